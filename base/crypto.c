@@ -1,0 +1,64 @@
+#include "base/crypto.h"
+
+#include <openssl/err.h>
+#include <openssl/evp.h>
+#include <openssl/rand.h>
+
+#include "base/secret.h"
+
+enum { LARGEST_CALL = 1 << 30 };
+
+mt_status mt_openssl_fault(const char *doing) {
+    const char *reason = ERR_reason_error_string(ERR_peek_last_error());
+    ERR_clear_error();
+    return MT_FAIL(MT_FAULT, "OpenSSL failed %s: %s", doing, reason != NULL ? reason : "no reason given");
+}
+
+mt_status mt_random(void *out, size_t size) {
+    return RAND_priv_bytes_ex(NULL, out, size, 128) == 1 ? MT_OK : mt_openssl_fault("to draw random bytes");
+}
+
+mt_status mt_sha256(uint8_t digest[MT_DIGEST_SIZE], const void *data, size_t size) {
+    return EVP_Digest(data, size, digest, NULL, EVP_sha256(), NULL) == 1 ? MT_OK : mt_openssl_fault("to hash");
+}
+
+bool mt_same(const void *a, const void *b, size_t size) {
+    int difference = CRYPTO_memcmp(a, b, size);
+    MT_PUBLIC(&difference, sizeof difference);
+    return difference == 0;
+}
+
+static mt_status open_cipher(mt_aes *aes, const EVP_CIPHER *cipher, const mt_block *key) {
+    static const uint8_t first_counter[16];
+    aes->context = EVP_CIPHER_CTX_new();
+    if (aes->context == NULL || EVP_EncryptInit_ex(aes->context, cipher, NULL, (const uint8_t *)key, first_counter) != 1)
+        return mt_openssl_fault("to set an AES key");
+    return MT_OK;
+}
+
+mt_status mt_aes_open_blocks(mt_aes *aes, const mt_block *key) {
+    return open_cipher(aes, EVP_aes_128_ecb(), key);
+}
+
+mt_status mt_aes_open_stream(mt_aes *aes, const mt_block *key) {
+    return open_cipher(aes, EVP_aes_128_ctr(), key);
+}
+
+mt_status mt_aes_apply(mt_aes *aes, void *out, const void *in, size_t size) {
+    for (size_t done = 0; done < size; done += LARGEST_CALL) {
+        int length = (int)MT_MIN(size - done, (size_t)LARGEST_CALL), written;
+        if (EVP_EncryptUpdate(aes->context, (uint8_t *)out + done, &written, (const uint8_t *)in + done, length) != 1)
+            return mt_openssl_fault("to encrypt");
+    }
+    return MT_OK;
+}
+
+mt_status mt_aes_draw(mt_aes *aes, void *out, size_t size) {
+    memset(out, 0, size);
+    return mt_aes_apply(aes, out, out, size);
+}
+
+void mt_aes_close(mt_aes *aes) {
+    EVP_CIPHER_CTX_free(aes->context);
+    aes->context = NULL;
+}

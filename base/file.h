@@ -1,0 +1,22 @@
+/* Whole files. Errors name the path. */
+#ifndef MT_BASE_FILE_H
+#define MT_BASE_FILE_H
+
+#include <sys/types.h>
+
+#include "base/memory.h"
+
+MT_CHECKED mt_status mt_file_read(mt_buffer *contents, const char *path, size_t limit);
+
+/* Makes a new file, and refuses to replace one. */
+MT_CHECKED mt_status mt_file_create(const char *path, const void *data, size_t size, mode_t mode);
+
+MT_CHECKED mt_status mt_write_all(int descriptor, const char *name, const void *data, size_t size);
+
+/* "utf-16le" or "utf-16be" if the first bytes of a text show that encoding, else NULL. */
+const char *mt_utf16_encoding(const uint8_t *start, size_t size);
+
+/* Makes a text file UTF-8 without a byte-order mark, from UTF-16 if it is that. */
+MT_CHECKED mt_status mt_file_decode(mt_buffer *contents);
+
+#endif

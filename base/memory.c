@@ -1,0 +1,130 @@
+#include "base/memory.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(memory, size) ((void)0)
+#endif
+
+enum { ALIGNMENT = 64 };
+
+/* Sits just below every allocation. */
+typedef struct {
+    void *block;
+    void *older; /* in the same scope */
+    size_t size;
+} header;
+
+void *mt_alloc(size_t count, size_t size) {
+    size_t bytes, total;
+    if (__builtin_mul_overflow(count, size, &bytes) || __builtin_add_overflow(bytes, sizeof(header) + ALIGNMENT, &total))
+        return NULL;
+    /* Unlike aligned_alloc and memset, calloc leaves the pages of a large block untouched. */
+    uint8_t *block = calloc(1, total);
+    if (block == NULL)
+        return NULL;
+    uint8_t *memory = block + sizeof(header);
+    memory += -(uintptr_t)memory % ALIGNMENT;
+    ((header *)memory)[-1] = (header){block, NULL, bytes};
+    ASAN_POISON_MEMORY_REGION(memory + bytes, (size_t)(block + total - memory) - bytes);
+    return memory;
+}
+
+void mt_wipe(void *memory, size_t size) {
+    explicit_bzero(memory, size);
+}
+
+void mt_free(void *memory) {
+    if (memory == NULL)
+        return;
+    header *head = (header *)memory - 1;
+    mt_wipe(memory, head->size);
+    free(head->block);
+}
+
+void *mt_take(mt_scope *scope, size_t count, size_t size) {
+    void *memory = mt_alloc(count, size);
+    if (memory == NULL) {
+        scope->failed = true;
+        return NULL;
+    }
+    ((header *)memory)[-1].older = scope->newest;
+    scope->newest = memory;
+    return memory;
+}
+
+char *mt_take_text(mt_scope *scope, const char *text, size_t length) {
+    char *copy = mt_take(scope, length + 1, 1);
+    if (copy != NULL && length > 0)
+        memcpy(copy, text, length);
+    return copy;
+}
+
+mt_status mt_scope_status(const mt_scope *scope) {
+    return scope->failed ? MT_OUT_OF_MEMORY() : MT_OK;
+}
+
+void mt_scope_end(mt_scope *scope) {
+    while (scope->newest != NULL) {
+        void *memory = scope->newest;
+        scope->newest = ((header *)memory)[-1].older;
+        mt_free(memory);
+    }
+    scope->failed = false;
+}
+
+void *mt_buffer_extend(mt_buffer *buffer, size_t size) {
+    if (buffer->failed || size > SIZE_MAX / 4) {
+        buffer->failed = true;
+        return NULL;
+    }
+    if (buffer->size + size >= buffer->capacity) {
+        size_t capacity = MT_MAX(buffer->size + size + 1, buffer->capacity + buffer->capacity / 2 + 32);
+        uint8_t *data = mt_alloc(capacity, 1);
+        if (data == NULL) {
+            buffer->failed = true;
+            return NULL;
+        }
+        if (buffer->size > 0)
+            memcpy(data, buffer->data, buffer->size);
+        mt_free(buffer->data);
+        buffer->data = data;
+        buffer->capacity = capacity;
+    }
+    buffer->size += size;
+    buffer->data[buffer->size] = 0;
+    return buffer->data + buffer->size - size;
+}
+
+void mt_buffer_append(mt_buffer *buffer, const void *data, size_t size) {
+    void *end = mt_buffer_extend(buffer, size);
+    if (end != NULL && size > 0)
+        memcpy(end, data, size);
+}
+
+void mt_buffer_printf(mt_buffer *buffer, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    size_t length = (size_t)vsnprintf(NULL, 0, format, arguments);
+    va_end(arguments);
+    char *end = mt_buffer_extend(buffer, length);
+    if (end == NULL)
+        return;
+    va_start(arguments, format);
+    (void)vsnprintf(end, length + 1, format, arguments);
+    va_end(arguments);
+}
+
+mt_status mt_buffer_status(const mt_buffer *buffer) {
+    return buffer->failed ? MT_OUT_OF_MEMORY() : MT_OK;
+}
+
+void mt_buffer_free(mt_buffer *buffer) {
+    mt_free(buffer->data);
+    *buffer = (mt_buffer){0};
+}

@@ -1,0 +1,47 @@
+/* Memory that is zero when given out and wiped when taken back, since most of it holds shares. */
+#ifndef MT_BASE_MEMORY_H
+#define MT_BASE_MEMORY_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "base/status.h"
+
+#define MT_OUT_OF_MEMORY() MT_FAIL(MT_FAULT, "out of memory")
+
+/* Aligned to 64 bytes. NULL when there is no memory or the size overflows. */
+void *mt_alloc(size_t count, size_t size);
+void mt_free(void *memory);
+void mt_wipe(void *memory, size_t size);
+
+/* Owns allocations that end together. Take what you need, then ask mt_scope_status once. */
+typedef struct {
+    void *newest;
+    bool failed;
+} mt_scope;
+
+#define MT_SCOPE(name) mt_scope name __attribute__((cleanup(mt_scope_end))) = {NULL, false}
+
+void *mt_take(mt_scope *scope, size_t count, size_t size);
+char *mt_take_text(mt_scope *scope, const char *text, size_t length);
+MT_CHECKED mt_status mt_scope_status(const mt_scope *scope);
+void mt_scope_end(mt_scope *scope);
+
+/* Growing bytes, always followed by a zero. After a failure appends do nothing; ask mt_buffer_status once. */
+typedef struct {
+    uint8_t *data;
+    size_t size, capacity;
+    bool failed;
+} mt_buffer;
+
+#define MT_BUFFER(name) mt_buffer name __attribute__((cleanup(mt_buffer_free))) = {NULL, 0, 0, false}
+
+/* Adds `size` bytes for the caller to fill, or returns NULL. */
+void *mt_buffer_extend(mt_buffer *buffer, size_t size);
+void mt_buffer_append(mt_buffer *buffer, const void *data, size_t size);
+void mt_buffer_printf(mt_buffer *buffer, const char *format, ...) MT_PRINTF(2, 3);
+MT_CHECKED mt_status mt_buffer_status(const mt_buffer *buffer);
+void mt_buffer_free(mt_buffer *buffer);
+
+#endif

@@ -1,0 +1,127 @@
+#include "base/text.h"
+
+#include <locale.h>
+#include <math.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+size_t mt_utf8_length(const char *text, size_t size) {
+    const unsigned char *byte = (const unsigned char *)text;
+    if (byte[0] < 0x80)
+        return 1;
+    size_t length = byte[0] >= 0xf0 ? 4 : byte[0] >= 0xe0 ? 3 : 2;
+    if (byte[0] < 0xc2 || byte[0] > 0xf4 || length > size)
+        return 0;
+    uint32_t code = byte[0] & (0x7fU >> length);
+    for (size_t i = 1; i < length; i++) {
+        if ((byte[i] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (byte[i] & 0x3fU);
+    }
+    static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
+    bool surrogate = code >= 0xd800 && code < 0xe000;
+    return code < smallest[length] || code > 0x10ffff || surrogate ? 0 : length;
+}
+
+void mt_text_printable(char *out, size_t size, const char *text) {
+    size_t used = 0;
+    for (size_t left = strlen(text); left > 0 && used + 5 <= size;) {
+        const unsigned char *byte = (const unsigned char *)text;
+        size_t length = mt_utf8_length(text, left);
+        bool c1_control = length == 2 && byte[0] == 0xc2 && byte[1] < 0xa0;
+        if (length == 0 || byte[0] < 0x20 || byte[0] == 0x7f || c1_control) {
+            used += (size_t)snprintf(out + used, 5, "\\x%02x", byte[0]);
+            length = 1;
+        } else {
+            memcpy(out + used, text, length);
+            used += length;
+        }
+        text += length;
+        left -= length;
+    }
+    out[used] = '\0';
+}
+
+static bool is_space(char c) {
+    return c == ' ' || (c >= '\t' && c <= '\r');
+}
+
+char *mt_text_trim(char *text) {
+    while (is_space(*text))
+        text++;
+    size_t length = strlen(text);
+    while (length > 0 && is_space(text[length - 1]))
+        text[--length] = '\0';
+    return text;
+}
+
+int mt_text_find(const char *const *words, const char *word) {
+    for (int i = 0; words[i] != NULL; i++)
+        if (strcmp(words[i], word) == 0)
+            return i;
+    return -1;
+}
+
+static locale_t c_locale;
+
+static void create_c_locale(void) {
+    c_locale = newlocale(LC_ALL_MASK, "C", (locale_t)0);
+}
+
+static locale_t plain_locale(void) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, create_c_locale);
+    return c_locale;
+}
+
+/* Up to 15 digits and their power of ten are both exact doubles, so one division rounds correctly. */
+static bool parse_short_decimal(double *value, const char *text) {
+    static const double tens[] = {1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
+    bool negative = *text == '-';
+    int digits = 0, point = -1;
+    int64_t whole = 0;
+    for (text += negative; *text != '\0'; text++) {
+        if (*text >= '0' && *text <= '9' && digits < 15) {
+            whole = whole * 10 + (*text - '0');
+            digits++;
+        } else if (*text == '.' && point < 0) {
+            point = digits;
+        } else {
+            return false;
+        }
+    }
+    double size = point < 0 ? (double)whole : (double)whole / tens[digits - point];
+    *value = negative ? -size : size;
+    return digits > 0;
+}
+
+bool mt_parse_double(double *value, const char *text) {
+    if (parse_short_decimal(value, text))
+        return true;
+    /* strtod would also take hexadecimal and "nan(...)". */
+    if (is_space(*text) || strpbrk(text, "xX(") != NULL)
+        return false;
+    char *end;
+    *value = strtod_l(text, &end, plain_locale());
+    return end != text && *end == '\0';
+}
+
+bool mt_parse_unsigned(uint64_t *value, const char *text) {
+    size_t digits = strspn(text, "0123456789");
+    if (digits == 0 || digits > 18 || text[digits] != '\0')
+        return false;
+    *value = strtoull(text, NULL, 10);
+    return true;
+}
+
+void mt_format_double(char out[MT_NUMBER_SIZE], double value) {
+    locale_t before = uselocale(plain_locale());
+    for (int digits = 15; digits <= 17; digits++) {
+        (void)snprintf(out, MT_NUMBER_SIZE, "%.*g", digits, isnan(value) ? fabs(value) : value);
+        if (strtod(out, NULL) == value)
+            break;
+    }
+    uselocale(before);
+}

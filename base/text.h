@@ -1,0 +1,30 @@
+/* Text that may come from anyone, and numbers in it. Nothing here depends on the locale. */
+#ifndef MT_BASE_TEXT_H
+#define MT_BASE_TEXT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum { MT_NUMBER_SIZE = 32 };
+
+/* Bytes in the UTF-8 character that starts `text`, or 0 if it is malformed or longer than `size`. */
+size_t mt_utf8_length(const char *text, size_t size);
+
+/* Copies `text` with control codes and malformed bytes written as \xNN. Cuts it to fit `size`. */
+void mt_text_printable(char *out, size_t size, const char *text);
+
+/* Removes white space from both ends, in place. */
+char *mt_text_trim(char *text);
+
+/* Index of `word` in a list that ends with NULL, or -1. */
+int mt_text_find(const char *const *words, const char *word);
+
+/* True if all of `text` is a decimal number, an infinity or NaN. */
+bool mt_parse_double(double *value, const char *text);
+bool mt_parse_unsigned(uint64_t *value, const char *text);
+
+/* A short text that reads back as `value`. */
+void mt_format_double(char out[MT_NUMBER_SIZE], double value);
+
+#endif

@@ -1,0 +1,73 @@
+#include "mpc/party.h"
+
+#include "base/secret.h"
+
+void mt_party_start(mt_party *party, mt_link *link, unsigned track) {
+    *party = (mt_party){.link = link, .track = track, .field = mt_field_best()};
+}
+
+mt_status mt_party_key_streams(mt_party *party, const mt_block pair_keys[MT_SIDES]) {
+    for (int side = 0; side < MT_SIDES; side++) {
+        MT_SCOPE(scope);
+        mt_block *keys = mt_take(&scope, MT_STREAMS, sizeof *keys);
+        MT_TRY(mt_scope_status(&scope));
+        for (unsigned stream = 0; stream < MT_STREAMS; stream++)
+            keys[stream] = (mt_block){stream, party->track};
+        MT_AES(derive);
+        MT_TRY(mt_aes_open_blocks(&derive, &pair_keys[side]));
+        MT_TRY(mt_aes_apply(&derive, keys, keys, MT_STREAMS * sizeof *keys));
+        for (unsigned stream = 0; stream < MT_STREAMS; stream++)
+            MT_TRY(mt_aes_open_stream(&party->stream[side][stream], &keys[stream]));
+    }
+    return MT_OK;
+}
+
+void mt_party_end(mt_party *party) {
+    for (int side = 0; side < MT_SIDES; side++)
+        for (unsigned stream = 0; stream < MT_STREAMS; stream++)
+            mt_aes_close(&party->stream[side][stream]);
+}
+
+mt_status mt_send(mt_party *party, int side, mt_message kind, const void *data, size_t size) {
+    mt_envelope envelope = {mt_role_at(party, side), party->track, (uint8_t)kind, party->depth + 1, false};
+    party->bytes_sent += mt_framed_size(size);
+    return party->link->send(party->link, &envelope, data, size);
+}
+
+mt_status mt_send_both(mt_party *party, mt_message kind, const void *data, size_t size) {
+    MT_TRY(mt_send(party, MT_NEXT, kind, data, size));
+    return mt_send(party, MT_PREVIOUS, kind, data, size);
+}
+
+mt_status mt_receive_public(mt_party *party, int side, mt_message kind, void *data, size_t size, bool idle) {
+    mt_envelope envelope = {mt_role_at(party, side), party->track, (uint8_t)kind, 0, idle};
+    MT_TRY(party->link->receive(party->link, &envelope, data, size));
+    party->depth = MT_MAX(party->depth, envelope.depth);
+    return MT_OK;
+}
+
+mt_status mt_receive(mt_party *party, int side, mt_message kind, void *data, size_t size) {
+    MT_TRY(mt_receive_public(party, side, kind, data, size, false));
+    MT_SECRET(data, size);
+    return MT_OK;
+}
+
+mt_status mt_barrier(mt_party *party, mt_message kind) {
+    MT_TRY(mt_send_both(party, kind, NULL, 0));
+    MT_TRY(mt_receive(party, MT_NEXT, kind, NULL, 0));
+    return mt_receive(party, MT_PREVIOUS, kind, NULL, 0);
+}
+
+mt_status mt_draw(mt_party *party, int side, mt_stream stream, void *out, size_t size) {
+    MT_TRY(mt_aes_draw(&party->stream[side][stream], out, size));
+    MT_SECRET(out, size);
+    return MT_OK;
+}
+
+mt_status mt_require(const mt_party *party, bool holds, const char *check, int side) {
+    if (holds)
+        return MT_OK;
+    if (side < MT_SIDES)
+        return MT_FAIL(MT_CHEAT, "the check \"%s\" failed: the %s deviated", check, mt_name_at(party, side));
+    return MT_FAIL(MT_CHEAT, "the check \"%s\" failed: the %s or the %s deviated", check, mt_name_at(party, MT_NEXT), mt_name_at(party, MT_PREVIOUS));
+}

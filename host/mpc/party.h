@@ -1,0 +1,103 @@
+/* One party's end of one track: its messages and its shared random streams.
+ *
+ * A secret is x_0 ^ x_1 ^ x_2. Party i holds component i with the next party, and component i - 1 with the previous
+ * one, so MT_NEXT and MT_PREVIOUS name a peer, a stream and a component alike. All three parties make the same calls
+ * in the same order. Sizes are public; contents are secret unless a comment says otherwise. */
+#ifndef MT_MPC_PARTY_H
+#define MT_MPC_PARTY_H
+
+#include "base/crypto.h"
+#include "base/memory.h"
+#include "kernels/field.h"
+#include "net/link.h"
+
+enum { MT_NEXT, MT_PREVIOUS, MT_SIDES };
+
+typedef enum {
+    MT_MSG_SHAPE, MT_MSG_NAMES, MT_MSG_LIMITS, MT_MSG_PROBE, MT_MSG_PLAN, MT_MSG_AGREE, MT_MSG_PAIR_KEY,
+    MT_MSG_COMMAND, MT_MSG_ECHO, MT_MSG_GOODBYE,
+    MT_MSG_INPUT, MT_MSG_TAGS, MT_MSG_MASK_TAG, MT_MSG_SHIFT, MT_MSG_SELECTED, MT_MSG_GATES,
+    MT_MSG_TRIPLES, MT_MSG_HOLDING, MT_MSG_COIN, MT_MSG_MASKED, MT_MSG_ZEROS,
+    MT_MSG_PRODUCT, MT_MSG_VERDICT, MT_MSG_PASSED, MT_MSG_RESULT,
+    MT_MSG_KEYS, MT_MSG_KEY_PRODUCTS, MT_MSG_KEY_SEED, MT_MSG_KEY_ANSWERS, MT_MSG_KEY_DIGEST, MT_MSG_KEY_PROOF,
+    MT_MESSAGE_KINDS
+} mt_message;
+
+/* Each pair has one stream for each purpose on each track. */
+typedef enum {
+    MT_STREAM_ZERO,
+    MT_STREAM_RANDOM,
+    MT_STREAM_INPUT,
+    MT_STREAM_DEAL_FORWARD,  /* a dealer and the party after it */
+    MT_STREAM_DEAL_BACKWARD, /* a dealer and the party before it */
+    MT_STREAM_CHALLENGE,
+    MT_STREAMS
+} mt_stream;
+
+typedef struct {
+    mt_link *link;
+    unsigned track;
+    const mt_field *field;
+    mt_aes stream[MT_SIDES][MT_STREAMS];
+    uint64_t bytes_sent;
+    uint32_t depth; /* rounds so far */
+} mt_party;
+
+typedef struct {
+    uint64_t *part[MT_SIDES];
+} mt_shares;
+
+void mt_party_start(mt_party *party, mt_link *link, unsigned track);
+MT_CHECKED mt_status mt_party_key_streams(mt_party *party, const mt_block pair_keys[MT_SIDES]);
+void mt_party_end(mt_party *party);
+
+static inline int mt_self(const mt_party *party) {
+    return party->link->self;
+}
+
+static inline int mt_role_at(const mt_party *party, int side) {
+    return (mt_self(party) + 1 + side) % MT_PARTIES;
+}
+
+static inline int mt_side_of(const mt_party *party, int role) {
+    return role == mt_role_at(party, MT_NEXT) ? MT_NEXT : MT_PREVIOUS;
+}
+
+static inline const char *mt_name_at(const mt_party *party, int side) {
+    return mt_role_name(mt_role_at(party, side));
+}
+
+/* A public constant joins component 0: all ones if that is the one on `side`, else zero. */
+static inline uint64_t mt_constant_mask(const mt_party *party, int side) {
+    return mt_self(party) == side ? ~(uint64_t)0 : 0;
+}
+
+MT_CHECKED mt_status mt_send(mt_party *party, int side, mt_message kind, const void *data, size_t size);
+MT_CHECKED mt_status mt_send_both(mt_party *party, mt_message kind, const void *data, size_t size);
+MT_CHECKED mt_status mt_receive(mt_party *party, int side, mt_message kind, void *data, size_t size);
+/* The same for a message that the protocol makes public. `idle`: see mt_envelope. */
+MT_CHECKED mt_status mt_receive_public(mt_party *party, int side, mt_message kind, void *data, size_t size, bool idle);
+
+/* One round: tells both peers `kind`, and waits until both have said it too. */
+MT_CHECKED mt_status mt_barrier(mt_party *party, mt_message kind);
+
+MT_CHECKED mt_status mt_draw(mt_party *party, int side, mt_stream stream, void *out, size_t size);
+
+/* Every security check ends here, under a name that docs/security.md lists. `side` is the peer that it concerns,
+ * or MT_SIDES if it cannot tell. */
+MT_CHECKED mt_status mt_require(const mt_party *party, bool holds, const char *check, int side);
+
+static inline mt_shares mt_take_shares(mt_scope *scope, size_t count) {
+    return (mt_shares){{mt_take(scope, count, sizeof(uint64_t)), mt_take(scope, count, sizeof(uint64_t))}};
+}
+
+static inline mt_shares mt_shares_at(mt_shares shares, size_t offset) {
+    return (mt_shares){{shares.part[0] + offset, shares.part[1] + offset}};
+}
+
+static inline void mt_copy_shares(mt_shares to, mt_shares from, size_t count) {
+    for (int side = 0; side < MT_SIDES; side++)
+        memmove(to.part[side], from.part[side], count * sizeof(uint64_t));
+}
+
+#endif

@@ -1,0 +1,105 @@
+#include "net/identity.h"
+
+#include <openssl/err.h>
+#include <openssl/pem.h>
+#include <openssl/ssl.h>
+#include <string.h>
+
+#include "base/crypto.h"
+#include "base/file.h"
+
+static const char prefix[] = "ed25519:";
+
+void mt_public_key_format(char text[MT_PUBLIC_KEY_TEXT], const mt_public_key *key) {
+    memcpy(text, prefix, sizeof prefix);
+    for (size_t i = 0; i < sizeof key->bytes; i++)
+        (void)snprintf(text + strlen(prefix) + 2 * i, 3, "%02x", key->bytes[i]);
+}
+
+bool mt_public_key_parse(mt_public_key *key, const char *text) {
+    size_t size = 0;
+    bool read = strncmp(text, prefix, strlen(prefix)) == 0 &&
+                OPENSSL_hexstr2buf_ex(key->bytes, sizeof key->bytes, &size, text + strlen(prefix), '\0') == 1;
+    ERR_clear_error();
+    return read && size == sizeof key->bytes;
+}
+
+static bool public_part(mt_public_key *public_key, const EVP_PKEY *key) {
+    size_t size = sizeof public_key->bytes;
+    return key != NULL && EVP_PKEY_is_a(key, "ED25519") && EVP_PKEY_get_raw_public_key(key, public_key->bytes, &size) == 1;
+}
+
+mt_status mt_identity_create(mt_public_key *public_key, const char *path) {
+    EVP_PKEY *key = EVP_PKEY_Q_keygen(NULL, NULL, "ED25519");
+    BIO *pem = BIO_new(BIO_s_secmem());
+    mt_status status;
+    if (pem != NULL && public_part(public_key, key) && PEM_write_bio_PrivateKey(pem, key, NULL, NULL, 0, NULL, NULL)) {
+        char *text;
+        long size = BIO_get_mem_data(pem, &text);
+        status = mt_file_create(path, text, (size_t)size, 0600);
+    } else {
+        status = mt_openssl_fault("to make a key");
+    }
+    BIO_free(pem);
+    EVP_PKEY_free(key);
+    return status;
+}
+
+/* The certificate only carries the key: names, dates and chains play no part. */
+static int check_pin(X509_STORE_CTX *store, void *unused) {
+    (void)unused;
+    SSL *tls = X509_STORE_CTX_get_ex_data(store, SSL_get_ex_data_X509_STORE_CTX_idx());
+    mt_pin *pin = SSL_get_app_data(tls);
+    pin->mismatch = !public_part(&pin->offered, X509_get0_pubkey(X509_STORE_CTX_get0_cert(store))) ||
+                    !mt_same(&pin->offered, &pin->expected, sizeof pin->expected);
+    X509_STORE_CTX_set_error(store, pin->mismatch ? X509_V_ERR_CERT_REJECTED : X509_V_OK);
+    return !pin->mismatch;
+}
+
+static bool configure(SSL_CTX *context, EVP_PKEY *key, X509 *certificate) {
+    SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
+    SSL_CTX_set_cert_verify_callback(context, check_pin, NULL);
+    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+    SSL_CTX_set_options(context, SSL_OP_NO_TICKET | SSL_OP_CLEANSE_PLAINTEXT);
+    X509_NAME *name = X509_get_subject_name(certificate);
+    return X509_NAME_add_entry_by_txt(name, "CN", MBSTRING_ASC, (const uint8_t *)"mostree", -1, -1, 0) &&
+           X509_set_issuer_name(certificate, name) && X509_gmtime_adj(X509_getm_notBefore(certificate), 0) &&
+           X509_gmtime_adj(X509_getm_notAfter(certificate), 0) && X509_set_pubkey(certificate, key) &&
+           X509_sign(certificate, key, NULL) && SSL_CTX_use_certificate(context, certificate) &&
+           SSL_CTX_use_PrivateKey(context, key) && SSL_CTX_set_min_proto_version(context, TLS1_3_VERSION) &&
+           SSL_CTX_set_ciphersuites(context, "TLS_AES_128_GCM_SHA256") && SSL_CTX_set_num_tickets(context, 0);
+}
+
+mt_status mt_identity_load(SSL_CTX **context, mt_public_key *public_key, const char *path) {
+    MT_BUFFER(text);
+    MT_TRY(mt_file_read(&text, path, 1 << 16));
+    MT_TRY(mt_at(mt_file_decode(&text), path));
+    BIO *pem = BIO_new_mem_buf(text.data, (int)text.size);
+    static char no_password[] = "";
+    EVP_PKEY *key = pem != NULL ? PEM_read_bio_PrivateKey(pem, NULL, NULL, no_password) : NULL;
+    X509 *certificate = X509_new();
+    *context = SSL_CTX_new(TLS_method());
+    mt_status status = MT_OK;
+    if (!public_part(public_key, key))
+        status = MT_FAIL(MT_BAD_INPUT, "%s: not an unencrypted Ed25519 private key in PEM; `mostree keygen` makes one", path);
+    else if (*context == NULL || certificate == NULL || !configure(*context, key, certificate))
+        status = mt_openssl_fault("to set up TLS");
+    ERR_clear_error();
+    X509_free(certificate);
+    EVP_PKEY_free(key);
+    BIO_free(pem);
+    return status;
+}
+
+mt_status mt_identity_open_tls(SSL **tls, SSL_CTX *context, mt_pin *pin, bool dialling) {
+    *tls = SSL_new(context);
+    if (*tls != NULL)
+        SSL_set_bio(*tls, BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
+    if (*tls == NULL || SSL_get_rbio(*tls) == NULL || SSL_get_wbio(*tls) == NULL || !SSL_set_app_data(*tls, pin))
+        return mt_openssl_fault("to start a connection");
+    if (dialling)
+        SSL_set_connect_state(*tls);
+    else
+        SSL_set_accept_state(*tls);
+    return MT_OK;
+}
