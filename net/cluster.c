@@ -98,17 +98,11 @@ mt_status mt_cluster_load(mt_cluster *cluster, const char *path) {
     return mt_at(mt_cluster_parse(cluster, &text), path);
 }
 
-void mt_cluster_write_entry(mt_buffer *text, const char *role, const char *address, const mt_public_key *key) {
-    char key_text[MT_PUBLIC_KEY_TEXT];
-    mt_public_key_format(key_text, key);
-    mt_buffer_printf(text, "[%s]\naddress = %s\nkey = %s\n", role, address, key_text);
-}
-
 mt_status mt_cluster_create(const char *directory, const mt_address addresses[MT_PARTIES]) {
     if (strlen(directory) > PATH_MAX - 32 || (mkdir(directory, 0700) != 0 && errno != EEXIST))
         return MT_FAIL(MT_BAD_INPUT, "%.200s: %s", directory, strerror(errno == 0 ? ENAMETOOLONG : errno));
     MT_BUFFER(text);
-    char paths[MT_PARTIES + 1][PATH_MAX], address[MT_ADDRESS_TEXT];
+    char paths[MT_PARTIES + 1][PATH_MAX], address[MT_ADDRESS_TEXT], key_text[MT_PUBLIC_KEY_TEXT];
     mt_status status = MT_OK;
     int made = 0;
     mt_buffer_printf(&text, "# Public. All three parties use the same copy.\n");
@@ -117,8 +111,8 @@ mt_status mt_cluster_create(const char *directory, const mt_address addresses[MT
         (void)snprintf(paths[made], PATH_MAX, "%s/%s.key", directory, mt_role_name(made));
         if ((status = mt_identity_create(&key, paths[made])) != MT_OK)
             break;
-        mt_buffer_printf(&text, "\n");
-        mt_cluster_write_entry(&text, mt_role_name(made), mt_address_format(address, &addresses[made]), &key);
+        mt_public_key_format(key_text, &key);
+        mt_buffer_printf(&text, "\n" MT_CLUSTER_ENTRY, mt_role_name(made), mt_address_format(address, &addresses[made]), key_text);
     }
     (void)snprintf(paths[MT_PARTIES], PATH_MAX, "%s/cluster.ini", directory);
     mt_cluster check;

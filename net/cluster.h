@@ -15,7 +15,8 @@ typedef struct {
 MT_CHECKED mt_status mt_cluster_parse(mt_cluster *cluster, mt_buffer *text);
 MT_CHECKED mt_status mt_cluster_load(mt_cluster *cluster, const char *path);
 
-void mt_cluster_write_entry(mt_buffer *text, const char *role, const char *address, const mt_public_key *key);
+/* A format for the role, the address and the key. */
+#define MT_CLUSTER_ENTRY "[%s]\naddress = %s\nkey = %s\n"
 
 /* Writes cluster.ini and a new ROLE.key for each role into `directory`, which it makes if need be. */
 MT_CHECKED mt_status mt_cluster_create(const char *directory, const mt_address addresses[MT_PARTIES]);

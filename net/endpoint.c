@@ -245,6 +245,12 @@ mt_status mt_endpoint_start(mt_endpoint *endpoint) {
     return endpoint->running ? MT_OK : MT_FAIL(MT_FAULT, "cannot start a thread");
 }
 
+void mt_endpoint_interrupt(mt_endpoint *endpoint) {
+    MT_LOCKED(&endpoint->lock);
+    endpoint->interrupted = true;
+    pthread_cond_broadcast(&endpoint->changed);
+}
+
 void mt_endpoint_destroy(mt_endpoint *endpoint) {
     if (endpoint == NULL)
         return;

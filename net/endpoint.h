@@ -23,7 +23,7 @@ typedef struct {
     double timeout;
     mt_shaping shaping;
     SSL_CTX *identity;
-    atomic_bool interrupted; /* ends waits that have no work in hand; a signal handler may set it */
+    atomic_bool interrupted;
 
     pthread_mutex_t lock; /* guards the members below, and the connections */
     pthread_cond_t changed;
@@ -39,6 +39,8 @@ typedef struct {
 MT_CHECKED mt_status mt_endpoint_create(mt_endpoint **endpoint, const mt_endpoint_settings *settings);
 /* Starts to listen. A feature owner whose address is taken waits for it, up to the timeout. */
 MT_CHECKED mt_status mt_endpoint_start(mt_endpoint *endpoint);
+/* Ends the waits that have no work in hand, from any thread. */
+void mt_endpoint_interrupt(mt_endpoint *endpoint);
 /* Lets last words leave first. */
 void mt_endpoint_destroy(mt_endpoint *endpoint);
 

@@ -11,7 +11,8 @@ void mt_checks_free(mt_checks *checks) {
 mt_status mt_and(mt_checks *checks, mt_shares out, mt_shares x, mt_shares y, size_t count, unsigned width) {
     size_t words = mt_packed_words(count, width);
     if (checks->counting) {
-        checks->counted += words;
+        checks->counted_gates += count * width;
+        checks->counted_rounds++;
         return MT_OK;
     }
     mt_triples gates;

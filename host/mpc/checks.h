@@ -11,8 +11,8 @@ typedef struct {
     size_t words;
     mt_triple_stack stock, gates;
     mt_buffer watched; /* of mt_rows */
-    bool counting;     /* gates only add to `counted` and send nothing */
-    size_t counted;
+    bool counting;     /* gates are only counted, and nothing is sent */
+    size_t counted_gates, counted_rounds;
 } mt_checks;
 
 void mt_checks_free(mt_checks *checks);

@@ -1,0 +1,107 @@
+/* One measured run of three real processes, on a made-up tree or a given one. */
+#include <errno.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/crypto.h"
+#include "bench/bench.h"
+
+enum { CELL_RANGE = 1000 };
+
+/* Numbers the nodes level by level, spreading the tests evenly over the levels that have room for them. */
+static void grow(int32_t *left, size_t nodes, unsigned depth) {
+    size_t first = 0, width = 1, tests = nodes / 2;
+    for (unsigned level = 0; level <= depth; level++) {
+        size_t here = level < depth ? MT_MIN(width, mt_ceil_div(tests, depth - level)) : 0;
+        for (size_t i = 0; i < width; i++)
+            left[first + i] = i < here ? (int32_t)(first + width + 2 * i) : -1;
+        tests -= here;
+        first += width;
+        width = 2 * here;
+    }
+}
+
+static mt_status write_tree(FILE *file, const mt_bench_model *model, mt_aes *random) {
+    static const char *const columns[] = {"left", "right", "feature", "threshold", "value"};
+    MT_SCOPE(scope);
+    int32_t *left = mt_take(&scope, model->nodes, sizeof *left);
+    uint32_t *draws = mt_take(&scope, model->nodes, sizeof *draws);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(mt_aes_draw(random, draws, model->nodes * sizeof *draws));
+    grow(left, model->nodes, model->depth);
+    (void)fprintf(file, "{\"format\":\"mostree-forest\",\"version\":1,\"n_features\":%zu,\"input_type\":\"float32\",\"trees\":[{", model->features);
+    for (size_t column = 0; column < MT_COUNT(columns); column++) {
+        (void)fprintf(file, "%s\"%s\":", column > 0 ? "]," : "", columns[column]);
+        for (size_t n = 0; n < model->nodes; n++) {
+            long values[] = {left[n], left[n] < 0 ? -1 : left[n] + 1, (long)(draws[n] % model->features), (draws[n] >> 16) % CELL_RANGE, (long)n};
+            (void)fprintf(file, column == 4 ? "%c[%ld]" : "%c%ld", n == 0 ? '[' : ',', values[column]);
+        }
+    }
+    (void)fprintf(file, "]}]}\n");
+    return fflush(file) == 0 ? MT_OK : MT_FAIL(MT_FAULT, "cannot write a model: %s", strerror(errno));
+}
+
+static mt_status ask(mostree_session *session, mt_bench_result *result, double *answers, const double *cells, size_t rows) {
+    MT_TRY(mostree_session_prepare(session, rows, 0));
+    MT_TRY(mostree_session_predict(session, answers, cells, rows));
+    MT_TRY(mostree_session_finish(session));
+    result->report = session->report;
+    mt_children_end(session);
+    result->peak_mib = (double)MT_MAX(session->children[0].peak_kib, session->children[1].peak_kib) / 1024;
+    return MT_OK;
+}
+
+static mt_status compare(const char *path, const double *answers, double *wanted, const double *cells, size_t rows, size_t width) {
+    mostree_model *model;
+    MT_TRY(mostree_model_load(&model, path, NULL));
+    mt_status status = mostree_model_predict(model, wanted, cells, rows);
+    mostree_model_free(model);
+    for (size_t i = 0; status == MT_OK && i < rows * width; i++)
+        if (!(fabs(answers[i] - wanted[i]) <= 1e-9 * fmax(1, fabs(wanted[i]))))
+            return MT_FAIL(MT_FAULT, "row %zu: the private answer differs from the plain one", i / width);
+    return status;
+}
+
+static mt_status run_file(const mt_bench *bench, mt_bench_result *result, const char *path, size_t rows, const mostree_options *options, mt_aes *random) {
+    double start = mt_now();
+    mostree_session *session;
+    MT_TRY(mostree_session_local(&session, bench->program, path, options));
+    MT_SCOPE(scope);
+    size_t count = rows * session->session.schema.features, width = mt_answer_width(&session->session.schema);
+    double *cells = mt_take(&scope, count, sizeof *cells), *answers = mt_take(&scope, 2 * rows * width, sizeof *answers);
+    mt_status status = mt_scope_status(&scope);
+    if (status == MT_OK)
+        status = mt_aes_draw(random, cells, count * sizeof *cells);
+    for (size_t i = 0; status == MT_OK && i < count; i++)
+        cells[i] = (double)(mt_double_bits(cells[i]) % CELL_RANGE);
+    if (status == MT_OK)
+        status = ask(session, result, answers, cells, rows);
+    mostree_session_free(session);
+    result->seconds = mt_now() - start;
+    MT_TRY(status);
+    return compare(path, answers, answers + rows * width, cells, rows, width);
+}
+
+mt_status mt_bench_run(const mt_bench *bench, mt_bench_result *result, const mt_bench_model *model, size_t rows, const char *const *settings) {
+    mostree_options options = *bench->options;
+    for (; *settings != NULL; settings += 2)
+        MT_TRY(mostree_options_set(&options, settings[0], settings[1]));
+    MT_AES(random);
+    MT_TRY(mt_aes_open_stream(&random, &(mt_block){model->nodes, model->depth}));
+    if (model->path != NULL)
+        return run_file(bench, result, model->path, rows, &options, &random);
+    /* The servers inherit this file, which has no name to clean up. */
+    FILE *file = tmpfile();
+    if (file == NULL)
+        return MT_FAIL(MT_FAULT, "cannot make a temporary file: %s", strerror(errno));
+    char path[32];
+    (void)snprintf(path, sizeof path, "/dev/fd/%d", fileno(file));
+    mt_status status = write_tree(file, model, &random);
+    if (status == MT_OK)
+        status = run_file(bench, result, path, rows, &options, &random);
+    (void)fclose(file);
+    return status;
+}

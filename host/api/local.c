@@ -1,0 +1,133 @@
+/* A trial on one machine: the two servers as child processes, on free loopback ports, with throw-away keys. */
+#include <errno.h>
+#include <signal.h>
+#include <spawn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "api/handles.h"
+
+enum { CLUSTER = MT_PARTIES, FILES };
+
+typedef struct {
+    char directory[PATH_MAX - 32], paths[FILES][PATH_MAX];
+    int reserved[MT_PARTIES];
+} trial;
+
+static mt_status create_files(trial *t) {
+    const char *temporary = getenv("TMPDIR");
+    mt_address addresses[MT_PARTIES];
+    for (int role = 0; role < MT_PARTIES; role++)
+        MT_TRY(mt_address_reserve(&addresses[role], &t->reserved[role]));
+    (void)snprintf(t->directory, sizeof t->directory, "%s/mostree-XXXXXX", temporary != NULL && *temporary != '\0' ? temporary : "/tmp");
+    if (mkdtemp(t->directory) == NULL)
+        return MT_FAIL(MT_FAULT, "%s: %s", t->directory, strerror(errno));
+    for (int file = 0; file < FILES; file++)
+        (void)snprintf(t->paths[file], PATH_MAX, "%s/%s.%s", t->directory, file == CLUSTER ? "cluster" : mt_role_name(file), file == CLUSTER ? "ini" : "key");
+    return mt_cluster_create(t->directory, addresses);
+}
+
+static void remove_files(const trial *t) {
+    for (int file = 0; file < FILES; file++)
+        unlink(t->paths[file]);
+    rmdir(t->directory);
+    for (int role = 0; role < MT_PARTIES; role++)
+        if (t->reserved[role] >= 0)
+            close(t->reserved[role]);
+}
+
+/* The child's standard input is a socket, over which it says when it is ready. */
+static mt_status spawn(mt_child *child, const char *program, char *const *arguments) {
+    int ends[2];
+    posix_spawn_file_actions_t actions;
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
+        return MT_FAIL(MT_FAULT, "socketpair: %s", strerror(errno));
+    int error = posix_spawn_file_actions_init(&actions);
+    if (error == 0) {
+        error = posix_spawn_file_actions_adddup2(&actions, ends[1], STDIN_FILENO);
+        error = error != 0 ? error : posix_spawnp(&child->process, program, &actions, NULL, arguments, environ);
+        posix_spawn_file_actions_destroy(&actions);
+    }
+    close(ends[1]);
+    child->lifeline = ends[0];
+    if (error == 0)
+        return MT_OK;
+    close(ends[0]);
+    return MT_FAIL(MT_FAULT, "cannot run %s: %s", program, strerror(error));
+}
+
+static mt_status start_server(mostree_session *s, const trial *t, const char *program, const char *model) {
+    char flags[MT_OPTIONS][2 * MT_OPTION_TEXT];
+    const char *arguments[MT_OPTIONS + 12] = {program, "serve", "--supervised", "--quiet", "--cluster", t->paths[CLUSTER], "--key", t->paths[model != NULL ? MT_MODEL_OWNER : MT_HELPER], "--model", model};
+    size_t count = model != NULL ? 10 : 8;
+    unsigned audience = MT_FOR_PARTY | (model != NULL ? MT_FOR_MODEL | MT_FOR_OWNER : 0);
+    for (size_t i = 0; i < MT_OPTIONS; i++) {
+        if (s->options.given[i][0] != '\0' && (mt_option_list[i].audience & audience) != 0) {
+            (void)snprintf(flags[i], sizeof *flags, "--%s=%s", mt_option_list[i].name, s->options.given[i]);
+            arguments[count++] = flags[i];
+        }
+    }
+    arguments[count] = NULL;
+    MT_TRY(spawn(&s->children[s->child_count], program, (char *const *)arguments));
+    s->child_count++;
+    return MT_OK;
+}
+
+static mt_status await_server(const mt_child *child) {
+    mt_failure outcome;
+    ssize_t got;
+    while ((got = recv(child->lifeline, &outcome, sizeof outcome, MSG_WAITALL)) < 0 && errno == EINTR)
+        continue;
+    return got == (ssize_t)sizeof outcome ? mt_failure_raise(&outcome) : MT_FAIL(MT_FAULT, "a server ended before it was ready");
+}
+
+static mt_status start(mostree_session **session, trial *t, const char *program, const char *model, mostree_options *options) {
+    /* Three parties share this machine's cores. */
+    char threads[16];
+    (void)snprintf(threads, sizeof threads, "%u", MT_MAX(options->backend.threads / MT_PARTIES, 1U));
+    if (!options->threads_given)
+        MT_TRY(mostree_options_set(options, "threads", threads));
+    MT_TRY(create_files(t));
+    MT_TRY(mostree_session_open(session, t->paths[CLUSTER], t->paths[MT_FEATURE_OWNER], options));
+    MT_TRY(start_server(*session, t, program, model));
+    MT_TRY(start_server(*session, t, program, NULL));
+    MT_TRY(await_server(&(*session)->children[0]));
+    return await_server(&(*session)->children[1]);
+}
+
+int mostree_session_local(mostree_session **session, const char *program, const char *model, const mostree_options *options) {
+    trial t = {.reserved = {-1, -1, -1}};
+    mostree_options copy;
+    mt_options_copy(&copy, options);
+    *session = NULL;
+    mt_failure failure = {0};
+    mt_failure_keep(&failure, start(session, &t, program, model, &copy));
+    remove_files(&t);
+    if (failure.status == MT_OK)
+        mt_failure_keep(&failure, mostree_session_connect(*session));
+    if (failure.status != MT_OK) {
+        mostree_session_free(*session);
+        *session = NULL;
+    }
+    return mt_failure_raise(&failure);
+}
+
+void mt_children_end(mostree_session *session) {
+    for (size_t i = 0; i < session->child_count; i++) {
+        /* After a failure a child may be frozen, and would never notice. */
+        if (session->metrics.aborts[MT_PEER] > 0)
+            kill(session->children[i].process, SIGKILL);
+        shutdown(session->children[i].lifeline, SHUT_RDWR);
+        close(session->children[i].lifeline);
+    }
+    for (size_t i = 0; i < session->child_count; i++) {
+        struct rusage usage = {0};
+        while (wait4(session->children[i].process, NULL, 0, &usage) < 0 && errno == EINTR)
+            continue;
+        session->children[i].peak_kib = usage.ru_maxrss;
+    }
+    session->child_count = 0;
+}

@@ -1,0 +1,56 @@
+/* The options that the library, the program and the Python package share. */
+#ifndef MT_API_OPTIONS_H
+#define MT_API_OPTIONS_H
+
+#include <limits.h>
+
+#include "model/tables.h"
+#include "mostree/mostree.h"
+#include "net/endpoint.h"
+#include "rows/reader.h"
+#include "session/session.h"
+
+/* Who an option is for. */
+enum {
+    MT_FOR_MODEL = 1 << 0,   /* whoever reads a model */
+    MT_FOR_OWNER = 1 << 1,   /* the model owner as a party */
+    MT_FOR_CLIENT = 1 << 2,  /* the feature owner */
+    MT_FOR_ROWS = 1 << 3,    /* whoever reads a CSV file */
+    MT_FOR_PARTY = 1 << 4,   /* every party; `local` hands these to all three */
+    MT_FOR_PROCESS = 1 << 5, /* every party, each with its own value */
+    MT_FOR_HOST = 1 << 6     /* a party on a host of its own */
+};
+
+typedef struct {
+    const char *name, *value, *help; /* a switch has no `value` */
+    unsigned audience;
+} mt_option;
+
+enum { MT_OPTIONS = 22, MT_MOST_KEPT = 32, MT_OPTION_TEXT = 64 };
+extern const mt_option mt_option_list[MT_OPTIONS];
+
+struct mostree_options {
+    mt_disclosure disclosure;
+    bool all_trees;
+    uint64_t rows_per_hour;
+    mt_plan wish;
+    mt_header_mode header;
+    char decimal;
+    char keep[MT_MOST_KEPT][256];
+    size_t keep_count;
+    mt_backend_request backend;
+    double timeout, memory;
+    mt_shaping shaping;
+    mt_address bind;
+    char stats[PATH_MAX];
+    bool quiet, threads_given;
+    char given[MT_OPTIONS][MT_OPTION_TEXT]; /* as it was spelt, for handing on; empty if not set */
+};
+
+/* A copy of `options`, or the defaults. */
+void mt_options_copy(mostree_options *copy, const mostree_options *options);
+
+/* Reads the cluster file and the key. If a GPU is demanded, makes sure of it now. */
+MT_CHECKED mt_status mt_options_endpoint(mt_endpoint **endpoint, const mostree_options *options, const char *cluster, const char *key);
+
+#endif

@@ -1,0 +1,46 @@
+/* Statistics and other text for the caller. */
+#include <errno.h>
+#include <stdio.h>
+
+#include "api/handles.h"
+#include "base/text.h"
+
+mt_report mt_report_of(const mt_session *session, bool all_parties) {
+    const mt_backend *backend = session->tracks[0].selector.backend;
+    mt_report report = {.rows = session->rows, .plan = session->plan, .backend = backend != NULL ? backend->name : "none"};
+    for (int phase = 0; phase < MT_PHASES; phase++) {
+        report.phases[phase] = mt_session_tally(session, (mt_phase)phase);
+        report.phases[phase].bytes += all_parties ? session->peers_bytes[phase] : 0;
+    }
+    return report;
+}
+
+mt_status mt_report_write(const mt_report *report, const char *path) {
+    static const char *const names[MT_PHASES] = {"setup", "offline", "online"};
+    if (*path == '\0')
+        return MT_OK;
+    FILE *file = fopen(path, "we");
+    if (file == NULL)
+        return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
+    (void)fprintf(file, "{\"rows\": %zu, \"stride\": %u, \"batch\": %u, \"in_flight\": %u, \"backend\": \"%s\"", report->rows, report->plan.stride, report->plan.batch, report->plan.tracks, report->backend);
+    for (int phase = 0; phase < MT_PHASES; phase++) {
+        const mt_tally *tally = &report->phases[phase];
+        char seconds[MT_NUMBER_SIZE];
+        mt_format_double(seconds, (double)(long long)(tally->seconds * 1e6) / 1e6);
+        (void)fprintf(file, ",\n \"%s\": {\"seconds\": %s, \"bytes\": %llu, \"rounds\": %llu}", names[phase], seconds, (unsigned long long)tally->bytes, (unsigned long long)tally->rounds);
+    }
+    (void)fprintf(file, "}\n");
+    return fclose(file) == 0 ? MT_OK : MT_FAIL(MT_FAULT, "%s: %s", path, strerror(errno));
+}
+
+mt_status mt_give_text(char **text, const mt_buffer *buffer) {
+    MT_TRY(mt_buffer_status(buffer));
+    *text = strdup((const char *)buffer->data);
+    return *text != NULL ? MT_OK : MT_OUT_OF_MEMORY();
+}
+
+mt_status mt_give_metrics(char **text, const mt_metrics *metrics) {
+    MT_BUFFER(out);
+    mt_metrics_write(&out, metrics);
+    return mt_give_text(text, &out);
+}

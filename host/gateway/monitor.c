@@ -1,0 +1,33 @@
+#include "gateway/monitor.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum MHD_Result mt_reply_metrics(struct MHD_Connection *connection, char *text) {
+    enum MHD_Result result = text != NULL ? mt_http_reply(connection, MHD_HTTP_OK, "text/plain; version=0.0.4", text) : MHD_NO;
+    free(text);
+    return result;
+}
+
+static enum MHD_Result handle(void *context, struct MHD_Connection *connection, const char *url, const char *method, const char *version,
+                              const char *upload, size_t *upload_size, void **state) { /* NOLINT(readability-non-const-parameter) */
+    (void)method, (void)version, (void)upload, (void)upload_size, (void)state;
+    const mt_monitor *monitor = context;
+    char *text = NULL;
+    if (strcmp(url, "/health") == 0)
+        return mt_http_reply(connection, MHD_HTTP_OK, "text/plain", "ok\n");
+    if (strcmp(url, "/metrics") != 0)
+        return mt_http_error(connection, MHD_HTTP_NOT_FOUND, "only /metrics and /health are here");
+    (void)monitor->metrics(monitor->party, &text);
+    return mt_reply_metrics(connection, text);
+}
+
+mt_status mt_monitor_start(mt_monitor *monitor, const char *listen) {
+    return listen == NULL ? MT_OK : mt_at(mt_http_start(&monitor->daemon, &(mt_http_settings){.listen = listen, .handle = handle, .context = monitor}), "--metrics");
+}
+
+void mt_monitor_stop(mt_monitor *monitor) {
+    if (monitor->daemon != NULL)
+        MHD_stop_daemon(monitor->daemon);
+    monitor->daemon = NULL;
+}

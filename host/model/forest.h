@@ -1,0 +1,87 @@
+/* The one plain form that every importer yields: graphs of tests `cell <= threshold`, whose leaves are added up. */
+#ifndef MT_MODEL_FOREST_H
+#define MT_MODEL_FOREST_H
+
+#include "model/schema.h"
+
+enum { MT_LEAF = -1 };
+
+typedef struct {
+    int32_t left, right; /* MT_LEAF in a leaf */
+    uint32_t feature;
+    uint32_t leaf; /* its number among the tree's leaves */
+    double threshold;
+    bool missing_left;
+} mt_node;
+
+typedef struct {
+    mt_buffer nodes;  /* of mt_node. Node 0 is the root, and nodes may share children */
+    mt_buffer values; /* of double, `leaf_width` to a leaf */
+    size_t output;    /* the first output that its leaves add to */
+} mt_tree;
+
+typedef struct {
+    const char *format;
+    mt_schema schema;
+    size_t leaf_width; /* all the outputs, or 1 */
+    double *base;      /* one for each output, added after dividing */
+    double divisor;
+    mt_buffer trees; /* of mt_tree */
+    /* Set by mt_forest_finish. */
+    unsigned depth;
+    size_t most_nodes;
+} mt_forest;
+
+static inline size_t mt_tree_count(const mt_forest *forest) {
+    return forest->trees.size / sizeof(mt_tree);
+}
+
+static inline mt_tree *mt_tree_at(const mt_forest *forest, size_t index) {
+    return (mt_tree *)forest->trees.data + index;
+}
+
+static inline size_t mt_node_count(const mt_tree *tree) {
+    return tree->nodes.size / sizeof(mt_node);
+}
+
+static inline mt_node *mt_node_at(const mt_tree *tree, size_t index) {
+    return (mt_node *)tree->nodes.data + index;
+}
+
+static inline double *mt_leaf_values(const mt_forest *forest, const mt_tree *tree, const mt_node *leaf) {
+    return (double *)tree->values.data + leaf->leaf * forest->leaf_width;
+}
+
+/* For importers. Counts and indices come as the doubles that a file holds, and are checked here. */
+MT_CHECKED mt_status mt_forest_start(mt_forest *forest, double features, double outputs, bool wide_leaves);
+/* Adds a tree of `nodes` nodes, all to be set. The pointer holds until the next tree is added. */
+MT_CHECKED mt_status mt_forest_add_tree(mt_forest *forest, mt_tree **tree, size_t nodes, double output);
+MT_CHECKED mt_status mt_tree_set_leaf(const mt_forest *forest, mt_tree *tree, size_t node, const double *values, double weight);
+
+typedef struct {
+    double feature, left, right;
+    bool missing_left;
+} mt_split;
+
+/* Cells from `low` to `high`, both included. */
+typedef struct {
+    double low, high;
+} mt_range;
+
+/* Makes `node` send cells in `ranges` left, and all others right, by a balanced search that shares the two children.
+ * The ranges may come in any order, and are overwritten. `nodes` is how many nodes the file gave the tree. */
+MT_CHECKED mt_status mt_tree_set_ranges(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes, const mt_split *split, mt_range *ranges, size_t count);
+/* The same for the one range up to `threshold`. */
+MT_CHECKED mt_status mt_tree_set_test(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes, const mt_split *split, double threshold);
+
+/* Refuses cycles, drops unreachable nodes, and orders the rest by their distance from the root. */
+MT_CHECKED mt_status mt_forest_finish(mt_forest *forest);
+void mt_forest_free(mt_forest *forest);
+
+/* A plain walk. `sums` has room for the outputs. */
+void mt_forest_predict(const mt_forest *forest, double *answer, double *sums, const double *row);
+
+/* For messages: puts "tree 3" or "node 7" before the message of a failure. */
+MT_CHECKED mt_status mt_at_index(mt_status status, const char *what, size_t index);
+
+#endif

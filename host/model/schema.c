@@ -1,0 +1,139 @@
+#include "model/schema.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#include "base/bits.h"
+
+const char *const mt_link_names[MT_LINKS + 1] = {"identity", "sigmoid", "softmax", "exp", "normalise", "softplus", "signed-square", "step", NULL};
+
+mt_status mt_names_create(mt_schema *schema, mt_names *names, size_t count) {
+    if (count > 0)
+        *names = (mt_names){mt_take(&schema->memory, count, sizeof(char *)), count};
+    return mt_scope_status(&schema->memory);
+}
+
+mt_status mt_names_set(mt_schema *schema, mt_names *names, size_t index, const char *text, size_t length) {
+    if (length > MT_MAX_NAME)
+        return MT_FAIL(MT_BAD_INPUT, "name %zu is over the limit of %d bytes", index, MT_MAX_NAME);
+    names->items[index] = length > 0 ? mt_take_text(&schema->memory, text, length) : "";
+    return mt_scope_status(&schema->memory);
+}
+
+mt_status mt_schema_number_classes(mt_schema *schema, size_t count) {
+    MT_TRY(mt_names_create(schema, &schema->classes, count));
+    for (size_t i = 0; i < count; i++) {
+        char text[24];
+        MT_TRY(mt_names_set(schema, &schema->classes, i, text, (size_t)snprintf(text, sizeof text, "%zu", i)));
+    }
+    return MT_OK;
+}
+
+mt_status mt_schema_add_categories(mt_schema *schema, size_t feature, size_t count) {
+    if (feature >= schema->features)
+        return MT_FAIL(MT_BAD_INPUT, "categories for feature %zu, but there are %zu features", feature, schema->features);
+    if (schema->categories == NULL)
+        schema->categories = mt_take(&schema->memory, schema->features, sizeof(mt_names));
+    MT_TRY(mt_scope_status(&schema->memory));
+    return mt_names_create(schema, &schema->categories[feature], count);
+}
+
+static size_t first_largest(const double *values, size_t count) {
+    size_t best = 0;
+    for (size_t i = 1; i < count; i++)
+        best = values[i] > values[best] ? i : best;
+    return best;
+}
+
+size_t mt_schema_class(const mt_schema *schema, const double *sums) {
+    return schema->classes.count > schema->outputs ? sums[0] > 0 : first_largest(sums, schema->outputs);
+}
+
+static double link_one(mt_link_function link, double sum, double largest) {
+    switch (link) {
+    case MT_LINK_SIGMOID: return 1 / (1 + exp(-sum));
+    case MT_LINK_SOFTMAX: return exp(sum - largest);
+    case MT_LINK_EXP: return exp(sum);
+    case MT_LINK_SOFTPLUS: return log1p(exp(sum));
+    case MT_LINK_SIGNED_SQUARE: return sum * fabs(sum);
+    case MT_LINK_STEP: return sum > 0;
+    default: return sum;
+    }
+}
+
+static void apply_link(const mt_schema *schema, double *out, const double *sums) {
+    double largest = sums[first_largest(sums, schema->outputs)], total = 0;
+    for (size_t i = 0; i < schema->outputs; i++)
+        total += out[i] = link_one(schema->link, sums[i], largest);
+    if ((schema->link == MT_LINK_SOFTMAX || schema->link == MT_LINK_NORMALISE) && total > 0)
+        for (size_t i = 0; i < schema->outputs; i++)
+            out[i] /= total;
+}
+
+void mt_schema_answer(const mt_schema *schema, double *answer, const double *sums) {
+    if (schema->classes.count == 0) {
+        apply_link(schema, answer, sums);
+        return;
+    }
+    answer[0] = (double)mt_schema_class(schema, sums);
+    bool by_sign = schema->classes.count > schema->outputs;
+    if (schema->scores)
+        apply_link(schema, answer + 1 + by_sign, sums);
+    if (schema->scores && by_sign)
+        answer[1] = 1 - answer[2];
+}
+
+static void encode_names(mt_buffer *out, const mt_names *names) {
+    mt_write_number(out, names->count, 4);
+    for (size_t i = 0; i < names->count; i++) {
+        mt_write_number(out, strlen(names->items[i]), 2);
+        mt_buffer_append(out, names->items[i], strlen(names->items[i]));
+    }
+}
+
+void mt_schema_encode(mt_buffer *out, const mt_schema *schema) {
+    /* The unit hints at the size of the leaves, so a feature owner who gets only labels is not told it. */
+    bool numbers = schema->classes.count == 0 || schema->scores;
+    mt_write_number(out, schema->float32, 1);
+    mt_write_number(out, numbers ? schema->link : MT_LINK_IDENTITY, 1);
+    mt_write_number(out, mt_double_bits(numbers ? schema->unit : 1), 8);
+    encode_names(out, &schema->feature_names);
+    encode_names(out, &schema->classes);
+    mt_write_number(out, schema->categories != NULL, 1);
+    for (size_t i = 0; schema->categories != NULL && i < schema->features; i++)
+        encode_names(out, &schema->categories[i]);
+}
+
+static mt_status decode_names(mt_schema *schema, mt_names *names, mt_cursor *in) {
+    size_t count = mt_read_number(in, 4);
+    if (count > in->left / 2)
+        return MT_FAIL(MT_BAD_INPUT, "more names than bytes");
+    MT_TRY(mt_names_create(schema, names, count));
+    for (size_t i = 0; i < count; i++) {
+        size_t length = mt_read_number(in, 2);
+        const uint8_t *text = mt_read_bytes(in, length);
+        if (text == NULL)
+            return MT_FAIL(MT_BAD_INPUT, "a name is cut short");
+        MT_TRY(mt_names_set(schema, names, i, (const char *)text, length));
+    }
+    return MT_OK;
+}
+
+mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier) {
+    schema->float32 = mt_read_number(&in, 1) != 0;
+    uint64_t link = mt_read_number(&in, 1);
+    schema->unit = mt_bits_double(mt_read_number(&in, 8));
+    MT_TRY(decode_names(schema, &schema->feature_names, &in));
+    MT_TRY(decode_names(schema, &schema->classes, &in));
+    bool categories = mt_read_number(&in, 1) != 0;
+    for (size_t i = 0; categories && i < schema->features && !in.overrun; i++) {
+        MT_TRY(mt_schema_add_categories(schema, i, 0));
+        MT_TRY(decode_names(schema, &schema->categories[i], &in));
+    }
+    size_t names = schema->feature_names.count, classes = schema->classes.count;
+    bool classes_fit = classifier ? classes == schema->outputs || (classes == 2 && schema->outputs == 1) : classes == 0;
+    if (in.overrun || in.left > 0 || link >= MT_LINKS || (names != 0 && names != schema->features) || !classes_fit)
+        return MT_FAIL(MT_BAD_INPUT, "the names do not fit the public numbers");
+    schema->link = (mt_link_function)link;
+    return MT_OK;
+}

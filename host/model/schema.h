@@ -1,0 +1,61 @@
+/* What the feature owner needs in order to read rows and to write answers. The model owner sends it. */
+#ifndef MT_MODEL_SCHEMA_H
+#define MT_MODEL_SCHEMA_H
+
+#include "base/cursor.h"
+
+enum {
+    MT_MAX_NODES = 1 << 24, /* in one tree */
+    MT_MAX_DEPTH = 1024,
+    MT_MAX_FEATURES = 1 << 20,
+    MT_MAX_TREES = 1 << 16,
+    MT_MAX_OUTPUTS = 1 << 12,
+    MT_MAX_NAME = 4096,
+    MT_MAX_SCHEMA_BYTES = 1 << 27
+};
+
+/* What turns the trees' sums into the numbers that the training library gives. */
+typedef enum {
+    MT_LINK_IDENTITY, MT_LINK_SIGMOID, MT_LINK_SOFTMAX, MT_LINK_EXP, MT_LINK_NORMALISE, MT_LINK_SOFTPLUS,
+    MT_LINK_SIGNED_SQUARE, MT_LINK_STEP, MT_LINKS
+} mt_link_function;
+
+extern const char *const mt_link_names[MT_LINKS + 1];
+
+typedef struct {
+    const char **items;
+    size_t count;
+} mt_names;
+
+typedef struct {
+    size_t features, outputs;
+    bool float32; /* cells are rounded to float32 before they are compared */
+    bool scores;  /* a classifier's answers include probabilities */
+    mt_link_function link;
+    double unit;            /* what 1 stands for in a fixed-point sum */
+    mt_names feature_names; /* none, or one for each feature */
+    mt_names classes;       /* none for regression; two if there is one output, whose sign decides */
+    mt_names *categories;   /* NULL, or for each feature the names of its categories 0, 1, ... */
+    mt_scope memory;
+} mt_schema;
+
+MT_CHECKED mt_status mt_names_create(mt_schema *schema, mt_names *names, size_t count);
+MT_CHECKED mt_status mt_names_set(mt_schema *schema, mt_names *names, size_t index, const char *text, size_t length);
+/* The classes 0, 1, ... */
+MT_CHECKED mt_status mt_schema_number_classes(mt_schema *schema, size_t count);
+/* Room for the names of `feature`'s categories. */
+MT_CHECKED mt_status mt_schema_add_categories(mt_schema *schema, size_t feature, size_t count);
+
+/* An answer is the outputs of a regression; or a class number and then, with `scores`, each class's probability. */
+static inline size_t mt_answer_width(const mt_schema *schema) {
+    return schema->classes.count == 0 ? schema->outputs : 1 + (schema->scores ? schema->classes.count : 0);
+}
+
+size_t mt_schema_class(const mt_schema *schema, const double *sums);
+void mt_schema_answer(const mt_schema *schema, double *answer, const double *sums);
+
+void mt_schema_encode(mt_buffer *out, const mt_schema *schema);
+/* `features`, `outputs` and `scores` are set already, from the public numbers. */
+MT_CHECKED mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier);
+
+#endif

@@ -1,0 +1,105 @@
+#include "rows/reader.h"
+
+#include <math.h>
+
+#include "base/text.h"
+
+/* As in pandas, a cell names a category by its text or, for numbers, by its value. */
+static mt_status read_category(mt_reader *r, double *value, const char *cell, size_t feature) {
+    r->spare.size = 0;
+    mt_cell_decode(&r->spare, cell);
+    MT_TRY(mt_buffer_status(&r->spare));
+    long code = mt_name_index_find(&r->categories[feature], (const char *)r->spare.data);
+    bool number = code < 0 && mt_cell_number(value, cell, r->decimal != 0 ? r->decimal : '.'), missing = number && isnan(*value);
+    if (number && !missing) {
+        char text[MT_NUMBER_SIZE];
+        mt_format_double(text, *value);
+        code = mt_name_index_find(&r->categories[feature], text);
+    }
+    if (code < 0 && !missing && !r->warned_of_category) {
+        mt_log("line %zu, column %zu: a category that the model has not seen; such cells count as missing", r->lines.line, r->columns[feature] + 1);
+        r->warned_of_category = true;
+    }
+    *value = code >= 0 ? (double)code : NAN;
+    return MT_OK;
+}
+
+/* Messages never quote a cell: it is a secret. */
+static mt_status read_number(mt_reader *r, double *value, const char *cell) {
+    double other;
+    if (mt_cell_number(value, cell, r->decimal != 0 ? r->decimal : '.')) {
+        if (r->decimal != 0 || strchr(cell, ',') == NULL)
+            return MT_OK;
+        return MT_FAIL(MT_BAD_INPUT, "its comma may mark decimals or thousands; say which with --decimal comma or --decimal point");
+    }
+    if (mt_cell_number(&other, cell, r->decimal == ',' ? '.' : ','))
+        return MT_FAIL(MT_BAD_INPUT, "its decimal mark differs from the rest of the file's");
+    return MT_FAIL(MT_BAD_INPUT, "not a number, nor a missing value");
+}
+
+/* Only a comma inside a cell, or a delimiter that hints at decimal commas, makes it worth looking ahead. */
+static void learn_decimal_mark(mt_reader *r, const char *line) {
+    if (r->decimal != 0 || (r->delimiter == ',' ? strchr(line, '"') == NULL : strpbrk(line, ".,") == NULL))
+        return;
+    r->decimal = mt_decimal_mark(line, r->delimiter);
+    if (r->decimal == 0 && r->looked_ahead_at != r->lines.bytes_read) {
+        r->looked_ahead_at = r->lines.bytes_read;
+        r->decimal = mt_decimal_mark(mt_lines_ahead(&r->lines), r->delimiter);
+    }
+}
+
+static mt_status read_row(mt_reader *r, double *values, mt_buffer *kept, char *line) {
+    size_t features = r->schema->features;
+    if (!r->warned_of_empty && r->width > 1 && line[strspn(line, (char[]){r->delimiter, ' ', '\0'})] == '\0') {
+        mt_log("line %zu: every cell is empty; such a line is a row of missing values, and gets an answer", r->lines.line);
+        r->warned_of_empty = true;
+    }
+    learn_decimal_mark(r, line);
+    MT_TRY(mt_split_cells(&r->cells, line, r->delimiter));
+    char **cells = (char **)r->cells.data;
+    size_t count = r->cells.size / sizeof *cells, width = r->width;
+    while (count > width && *cells[count - 1] == '\0')
+        count--;
+    while (count < width && r->header.count == r->width && *r->header.items[width - 1] == '\0' && width > r->last_column + 1)
+        width--;
+    if (count != width)
+        return MT_FAIL(MT_BAD_INPUT, "line %zu: %zu columns, where %zu are expected", r->lines.line, count, r->width);
+    for (size_t i = 0; i < features; i++) {
+        size_t column = r->columns[i];
+        bool named = r->categories != NULL && r->categories[i].count > 0;
+        mt_status status = named ? read_category(r, &values[i], cells[column], i) : read_number(r, &values[i], cells[column]);
+        if (status != MT_OK && r->header.count > 0)
+            return MT_FAIL(status, "line %zu, column %zu (%.60s): %s", r->lines.line, column + 1, r->header.items[column], mt_error());
+        if (status != MT_OK)
+            return MT_FAIL(status, "line %zu, column %zu: %s", r->lines.line, column + 1, mt_error());
+    }
+    for (size_t k = 0; k < r->keep.count; k++)
+        mt_cell_decode(kept, cells[r->columns[features + k]]);
+    return mt_buffer_status(kept);
+}
+
+mt_status mt_reader_read(mt_reader *r, mt_buffer *values, mt_buffer *kept, size_t *count, size_t most) {
+    for (size_t i = 0; i < r->schema->features + r->keep.count; i++)
+        r->last_column = MT_MAX(r->last_column, r->columns[i]);
+    for (*count = 0; *count < most && !r->ended && (*count == 0 || mt_lines_ready(&r->lines));) {
+        char *line = r->first_row;
+        r->first_row = NULL;
+        if (line == NULL)
+            MT_TRY(mt_lines_next(&r->lines, &line));
+        r->ended = line == NULL;
+        if (line == NULL || line[strspn(line, r->delimiter == '\t' ? " \x1a" : " \t\x1a")] == '\0')
+            continue;
+        double *row = mt_buffer_extend(values, r->schema->features * sizeof *row);
+        MT_TRY(mt_buffer_status(values));
+        MT_TRY(read_row(r, row, kept, line));
+        ++*count;
+    }
+    return MT_OK;
+}
+
+void mt_reader_free(mt_reader *reader) {
+    mt_lines_free(&reader->lines);
+    mt_buffer_free(&reader->cells);
+    mt_buffer_free(&reader->spare);
+    mt_scope_end(&reader->memory);
+}

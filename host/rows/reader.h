@@ -1,0 +1,38 @@
+/* Rows of a CSV file, in the model's order of features. docs/rows.md has the rules. */
+#ifndef MT_ROWS_READER_H
+#define MT_ROWS_READER_H
+
+#include "rows/cells.h"
+#include "rows/lines.h"
+
+typedef enum { MT_HEADER_AUTO, MT_HEADER_YES, MT_HEADER_NO } mt_header_mode;
+
+typedef struct {
+    const mt_schema *schema;
+    mt_names keep; /* columns to copy to the output */
+    mt_header_mode header_mode;
+    char decimal; /* 0 until the file shows it */
+    mt_lines lines;
+
+    char delimiter;
+    mt_names header;
+    size_t width;    /* cells in a row */
+    size_t *columns; /* of each feature, then of each kept column */
+    size_t last_column, looked_ahead_at;
+    mt_name_index *categories;
+    char *first_row; /* read while looking for the header */
+    bool ended, warned_of_category, warned_of_empty;
+    mt_buffer cells, spare;
+    mt_scope memory;
+} mt_reader;
+
+/* Reads as far as the first row. The first five members are set, and the rest are zero. */
+MT_CHECKED mt_status mt_reader_start(mt_reader *reader);
+
+/* Appends up to `most` rows: their doubles to `values`, and their kept cells, each with its terminator, to `kept`.
+ * Stops early rather than wait for a slow writer. After a bad row, `count` tells the good ones before it. */
+MT_CHECKED mt_status mt_reader_read(mt_reader *reader, mt_buffer *values, mt_buffer *kept, size_t *count, size_t most);
+
+void mt_reader_free(mt_reader *reader);
+
+#endif

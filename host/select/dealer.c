@@ -1,0 +1,77 @@
+#include "kernels/dpf.h"
+#include "select/source.h"
+
+static mt_stream dealing_stream(int side) {
+    return side == MT_NEXT ? MT_STREAM_DEAL_FORWARD : MT_STREAM_DEAL_BACKWARD;
+}
+
+mt_status mt_draw_as_dealer(mt_party *party, int side, void *out, size_t size) {
+    return mt_draw(party, side, dealing_stream(side), out, size);
+}
+
+mt_status mt_draw_as_evaluator(mt_party *party, int side, void *out, size_t size) {
+    return mt_draw(party, !side, dealing_stream(side), out, size);
+}
+
+mt_status mt_deal_positions(mt_party *party, const mt_lot *lot, uint64_t *points) {
+    MT_SCOPE(scope);
+    size_t count = lot->count;
+    uint32_t *dealt = mt_take(&scope, count, sizeof *dealt), *held = mt_take(&scope, count, sizeof *held);
+    MT_TRY(mt_scope_status(&scope));
+    uint32_t mask = (uint32_t)mt_low_mask(lot->bits);
+    memset(points, 0, count * sizeof *points);
+    for (int side = 0; side < MT_SIDES; side++) {
+        MT_TRY(mt_draw_as_dealer(party, side, dealt, count * sizeof *dealt));
+        MT_TRY(mt_draw_as_evaluator(party, side, held, count * sizeof *held));
+        for (size_t i = 0; i < count; i++) {
+            lot->masks[i].own[side] = lot->masks[i].partner[side] = held[i] & mask;
+            lot->masks[i].other[!side] = dealt[i] & mask;
+            points[i] ^= dealt[i] & mask;
+        }
+    }
+    return MT_OK;
+}
+
+static mt_block with_control(mt_block root, int side) {
+    return (mt_block){(root.low & ~(uint64_t)1) | (uint64_t)side, root.high};
+}
+
+mt_status mt_deal_roots(mt_party *party, mt_block *const roots[MT_SIDES], size_t count) {
+    for (int side = 0; side < MT_SIDES; side++) {
+        MT_TRY(mt_draw_as_dealer(party, side, roots[side], count * sizeof(mt_block)));
+        for (size_t i = 0; i < count; i++)
+            roots[side][i] = with_control(roots[side][i], side);
+    }
+    return MT_OK;
+}
+
+mt_status mt_take_roots(mt_party *party, int side, mt_block *keys, size_t stride, size_t count) {
+    MT_SCOPE(scope);
+    mt_block *roots = mt_take(&scope, count, sizeof *roots);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(mt_draw_as_evaluator(party, side, roots, count * sizeof *roots));
+    for (size_t i = 0; i < count; i++)
+        keys[i * stride + MT_DPF_ROOT] = with_control(roots[i], side);
+    return MT_OK;
+}
+
+mt_status mt_send_corrections(mt_party *party, const mt_block *keys, size_t stride, size_t count) {
+    MT_SCOPE(scope);
+    size_t size = stride * sizeof *keys - MT_DPF_SHARED_OFFSET;
+    uint8_t *wire = mt_take(&scope, count, size);
+    MT_TRY(mt_scope_status(&scope));
+    for (size_t i = 0; i < count; i++)
+        memcpy(wire + i * size, (const uint8_t *)(keys + i * stride) + MT_DPF_SHARED_OFFSET, size);
+    return mt_send_both(party, MT_MSG_KEYS, wire, count * size);
+}
+
+mt_status mt_receive_corrections(mt_party *party, int side, mt_block *keys, size_t stride, size_t count) {
+    MT_SCOPE(scope);
+    size_t size = stride * sizeof *keys - MT_DPF_SHARED_OFFSET;
+    uint8_t *wire = mt_take(&scope, count, size);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(mt_receive(party, !side, MT_MSG_KEYS, wire, count * size));
+    for (size_t i = 0; i < count; i++)
+        memcpy((uint8_t *)(keys + i * stride) + MT_DPF_SHARED_OFFSET, wire + i * size, size);
+    return MT_OK;
+}

@@ -1,0 +1,39 @@
+#include "session/metrics.h"
+
+static const double bucket_limits[MT_LATENCY_BUCKETS] = {0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30};
+
+void mt_metrics_add_batch(mt_metrics *metrics, size_t rows, double seconds) {
+    size_t bucket = 0;
+    while (bucket < MT_LATENCY_BUCKETS && seconds > bucket_limits[bucket])
+        bucket++;
+    metrics->rows += rows;
+    metrics->batches[bucket]++;
+    metrics->batch_microseconds += (unsigned long long)(seconds * 1e6);
+}
+
+static void describe(mt_buffer *out, const char *name, const char *type, const char *help) {
+    mt_buffer_printf(out, "# HELP mostree_%s %s\n# TYPE mostree_%s %s\n", name, help, name, type);
+}
+
+static void write_one(mt_buffer *out, const char *name, const char *type, const char *help, long long value) {
+    describe(out, name, type, help);
+    mt_buffer_printf(out, "mostree_%s %lld\n", name, value);
+}
+
+void mt_metrics_write(mt_buffer *out, const mt_metrics *metrics) {
+    static const char *const causes[] = {NULL, "fault", "refused", "peer", "check"};
+    write_one(out, "rows_total", "counter", "Rows answered.", (long long)metrics->rows);
+    write_one(out, "sent_bytes_total", "counter", "Bytes handed to TLS.", (long long)metrics->bytes);
+    write_one(out, "sessions_total", "counter", "Sessions begun.", (long long)metrics->sessions);
+    write_one(out, "in_session", "gauge", "1 during a session.", metrics->in_session);
+    write_one(out, "pool_rows", "gauge", "Rows whose preprocessing is done.", metrics->pool_rows);
+    describe(out, "aborts_total", "counter", "Sessions that failed, by cause.");
+    for (size_t status = MT_FAULT; status <= MT_CHEAT; status++)
+        mt_buffer_printf(out, "mostree_aborts_total{cause=\"%s\"} %llu\n", causes[status], (unsigned long long)metrics->aborts[status]);
+    describe(out, "batch_seconds", "histogram", "Time to answer a batch, with any preprocessing that it waited for.");
+    unsigned long long count = 0;
+    for (size_t bucket = 0; bucket < MT_LATENCY_BUCKETS; bucket++)
+        mt_buffer_printf(out, "mostree_batch_seconds_bucket{le=\"%g\"} %llu\n", bucket_limits[bucket], count += metrics->batches[bucket]);
+    count += metrics->batches[MT_LATENCY_BUCKETS];
+    mt_buffer_printf(out, "mostree_batch_seconds_bucket{le=\"+Inf\"} %llu\nmostree_batch_seconds_sum %.6f\nmostree_batch_seconds_count %llu\n", count, (double)metrics->batch_microseconds / 1e6, count);
+}

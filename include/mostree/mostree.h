@@ -1,0 +1,134 @@
+/* Mostree: private inference on decision trees among three parties.
+ *
+ * Functions that can fail return one of the statuses below and leave a line of text in mostree_error(). Arguments
+ * come in one order: the handle, outputs, inputs. A handle serves one thread at a time unless a function says
+ * otherwise. Every `free` takes NULL. `options` may be NULL for the defaults, and is copied.
+ *
+ * Cells are doubles, row after row, in the model's order of features. NaN is a missing value, and a category is its
+ * number. An answer is mostree_schema_width() doubles: a regression's outputs; or a class number, followed under
+ * reveal=scores by each class's probability. */
+#ifndef MOSTREE_MOSTREE_H
+#define MOSTREE_MOSTREE_H
+
+#include <stddef.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#pragma GCC visibility push(default)
+
+/* These are also the program's exit codes. */
+enum {
+    MOSTREE_OK = 0,
+    MOSTREE_FAULT = 1,     /* an internal or device fault */
+    MOSTREE_BAD_INPUT = 2, /* wrong usage or a bad file */
+    MOSTREE_PEER = 3,      /* a peer is unreachable, unknown or gone */
+    MOSTREE_CHEAT = 4      /* a check failed, so someone deviated */
+};
+
+/* Such as "0.1.0". */
+const char *mostree_version(void);
+/* Why this thread's last call failed. Safe to print. */
+const char *mostree_error(void);
+
+/* ---- Options: the command line's, by the same names without the dashes. ---- */
+
+typedef struct mostree_options mostree_options;
+
+/* NULL if there is no memory. */
+mostree_options *mostree_options_new(void);
+/* A switch takes the value "yes". */
+int mostree_options_set(mostree_options *options, const char *name, const char *value);
+void mostree_options_free(mostree_options *options);
+
+/* ---- Keys and cluster files. Neither function ever replaces a file. ---- */
+
+enum { MOSTREE_PUBLIC_KEY_SIZE = 73 };
+
+/* Writes a private key to `path`, and gives its public key as a cluster file spells it. */
+int mostree_keygen(char public_key[MOSTREE_PUBLIC_KEY_SIZE], const char *path);
+/* For a trial: writes cluster.ini and all three keys. An address is HOST:PORT, or NULL for a loopback default. */
+int mostree_init(const char *directory, const char *model_owner, const char *feature_owner, const char *helper);
+
+/* ---- What goes into a model and what comes out. A schema belongs to its model or session. ---- */
+
+typedef struct mostree_schema mostree_schema;
+
+/* Cells in a row, and doubles in an answer. */
+size_t mostree_schema_features(const mostree_schema *schema);
+size_t mostree_schema_width(const mostree_schema *schema);
+/* 0 for regression. */
+size_t mostree_schema_classes(const mostree_schema *schema);
+/* Each gives NULL past the last name, or if there are none. Names may come from another party: escape them. */
+const char *mostree_schema_class(const mostree_schema *schema, size_t index);
+const char *mostree_schema_feature(const mostree_schema *schema, size_t index);
+const char *mostree_schema_category(const mostree_schema *schema, size_t feature, size_t index);
+
+/* ---- A model in the clear, for its owner. ---- */
+
+typedef struct mostree_model mostree_model;
+
+/* Recognises the format by the file's content. */
+int mostree_model_load(mostree_model **model, const char *path, const mostree_options *options);
+const mostree_schema *mostree_model_schema(const mostree_model *model);
+/* A plain walk, with no privacy. */
+int mostree_model_predict(const mostree_model *model, double *answers, const double *cells, size_t rows);
+/* From CSV to CSV. "-" is standard input or output. */
+int mostree_model_predict_file(const mostree_model *model, const char *output, const char *input);
+/* What was read, what the other parties learn, and what a query costs. The caller frees `text` with free(). */
+int mostree_model_describe(const mostree_model *model, char **text);
+void mostree_model_free(mostree_model *model);
+
+/* ---- The model owner or the helper. The key says which. ---- */
+
+typedef struct mostree_server mostree_server;
+
+/* Loads the model, which is NULL for the helper, and starts to listen. */
+int mostree_server_open(mostree_server **server, const char *cluster, const char *key, const char *model, const mostree_options *options);
+/* Serves one feature owner after another until it is stopped. A session that fails is logged to standard error. */
+int mostree_server_run(mostree_server *server);
+/* From any thread: makes mostree_server_run return once the batches under way are answered. */
+void mostree_server_stop(mostree_server *server);
+/* From any thread: reads the model file again, for the sessions to come. On failure the old model stays. */
+int mostree_server_reload(mostree_server *server);
+/* From any thread: Prometheus text, which the caller frees with free(). */
+int mostree_server_metrics(const mostree_server *server, char **text);
+void mostree_server_free(mostree_server *server);
+
+/* ---- The feature owner. ---- */
+
+typedef struct mostree_session mostree_session;
+
+/* Reads the files and starts to listen, but does not connect yet. */
+int mostree_session_open(mostree_session **session, const char *cluster, const char *key, const mostree_options *options);
+/* Drops the current session, if any, with its schema, and meets the two servers anew. Waits up to the timeout. */
+int mostree_session_connect(mostree_session *session);
+/* For trials: runs `program`, the mostree program, as the other two parties on this machine, and connects. */
+int mostree_session_local(mostree_session **session, const char *program, const char *model, const mostree_options *options);
+/* NULL until connected. */
+const mostree_schema *mostree_session_schema(const mostree_session *session);
+/* Shares the model, laid out for about `rows` rows at once. With `keep_warm`, more calls are expected, and an idle
+ * session preprocesses for them in the background. Optional: the first prediction does it, keeping warm. */
+int mostree_session_prepare(mostree_session *session, size_t rows, int keep_warm);
+/* Gives all the answers or none. After a failure only connecting anew, or freeing, is of use. */
+int mostree_session_predict(mostree_session *session, double *answers, const double *cells, size_t rows);
+/* From CSV to CSV, in batches. "-" is standard input or output. Answers written before a failure are right. */
+int mostree_session_predict_file(mostree_session *session, const char *output, const char *input);
+/* Fails if the session has. `replaced` becomes 1 once a warm session has heard that a newer model awaits the next. */
+int mostree_session_check(mostree_session *session, int *replaced);
+/* Says goodbye, and writes the statistics if the options ask for them. */
+int mostree_session_finish(mostree_session *session);
+/* From any thread: ends a wait in mostree_session_connect, now and from now on. */
+void mostree_session_interrupt(mostree_session *session);
+/* From any thread: Prometheus text, which the caller frees with free(). */
+int mostree_session_metrics(const mostree_session *session, char **text);
+void mostree_session_free(mostree_session *session);
+
+#pragma GCC visibility pop
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
