@@ -1,0 +1,94 @@
+/* A model of CUDA for tests: it stands in for the toolkit's header, so that the real .cu files run on the CPU.
+ *
+ * Threads are fibers that run in shuffled order and switch only at barriers and warp operations. Streams do their
+ * work only when synchronised. Device memory cannot be touched outside that work. Misuse ends the process. */
+#ifndef MT_TESTS_CUDA_RUNTIME_H
+#define MT_TESTS_CUDA_RUNTIME_H
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <tuple>
+#include <utility>
+
+/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): these are CUDA's names */
+#define __global__
+#define __device__
+#define __host__
+#define __forceinline__ inline
+#define __launch_bounds__(...)
+#define __shared__ static /* blocks run one at a time */
+
+struct alignas(16) uint4 {
+    uint32_t x, y, z, w;
+};
+
+inline uint4 make_uint4(uint32_t x, uint32_t y, uint32_t z, uint32_t w) {
+    return {x, y, z, w};
+}
+
+struct dim3 {
+    unsigned x, y, z;
+    constexpr dim3(unsigned width = 1, unsigned height = 1, unsigned depth = 1) noexcept : x(width), y(height), z(depth) {}
+};
+
+extern dim3 threadIdx, blockIdx, blockDim;
+
+void model_barrier(int line);
+uint64_t model_shuffle(unsigned mask, uint64_t value, unsigned source);
+
+#define __syncthreads() model_barrier(__LINE__)
+
+template <class T> T __shfl_sync(unsigned mask, T value, int lane) {
+    return (T)model_shuffle(mask, value, (unsigned)lane % 32);
+}
+
+template <class T> T __shfl_xor_sync(unsigned mask, T value, int distance) {
+    return (T)model_shuffle(mask, value, (threadIdx.x ^ (unsigned)distance) % 32);
+}
+
+inline int __ffs(int value) {
+    return __builtin_ffs(value);
+}
+/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+
+unsigned long long atomicXor(unsigned long long *address, unsigned long long value);
+
+enum cudaError_t { cudaSuccess, cudaErrorMemoryAllocation, cudaErrorInsufficientDriver, cudaErrorInvalidConfiguration, cudaErrorUnknown };
+enum cudaMemcpyKind { cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost };
+enum cudaDeviceAttr { cudaDevAttrMultiProcessorCount };
+enum { cudaStreamNonBlocking = 1 };
+using cudaStream_t = struct model_stream *;
+
+const char *cudaGetErrorString(cudaError_t error);
+cudaError_t cudaGetLastError();
+cudaError_t cudaGetDeviceCount(int *count);
+cudaError_t cudaSetDevice(int device);
+cudaError_t cudaDeviceGetAttribute(int *value, cudaDeviceAttr attribute, int device);
+cudaError_t cudaMemGetInfo(size_t *free_bytes, size_t *all_bytes);
+cudaError_t cudaMalloc(void **memory, size_t size);
+cudaError_t cudaFree(void *memory);
+cudaError_t cudaMallocHost(void **memory, size_t size);
+cudaError_t cudaFreeHost(void *memory);
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t *stream, unsigned flags);
+cudaError_t cudaStreamSynchronize(cudaStream_t stream);
+cudaError_t cudaStreamDestroy(cudaStream_t stream);
+cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t size, cudaMemcpyKind kind, cudaStream_t stream);
+cudaError_t cudaMemsetAsync(void *memory, int value, size_t size, cudaStream_t stream);
+
+cudaError_t model_launch(const std::function<void()> &thread, dim3 grid, dim3 block, size_t shared_bytes, cudaStream_t stream);
+/* Runs one launch now. */
+void model_run_grid(const std::function<void()> &thread, dim3 grid, dim3 block);
+[[noreturn]] void model_fail(const char *why);
+
+template <class... Parameters, size_t... Index>
+std::function<void()> model_bind(void (*kernel)(Parameters...), void **arguments, std::index_sequence<Index...> /*unused*/) {
+    return [kernel, copies = std::make_tuple(*static_cast<Parameters *>(arguments[Index])...)] { std::apply(kernel, copies); };
+}
+
+template <class... Parameters>
+cudaError_t cudaLaunchKernel(void (*kernel)(Parameters...), dim3 grid, dim3 block, void **arguments, size_t shared_bytes, cudaStream_t stream) {
+    return model_launch(model_bind(kernel, arguments, std::index_sequence_for<Parameters...>()), grid, block, shared_bytes, stream);
+}
+
+#endif
