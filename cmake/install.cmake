@@ -1,0 +1,38 @@
+if(SKBUILD)
+  # The wheel keeps the program and the library beside the Python code.
+  install(TARGETS mostree RUNTIME DESTINATION mostree)
+  install(FILES $<TARGET_FILE:mostree_shared> DESTINATION mostree RENAME libmostree.so)
+  return()
+endif()
+
+include(CMakePackageConfigHelpers)
+set(package ${PROJECT_SOURCE_DIR}/cmake/package)
+set(cmake_folder ${CMAKE_INSTALL_LIBDIR}/cmake/mostree)
+
+install(TARGETS mostree)
+install(TARGETS mostree_shared mostree_static EXPORT mostree)
+install(DIRECTORY include/mostree TYPE INCLUDE)
+install(EXPORT mostree NAMESPACE mostree:: FILE mostree-config.cmake DESTINATION ${cmake_folder})
+write_basic_package_version_file(mostree-config-version.cmake COMPATIBILITY SameMajorVersion)
+install(FILES ${PROJECT_BINARY_DIR}/mostree-config-version.cmake DESTINATION ${cmake_folder})
+
+set(private_libraries ${mostree_libraries} ${mostree_gpu_libraries})
+list(TRANSFORM private_libraries PREPEND -l REGEX "^[^/]")
+list(JOIN private_libraries " " private_libraries)
+file(RELATIVE_PATH pkgconfig_to_prefix /prefix/${CMAKE_INSTALL_LIBDIR}/pkgconfig /prefix)
+configure_file(${package}/mostree.pc.in mostree.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/mostree.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+
+install(FILES ${package}/mostree.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
+install(FILES ${package}/completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME mostree)
+install(FILES ${package}/mostree@.service ${package}/mostree-gateway.service DESTINATION lib/systemd/system)
+install(DIRECTORY docs/ TYPE DOC)
+install(FILES README.md SECURITY.md LICENSE TYPE DOC)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT "The Mostree maintainers")
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${package}/triggers)
+set(CPACK_STRIP_FILES ON)
+include(CPack)

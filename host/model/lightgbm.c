@@ -189,13 +189,24 @@ static mt_status read_category_names(mt_schema *schema, const section *header, c
     return MT_OK;
 }
 
+/* LightGBM's file has no labels; mostree.export adds a line with those of the scikit-learn wrapper. */
+static mt_status read_labels(mt_schema *schema, const char *json) {
+    MT_SCOPE(scope);
+    mt_json root;
+    MT_TRY(mt_json_parse(&scope, &root, json, strlen(json)));
+    const mt_json *labels = mt_json_find(&root, "classes");
+    if (mt_json_length(labels) != schema->classes.count)
+        return MT_FAIL(MT_BAD_INPUT, "not one label for each class");
+    return mt_import_names(schema, &schema->classes, labels);
+}
+
 static const char *after(const char *line, const char *start) {
     return strncmp(line, start, strlen(start)) == 0 ? line + strlen(start) : NULL;
 }
 
 mt_status mt_import_lightgbm(mt_forest *forest, char *text) {
     section header = {0}, tree = {0}, *current = &header;
-    const char *declared = NULL, *names = NULL;
+    const char *declared = NULL, *names = NULL, *labels = NULL;
     double weight = 1;
     bool closed = false;
     for (bool last = false; !last;) {
@@ -218,7 +229,10 @@ mt_status mt_import_lightgbm(mt_forest *forest, char *text) {
         }
         declared = after(line, "[categorical_feature: ") != NULL ? after(line, "[categorical_feature: ") : declared;
         names = after(line, "pandas_categorical:") != NULL ? after(line, "pandas_categorical:") : names;
+        labels = after(line, "mostree:") != NULL ? after(line, "mostree:") : labels;
     }
+    if (labels != NULL)
+        MT_TRY(mt_at(read_labels(&forest->schema, labels), "the line \"mostree:\""));
     const char *sizes = find(&header, "tree_sizes");
     if (!closed && (sizes == NULL || count_words(sizes) != mt_tree_count(forest)))
         return MT_FAIL(MT_BAD_INPUT, "the file is cut off after %zu trees", mt_tree_count(forest));

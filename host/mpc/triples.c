@@ -3,7 +3,7 @@
 #include <math.h>
 
 /* The largest lot bounds the memory in use. One bit above 40 leaves room for the other checks. */
-enum { SMALLEST_LOT = 1 << 9, LARGEST_LOT = 1 << 17, SECURITY_BITS = 41 };
+enum { SMALLEST_LOT = 640, LARGEST_LOT = 1 << 17, SECURITY_BITS = 41 };
 
 static mt_triples take_triples(mt_scope *scope, size_t count) {
     return (mt_triples){mt_take_shares(scope, count), mt_take_shares(scope, count), mt_take_shares(scope, count)};

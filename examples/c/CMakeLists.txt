@@ -1,0 +1,7 @@
+cmake_minimum_required(VERSION 3.22)
+project(predict C)
+find_package(mostree REQUIRED)
+add_executable(predict predict.c)
+target_link_libraries(predict PRIVATE mostree::shared)
+add_executable(predict_static predict.c)
+target_link_libraries(predict_static PRIVATE mostree::static)

@@ -1,0 +1,7 @@
+"""Private inference on decision trees among three parties."""
+
+from ._library import BadInputError, CheatError, Error, PeerError
+from .exporting import export
+from .session import Session, connect, local
+
+__all__ = ["BadInputError", "CheatError", "Error", "PeerError", "Session", "connect", "export", "local"]

@@ -1,0 +1,62 @@
+"""libmostree through ctypes. mostree.h documents each function."""
+
+import ctypes
+import functools
+from ctypes import c_char_p, c_int, c_size_t, c_void_p
+from pathlib import Path
+from typing import Any
+
+PROGRAM = Path(__file__).with_name("mostree")
+
+
+class Error(Exception):
+    """An internal or device fault, and the base of the other errors."""
+
+
+class BadInputError(Error, ValueError):
+    """Wrong usage, or a bad file."""
+
+
+class PeerError(Error, ConnectionError):
+    """A peer is unreachable, unknown or gone."""
+
+
+class CheatError(Error):
+    """A check failed, so someone deviated."""
+
+
+_SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
+    "error": (c_char_p, []),
+    "options_new": (c_void_p, []),
+    "options_set": (c_int, [c_void_p, c_char_p, c_char_p]),
+    "options_free": (None, [c_void_p]),
+    "schema_features": (c_size_t, [c_void_p]),
+    "schema_width": (c_size_t, [c_void_p]),
+    "schema_class": (c_char_p, [c_void_p, c_size_t]),
+    "schema_feature": (c_char_p, [c_void_p, c_size_t]),
+    "schema_category": (c_char_p, [c_void_p, c_size_t, c_size_t]),
+    "model_load": (c_int, [c_void_p, c_char_p, c_void_p]),
+    "model_free": (None, [c_void_p]),
+    "session_open": (c_int, [c_void_p, c_char_p, c_char_p, c_void_p]),
+    "session_local": (c_int, [c_void_p, c_char_p, c_char_p, c_void_p]),
+    "session_connect": (c_int, [c_void_p]),
+    "session_schema": (c_void_p, [c_void_p]),
+    "session_predict": (c_int, [c_void_p, c_void_p, c_void_p, c_size_t]),
+    "session_finish": (c_int, [c_void_p]),
+    "session_free": (None, [c_void_p]),
+}
+
+
+@functools.cache
+def library() -> ctypes.CDLL:
+    loaded = ctypes.CDLL(str(PROGRAM.with_name("libmostree.so")))
+    for name, (result, arguments) in _SIGNATURES.items():
+        function = getattr(loaded, f"mostree_{name}")
+        function.restype, function.argtypes = result, arguments
+    return loaded
+
+
+def check(status: int) -> None:
+    if status != 0:
+        kind = {2: BadInputError, 3: PeerError, 4: CheatError}.get(status, Error)
+        raise kind(library().mostree_error().decode(errors="replace"))

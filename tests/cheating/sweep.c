@@ -1,0 +1,103 @@
+/* Every message of an honest run, spoiled in every way, by each role in turn. */
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "tests/support/trio.h"
+
+/* A flip in one peer's copy alone also tells the two peers different things. */
+typedef enum { FLIP_FIRST, FLIP_ANY, FLIP_LAST, FLIP_FOR_BOTH, FLIP_OWN_COPY_TOO, CUT, LENGTHEN, DROP, REPEAT, WAYS } way;
+
+typedef struct {
+    message target;
+    way how;
+    uint64_t random;
+} cheat;
+
+static bool is_resharing(uint8_t kind) {
+    return kind == MT_MSG_TAGS || kind == MT_MSG_MASK_TAG || kind == MT_MSG_GATES || kind == MT_MSG_TRIPLES || kind == MT_MSG_PRODUCT;
+}
+
+static void tamper(trio *t, message *m, uint8_t *original) {
+    const cheat *c = t->context;
+    bool twin = c->how == FLIP_FOR_BOTH && m->number == c->target.number + 1 && m->kind == c->target.kind && m->size > 0;
+    if (m->from != c->target.from || (m->number != c->target.number && !twin))
+        return;
+    m->copies = c->how == DROP ? 0 : c->how == REPEAT ? 2 : 1;
+    m->size += (size_t)(c->how == LENGTHEN) - (c->how == CUT);
+    if (c->how >= CUT)
+        return;
+    size_t bit = c->how == FLIP_FIRST ? 0 : c->how == FLIP_LAST ? 8 * m->size - 1 : c->random % (8 * m->size);
+    m->data[bit / 8] ^= 1 << bit % 8;
+    if (c->how == FLIP_OWN_COPY_TOO)
+        original[bit / 8] ^= 1 << bit % 8;
+}
+
+static bool applies(way how, const message *m) {
+    return how == FLIP_OWN_COPY_TOO ? is_resharing(m->kind) : how > CUT || m->size > 0;
+}
+
+/* The threads take turns anyway, and on one core they hand over much faster. */
+static void stay_on_one_core(int which) {
+    cpu_set_t allowed, one;
+    CPU_ZERO(&one);
+    ck_assert_int_eq(sched_getaffinity(0, sizeof allowed, &allowed), 0);
+    for (int core = 0, left = which % CPU_COUNT(&allowed); CPU_COUNT(&one) == 0; core++)
+        if (CPU_ISSET(core, &allowed) && left-- == 0)
+            CPU_SET(core, &one);
+    ck_assert_int_eq(sched_setaffinity(0, sizeof one, &one), 0);
+}
+
+static unsigned stride;
+static size_t thinning;
+
+START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
+    enum { ROWS = 2, FEATURES_FOR_DPF_KEYS = 1025 };
+    static double cells[ROWS * FEATURES_FOR_DPF_KEYS];
+    int cheater = _i % MT_PARTIES;
+    unsigned source = (unsigned)_i / MT_PARTIES;
+    mt_forest forest;
+    stay_on_one_core(stride > 1);
+    random_model(&forest, &(model_recipe){stride == 1 ? 1 : 3, source == MT_SOURCE_DPF && stride == 1 ? FEATURES_FOR_DPF_KEYS : 3, 2, 2, false, true}, 3);
+    for (size_t i = 0; i < MT_COUNT(cells); i++)
+        cells[i] = (double)(i % 5) - 2;
+    trio setting = {.forest = &forest, .cells = cells, .rows = ROWS, .wish = {stride, 0, 1}, .disclosure = {.source = source}}, honest = setting;
+    trio_expect_right(&honest);
+    size_t runs = 0, aborted = 0, wrong = 0;
+    uint64_t seed = (uint64_t)_i;
+    for (size_t n = 0; n < trio_sent_count(&honest, cheater) * WAYS; n += thinning) {
+        cheat c = {*trio_sent(&honest, cheater, n / WAYS), n % WAYS, next_random(&seed)};
+        if (!applies(c.how, &c.target))
+            continue;
+        trio t = setting;
+        t.tamper = tamper;
+        t.context = &c;
+        trio_run(&t);
+        bool stopped = false, fault = false;
+        for (int role = 0; role < MT_PARTIES; role++) {
+            stopped |= t.outcome[role].status != MT_OK;
+            fault |= role != cheater && t.outcome[role].status == MT_FAULT;
+        }
+        if (fault || (t.answered ? !trio_is_right(&t) : !stopped)) {
+            printf("wrong: message %zu of kind %d, way %d\n", c.target.number, c.target.kind, c.how);
+            wrong++;
+        }
+        runs++;
+        aborted += stopped;
+        trio_free(&t);
+    }
+    printf("sweep: %s cheats, source %u, stride %u: %zu runs, %zu aborted, %zu wrong\n", mt_role_name(cheater), source, stride, runs, aborted, wrong);
+    (void)fflush(stdout);
+    ck_assert_uint_eq(wrong, 0);
+    ck_assert_uint_ge(runs * thinning, 5000 / 18 + 1);
+    trio_free(&honest);
+    mt_forest_free(&forest);
+}
+END_TEST
+
+void add_tests(TCase *tests) {
+    const char *asked = getenv("SWEEP_STRIDE"), *every = getenv("SWEEP_EVERY");
+    stride = asked != NULL ? (unsigned)strtoul(asked, NULL, 10) : 1;
+    thinning = every != NULL ? strtoul(every, NULL, 10) : 1;
+    tcase_add_loop_test(tests, every_cheat_ends_in_an_abort_or_the_right_answers, 0, MT_PARTIES * MT_SOURCES);
+}

@@ -1,0 +1,94 @@
+/* libFuzzer targets. TARGET names the function that a binary runs. Only bad input may fail, never the parser. */
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "gateway/tensors.h"
+#include "model/import.h"
+#include "model/tables.h"
+#include "net/cluster.h"
+#include "net/frames.h"
+#include "rows/reader.h"
+#include "rows/writer.h"
+
+#define PARSER __attribute__((unused)) static mt_status
+
+PARSER cluster(mt_buffer *input) {
+    mt_cluster parsed;
+    return mt_cluster_parse(&parsed, input);
+}
+
+PARSER models(mt_buffer *input) {
+    mt_forest forest = {0};
+    mt_shape shape;
+    mt_status status = mt_import(&forest, input, false);
+    if (status == MT_OK)
+        status = mt_tables_plan(&shape, &forest, &(mt_disclosure){0});
+    if (status == MT_OK) {
+        MT_SCOPE(scope);
+        double *numbers = mt_take(&scope, (size_t)3 * MT_MAX_OUTPUTS, sizeof(double));
+        mt_forest_predict(&forest, numbers + MT_MAX_OUTPUTS, numbers, mt_take(&scope, forest.schema.features, sizeof(double)));
+    }
+    mt_forest_free(&forest);
+    return status;
+}
+
+PARSER rows(mt_buffer *input) {
+    static const char *names[] = {"age", "dose", "site"}, *sites[] = {"north", "3"}, *keep[] = {"id"};
+    mt_names categories[3] = {[2] = {sites, 2}};
+    size_t variant = input->size % 4, count = 0;
+    mt_schema schema = {.features = 3, .outputs = 1, .feature_names = {names, variant % 2 * 3}, .categories = variant == 1 ? categories : NULL};
+    mt_reader reader = {.schema = &schema, .keep = {keep, variant == 3}, .lines = {.descriptor = memfd_create("rows", 0)}};
+    MT_BUFFER(values);
+    MT_BUFFER(kept);
+    MT_BUFFER(text);
+    MT_TRY(mt_write_all(reader.lines.descriptor, "rows", input->data, input->size));
+    lseek(reader.lines.descriptor, 0, SEEK_SET);
+    mt_status status = mt_reader_start(&reader);
+    if (status == MT_OK)
+        status = mt_reader_read(&reader, &values, &kept, &count, SIZE_MAX);
+    if (count > 0)
+        mt_write_answers(&text, &schema, (double *)values.data, count, (char *)kept.data, reader.keep.count);
+    close(reader.lines.descriptor);
+    mt_reader_free(&reader);
+    return status;
+}
+
+/* Frames, and the one message whose length varies: the names. */
+PARSER wire(mt_buffer *input) {
+    mt_inbox inbox = {0};
+    mt_status status = MT_OK;
+    for (size_t at = 0, room; at < input->size && status == MT_OK; at += room) {
+        uint8_t *space = mt_inbox_space(&inbox, &room);
+        room = MT_MIN(room, input->size - at);
+        memcpy(space, input->data + at, room);
+        status = mt_inbox_advance(&inbox, room);
+    }
+    uint8_t message[16];
+    bool complete = true;
+    while (complete && status == MT_OK)
+        status = mt_inbox_take(&inbox, &complete, &(mt_envelope){0}, message, sizeof message, &(size_t){0});
+    mt_inbox_clear(&inbox);
+    mt_schema schema = {.features = 2, .outputs = 2};
+    status = mt_schema_decode(&schema, (mt_cursor){input->data, input->size, false}, true);
+    mt_scope_end(&schema.memory);
+    return status;
+}
+
+PARSER requests(mt_buffer *input) {
+    mt_inference request = {0};
+    mt_status status = mt_inference_parse(&request, input->data, input->size, strlen((char *)input->data));
+    mt_scope_end(&request.memory);
+    return status;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    MT_BUFFER(input);
+    mt_buffer_append(&input, data, size);
+    if (TARGET(&input) == MT_FAULT)
+        abort();
+    return 0;
+}

@@ -1,0 +1,115 @@
+import json
+import signal
+import socket
+import ssl
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import tritonclient.http as triton
+from parties import ROWS, Trio, clear_answers, free_port, http, request, run, stump, wait_for
+
+CELLS = np.loadtxt(ROWS, delimiter=",", skiprows=1)[:, :64]
+WANTED = [int(label) for label in clear_answers().split()[1:]]
+INFER = "/v2/models/model/infer"
+
+
+def ready(url, **keywords):
+    wait_for(lambda: http(f"{url}/v2/health/ready", **keywords)[0] == 200)
+    return url
+
+
+def ask(url, index, cells=CELLS):
+    status, body = http(url + INFER, request([cells[index].tolist()]))
+    return json.loads(body)["outputs"][0]["data"][0] if status == 200 else -status
+
+
+def test_tritonclient_with_its_defaults(trio):
+    trio.start("model-owner", "--reveal", "scores")
+    trio.start("helper")
+    client = triton.InferenceServerClient(ready(trio.gateway()).removeprefix("http://"))
+    assert client.is_server_live() and client.is_model_ready("model") and not client.is_model_ready("other")
+    assert client.get_server_metadata()["name"] == "mostree"
+    assert client.get_model_metadata("model")["inputs"][0]["shape"] == [-1, 64]
+    for kind, dtype in (("FP32", np.float32), ("FP64", np.float64)):
+        tensor = triton.InferInput("input", CELLS.shape, kind).set_data_from_numpy(CELLS.astype(dtype))
+        result = client.infer("model", [tensor], request_id='a"b')
+        assert result.as_numpy("prediction").tolist() == WANTED == result.as_numpy("probabilities").argmax(1).tolist()
+        assert result.get_response()["id"] == 'a"b'
+
+
+def test_bad_requests_harm_no_others(trio):
+    url = ready(trio.serve().gateway("--queue", 100))
+    good = request(CELLS[:1].tolist())
+    changes = [{"shape": [2, 64]}, {"shape": [1e18, 1e18]}, {"datatype": "BYTES"}, {"data": ["x"] * 64}]
+    bad = [b"{", b"[]", request([[1, 2]]), good | {"outputs": [{"name": "probabilities"}]}]
+    bad += [{"inputs": [good["inputs"][0] | change]} for change in changes]
+    with ThreadPoolExecutor(16) as pool:
+        answers = pool.map(lambda index: ask(url, index), range(200))
+        assert [http(url + INFER, body)[0] for body in bad] == [400] * len(bad)
+        assert list(answers) == WANTED[:200]
+    assert http(url + INFER, request(CELLS[:101].tolist()))[0] == 413
+    with socket.create_connection(("127.0.0.1", int(url.rpartition(":")[2])), timeout=20) as caller:
+        caller.sendall(f"POST {INFER} HTTP/1.1\r\nHost: x\r\nContent-Length: 99999999999\r\n\r\n".encode())
+        assert b" 413 " in caller.recv(100)
+    metrics = http(f"{url}/metrics")[1]
+    assert "mostree_rows_total 200\n" in metrics and 'mostree_aborts_total{cause="check"} 0' in metrics
+    wait_for(lambda: "mostree_pool_rows 1024\n" in http(f"{url}/metrics")[1])
+
+
+def test_a_full_queue_an_absent_peer_and_recovery(trio):
+    url = ready(trio.serve().gateway("--queue", 2, "--timeout", 2))
+    trio.processes["helper"].send_signal(signal.SIGSTOP)
+    with ThreadPoolExecutor(12) as pool:
+        assert set(pool.map(lambda index: ask(url, index), range(12))) == {-429, -503}
+    assert ask(url, 0) == -503 and http(f"{url}/v2/health/live")[0] == 200
+    trio.processes["helper"].kill()
+    trio.processes["helper"].wait()
+    trio.start("helper")
+    print(f"back after {wait_for(lambda: ask(url, 0) == WANTED[0]):.2f} s")
+    trio.processes["feature-owner"].terminate()
+    assert trio.processes["feature-owner"].wait(30) == 0
+
+
+def test_a_new_model_reaches_a_warm_gateway(tmp_path):
+    with Trio(tmp_path / "trio", stump(tmp_path / "m.json")) as trio:
+        url, cells = ready(trio.serve().gateway()), np.zeros((1, 2))
+        assert ask(url, 0, cells) == 1
+        stump(trio.model, ([1, 0], [0, 1]), classes=['"x"\n', "y"])
+        trio.processes["model-owner"].send_signal(signal.SIGHUP)
+        wait_for(lambda: ask(url, 0, cells) == '"x"\n')
+
+
+def test_a_token_and_tls(trio, tmp_path):
+    done = run("gateway", *trio.files("feature-owner"), "--listen", f"0.0.0.0:{free_port()}", status=2)
+    assert "--token-file" in done.stderr
+    token, certificate, key = (tmp_path / name for name in ("token", "cert.pem", "key.pem"))
+    token.write_text("sixteen-letters-or-more\r\n")
+    names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key]
+    run("req", "-x509", "-newkey", "rsa:2048", "-nodes", *names, program="openssl")
+    url = trio.serve().gateway("--token-file", token, "--tls-cert", certificate, "--tls-key", key).replace("http", "https")
+    context = ssl.create_default_context(cafile=certificate)
+    ready(url, context=context)
+    tokens = ["", "Bearer wrong", "Bearer sixteen-letters-or-more"]
+    assert [http(url + INFER, request(CELLS[:1].tolist()), {"Authorization": t}, context)[0] for t in tokens] == [401, 401, 200]
+
+
+@pytest.mark.parametrize("victims", [("helper",), ("model-owner", "helper", "feature-owner")])
+def test_nginx_keeps_answering_while_one_trio_is_killed(tmp_path, victims):
+    with Trio(tmp_path / "a") as first, Trio(tmp_path / "b") as second:
+        upstreams = [ready(trio.serve().gateway("--timeout", 1)).removeprefix("http://") for trio in (first, second)]
+        port = free_port()
+        folders = "".join(f"{kind}_temp_path {tmp_path}/{kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+        (tmp_path / "nginx.conf").write_text(f"""daemon off; master_process off; pid {tmp_path}/pid; events {{}}
+            http {{ access_log off; {folders} upstream trios {{ server {upstreams[0]}; server {upstreams[1]}; }}
+              server {{ listen 127.0.0.1:{port}; location / {{ proxy_pass http://trios;
+                proxy_next_upstream error timeout http_503 http_429 non_idempotent; }} }} }}""")
+        first.processes["nginx"] = subprocess.Popen(["/usr/sbin/nginx", "-e", tmp_path / "log", "-c", tmp_path / "nginx.conf"])
+        url, answers = ready(f"http://127.0.0.1:{port}"), []
+        with ThreadPoolExecutor(8) as pool:
+            for answer in pool.map(lambda index: ask(url, index), range(300)):
+                answers.append(answer)
+                for victim in victims if len(answers) == 60 else ():
+                    first.processes[victim].kill()
+        assert answers == WANTED[:300]

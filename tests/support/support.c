@@ -1,0 +1,79 @@
+#include "tests/support/support.h"
+
+#include <math.h>
+
+uint64_t next_random(uint64_t *state) {
+    uint64_t z = *state += 0x9e3779b97f4a7c15;
+    z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9;
+    z = (z ^ z >> 27) * 0x94d049bb133111eb;
+    return z ^ z >> 31;
+}
+
+static double random_number(uint64_t *state) {
+    static const double numbers[] = {-INFINITY, -3e38, -2.5, -1e-45, -0.0, 0, 1e-45, 0.1, 0.5, 1, 16777217, 1e39, INFINITY};
+    double number = numbers[next_random(state) % MT_COUNT(numbers)];
+    return next_random(state) % 4 == 0 ? nextafter(number, 7) : number;
+}
+
+void random_cells(double *cells, size_t count, uint64_t seed) {
+    for (size_t i = 0; i < count; i++)
+        cells[i] = next_random(&seed) % 8 == 0 ? NAN : random_number(&seed);
+}
+
+static void grow(mt_forest *forest, mt_tree *tree, const model_recipe *recipe, size_t node, uint64_t *state) {
+    size_t nodes = mt_node_count(tree);
+    if (2 * node + 2 >= nodes || (!recipe->full && node > 0 && next_random(state) % 5 == 0)) {
+        double values[16];
+        for (size_t i = 0; i < MT_COUNT(values); i++)
+            values[i] = (double)(next_random(state) % 9) / 4 - (recipe->classes > 0 ? 0 : 1);
+        OK(mt_tree_set_leaf(forest, tree, node, values, 1));
+        return;
+    }
+    mt_split split = {(double)(next_random(state) % recipe->features), 2.0 * (double)node + 1, 2.0 * (double)node + 2, next_random(state) % 2};
+    OK(mt_tree_set_test(forest, tree, node, nodes, &split, random_number(state)));
+    grow(forest, tree, recipe, 2 * node + 1, state);
+    grow(forest, tree, recipe, 2 * node + 2, state);
+}
+
+void random_model(mt_forest *forest, const model_recipe *recipe, uint64_t seed) {
+    *forest = (mt_forest){0};
+    OK(mt_forest_start(forest, (double)recipe->features, recipe->classes > 0 ? (double)recipe->classes : 2, true));
+    OK(mt_schema_number_classes(&forest->schema, recipe->classes));
+    forest->schema.float32 = !recipe->float64;
+    for (size_t t = 0; t < recipe->trees; t++) {
+        mt_tree *tree;
+        OK(mt_forest_add_tree(forest, &tree, ((size_t)2 << recipe->depth) - 1, 0));
+        grow(forest, tree, recipe, 0, &seed);
+    }
+    OK(mt_forest_finish(forest));
+}
+
+mt_status import_text(mt_forest *forest, const char *text) {
+    MT_BUFFER(contents);
+    mt_buffer_append(&contents, text, strlen(text));
+    *forest = (mt_forest){0};
+    return mt_import(forest, &contents, false);
+}
+
+const mt_trial_shape edge_shapes[EDGE_SHAPES] = {
+    {MT_KEYS_PLAIN, 1, 1, 2, 1, 1},    {MT_KEYS_PLAIN, 3, 70, 5, 2, 1},   {MT_KEYS_PLAIN, 7, 2, 127, 3, 63},
+    {MT_KEYS_PLAIN, 8, 3, 129, 5, 65}, {MT_KEYS_PLAIN, 10, 5, 784, 2, 7}, {MT_KEYS_PLAIN, 13, 1, 4097, 1, 21},
+    {MT_KEYS_PLAIN, 2, 2, 64, 9, 257}, {MT_KEYS_DPF, 7, 1, 128, 4, 64},   {MT_KEYS_DPF, 8, 3, 250, 1, 3},
+    {MT_KEYS_DPF, 11, 2, 2048, 3, 20}, {MT_KEYS_DPF, 12, 1, 2049, 2, 66}, {MT_KEYS_DPF, 9, 1, 1024, 1, 1025},
+    {MT_KEYS_DPF, 16, 1, 65001, 2, 1}, {MT_KEYS_DPF, 15, 1, 32768, 1, 130},
+};
+
+void expect_reference(mt_backend *backend, const mt_trial_shape *shape) {
+    MT_SCOPE(scope);
+    mt_trial trial;
+    OK(mt_trial_make(&scope, &trial, shape, &(mt_block){shape->rows, shape->per_group}));
+    uint64_t *out = mt_take(&scope, trial.vectors * shape->words, sizeof *out), wanted[16];
+    OK(mt_trial_run(backend, out, &trial, NULL, 0));
+    size_t wrong = 0;
+    for (size_t i = 0; i < trial.vectors; i++) {
+        wrong += mt_trial_reference(wanted, &trial, i) != MT_OK;
+        for (size_t w = 0; w < shape->words; w++)
+            wrong += out[w * trial.vectors + i] != wanted[w];
+    }
+    ck_assert_msg(wrong == 0, "%s: %zu wrong words at %zu rows", backend->name, wrong, shape->rows);
+}

@@ -1,0 +1,44 @@
+/* What the C tests share. */
+#ifndef MT_TESTS_SUPPORT_H
+#define MT_TESTS_SUPPORT_H
+
+#include <check.h>
+
+#include "kernels/trial.h"
+#include "model/import.h"
+#include "model/tables.h"
+
+#define OK(call) ck_assert_msg((call) == MT_OK, "%s: %s", #call, mt_error())
+
+/* Starts a function that the linker's --wrap puts in the place of `name`. It reaches the original as REAL(name). */
+#define REAL(name) __real_##name
+#define WRAPPED(name, parameters) \
+    mt_status __real_##name parameters; \
+    mt_status __wrap_##name parameters; \
+    mt_status __wrap_##name parameters
+
+/* Each test program defines this. */
+void add_tests(TCase *tests);
+
+/* SplitMix64. */
+uint64_t next_random(uint64_t *state);
+
+typedef struct {
+    size_t trees, features, classes; /* no classes: regression with two outputs */
+    unsigned depth;
+    bool float64, full;
+} model_recipe;
+
+/* Thresholds and cells come from one small set with zeros, infinities and neighbours, so that ties are common. */
+void random_model(mt_forest *forest, const model_recipe *recipe, uint64_t seed);
+void random_cells(double *cells, size_t count, uint64_t seed);
+mt_status import_text(mt_forest *forest, const char *text);
+
+/* Compares every vector's result with the definition. */
+void expect_reference(mt_backend *backend, const mt_trial_shape *shape);
+
+/* Sizes that are odd, or at the edges of leaves, tiles, bundles and blocks. */
+enum { EDGE_SHAPES = 14 };
+extern const mt_trial_shape edge_shapes[EDGE_SHAPES];
+
+#endif
