@@ -31,7 +31,8 @@ bool mt_same(const void *a, const void *b, size_t size) {
 static mt_status open_cipher(mt_aes *aes, const EVP_CIPHER *cipher, const mt_block *key) {
     static const uint8_t first_counter[16];
     aes->context = EVP_CIPHER_CTX_new();
-    if (aes->context == NULL || EVP_EncryptInit_ex(aes->context, cipher, NULL, (const uint8_t *)key, first_counter) != 1)
+    if (aes->context == NULL ||
+        EVP_EncryptInit_ex(aes->context, cipher, NULL, (const uint8_t *)key, first_counter) != 1)
         return mt_openssl_fault("to set an AES key");
     return MT_OK;
 }
@@ -47,7 +48,8 @@ mt_status mt_aes_open_stream(mt_aes *aes, const mt_block *key) {
 mt_status mt_aes_apply(mt_aes *aes, void *out, const void *in, size_t size) {
     for (size_t done = 0; done < size; done += LARGEST_CALL) {
         int length = (int)MT_MIN(size - done, (size_t)LARGEST_CALL), written;
-        if (EVP_EncryptUpdate(aes->context, (uint8_t *)out + done, &written, (const uint8_t *)in + done, length) != 1)
+        if (EVP_EncryptUpdate(aes->context, (uint8_t *)out + done, &written, (const uint8_t *)in + done,
+                              length) != 1)
             return mt_openssl_fault("to encrypt");
     }
     return MT_OK;

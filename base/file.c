@@ -11,7 +11,8 @@ static mt_status read_all(mt_buffer *contents, int descriptor, size_t limit) {
     struct stat facts;
     size_t expected = fstat(descriptor, &facts) == 0 && S_ISREG(facts.st_mode) ? (size_t)facts.st_size : 0;
     while (MT_MAX(expected, contents->size) <= limit) {
-        size_t room = contents->capacity > contents->size + 1 ? contents->capacity - contents->size - 1 : expected + 4096;
+        size_t room =
+            contents->capacity > contents->size + 1 ? contents->capacity - contents->size - 1 : expected + 4096;
         uint8_t *end = mt_buffer_extend(contents, room);
         MT_TRY(mt_buffer_status(contents));
         ssize_t got = read(descriptor, end, room);
@@ -47,7 +48,8 @@ mt_status mt_write_all(int descriptor, const char *name, const void *data, size_
 mt_status mt_file_create(const char *path, const void *data, size_t size, mode_t mode) {
     int descriptor = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
     if (descriptor < 0)
-        return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, errno == EEXIST ? "exists already, and is never overwritten" : strerror(errno));
+        return MT_FAIL(MT_BAD_INPUT, "%s: %s", path,
+                       errno == EEXIST ? "exists already, and is never overwritten" : strerror(errno));
     mt_status status = mt_write_all(descriptor, path, data, size);
     if (close(descriptor) != 0 && status == MT_OK)
         status = MT_FAIL(MT_FAULT, "%s: %s", path, strerror(errno));
@@ -60,9 +62,11 @@ const char *mt_utf16_encoding(const uint8_t *start, size_t size) {
     if (size < 2)
         return NULL;
     bool two_characters = size >= 4;
-    if ((start[0] == 0xff && start[1] == 0xfe) || (two_characters && start[0] && !start[1] && start[2] && !start[3]))
+    if ((start[0] == 0xff && start[1] == 0xfe) ||
+        (two_characters && start[0] && !start[1] && start[2] && !start[3]))
         return "utf-16le";
-    if ((start[0] == 0xfe && start[1] == 0xff) || (two_characters && !start[0] && start[1] && !start[2] && start[3]))
+    if ((start[0] == 0xfe && start[1] == 0xff) ||
+        (two_characters && !start[0] && start[1] && !start[2] && start[3]))
         return "utf-16be";
     return NULL;
 }

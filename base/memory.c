@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/asan_interface.h>
@@ -11,7 +12,7 @@
 #define ASAN_POISON_MEMORY_REGION(memory, size) ((void)0)
 #endif
 
-enum { ALIGNMENT = 64 };
+enum { ALIGNMENT = 64, HUGE_PAGE = 2 << 20 };
 
 /* Sits just below every allocation. */
 typedef struct {
@@ -22,12 +23,17 @@ typedef struct {
 
 void *mt_alloc(size_t count, size_t size) {
     size_t bytes, total;
-    if (__builtin_mul_overflow(count, size, &bytes) || __builtin_add_overflow(bytes, sizeof(header) + ALIGNMENT, &total))
+    if (__builtin_mul_overflow(count, size, &bytes) ||
+        __builtin_add_overflow(bytes, sizeof(header) + ALIGNMENT, &total))
         return NULL;
     /* Unlike aligned_alloc and memset, calloc leaves the pages of a large block untouched. */
     uint8_t *block = calloc(1, total);
     if (block == NULL)
         return NULL;
+    /* Tables are scanned from end to end, which goes faster with fewer pages. It is only advice. */
+    size_t lead = -(uintptr_t)block % HUGE_PAGE;
+    if (total >= lead + HUGE_PAGE)
+        (void)madvise(block + lead, (total - lead) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
     uint8_t *memory = block + sizeof(header);
     memory += -(uintptr_t)memory % ALIGNMENT;
     ((header *)memory)[-1] = (header){block, NULL, bytes};

@@ -13,14 +13,15 @@ enum { MT_ERROR_SIZE = 640 };
 #define MT_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MT_MAX(a, b) ((a) > (b) ? (a) : (b))
 
-#define MT_TRY(call) \
-    do { \
+#define MT_TRY(call)               \
+    do {                           \
         mt_status tried_ = (call); \
-        if (tried_ != MT_OK) \
-            return tried_; \
+        if (tried_ != MT_OK)       \
+            return tried_;         \
     } while (0)
 
-/* Sets this thread's message. The arguments may include mt_error(), to add context. Control codes are escaped. */
+/* Sets this thread's message. The arguments may include mt_error(), to add context. Control codes are escaped.
+ */
 void mt_set_error(const char *format, ...) MT_PRINTF(1, 2);
 const char *mt_error(void);
 

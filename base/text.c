@@ -78,7 +78,8 @@ static locale_t plain_locale(void) {
 
 /* Up to 15 digits and their power of ten are both exact doubles, so one division rounds correctly. */
 static bool parse_short_decimal(double *value, const char *text) {
-    static const double tens[] = {1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
+    static const double tens[] = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                  1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
     bool negative = *text == '-';
     int digits = 0, point = -1;
     int64_t whole = 0;

@@ -32,7 +32,8 @@ typedef struct {
 } m4ri;
 
 static bool load(m4ri *m) {
-    static const char *const files[] = {"libm4ri.so", "libm4ri.so.2", "libm4ri.so.1", "libm4ri-0.0.20200125.so"};
+    static const char *const files[] = {"libm4ri.so", "libm4ri.so.2", "libm4ri.so.1",
+                                        "libm4ri-0.0.20200125.so"};
     static const char *const names[] = {"mzd_init", "mzd_randomize", "mzd_free", "mzd_mul_m4rm", "mzd_mul"};
     void *library = NULL, *functions[MT_COUNT(names)];
     for (size_t i = 0; i < MT_COUNT(files) && library == NULL; i++)

@@ -39,6 +39,7 @@ typedef struct {
 } mt_bench_result;
 
 /* Runs `local` on random rows. `settings` is names and values of options, and ends with NULL. */
-MT_CHECKED mt_status mt_bench_run(const mt_bench *bench, mt_bench_result *result, const mt_bench_model *model, size_t rows, const char *const *settings);
+MT_CHECKED mt_status mt_bench_run(const mt_bench *bench, mt_bench_result *result, const mt_bench_model *model,
+                                  size_t rows, const char *const *settings);
 
 #endif

@@ -21,30 +21,43 @@ static const struct published {
     {"mnist", 4179, 784, 20, 138.4, 802.3, 1772419, {0.768, 39.3, 467}},
 };
 
-static void print(mt_bench *bench, const char *tree, const char *measure, const mt_report *report, double ours, double paper) {
+static void print(mt_bench *bench, const char *tree, const char *measure, const mt_report *report, double ours,
+                  double paper) {
     const mt_tally *online = &report->phases[MT_ONLINE];
-    mt_field_value fields[] = {{"tree", tree, 0}, {"measure", measure, 0}, {"ours", NULL, ours}, {"paper", NULL, paper}, {"ratio", NULL, paper / ours},
-        {"rows", NULL, (double)report->rows}, {"stride", NULL, report->plan.stride}, {"online_rounds", NULL, (double)online->rounds}, {"online_bytes", NULL, (double)online->bytes}};
+    mt_field_value fields[] = {{"tree", tree, 0},
+                               {"measure", measure, 0},
+                               {"ours", NULL, ours},
+                               {"paper", NULL, paper},
+                               {"ratio", NULL, paper / ours},
+                               {"rows", NULL, (double)report->rows},
+                               {"stride", NULL, report->plan.stride},
+                               {"online_rounds", NULL, (double)online->rounds},
+                               {"online_bytes", NULL, (double)online->bytes}};
     mt_bench_print(bench, fields, MT_COUNT(fields));
 }
 
 static mt_status measure_tree(mt_bench *bench, const struct published *tree) {
-    static const char *const links[LINKS] = {"lan", "man", "wan"}, *const times[LINKS] = {"lan_seconds", "man_seconds", "wan_seconds"};
+    static const char *const links[LINKS] = {"lan", "man", "wan"}, *const times[LINKS] = {"lan_seconds",
+                                                                                          "man_seconds",
+                                                                                          "wan_seconds"};
     char path[PATH_MAX];
     (void)snprintf(path, sizeof path, "%s/%s/model.json", bench->cases != NULL ? bench->cases : "", tree->name);
     mt_bench_model model = {bench->cases != NULL ? path : NULL, tree->nodes, tree->features, tree->depth};
     mt_bench_result r;
     const char *as_in_paper[] = {"key-bits", "64", "stride", "1", "selection", "dpf", NULL};
     MT_TRY(mt_bench_run(bench, &r, &model, 1, as_in_paper));
-    print(bench, tree->name, "online_kb", &r.report, (double)r.report.phases[MT_ONLINE].bytes / 1e3, tree->online_kb);
+    print(bench, tree->name, "online_kb", &r.report, (double)r.report.phases[MT_ONLINE].bytes / 1e3,
+          tree->online_kb);
     for (int rss = 0; rss < 2; rss++) {
         as_in_paper[5] = rss ? "rss" : "dpf";
         MT_TRY(mt_bench_run(bench, &r, &model, MANY_ROWS, as_in_paper));
-        print(bench, tree->name, rss ? "offline_kb_rss" : "offline_kb_dpf", &r.report, (double)r.report.phases[MT_OFFLINE].bytes / 1e3 / MANY_ROWS, rss ? tree->rss_kb : tree->dpf_kb);
+        print(bench, tree->name, rss ? "offline_kb_rss" : "offline_kb_dpf", &r.report,
+              (double)r.report.phases[MT_OFFLINE].bytes / 1e3 / MANY_ROWS, rss ? tree->rss_kb : tree->dpf_kb);
     }
     for (size_t link = 0; link < LINKS; link++) {
         MT_TRY(mt_bench_run(bench, &r, &model, 1, (const char *[]){"link", links[link], NULL}));
-        print(bench, tree->name, times[link], &r.report, r.report.phases[MT_ONLINE].seconds, tree->seconds[link]);
+        print(bench, tree->name, times[link], &r.report, r.report.phases[MT_ONLINE].seconds,
+              tree->seconds[link]);
     }
     return MT_OK;
 }

@@ -32,11 +32,15 @@ static mt_status write_tree(FILE *file, const mt_bench_model *model, mt_aes *ran
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(mt_aes_draw(random, draws, model->nodes * sizeof *draws));
     grow(left, model->nodes, model->depth);
-    (void)fprintf(file, "{\"format\":\"mostree-forest\",\"version\":1,\"n_features\":%zu,\"input_type\":\"float32\",\"trees\":[{", model->features);
+    (void)fprintf(file,
+                  "{\"format\":\"mostree-forest\",\"version\":1,\"n_features\":%zu,\"input_type\":\"float32\","
+                  "\"trees\":[{",
+                  model->features);
     for (size_t column = 0; column < MT_COUNT(columns); column++) {
         (void)fprintf(file, "%s\"%s\":", column > 0 ? "]," : "", columns[column]);
         for (size_t n = 0; n < model->nodes; n++) {
-            long values[] = {left[n], left[n] < 0 ? -1 : left[n] + 1, (long)(draws[n] % model->features), (draws[n] >> 16) % CELL_RANGE, (long)n};
+            long values[] = {left[n], left[n] < 0 ? -1 : left[n] + 1, (long)(draws[n] % model->features),
+                             (draws[n] >> 16) % CELL_RANGE, (long)n};
             (void)fprintf(file, column == 4 ? "%c[%ld]" : "%c%ld", n == 0 ? '[' : ',', values[column]);
         }
     }
@@ -44,7 +48,8 @@ static mt_status write_tree(FILE *file, const mt_bench_model *model, mt_aes *ran
     return fflush(file) == 0 ? MT_OK : MT_FAIL(MT_FAULT, "cannot write a model: %s", strerror(errno));
 }
 
-static mt_status ask(mostree_session *session, mt_bench_result *result, double *answers, const double *cells, size_t rows) {
+static mt_status ask(mostree_session *session, mt_bench_result *result, double *answers, const double *cells,
+                     size_t rows) {
     MT_TRY(mostree_session_prepare(session, rows, 0));
     MT_TRY(mostree_session_predict(session, answers, cells, rows));
     MT_TRY(mostree_session_finish(session));
@@ -54,7 +59,8 @@ static mt_status ask(mostree_session *session, mt_bench_result *result, double *
     return MT_OK;
 }
 
-static mt_status compare(const char *path, const double *answers, double *wanted, const double *cells, size_t rows, size_t width) {
+static mt_status compare(const char *path, const double *answers, double *wanted, const double *cells,
+                         size_t rows, size_t width) {
     mostree_model *model;
     MT_TRY(mostree_model_load(&model, path, NULL));
     mt_status status = mostree_model_predict(model, wanted, cells, rows);
@@ -65,13 +71,15 @@ static mt_status compare(const char *path, const double *answers, double *wanted
     return status;
 }
 
-static mt_status run_file(const mt_bench *bench, mt_bench_result *result, const char *path, size_t rows, const mostree_options *options, mt_aes *random) {
+static mt_status run_file(const mt_bench *bench, mt_bench_result *result, const char *path, size_t rows,
+                          const mostree_options *options, mt_aes *random) {
     double start = mt_now();
     mostree_session *session;
     MT_TRY(mostree_session_local(&session, bench->program, path, options));
     MT_SCOPE(scope);
     size_t count = rows * session->session.schema.features, width = mt_answer_width(&session->session.schema);
-    double *cells = mt_take(&scope, count, sizeof *cells), *answers = mt_take(&scope, 2 * rows * width, sizeof *answers);
+    double *cells = mt_take(&scope, count, sizeof *cells),
+           *answers = mt_take(&scope, 2 * rows * width, sizeof *answers);
     mt_status status = mt_scope_status(&scope);
     if (status == MT_OK)
         status = mt_aes_draw(random, cells, count * sizeof *cells);
@@ -85,7 +93,8 @@ static mt_status run_file(const mt_bench *bench, mt_bench_result *result, const 
     return compare(path, answers, answers + rows * width, cells, rows, width);
 }
 
-mt_status mt_bench_run(const mt_bench *bench, mt_bench_result *result, const mt_bench_model *model, size_t rows, const char *const *settings) {
+mt_status mt_bench_run(const mt_bench *bench, mt_bench_result *result, const mt_bench_model *model, size_t rows,
+                       const char *const *settings) {
     mostree_options options = *bench->options;
     for (; *settings != NULL; settings += 2)
         MT_TRY(mostree_options_set(&options, settings[0], settings[1]));

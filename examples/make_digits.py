@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
+import mostree
 import numpy as np
 from sklearn.datasets import load_digits
 from sklearn.model_selection import train_test_split
 from sklearn.tree import DecisionTreeClassifier
-
-import mostree
 
 folder = Path(__file__).parent / "digits"
 folder.mkdir(exist_ok=True)

@@ -81,7 +81,8 @@ mt_status mt_dpf_generate(mt_dpf *dpf, int cipher, mt_block *out, const mt_block
     return MT_OK;
 }
 
-mt_status mt_dpf_deal_levels(mt_dpf *dpf, mt_block *keys, size_t stride, mt_block *const nodes[2], const uint64_t *paths, size_t count, unsigned levels) {
+mt_status mt_dpf_deal_levels(mt_dpf *dpf, mt_block *keys, size_t stride, mt_block *const nodes[2],
+                             const uint64_t *paths, size_t count, unsigned levels) {
     MT_SCOPE(scope);
     mt_block *left[2], *right[2];
     for (int party = 0; party < 2; party++) {
@@ -99,20 +100,25 @@ mt_status mt_dpf_deal_levels(mt_dpf *dpf, mt_block *keys, size_t stride, mt_bloc
         for (size_t i = 0; i < count; i++) {
             mt_block *key = keys + i * stride;
             uint64_t go_right = paths[i] >> (levels - 1 - level) & 1;
-            mt_block left_gap = mt_block_xor(left[0][i], left[1][i]), right_gap = mt_block_xor(right[0][i], right[1][i]);
-            /* The seeds meet on the side that the path leaves; the control bits differ on the side that it takes. */
+            mt_block left_gap = mt_block_xor(left[0][i], left[1][i]),
+                     right_gap = mt_block_xor(right[0][i], right[1][i]);
+            /* The seeds meet on the side that the path leaves; the control bits differ on the side that it
+             * takes. */
             key[MT_DPF_LEVELS + level] = seed_of(pick(go_right, right_gap, left_gap));
             key[MT_DPF_LEVELS + level].low |= (left_gap.low ^ go_right ^ 1) & 1;
             key[MT_DPF_CONTROLS].high |= ((right_gap.low ^ go_right) & 1) << (MT_DPF_CONTROL_SHIFT + level);
-            mt_block taken = pick(go_right, mt_dpf_correction(key, level, MT_DPF_LEFT), mt_dpf_correction(key, level, MT_DPF_RIGHT));
+            mt_block taken = pick(go_right, mt_dpf_correction(key, level, MT_DPF_LEFT),
+                                  mt_dpf_correction(key, level, MT_DPF_RIGHT));
             for (int party = 0; party < 2; party++)
-                nodes[party][i] = corrected(pick(go_right, left[party][i], right[party][i]), nodes[party][i], taken);
+                nodes[party][i] =
+                    corrected(pick(go_right, left[party][i], right[party][i]), nodes[party][i], taken);
         }
     }
     return MT_OK;
 }
 
-mt_status mt_dpf_deal(mt_dpf *dpf, mt_block *keys, mt_block *const roots[2], const uint64_t *points, size_t count, unsigned bits) {
+mt_status mt_dpf_deal(mt_dpf *dpf, mt_block *keys, mt_block *const roots[2], const uint64_t *points,
+                      size_t count, unsigned bits) {
     MT_SCOPE(scope);
     uint64_t *paths = mt_take(&scope, count, sizeof *paths);
     mt_block *leaves = mt_take(&scope, 2 * count, sizeof *leaves);
@@ -127,7 +133,8 @@ mt_status mt_dpf_deal(mt_dpf *dpf, mt_block *keys, mt_block *const roots[2], con
     for (size_t i = 0; i < count; i++) {
         uint64_t bit = (uint64_t)1 << (points[i] & 63);
         mt_block unit = pick(points[i] >> 6, (mt_block){bit, 0}, (mt_block){0, bit});
-        keys[i * stride + MT_DPF_LEVELS + levels] = mt_block_xor(unit, mt_block_xor(leaves[i], leaves[count + i]));
+        keys[i * stride + MT_DPF_LEVELS + levels] =
+            mt_block_xor(unit, mt_block_xor(leaves[i], leaves[count + i]));
     }
     return MT_OK;
 }
@@ -141,7 +148,8 @@ mt_status mt_dpf_expand_nodes(mt_dpf *dpf, mt_block *nodes, const mt_block *key,
         size_t count = (size_t)1 << level;
         MT_TRY(mt_dpf_generate(dpf, MT_DPF_LEFT, children, nodes, count));
         MT_TRY(mt_dpf_generate(dpf, MT_DPF_RIGHT, children + count, nodes, count));
-        mt_block left = mt_dpf_correction(key, level, MT_DPF_LEFT), right = mt_dpf_correction(key, level, MT_DPF_RIGHT);
+        mt_block left = mt_dpf_correction(key, level, MT_DPF_LEFT),
+                 right = mt_dpf_correction(key, level, MT_DPF_RIGHT);
         for (size_t i = count; i-- > 0;) {
             mt_block parent = nodes[i];
             nodes[2 * i] = corrected(children[i], parent, left);

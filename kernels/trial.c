@@ -25,7 +25,8 @@ mt_status mt_trial_make(mt_scope *scope, mt_trial *trial, const mt_trial_shape *
     return MT_OK;
 }
 
-static mt_status repeat(mt_backend *backend, uint64_t *out, mt_selection *selection, mt_stage_times *fastest, double seconds) {
+static mt_status repeat(mt_backend *backend, uint64_t *out, mt_selection *selection, mt_stage_times *fastest,
+                        double seconds) {
     if (fastest == NULL)
         return backend->ops->select(backend, out, selection);
     double end = mt_now() + seconds;
@@ -40,7 +41,8 @@ static mt_status repeat(mt_backend *backend, uint64_t *out, mt_selection *select
     return MT_OK;
 }
 
-mt_status mt_trial_run(mt_backend *backend, uint64_t *out, const mt_trial *trial, mt_stage_times *fastest, double seconds) {
+mt_status mt_trial_run(mt_backend *backend, uint64_t *out, const mt_trial *trial, mt_stage_times *fastest,
+                       double seconds) {
     mt_table table = {0};
     mt_keys keys = {trial->keys.kind, trial->keys.bits, trial->keys.capacity, NULL};
     mt_selection selection = {&table, &keys, trial->first, trial->per_group, trial->shifts, NULL};
@@ -59,7 +61,8 @@ mt_status mt_trial_run(mt_backend *backend, uint64_t *out, const mt_trial *trial
 mt_status mt_trial_reference(uint64_t *words, const mt_trial *trial, size_t index) {
     const mt_keys *keys = &trial->keys;
     const mt_table *table = &trial->table;
-    const mt_block *vector = keys->data + (trial->first + index) % keys->capacity * mt_key_blocks(keys->kind, keys->bits);
+    const mt_block *vector =
+        keys->data + (trial->first + index) % keys->capacity * mt_key_blocks(keys->kind, keys->bits);
     MT_SCOPE(scope);
     if (keys->kind == MT_KEYS_DPF) {
         mt_block *expanded = mt_take(&scope, mt_key_blocks(MT_KEYS_PLAIN, keys->bits), sizeof *expanded);

@@ -21,10 +21,12 @@ typedef struct {
     size_t first, per_group, vectors;
 } mt_trial;
 
-MT_CHECKED mt_status mt_trial_make(mt_scope *scope, mt_trial *trial, const mt_trial_shape *shape, const mt_block *seed);
+MT_CHECKED mt_status mt_trial_make(mt_scope *scope, mt_trial *trial, const mt_trial_shape *shape,
+                                   const mt_block *seed);
 
 /* Loads the trial and selects once. With `fastest`, repeats for about `seconds` and keeps the best times. */
-MT_CHECKED mt_status mt_trial_run(mt_backend *backend, uint64_t *out, const mt_trial *trial, mt_stage_times *fastest, double seconds);
+MT_CHECKED mt_status mt_trial_run(mt_backend *backend, uint64_t *out, const mt_trial *trial,
+                                  mt_stage_times *fastest, double seconds);
 
 /* The definition of vector `index`'s result, one bit at a time. Not constant-time: never give it a secret. */
 MT_CHECKED mt_status mt_trial_reference(uint64_t *words, const mt_trial *trial, size_t index);

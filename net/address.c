@@ -30,24 +30,28 @@ mt_status mt_address_parse(mt_address *address, const char *text) {
 
 const char *mt_address_format(char text[MT_ADDRESS_TEXT], const mt_address *address) {
     bool ipv6 = strchr(address->host, ':') != NULL;
-    (void)snprintf(text, MT_ADDRESS_TEXT, "%s%s%s:%u", ipv6 ? "[" : "", address->host, ipv6 ? "]" : "", address->port);
+    (void)snprintf(text, MT_ADDRESS_TEXT, "%s%s%s:%u", ipv6 ? "[" : "", address->host, ipv6 ? "]" : "",
+                   address->port);
     return text;
 }
 
-mt_status mt_address_resolve(struct sockaddr_storage *socket_address, mt_address *numeric, const mt_address *address) {
+mt_status mt_address_resolve(struct sockaddr_storage *socket_address, mt_address *numeric,
+                             const mt_address *address) {
     char port[12];
     (void)snprintf(port, sizeof port, "%u", address->port);
     struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV}, *found;
     int error = getaddrinfo(address->host, port, &hints, &found);
     if (error == 0) {
         const struct addrinfo *best = found;
-        for (const struct addrinfo *other = found; other != NULL && best->ai_family != AF_INET; other = other->ai_next)
+        for (const struct addrinfo *other = found; other != NULL && best->ai_family != AF_INET;
+             other = other->ai_next)
             best = other->ai_family == AF_INET ? other : best;
         if (socket_address != NULL)
             memcpy(socket_address, best->ai_addr, best->ai_addrlen);
         if (numeric != NULL) {
             numeric->port = address->port;
-            error = getnameinfo(best->ai_addr, best->ai_addrlen, numeric->host, sizeof numeric->host, NULL, 0, NI_NUMERICHOST);
+            error = getnameinfo(best->ai_addr, best->ai_addrlen, numeric->host, sizeof numeric->host, NULL, 0,
+                                NI_NUMERICHOST);
         }
         freeaddrinfo(found);
     }

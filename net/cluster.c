@@ -32,7 +32,8 @@ static char *next_line(char *line, int size, void *argument) {
     p->next += strspn(p->next, " \t");
     size_t length = strcspn(p->next, "\r\n");
     if (length + 2 > (size_t)size && *p->next != '#' && *p->next != ';')
-        mt_failure_keep(&p->failure, MT_FAIL(MT_BAD_INPUT, "line %d: over %d characters long", p->line, size - 2));
+        mt_failure_keep(&p->failure,
+                        MT_FAIL(MT_BAD_INPUT, "line %d: over %d characters long", p->line, size - 2));
     (void)snprintf(line, (size_t)size, "%.*s", (int)MT_MIN(length, (size_t)size - 2), p->next);
     p->next += length;
     p->next += strncmp(p->next, "\r\n", 2) == 0 ? 2 : *p->next != '\0';
@@ -59,7 +60,8 @@ static mt_status take_setting(parser *p, const char *section, const char *name, 
     if (setting == ADDRESS)
         return mt_address_parse(&p->cluster->address[role], value);
     if (!mt_public_key_parse(&p->cluster->key[role], value))
-        return MT_FAIL(MT_BAD_INPUT, "a key is \"ed25519:\" and 64 hexadecimal digits, as `mostree keygen` prints it");
+        return MT_FAIL(MT_BAD_INPUT,
+                       "a key is \"ed25519:\" and 64 hexadecimal digits, as `mostree keygen` prints it");
     return MT_OK;
 }
 
@@ -85,9 +87,11 @@ mt_status mt_cluster_parse(mt_cluster *cluster, mt_buffer *text) {
     for (int a = 0; a < MT_PARTIES; a++) {
         int b = (a + 1) % MT_PARTIES;
         bool same_key = memcmp(&cluster->key[a], &cluster->key[b], sizeof(mt_public_key)) == 0;
-        bool same_address = cluster->address[a].port == cluster->address[b].port && strcmp(cluster->address[a].host, cluster->address[b].host) == 0;
+        bool same_address = cluster->address[a].port == cluster->address[b].port &&
+                            strcmp(cluster->address[a].host, cluster->address[b].host) == 0;
         if (same_key || same_address)
-            return MT_FAIL(MT_BAD_INPUT, "[%s] and [%s] have the same %s", mt_role_name(a), mt_role_name(b), same_key ? "key" : "address");
+            return MT_FAIL(MT_BAD_INPUT, "[%s] and [%s] have the same %s", mt_role_name(a), mt_role_name(b),
+                           same_key ? "key" : "address");
     }
     return MT_OK;
 }
@@ -112,7 +116,8 @@ mt_status mt_cluster_create(const char *directory, const mt_address addresses[MT
         if ((status = mt_identity_create(&key, paths[made])) != MT_OK)
             break;
         mt_public_key_format(key_text, &key);
-        mt_buffer_printf(&text, "\n" MT_CLUSTER_ENTRY, mt_role_name(made), mt_address_format(address, &addresses[made]), key_text);
+        mt_buffer_printf(&text, "\n" MT_CLUSTER_ENTRY, mt_role_name(made),
+                         mt_address_format(address, &addresses[made]), key_text);
     }
     (void)snprintf(paths[MT_PARTIES], PATH_MAX, "%s/cluster.ini", directory);
     mt_cluster check;

@@ -7,7 +7,8 @@
 #include "base/crypto.h"
 #include "base/memory.h"
 
-mt_status mt_connection_create(mt_connection **connection, SSL_CTX *context, const mt_public_key *peer_key, const mt_packet_header *header, int peer, const mt_shaping *shaping) {
+mt_status mt_connection_create(mt_connection **connection, SSL_CTX *context, const mt_public_key *peer_key,
+                               const mt_packet_header *header, int peer, const mt_shaping *shaping) {
     mt_connection *c = mt_alloc(1, sizeof *c);
     if (c == NULL)
         return MT_OUT_OF_MEMORY();
@@ -37,7 +38,8 @@ void mt_connection_fail(mt_connection *connection, mt_status status) {
     if (status == MT_OK || connection->failure.status != MT_OK)
         return;
     connection->failed_at = mt_now();
-    mt_failure_keep(&connection->failure, MT_FAIL(status, "the %s %s", mt_role_name(connection->peer), mt_error()));
+    mt_failure_keep(&connection->failure,
+                    MT_FAIL(status, "the %s %s", mt_role_name(connection->peer), mt_error()));
 }
 
 static mt_status queue_output(mt_connection *c) {
@@ -102,18 +104,21 @@ void mt_connection_feed(mt_connection *connection, const uint8_t *bytes, size_t 
     mt_connection_fail(connection, queue_output(connection));
 }
 
-mt_status mt_connection_write(mt_connection *connection, mt_frame_type type, const mt_envelope *envelope, const void *data, size_t size) {
+mt_status mt_connection_write(mt_connection *connection, mt_frame_type type, const mt_envelope *envelope,
+                              const void *data, size_t size) {
     /* A short frame fits one TLS record. Of a long one, only this much is copied. */
     struct {
         mt_frame_header header;
         uint8_t start[2040];
     } front;
     size_t copied = MT_MIN(size, sizeof front.start);
-    front.header = (mt_frame_header){(uint8_t)(type << 4 | envelope->track), envelope->kind, (uint16_t)size, envelope->depth};
+    front.header = (mt_frame_header){(uint8_t)(type << 4 | envelope->track), envelope->kind, (uint16_t)size,
+                                     envelope->depth};
     if (copied > 0)
         memcpy(front.start, data, copied);
     bool written = SSL_write(connection->tls, &front, (int)(sizeof front.header + copied)) > 0 &&
-                   (size == copied || SSL_write(connection->tls, (const uint8_t *)data + copied, (int)(size - copied)) > 0);
+                   (size == copied ||
+                    SSL_write(connection->tls, (const uint8_t *)data + copied, (int)(size - copied)) > 0);
     mt_wipe(front.start, copied);
     return written ? queue_output(connection) : mt_openssl_fault("to encrypt a message");
 }

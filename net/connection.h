@@ -27,14 +27,17 @@ struct mt_connection {
     mt_failure failure;
 };
 
-MT_CHECKED mt_status mt_connection_create(mt_connection **connection, SSL_CTX *context, const mt_public_key *peer_key, const mt_packet_header *header, int peer, const mt_shaping *shaping);
+MT_CHECKED mt_status mt_connection_create(mt_connection **connection, SSL_CTX *context,
+                                          const mt_public_key *peer_key, const mt_packet_header *header,
+                                          int peer, const mt_shaping *shaping);
 void mt_connection_destroy(mt_connection *connection);
 
 /* Takes bytes from the peer, or none to start a handshake. What goes wrong is kept in `failure`. */
 void mt_connection_feed(mt_connection *connection, const uint8_t *bytes, size_t size);
 
 /* Encrypts one frame of at most MT_MAX_PIECE bytes into the outbox. */
-MT_CHECKED mt_status mt_connection_write(mt_connection *connection, mt_frame_type type, const mt_envelope *envelope, const void *data, size_t size);
+MT_CHECKED mt_status mt_connection_write(mt_connection *connection, mt_frame_type type,
+                                         const mt_envelope *envelope, const void *data, size_t size);
 
 /* Keeps this thread's error as the connection's failure, behind the peer's name. */
 void mt_connection_fail(mt_connection *connection, mt_status status);

@@ -26,7 +26,8 @@ mt_connection *mt_endpoint_find(const mt_endpoint *endpoint, int peer, const uin
     return c;
 }
 
-static mt_status add_connection(mt_endpoint *e, mt_connection **c, int peer, const uint8_t *session, mt_packet_type first) {
+static mt_status add_connection(mt_endpoint *e, mt_connection **c, int peer, const uint8_t *session,
+                                mt_packet_type first) {
     mt_packet_header header = {.sender = (uint8_t)e->self, .type = (uint8_t)first};
     memcpy(header.session, session, sizeof header.session);
     MT_TRY(mt_connection_create(c, e->identity, &e->cluster.key[peer], &header, peer, &e->shaping));
@@ -40,7 +41,8 @@ static mt_status add_connection(mt_endpoint *e, mt_connection **c, int peer, con
     return MT_OK;
 }
 
-mt_status mt_endpoint_dial(mt_endpoint *endpoint, mt_connection **connection, int peer, const uint8_t *session) {
+mt_status mt_endpoint_dial(mt_endpoint *endpoint, mt_connection **connection, int peer,
+                           const uint8_t *session) {
     MT_TRY(add_connection(endpoint, connection, peer, session, MT_PACKET_HELLO));
     (*connection)->claimed = true;
     mt_connection_feed(*connection, NULL, 0);
@@ -55,16 +57,19 @@ void mt_endpoint_flush(mt_endpoint *endpoint, mt_connection *connection) {
 
 void mt_endpoint_release(mt_endpoint *endpoint, mt_connection *connection) {
     double now = mt_now();
-    bool has_last_words = connection->authenticated || connection->refused || connection->header.type == MT_PACKET_RESET;
+    bool has_last_words =
+        connection->authenticated || connection->refused || connection->header.type == MT_PACKET_RESET;
     connection->claimed = false;
-    connection->expires = has_last_words ? fmax(now, connection->outbox.link_free) + linger + endpoint->shaping.round_trip : 0;
+    connection->expires =
+        has_last_words ? fmax(now, connection->outbox.link_free) + linger + endpoint->shaping.round_trip : 0;
     if (connection->failure.status == MT_OK)
         connection->failure.status = MT_PEER;
     mt_inbox_clear(&connection->inbox);
     wake(endpoint);
 }
 
-/* Only one process can hold the feature owner's address, so a new handshake means that the old session is dead. */
+/* Only one process can hold the feature owner's address, so a new handshake means that the old session is dead.
+ */
 static void supersede(mt_endpoint *e, const mt_connection *newest) {
     for (mt_connection *c = e->connections; c != NULL; c = c->next)
         if (c != newest && c->peer == MT_FEATURE_OWNER && c->authenticated)
@@ -91,7 +96,8 @@ static void route(mt_endpoint *e, mt_cursor packet) {
     if (c != NULL && header->type == MT_PACKET_RESET)
         mt_connection_fail(c, MT_FAIL(MT_PEER, "is gone: it was restarted, or dropped the session"));
     if (header->type != (c == NULL ? MT_PACKET_HELLO : MT_PACKET_DATA) ||
-        (c == NULL && (!we_answer || add_connection(e, &c, header->sender, header->session, MT_PACKET_DATA) != MT_OK)) ||
+        (c == NULL &&
+         (!we_answer || add_connection(e, &c, header->sender, header->session, MT_PACKET_DATA) != MT_OK)) ||
         c->failure.status != MT_OK)
         return;
     bool was_authenticated = c->authenticated;
@@ -127,7 +133,8 @@ static bool is_finished(const mt_connection *c, double now) {
     if (c->claimed)
         return false;
     struct pollfd writable = {c->wire.poll_descriptor, POLLIN, 0};
-    return now >= c->expires || (c->failure.status != MT_OK && c->outbox.first == NULL && poll(&writable, 1, 0) == 1);
+    return now >= c->expires ||
+           (c->failure.status != MT_OK && c->outbox.first == NULL && poll(&writable, 1, 0) == 1);
 }
 
 static void reap(mt_endpoint *e) {
@@ -149,7 +156,8 @@ static double tend(mt_endpoint *e, struct pollfd *polled, nfds_t *count) {
     for (mt_connection *c = e->connections; c != NULL; c = c->next) {
         if (!c->connected && c->outbox.first != NULL)
             connect_wire(e, c);
-        if (c->authenticated && c->failure.status == MT_OK && c->outbox.first == NULL && mt_now() - c->spoke >= heartbeat_interval)
+        if (c->authenticated && c->failure.status == MT_OK && c->outbox.first == NULL &&
+            mt_now() - c->spoke >= heartbeat_interval)
             mt_connection_fail(c, mt_connection_write(c, MT_FRAME_HEARTBEAT, &(mt_envelope){0}, NULL, 0));
         double due = mt_outbox_flush(&c->outbox, &c->wire);
         bool leaving = due == INFINITY && !c->claimed && c->failure.status != MT_OK;
@@ -207,7 +215,8 @@ static mt_status find_role(mt_endpoint *e, const mt_endpoint_settings *settings)
     }
     char text[MT_PUBLIC_KEY_TEXT];
     mt_public_key_format(text, &ours);
-    return MT_FAIL(MT_BAD_INPUT, "%s: no role in %s has this key, %s", settings->key_path, settings->cluster_path, text);
+    return MT_FAIL(MT_BAD_INPUT, "%s: no role in %s has this key, %s", settings->key_path,
+                   settings->cluster_path, text);
 }
 
 mt_status mt_endpoint_create(mt_endpoint **endpoint, const mt_endpoint_settings *settings) {
@@ -220,7 +229,8 @@ mt_status mt_endpoint_create(mt_endpoint **endpoint, const mt_endpoint_settings 
     e->wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     pthread_mutex_init(&e->lock, NULL);
     pthread_cond_init(&e->changed, NULL);
-    mt_status status = e->wake >= 0 ? find_role(e, settings) : MT_FAIL(MT_FAULT, "eventfd: %s", strerror(errno));
+    mt_status status =
+        e->wake >= 0 ? find_role(e, settings) : MT_FAIL(MT_FAULT, "eventfd: %s", strerror(errno));
     if (status != MT_OK)
         mt_endpoint_destroy(e);
     else

@@ -45,7 +45,8 @@ void mt_endpoint_interrupt(mt_endpoint *endpoint);
 void mt_endpoint_destroy(mt_endpoint *endpoint);
 
 /* For mesh.c, with the lock held. */
-MT_CHECKED mt_status mt_endpoint_dial(mt_endpoint *endpoint, mt_connection **connection, int peer, const uint8_t *session);
+MT_CHECKED mt_status mt_endpoint_dial(mt_endpoint *endpoint, mt_connection **connection, int peer,
+                                      const uint8_t *session);
 mt_connection *mt_endpoint_find(const mt_endpoint *endpoint, int peer, const uint8_t *session);
 void mt_endpoint_flush(mt_endpoint *endpoint, mt_connection *connection);
 void mt_endpoint_release(mt_endpoint *endpoint, mt_connection *connection);

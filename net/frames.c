@@ -55,7 +55,8 @@ static void end_frame(mt_inbox *inbox, mt_frame *frame) {
     if (type == MT_FRAME_ABORT) {
         mt_status status = frame->header.kind == MT_CHEAT ? MT_CHEAT : MT_PEER;
         int length = MT_MIN(frame->header.size, MT_ERROR_SIZE);
-        mt_failure_keep(&inbox->aborted, MT_FAIL(status, "ended the session: %.*s", length, (const char *)frame->data));
+        mt_failure_keep(&inbox->aborted,
+                        MT_FAIL(status, "ended the session: %.*s", length, (const char *)frame->data));
     }
     release(inbox, frame);
 }
@@ -74,13 +75,15 @@ mt_status mt_inbox_advance(mt_inbox *inbox, size_t size) {
     return MT_OK;
 }
 
-mt_status mt_inbox_take(mt_inbox *inbox, bool *complete, mt_envelope *envelope, uint8_t *data, size_t size, size_t *filled) {
+mt_status mt_inbox_take(mt_inbox *inbox, bool *complete, mt_envelope *envelope, uint8_t *data, size_t size,
+                        size_t *filled) {
     *complete = false;
     while (!*complete && inbox->first[envelope->track] != NULL) {
         mt_frame *frame = inbox->first[envelope->track];
         size_t piece = frame->header.size;
         *complete = frame->header.type_and_track >> 4 == MT_FRAME_LAST_PIECE;
-        if (frame->header.kind != envelope->kind || piece > size - *filled || (*complete && piece < size - *filled))
+        if (frame->header.kind != envelope->kind || piece > size - *filled ||
+            (*complete && piece < size - *filled))
             return MT_FAIL(MT_CHEAT, "sent a message of the wrong kind or size");
         if (piece > 0)
             memcpy(data + *filled, frame->data, piece);

@@ -4,7 +4,13 @@
 
 #include "net/link.h"
 
-typedef enum { MT_FRAME_PIECE = 1, MT_FRAME_LAST_PIECE, MT_FRAME_READY, MT_FRAME_HEARTBEAT, MT_FRAME_ABORT } mt_frame_type;
+typedef enum {
+    MT_FRAME_PIECE = 1,
+    MT_FRAME_LAST_PIECE,
+    MT_FRAME_READY,
+    MT_FRAME_HEARTBEAT,
+    MT_FRAME_ABORT
+} mt_frame_type;
 
 typedef struct {
     uint8_t type_and_track; /* four bits each, the type above */
@@ -32,7 +38,8 @@ uint8_t *mt_inbox_space(mt_inbox *inbox, size_t *size);
 MT_CHECKED mt_status mt_inbox_advance(mt_inbox *inbox, size_t size);
 
 /* Copies what has arrived of the track's next message. `filled` starts at 0 and is kept between calls. */
-MT_CHECKED mt_status mt_inbox_take(mt_inbox *inbox, bool *complete, mt_envelope *envelope, uint8_t *data, size_t size, size_t *filled);
+MT_CHECKED mt_status mt_inbox_take(mt_inbox *inbox, bool *complete, mt_envelope *envelope, uint8_t *data,
+                                   size_t size, size_t *filled);
 
 void mt_inbox_clear(mt_inbox *inbox);
 

@@ -26,14 +26,16 @@ bool mt_public_key_parse(mt_public_key *key, const char *text) {
 
 static bool public_part(mt_public_key *public_key, const EVP_PKEY *key) {
     size_t size = sizeof public_key->bytes;
-    return key != NULL && EVP_PKEY_is_a(key, "ED25519") && EVP_PKEY_get_raw_public_key(key, public_key->bytes, &size) == 1;
+    return key != NULL && EVP_PKEY_is_a(key, "ED25519") &&
+           EVP_PKEY_get_raw_public_key(key, public_key->bytes, &size) == 1;
 }
 
 mt_status mt_identity_create(mt_public_key *public_key, const char *path) {
     EVP_PKEY *key = EVP_PKEY_Q_keygen(NULL, NULL, "ED25519");
     BIO *pem = BIO_new(BIO_s_secmem());
     mt_status status;
-    if (pem != NULL && public_part(public_key, key) && PEM_write_bio_PrivateKey(pem, key, NULL, NULL, 0, NULL, NULL)) {
+    if (pem != NULL && public_part(public_key, key) &&
+        PEM_write_bio_PrivateKey(pem, key, NULL, NULL, 0, NULL, NULL)) {
         char *text;
         long size = BIO_get_mem_data(pem, &text);
         status = mt_file_create(path, text, (size_t)size, 0600);
@@ -81,7 +83,8 @@ mt_status mt_identity_load(SSL_CTX **context, mt_public_key *public_key, const c
     *context = SSL_CTX_new(TLS_method());
     mt_status status = MT_OK;
     if (!public_part(public_key, key))
-        status = MT_FAIL(MT_BAD_INPUT, "%s: not an unencrypted Ed25519 private key in PEM; `mostree keygen` makes one", path);
+        status = MT_FAIL(MT_BAD_INPUT,
+                         "%s: not an unencrypted Ed25519 private key in PEM; `mostree keygen` makes one", path);
     else if (*context == NULL || certificate == NULL || !configure(*context, key, certificate))
         status = mt_openssl_fault("to set up TLS");
     ERR_clear_error();
@@ -95,7 +98,8 @@ mt_status mt_identity_open_tls(SSL **tls, SSL_CTX *context, mt_pin *pin, bool di
     *tls = SSL_new(context);
     if (*tls != NULL)
         SSL_set_bio(*tls, BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
-    if (*tls == NULL || SSL_get_rbio(*tls) == NULL || SSL_get_wbio(*tls) == NULL || !SSL_set_app_data(*tls, pin))
+    if (*tls == NULL || SSL_get_rbio(*tls) == NULL || SSL_get_wbio(*tls) == NULL ||
+        !SSL_set_app_data(*tls, pin))
         return mt_openssl_fault("to start a connection");
     if (dialling)
         SSL_set_connect_state(*tls);

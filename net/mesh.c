@@ -32,8 +32,9 @@ static mt_status check_peers(mt_mesh *mesh, int peer, bool idle) {
     }
     bool other_failed = both[1]->failure.status != MT_OK;
     if (both[1]->failure.status == MT_CHEAT ||
-        (other_failed && (both[0]->failure.status != MT_OK ? both[1]->failed_at < both[0]->failed_at && both[0]->failure.status != MT_CHEAT
-                                                           : idle || now - both[1]->failed_at > grace)))
+        (other_failed && (both[0]->failure.status != MT_OK
+                              ? both[1]->failed_at < both[0]->failed_at && both[0]->failure.status != MT_CHEAT
+                              : idle || now - both[1]->failed_at > grace)))
         return mt_failure_raise(&both[1]->failure);
     return mt_failure_raise(&both[0]->failure);
 }
@@ -53,7 +54,8 @@ static mt_status send_message(mt_link *link, const mt_envelope *envelope, const 
             return MT_OK; /* the next wait reports it, after what the peer had sent */
         size_t piece = MT_MIN(size - sent, (size_t)MT_MAX_PIECE);
         bool last = sent + piece == size;
-        MT_TRY(mt_connection_write(c, last ? MT_FRAME_LAST_PIECE : MT_FRAME_PIECE, envelope, size > 0 ? (const uint8_t *)data + sent : NULL, piece));
+        MT_TRY(mt_connection_write(c, last ? MT_FRAME_LAST_PIECE : MT_FRAME_PIECE, envelope,
+                                   size > 0 ? (const uint8_t *)data + sent : NULL, piece));
         mt_endpoint_flush(mesh->endpoint, c);
         if (last)
             return MT_OK;
@@ -71,7 +73,8 @@ static mt_status receive_message(mt_link *link, mt_envelope *envelope, void *dat
         bool complete;
         if (envelope->idle && endpoint->interrupted)
             return MT_FAIL(MT_PEER, "the %s is shutting down", mt_role_name(link->self));
-        if (mt_inbox_take(&mesh->peer[envelope->peer]->inbox, &complete, envelope, data, size, &filled) != MT_OK)
+        if (mt_inbox_take(&mesh->peer[envelope->peer]->inbox, &complete, envelope, data, size, &filled) !=
+            MT_OK)
             return MT_FAIL(MT_CHEAT, "the %s %s", name, mt_error());
         if (complete)
             return MT_OK;
@@ -104,7 +107,8 @@ static void abort_session(mt_link *link, mt_status status, const char *reason) {
 }
 
 static void start(mt_mesh *mesh, mt_endpoint *endpoint) {
-    *mesh = (mt_mesh){.link = {send_message, receive_message, abort_session, endpoint->self}, .endpoint = endpoint};
+    *mesh =
+        (mt_mesh){.link = {send_message, receive_message, abort_session, endpoint->self}, .endpoint = endpoint};
 }
 
 void mt_mesh_close(mt_mesh *mesh) {
@@ -149,8 +153,10 @@ static mt_status await_peers(mt_mesh *mesh, double deadline) {
             int absent = is_authenticated(mesh, a) ? b : a;
             char address[MT_ADDRESS_TEXT];
             if (announced)
-                return MT_FAIL(MT_PEER, "the %s and the %s cannot reach each other", mt_role_name(a), mt_role_name(b));
-            return MT_FAIL(MT_PEER, "the %s at %s is unreachable, or cannot reach us", mt_role_name(absent), mt_address_format(address, &endpoint->cluster.address[absent]));
+                return MT_FAIL(MT_PEER, "the %s and the %s cannot reach each other", mt_role_name(a),
+                               mt_role_name(b));
+            return MT_FAIL(MT_PEER, "the %s at %s is unreachable, or cannot reach us", mt_role_name(absent),
+                           mt_address_format(address, &endpoint->cluster.address[absent]));
         }
         mt_wait_until(&endpoint->changed, &endpoint->lock, fmin(deadline, mt_now() + tick));
     }
@@ -168,7 +174,8 @@ static mt_status attempt(mt_mesh *mesh, double deadline, bool *refused, bool *sl
 }
 
 mt_status mt_mesh_dial(mt_mesh *mesh, mt_endpoint *endpoint) {
-    double deadline = mt_now() + endpoint->timeout, patience = first_attempt + 8 * endpoint->shaping.round_trip, pause = 0.02;
+    double deadline = mt_now() + endpoint->timeout, patience = first_attempt + 8 * endpoint->shaping.round_trip,
+           pause = 0.02;
     for (;;) {
         bool refused = false, slow = false;
         start(mesh, endpoint);
@@ -191,7 +198,8 @@ static mt_status meet(mt_mesh *mesh) {
     for (;;) {
         if (endpoint->interrupted)
             return MT_FAIL(MT_PEER, "the %s is shutting down", mt_role_name(endpoint->self));
-        for (mt_connection *c = endpoint->connections; c != NULL && mesh->peer[MT_FEATURE_OWNER] == NULL; c = c->next)
+        for (mt_connection *c = endpoint->connections; c != NULL && mesh->peer[MT_FEATURE_OWNER] == NULL;
+             c = c->next)
             if (c->peer == MT_FEATURE_OWNER)
                 claim(mesh, c);
         if (mesh->peer[MT_FEATURE_OWNER] != NULL)

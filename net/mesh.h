@@ -1,4 +1,5 @@
-/* One session's two connections, as a link. The feature owner dials both servers; the model owner then dials the helper. */
+/* One session's two connections, as a link. The feature owner dials both servers; the model owner then dials
+ * the helper. */
 #ifndef MT_NET_MESH_H
 #define MT_NET_MESH_H
 

@@ -23,7 +23,9 @@ static bool parse_quantity(double *value, char *text, const char *const *units, 
 }
 
 mt_status mt_shaping_parse(mt_shaping *shaping, const char *text) {
-    static const char *const names[] = {"lan", "man", "wan", NULL}, *const known[] = {"1gbit:0.1ms", "100mbit:6ms", "40mbit:80ms"};
+    static const char *const names[] = {"lan", "man", "wan", NULL}, *const known[] = {"1gbit:0.1ms",
+                                                                                      "100mbit:6ms",
+                                                                                      "40mbit:80ms"};
     static const char *const rates[] = {"kbit", "mbit", "gbit", NULL}, *const times[] = {"us", "ms", "s", NULL};
     static const double rate_factors[] = {1e3 / 8, 1e6 / 8, 1e9 / 8}, time_factors[] = {1e-6, 1e-3, 1};
     int name = mt_text_find(names, text);
@@ -31,8 +33,12 @@ mt_status mt_shaping_parse(mt_shaping *shaping, const char *text) {
     (void)snprintf(copy, sizeof copy, "%s", name >= 0 ? known[name] : text);
     char *rate = strsep(&round_trip, ":");
     if (round_trip == NULL || !parse_quantity(&shaping->bytes_per_second, rate, rates, rate_factors) ||
-        !parse_quantity(&shaping->round_trip, round_trip, times, time_factors) || shaping->bytes_per_second < 12500 || shaping->round_trip > 2)
-        return MT_FAIL(MT_BAD_INPUT, "\"%.60s\" is not lan, man, wan or RATE:RTT such as 40mbit:80ms (at least 100kbit, at most 2s)", text);
+        !parse_quantity(&shaping->round_trip, round_trip, times, time_factors) ||
+        shaping->bytes_per_second < 12500 || shaping->round_trip > 2)
+        return MT_FAIL(
+            MT_BAD_INPUT,
+            "\"%.60s\" is not lan, man, wan or RATE:RTT such as 40mbit:80ms (at least 100kbit, at most 2s)",
+            text);
     return MT_OK;
 }
 
@@ -49,15 +55,19 @@ static mt_status open_wire(mt_wire *wire, const mt_address *numeric, bool listen
     if (wire->socket >= 0 && set_option(wire, NN_TCP, NN_TCP_NODELAY, 1) &&
         set_option(wire, NN_SOL_SOCKET, NN_IPV4ONLY, strchr(numeric->host, ':') == NULL) &&
         set_option(wire, NN_SOL_SOCKET, listening ? NN_RCVBUF : NN_SNDBUF, TCP_BUFFER) &&
-        set_option(wire, NN_SOL_SOCKET, NN_RCVMAXSIZE, listening ? MT_MAX_PAYLOAD + (int)sizeof(mt_packet_header) : 1) &&
-        set_option(wire, NN_SOL_SOCKET, NN_RECONNECT_IVL, 10) && set_option(wire, NN_SOL_SOCKET, NN_RECONNECT_IVL_MAX, 200) &&
-        nn_getsockopt(wire->socket, NN_SOL_SOCKET, listening ? NN_RCVFD : NN_SNDFD, &wire->poll_descriptor, &size) == 0 &&
+        set_option(wire, NN_SOL_SOCKET, NN_RCVMAXSIZE,
+                   listening ? MT_MAX_PAYLOAD + (int)sizeof(mt_packet_header) : 1) &&
+        set_option(wire, NN_SOL_SOCKET, NN_RECONNECT_IVL, 10) &&
+        set_option(wire, NN_SOL_SOCKET, NN_RECONNECT_IVL_MAX, 200) &&
+        nn_getsockopt(wire->socket, NN_SOL_SOCKET, listening ? NN_RCVFD : NN_SNDFD, &wire->poll_descriptor,
+                      &size) == 0 &&
         (listening ? nn_bind(wire->socket, url) : nn_connect(wire->socket, url)) >= 0)
         return MT_OK;
     int error = nn_errno();
     mt_wire_close(wire);
     mt_status status = error == EADDRINUSE ? MT_PEER : listening ? MT_BAD_INPUT : MT_FAULT;
-    return MT_FAIL(status, "cannot %s %s: %s", listening ? "listen on" : "connect to", address, nn_strerror(error));
+    return MT_FAIL(status, "cannot %s %s: %s", listening ? "listen on" : "connect to", address,
+                   nn_strerror(error));
 }
 
 mt_status mt_wire_listen(mt_wire *wire, const mt_address *address) {
@@ -83,14 +93,16 @@ struct mt_packet {
     void *message; /* nanomsg's */
 };
 
-uint8_t *mt_outbox_add(mt_outbox *outbox, const mt_packet_header *header, size_t size, const mt_shaping *shaping) {
+uint8_t *mt_outbox_add(mt_outbox *outbox, const mt_packet_header *header, size_t size,
+                       const mt_shaping *shaping) {
     mt_packet *packet = calloc(1, sizeof *packet);
     if (packet == NULL || (packet->message = nn_allocmsg(sizeof *header + size, 0)) == NULL) {
         free(packet);
         return NULL;
     }
     if (shaping->bytes_per_second > 0) {
-        outbox->link_free = fmax(outbox->link_free, mt_now()) + (double)(sizeof *header + size) / shaping->bytes_per_second;
+        outbox->link_free =
+            fmax(outbox->link_free, mt_now()) + (double)(sizeof *header + size) / shaping->bytes_per_second;
         packet->due = outbox->link_free + shaping->round_trip / 2;
     }
     *(outbox->first == NULL ? &outbox->first : &outbox->last->next) = packet;

@@ -45,8 +45,10 @@ typedef struct {
 } mt_outbox;
 
 /* Queues a packet, and returns the place for its `size` bytes of payload, or NULL. */
-uint8_t *mt_outbox_add(mt_outbox *outbox, const mt_packet_header *header, size_t size, const mt_shaping *shaping);
-/* Sends what is due. Returns when the next packet is, 0 if it waits for the socket, or infinity if none is left. */
+uint8_t *mt_outbox_add(mt_outbox *outbox, const mt_packet_header *header, size_t size,
+                       const mt_shaping *shaping);
+/* Sends what is due. Returns when the next packet is, 0 if it waits for the socket, or infinity if none is
+ * left. */
 double mt_outbox_flush(mt_outbox *outbox, const mt_wire *wire);
 void mt_outbox_clear(mt_outbox *outbox);
 

@@ -16,7 +16,8 @@ int main(int count, char **words) {
         const mostree_schema *schema = mostree_session_schema(session);
         double *row = calloc(mostree_schema_features(schema), sizeof *row);
         double *answer = calloc(mostree_schema_width(schema), sizeof *answer);
-        status = row != NULL && answer != NULL ? mostree_session_predict(session, answer, row, 1) : MOSTREE_FAULT;
+        status =
+            row != NULL && answer != NULL ? mostree_session_predict(session, answer, row, 1) : MOSTREE_FAULT;
         if (status == MOSTREE_OK && mostree_schema_classes(schema) > 0)
             printf("class number %.0f\n", answer[0]);
         else if (status == MOSTREE_OK)

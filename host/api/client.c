@@ -2,8 +2,8 @@
 #include "api/handles.h"
 #include "base/clock.h"
 
-/* The keeper lets a busy caller alone, fills in portions so that a new query never waits long, and else only asks
- * now and then whether the model has been replaced. */
+/* The keeper lets a busy caller alone, fills in portions so that a new query never waits long, and else only
+ * asks now and then whether the model has been replaced. */
 static const double quiet_time = 0.05, asking_interval = 1;
 enum { PORTION_VECTORS = 8192 };
 
@@ -29,7 +29,8 @@ static size_t least_stocked(const mt_session *session) {
 static void *run_keeper(void *argument) {
     mostree_session *s = argument;
     const mt_session *session = &s->session;
-    size_t portion = mt_ceil_div(PORTION_VECTORS, session->model.layout.steps * (session->model.layout.tests + 1) * session->shape.trees);
+    size_t portion = mt_ceil_div(PORTION_VECTORS, session->model.layout.steps *
+                                                      (session->model.layout.tests + 1) * session->shape.trees);
     MT_LOCKED(&s->lock);
     for (double asked = mt_now(); s->keeping && s->failure.status == MT_OK;) {
         size_t stocked = least_stocked(session);
@@ -65,11 +66,13 @@ static void disconnect(mostree_session *s) {
 static mt_status listen_as_feature_owner(mostree_session *s, const char *cluster, const char *key) {
     MT_TRY(mt_options_endpoint(&s->endpoint, &s->options, cluster, key));
     if (s->endpoint->self != MT_FEATURE_OWNER)
-        return MT_FAIL(MT_BAD_INPUT, "%s: this is the %s's key; use `serve`", key, mt_role_name(s->endpoint->self));
+        return MT_FAIL(MT_BAD_INPUT, "%s: this is the %s's key; use `serve`", key,
+                       mt_role_name(s->endpoint->self));
     return mt_endpoint_start(s->endpoint);
 }
 
-int mostree_session_open(mostree_session **session, const char *cluster, const char *key, const mostree_options *options) {
+int mostree_session_open(mostree_session **session, const char *cluster, const char *key,
+                         const mostree_options *options) {
     mostree_session *s = *session = mt_alloc(1, sizeof *s);
     if (s == NULL)
         return MT_OUT_OF_MEMORY();
@@ -87,7 +90,8 @@ int mostree_session_open(mostree_session **session, const char *cluster, const c
 int mostree_session_connect(mostree_session *session) {
     disconnect(session);
     MT_TRY(keep(session, mt_mesh_dial(&session->mesh, session->endpoint)));
-    mt_session_settings settings = {.backend = session->options.backend, .memory = session->options.memory, .metrics = &session->metrics};
+    mt_session_settings settings = {
+        .backend = session->options.backend, .memory = session->options.memory, .metrics = &session->metrics};
     return keep(session, mt_session_begin(&session->session, &session->mesh.link, &settings));
 }
 
@@ -134,7 +138,8 @@ static mt_status answer_privately(void *session, double *answers, const double *
 
 int mostree_session_predict_file(mostree_session *session, const char *output, const char *input) {
     MT_TRY(mostree_session_check(session, &(int){0}));
-    return mt_answer_file(&(mt_answerer){session, &session->session.schema, begin_file, answer_privately}, &session->options, output, input);
+    return mt_answer_file(&(mt_answerer){session, &session->session.schema, begin_file, answer_privately},
+                          &session->options, output, input);
 }
 
 int mostree_session_check(mostree_session *session, int *replaced) {

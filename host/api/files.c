@@ -26,7 +26,8 @@ typedef struct {
 
 static double fraction_read(const transfer *t) {
     const mt_lines *lines = &t->reader.lines;
-    return (double)(lines->bytes_read - (lines->text.size - lines->next) * (lines->utf16 == NULL)) / (double)t->file_size;
+    return (double)(lines->bytes_read - (lines->text.size - lines->next) * (lines->utf16 == NULL)) /
+           (double)t->file_size;
 }
 
 static void show_progress(const transfer *t) {
@@ -34,7 +35,8 @@ static void show_progress(const transfer *t) {
     for (int i = 0; t->file_size > 0 && i < BAR_WIDTH; i++)
         bar[i] = i < fraction_read(t) * BAR_WIDTH ? '#' : '.';
     if (t->progress)
-        (void)fprintf(stderr, "\r%s %zu rows, %.0f a second ", bar, t->rows, (double)t->rows / (mt_now() - t->start));
+        (void)fprintf(stderr, "\r%s %zu rows, %.0f a second ", bar, t->rows,
+                      (double)t->rows / (mt_now() - t->start));
 }
 
 static mt_status answer_piece(transfer *t, size_t count) {
@@ -62,10 +64,14 @@ static mt_status answer_rows(transfer *t) {
     do {
         size_t count = 0;
         mt_failure bad_row = {0};
-        mt_failure_keep(&bad_row, mt_at(mt_reader_read(&t->reader, &t->cells, &t->kept, &count, most), t->input));
+        mt_failure_keep(&bad_row,
+                        mt_at(mt_reader_read(&t->reader, &t->cells, &t->kept, &count, most), t->input));
         if (t->rows == 0 && count > 0 && answerer->begin != NULL) {
             bool all = t->reader.ended || bad_row.status != MT_OK;
-            size_t expected = all || t->file_size == 0 ? count : MT_MAX((size_t)((double)count / fraction_read(t)), count), at_once;
+            size_t expected = all || t->file_size == 0
+                                  ? count
+                                  : MT_MAX((size_t)((double)count / fraction_read(t)), count),
+                   at_once;
             MT_TRY(answerer->begin(answerer->context, &at_once, expected, !all && t->file_size == 0));
             most = at_once * MT_MAX(MT_MIN(most / at_once, (size_t)64), (size_t)1);
         }
@@ -93,17 +99,26 @@ static mt_status open_and_answer(transfer *t, const char *output) {
     if ((t->out = open(output, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666)) < 0)
         return MT_FAIL(MT_BAD_INPUT, "%s: %s", output, strerror(errno));
     mt_status status = answer_rows(t);
-    return close(t->out) != 0 && status == MT_OK ? MT_FAIL(MT_FAULT, "%s: %s", output, strerror(errno)) : status;
+    return close(t->out) != 0 && status == MT_OK ? MT_FAIL(MT_FAULT, "%s: %s", output, strerror(errno))
+                                                 : status;
 }
 
-mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *options, const char *output, const char *input) {
+mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *options, const char *output,
+                         const char *input) {
     const char *keep[MT_MOST_KEPT];
     for (size_t k = 0; k < options->keep_count; k++)
         keep[k] = options->keep[k];
     bool piped = strcmp(input, "-") == 0;
-    transfer t = {.answerer = answerer, .input = piped ? "standard input" : input, .output = "standard output", .out = STDOUT_FILENO,
-                  .progress = !options->quiet && isatty(STDERR_FILENO), .start = mt_now(),
-                  .reader = {.schema = answerer->schema, .keep = {keep, options->keep_count}, .header_mode = options->header, .decimal = options->decimal}};
+    transfer t = {.answerer = answerer,
+                  .input = piped ? "standard input" : input,
+                  .output = "standard output",
+                  .out = STDOUT_FILENO,
+                  .progress = !options->quiet && isatty(STDERR_FILENO),
+                  .start = mt_now(),
+                  .reader = {.schema = answerer->schema,
+                             .keep = {keep, options->keep_count},
+                             .header_mode = options->header,
+                             .decimal = options->decimal}};
     t.reader.lines.descriptor = piped ? STDIN_FILENO : open(input, O_RDONLY | O_CLOEXEC);
     mt_status status = open_and_answer(&t, output);
     if (t.progress)

@@ -59,8 +59,8 @@ MT_CHECKED mt_status mt_give_metrics(char **text, const mt_metrics *metrics);
 
 void mt_children_end(mostree_session *session);
 
-/* Something that answers rows, for mt_answer_file. `begin` hears how many rows came first and whether the writer may
- * pause, and sets how many it likes at once. */
+/* Something that answers rows, for mt_answer_file. `begin` hears how many rows came first and whether the
+ * writer may pause, and sets how many it likes at once. */
 typedef struct {
     void *context;
     const mt_schema *schema;
@@ -68,6 +68,7 @@ typedef struct {
     mt_status (*answer)(void *context, double *answers, const double *cells, size_t rows);
 } mt_answerer;
 
-MT_CHECKED mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *options, const char *output, const char *input);
+MT_CHECKED mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *options,
+                                    const char *output, const char *input);
 
 #endif

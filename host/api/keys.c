@@ -9,7 +9,8 @@ int mostree_keygen(char public_key[MOSTREE_PUBLIC_KEY_SIZE], const char *path) {
     return MT_OK;
 }
 
-int mostree_init(const char *directory, const char *model_owner, const char *feature_owner, const char *helper) {
+int mostree_init(const char *directory, const char *model_owner, const char *feature_owner,
+                 const char *helper) {
     const char *given[MT_PARTIES] = {model_owner, feature_owner, helper};
     mt_address addresses[MT_PARTIES];
     for (int role = 0; role < MT_PARTIES; role++) {

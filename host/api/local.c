@@ -22,11 +22,13 @@ static mt_status create_files(trial *t) {
     mt_address addresses[MT_PARTIES];
     for (int role = 0; role < MT_PARTIES; role++)
         MT_TRY(mt_address_reserve(&addresses[role], &t->reserved[role]));
-    (void)snprintf(t->directory, sizeof t->directory, "%s/mostree-XXXXXX", temporary != NULL && *temporary != '\0' ? temporary : "/tmp");
+    (void)snprintf(t->directory, sizeof t->directory, "%s/mostree-XXXXXX",
+                   temporary != NULL && *temporary != '\0' ? temporary : "/tmp");
     if (mkdtemp(t->directory) == NULL)
         return MT_FAIL(MT_FAULT, "%s: %s", t->directory, strerror(errno));
     for (int file = 0; file < FILES; file++)
-        (void)snprintf(t->paths[file], PATH_MAX, "%s/%s.%s", t->directory, file == CLUSTER ? "cluster" : mt_role_name(file), file == CLUSTER ? "ini" : "key");
+        (void)snprintf(t->paths[file], PATH_MAX, "%s/%s.%s", t->directory,
+                       file == CLUSTER ? "cluster" : mt_role_name(file), file == CLUSTER ? "ini" : "key");
     return mt_cluster_create(t->directory, addresses);
 }
 
@@ -61,7 +63,12 @@ static mt_status spawn(mt_child *child, const char *program, char *const *argume
 
 static mt_status start_server(mostree_session *s, const trial *t, const char *program, const char *model) {
     char flags[MT_OPTIONS][2 * MT_OPTION_TEXT];
-    const char *arguments[MT_OPTIONS + 12] = {program, "serve", "--supervised", "--quiet", "--cluster", t->paths[CLUSTER], "--key", t->paths[model != NULL ? MT_MODEL_OWNER : MT_HELPER], "--model", model};
+    const char *arguments[MT_OPTIONS + 12] = {
+        program,        "serve",
+        "--supervised", "--quiet",
+        "--cluster",    t->paths[CLUSTER],
+        "--key",        t->paths[model != NULL ? MT_MODEL_OWNER : MT_HELPER],
+        "--model",      model};
     size_t count = model != NULL ? 10 : 8;
     unsigned audience = MT_FOR_PARTY | (model != NULL ? MT_FOR_MODEL | MT_FOR_OWNER : 0);
     for (size_t i = 0; i < MT_OPTIONS; i++) {
@@ -81,10 +88,12 @@ static mt_status await_server(const mt_child *child) {
     ssize_t got;
     while ((got = recv(child->lifeline, &outcome, sizeof outcome, MSG_WAITALL)) < 0 && errno == EINTR)
         continue;
-    return got == (ssize_t)sizeof outcome ? mt_failure_raise(&outcome) : MT_FAIL(MT_FAULT, "a server ended before it was ready");
+    return got == (ssize_t)sizeof outcome ? mt_failure_raise(&outcome)
+                                          : MT_FAIL(MT_FAULT, "a server ended before it was ready");
 }
 
-static mt_status start(mostree_session **session, trial *t, const char *program, const char *model, mostree_options *options) {
+static mt_status start(mostree_session **session, trial *t, const char *program, const char *model,
+                       mostree_options *options) {
     /* Three parties share this machine's cores. */
     char threads[16];
     (void)snprintf(threads, sizeof threads, "%u", MT_MAX(options->backend.threads / MT_PARTIES, 1U));
@@ -98,7 +107,8 @@ static mt_status start(mostree_session **session, trial *t, const char *program,
     return await_server(&(*session)->children[1]);
 }
 
-int mostree_session_local(mostree_session **session, const char *program, const char *model, const mostree_options *options) {
+int mostree_session_local(mostree_session **session, const char *program, const char *model,
+                          const mostree_options *options) {
     trial t = {.reserved = {-1, -1, -1}};
     mostree_options copy;
     mt_options_copy(&copy, options);

@@ -38,7 +38,9 @@ static mt_status load(mostree_model *model, const char *path) {
     mt_schema *schema = &model->forest.schema;
     MT_TRY(mt_import_file(&model->forest, path, model->options.all_trees));
     if (model->options.disclosure.key_bits == 32 && !schema->float32) {
-        mt_log("%s: with --key-bits 32 cells are rounded to float32, so one next to a threshold may go the other way", path);
+        mt_log("%s: with --key-bits 32 cells are rounded to float32, so one next to a threshold may go the "
+               "other way",
+               path);
         schema->float32 = true;
     }
     return mt_at(mt_tables_plan(&model->shape, &model->forest, &model->options.disclosure), path);
@@ -72,7 +74,8 @@ int mostree_model_predict(const mostree_model *model, double *answers, const dou
     double *sums = mt_take(&scope, schema->outputs, sizeof *sums);
     MT_TRY(mt_scope_status(&scope));
     for (size_t row = 0; row < rows; row++)
-        mt_forest_predict(&model->forest, answers + row * mt_answer_width(schema), sums, cells + row * schema->features);
+        mt_forest_predict(&model->forest, answers + row * mt_answer_width(schema), sums,
+                          cells + row * schema->features);
     return MT_OK;
 }
 
@@ -81,7 +84,8 @@ static mt_status answer_in_clear(void *model, double *answers, const double *cel
 }
 
 int mostree_model_predict_file(const mostree_model *model, const char *output, const char *input) {
-    return mt_answer_file(&(mt_answerer){(void *)model, &model->forest.schema, NULL, answer_in_clear}, &model->options, output, input);
+    return mt_answer_file(&(mt_answerer){(void *)model, &model->forest.schema, NULL, answer_in_clear},
+                          &model->options, output, input);
 }
 
 int mostree_model_describe(const mostree_model *model, char **text) {
@@ -90,21 +94,33 @@ int mostree_model_describe(const mostree_model *model, char **text) {
     const mt_schema *schema = &forest->schema;
     const mt_shape *shape = &model->shape;
     MT_BUFFER(out);
-    mt_buffer_printf(&out, "Read\n  format     %s\n  trees      %zu\n  nodes      %zu in the largest tree\n  depth      %u\n  features   %zu, %s, %s\n",
+    mt_buffer_printf(&out,
+                     "Read\n  format     %s\n  trees      %zu\n  nodes      %zu in the largest tree\n  depth   "
+                     "   %u\n  features   %zu, %s, %s\n",
                      forest->format, mt_tree_count(forest), forest->most_nodes, forest->depth, schema->features,
-                     schema->float32 ? "float32" : "float64", schema->feature_names.count > 0 ? "by name" : "by position");
-    mt_buffer_printf(&out, "  %s    %zu\n  link       %s\n", shape->classifier ? "classes" : "outputs", shape->classifier ? schema->classes.count : schema->outputs, mt_link_names[schema->link]);
-    mt_buffer_printf(&out, "\nBoth other parties learn\n  trees      %u\n  nodes      at most %zu a tree\n  depth      at most %u\n  features   %u\n"
-                           "  outputs    %u, %u to a leaf\n  key bits   %u\n  selection  %s\n  and the number of rows\n",
-                     shape->trees, (size_t)1 << shape->node_bits, shape->depth, shape->features, shape->outputs, shape->leaf_width, shape->key_bits, sources[shape->source]);
-    mt_buffer_printf(&out, "\nThe feature owner also learns\n  the names of features, categories and classes\n  %s\n",
-                     mt_shape_opens_label(shape) ? "each row's label" : "each row's numbers, the link function and the fixed-point unit");
-    mt_buffer_printf(&out, "\nOne query, by counting (bytes of all three parties; memory of each)\n  stride  rounds  online KB  offline KB  tables MiB\n");
+                     schema->float32 ? "float32" : "float64",
+                     schema->feature_names.count > 0 ? "by name" : "by position");
+    mt_buffer_printf(&out, "  %s    %zu\n  link       %s\n", shape->classifier ? "classes" : "outputs",
+                     shape->classifier ? schema->classes.count : schema->outputs, mt_link_names[schema->link]);
+    mt_buffer_printf(
+        &out,
+        "\nBoth other parties learn\n  trees      %u\n  nodes      at most %zu a tree\n  depth      at most "
+        "%u\n  features   %u\n"
+        "  outputs    %u, %u to a leaf\n  key bits   %u\n  selection  %s\n  and the number of rows\n",
+        shape->trees, (size_t)1 << shape->node_bits, shape->depth, shape->features, shape->outputs,
+        shape->leaf_width, shape->key_bits, sources[shape->source]);
+    mt_buffer_printf(
+        &out, "\nThe feature owner also learns\n  the names of features, categories and classes\n  %s\n",
+        mt_shape_opens_label(shape) ? "each row's label"
+                                    : "each row's numbers, the link function and the fixed-point unit");
+    mt_buffer_printf(&out, "\nOne query, by counting (bytes of all three parties; memory of each)\n  stride  "
+                           "rounds  online KB  offline KB  tables MiB\n");
     for (unsigned stride = 1; stride <= MT_MIN(shape->depth, (unsigned)MT_MAX_STRIDE); stride++) {
         mt_layout layout = mt_layout_of(shape, stride);
         mt_cost cost;
         MT_TRY(mt_cost_of(&cost, &layout));
-        mt_buffer_printf(&out, "  %6u  %6zu  %9.1f  %10.1f  %10.1f\n", stride, cost.rounds, 3e-3 * cost.online_bytes, 3e-3 * cost.offline_bytes, cost.table_memory / (1 << 20));
+        mt_buffer_printf(&out, "  %6u  %6zu  %9.1f  %10.1f  %10.1f\n", stride, cost.rounds,
+                         3e-3 * cost.online_bytes, 3e-3 * cost.offline_bytes, cost.table_memory / (1 << 20));
     }
     return mt_give_text(text, &out);
 }

@@ -8,8 +8,28 @@
 #include "base/text.h"
 
 enum {
-    REVEAL, SELECTION, KEY_BITS, PAD_DEPTH, PAD_NODES, ALL_TREES, ROWS_PER_HOUR, BATCH, STRIDE, IN_FLIGHT, KEEP, HEADER, DECIMAL,
-    BACKEND, DEVICE, THREADS, MEMORY, TIMEOUT, LINK, STATS, QUIET, BIND
+    REVEAL,
+    SELECTION,
+    KEY_BITS,
+    PAD_DEPTH,
+    PAD_NODES,
+    ALL_TREES,
+    ROWS_PER_HOUR,
+    BATCH,
+    STRIDE,
+    IN_FLIGHT,
+    KEEP,
+    HEADER,
+    DECIMAL,
+    BACKEND,
+    DEVICE,
+    THREADS,
+    MEMORY,
+    TIMEOUT,
+    LINK,
+    STATS,
+    QUIET,
+    BIND
 };
 
 const mt_option mt_option_list[MT_OPTIONS] = {
@@ -51,7 +71,8 @@ void mt_options_copy(mostree_options *copy, const mostree_options *options) {
         return;
     }
     cpu_set_t cores;
-    *copy = (mostree_options){.timeout = 30, .memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE) / 2};
+    *copy = (mostree_options){.timeout = 30,
+                              .memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE) / 2};
     copy->backend.threads = sched_getaffinity(0, sizeof cores, &cores) == 0 ? (unsigned)CPU_COUNT(&cores) : 1;
 }
 
@@ -77,51 +98,102 @@ static mt_status word(uint64_t *place, int option, const char *value) {
 }
 
 static mt_status parse(uint64_t *number, int option, const char *value) {
-    static const uint64_t largest[MT_OPTIONS] = {[PAD_DEPTH] = MT_MAX_DEPTH, [PAD_NODES] = MT_MAX_NODES, [ROWS_PER_HOUR] = 1ULL << 50, [BATCH] = MT_MAX_BATCH,
-        [STRIDE] = MT_MAX_STRIDE, [IN_FLIGHT] = MT_MAX_TRACKS, [DEVICE] = 1023, [THREADS] = 1024, [MEMORY] = 1 << 30};
+    static const uint64_t largest[MT_OPTIONS] = {[PAD_DEPTH] = MT_MAX_DEPTH,
+                                                 [PAD_NODES] = MT_MAX_NODES,
+                                                 [ROWS_PER_HOUR] = 1ULL << 50,
+                                                 [BATCH] = MT_MAX_BATCH,
+                                                 [STRIDE] = MT_MAX_STRIDE,
+                                                 [IN_FLIGHT] = MT_MAX_TRACKS,
+                                                 [DEVICE] = 1023,
+                                                 [THREADS] = 1024,
+                                                 [MEMORY] = 1 << 30};
     const char *synopsis = mt_option_list[option].value;
     *number = 0;
     if (largest[option] == 0)
-        return option != LINK && (synopsis == NULL || strchr(synopsis, '|') != NULL) ? word(number, option, value) : MT_OK;
+        return option != LINK && (synopsis == NULL || strchr(synopsis, '|') != NULL)
+                   ? word(number, option, value)
+                   : MT_OK;
     if (strncmp(synopsis, "auto", 4) == 0 && strcmp(value, "auto") == 0)
         return MT_OK;
     if (!mt_parse_unsigned(number, value) || *number > largest[option] || (*number == 0 && option != DEVICE))
-        return MT_FAIL(MT_BAD_INPUT, "\"%.40s\" is not a whole number from %d to %llu", value, option != DEVICE, (unsigned long long)largest[option]);
+        return MT_FAIL(MT_BAD_INPUT, "\"%.40s\" is not a whole number from %d to %llu", value, option != DEVICE,
+                       (unsigned long long)largest[option]);
     return MT_OK;
 }
 
 static mt_status copy_text(char *out, size_t size, const char *value) {
-    return (size_t)snprintf(out, size, "%s", value) < size ? MT_OK : MT_FAIL(MT_BAD_INPUT, "longer than the limit of %zu bytes", size - 1);
+    return (size_t)snprintf(out, size, "%s", value) < size
+               ? MT_OK
+               : MT_FAIL(MT_BAD_INPUT, "longer than the limit of %zu bytes", size - 1);
 }
 
 static mt_status set(mostree_options *o, int option, const char *value) {
     uint64_t n;
     MT_TRY(parse(&n, option, value));
     switch (option) {
-    case REVEAL: o->disclosure.scores = n != 0; break;
-    case SELECTION: o->disclosure.source = (unsigned)n; break;
-    case KEY_BITS: o->disclosure.key_bits = 32U << n; break;
-    case PAD_DEPTH: o->disclosure.pad_depth = (unsigned)n; break;
-    case PAD_NODES: o->disclosure.pad_nodes = n; break;
-    case ALL_TREES: o->all_trees = n != 0; break;
-    case ROWS_PER_HOUR: o->rows_per_hour = n; break;
-    case BATCH: o->wish.batch = (uint32_t)n; break;
-    case STRIDE: o->wish.stride = (uint32_t)n; break;
-    case IN_FLIGHT: o->wish.tracks = (uint32_t)n; break;
-    case HEADER: o->header = (mt_header_mode)n; break;
-    case DECIMAL: o->decimal = "\0.,"[n]; break;
-    case BACKEND: o->backend.choice = (mt_backend_choice)n; break;
-    case DEVICE: o->backend.device = (int)n; break;
-    case THREADS: o->backend.threads = (unsigned)n; o->threads_given = true; break;
-    case MEMORY: o->memory = ldexp((double)n, 20); break;
-    case QUIET: o->quiet = n != 0; break;
-    case LINK: MT_TRY(mt_shaping_parse(&o->shaping, value)); break;
+    case REVEAL:
+        o->disclosure.scores = n != 0;
+        break;
+    case SELECTION:
+        o->disclosure.source = (unsigned)n;
+        break;
+    case KEY_BITS:
+        o->disclosure.key_bits = 32U << n;
+        break;
+    case PAD_DEPTH:
+        o->disclosure.pad_depth = (unsigned)n;
+        break;
+    case PAD_NODES:
+        o->disclosure.pad_nodes = n;
+        break;
+    case ALL_TREES:
+        o->all_trees = n != 0;
+        break;
+    case ROWS_PER_HOUR:
+        o->rows_per_hour = n;
+        break;
+    case BATCH:
+        o->wish.batch = (uint32_t)n;
+        break;
+    case STRIDE:
+        o->wish.stride = (uint32_t)n;
+        break;
+    case IN_FLIGHT:
+        o->wish.tracks = (uint32_t)n;
+        break;
+    case HEADER:
+        o->header = (mt_header_mode)n;
+        break;
+    case DECIMAL:
+        o->decimal = "\0.,"[n];
+        break;
+    case BACKEND:
+        o->backend.choice = (mt_backend_choice)n;
+        break;
+    case DEVICE:
+        o->backend.device = (int)n;
+        break;
+    case THREADS:
+        o->backend.threads = (unsigned)n;
+        o->threads_given = true;
+        break;
+    case MEMORY:
+        o->memory = ldexp((double)n, 20);
+        break;
+    case QUIET:
+        o->quiet = n != 0;
+        break;
+    case LINK:
+        MT_TRY(mt_shaping_parse(&o->shaping, value));
+        break;
     case TIMEOUT:
         if (!mt_parse_double(&o->timeout, value) || !(o->timeout >= 0.5 && o->timeout <= 86400))
             return MT_FAIL(MT_BAD_INPUT, "\"%.40s\" is not a number of seconds from 0.5 to 86400", value);
         break;
-    case BIND: return mt_address_parse(&o->bind, value);
-    case STATS: return copy_text(o->stats, sizeof o->stats, value);
+    case BIND:
+        return mt_address_parse(&o->bind, value);
+    case STATS:
+        return copy_text(o->stats, sizeof o->stats, value);
     default:
         if (o->keep_count == MT_MOST_KEPT)
             return MT_FAIL(MT_BAD_INPUT, "over the limit of %d columns", MT_MOST_KEPT);
@@ -143,8 +215,11 @@ int mostree_options_set(mostree_options *options, const char *name, const char *
     return MT_FAIL(MT_BAD_INPUT, "there is no option --%.40s", name);
 }
 
-mt_status mt_options_endpoint(mt_endpoint **endpoint, const mostree_options *options, const char *cluster, const char *key) {
+mt_status mt_options_endpoint(mt_endpoint **endpoint, const mostree_options *options, const char *cluster,
+                              const char *key) {
     mt_backend_request request = options->backend;
     MT_TRY(mt_backend_choose(&request, 0));
-    return mt_endpoint_create(endpoint, &(mt_endpoint_settings){cluster, key, options->bind.port != 0 ? &options->bind : NULL, options->timeout, options->shaping});
+    return mt_endpoint_create(endpoint, &(mt_endpoint_settings){cluster, key,
+                                                                options->bind.port != 0 ? &options->bind : NULL,
+                                                                options->timeout, options->shaping});
 }

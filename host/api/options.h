@@ -51,6 +51,7 @@ struct mostree_options {
 void mt_options_copy(mostree_options *copy, const mostree_options *options);
 
 /* Reads the cluster file and the key. If a GPU is demanded, makes sure of it now. */
-MT_CHECKED mt_status mt_options_endpoint(mt_endpoint **endpoint, const mostree_options *options, const char *cluster, const char *key);
+MT_CHECKED mt_status mt_options_endpoint(mt_endpoint **endpoint, const mostree_options *options,
+                                         const char *cluster, const char *key);
 
 #endif

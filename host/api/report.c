@@ -7,7 +7,8 @@
 
 mt_report mt_report_of(const mt_session *session, bool all_parties) {
     const mt_backend *backend = session->tracks[0].selector.backend;
-    mt_report report = {.rows = session->rows, .plan = session->plan, .backend = backend != NULL ? backend->name : "none"};
+    mt_report report = {
+        .rows = session->rows, .plan = session->plan, .backend = backend != NULL ? backend->name : "none"};
     for (int phase = 0; phase < MT_PHASES; phase++) {
         report.phases[phase] = mt_session_tally(session, (mt_phase)phase);
         report.phases[phase].bytes += all_parties ? session->peers_bytes[phase] : 0;
@@ -22,12 +23,14 @@ mt_status mt_report_write(const mt_report *report, const char *path) {
     FILE *file = fopen(path, "we");
     if (file == NULL)
         return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
-    (void)fprintf(file, "{\"rows\": %zu, \"stride\": %u, \"batch\": %u, \"in_flight\": %u, \"backend\": \"%s\"", report->rows, report->plan.stride, report->plan.batch, report->plan.tracks, report->backend);
+    (void)fprintf(file, "{\"rows\": %zu, \"stride\": %u, \"batch\": %u, \"in_flight\": %u, \"backend\": \"%s\"",
+                  report->rows, report->plan.stride, report->plan.batch, report->plan.tracks, report->backend);
     for (int phase = 0; phase < MT_PHASES; phase++) {
         const mt_tally *tally = &report->phases[phase];
         char seconds[MT_NUMBER_SIZE];
         mt_format_double(seconds, (double)(long long)(tally->seconds * 1e6) / 1e6);
-        (void)fprintf(file, ",\n \"%s\": {\"seconds\": %s, \"bytes\": %llu, \"rounds\": %llu}", names[phase], seconds, (unsigned long long)tally->bytes, (unsigned long long)tally->rounds);
+        (void)fprintf(file, ",\n \"%s\": {\"seconds\": %s, \"bytes\": %llu, \"rounds\": %llu}", names[phase],
+                      seconds, (unsigned long long)tally->bytes, (unsigned long long)tally->rounds);
     }
     (void)fprintf(file, "}\n");
     return fclose(file) == 0 ? MT_OK : MT_FAIL(MT_FAULT, "%s: %s", path, strerror(errno));

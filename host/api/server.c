@@ -27,9 +27,11 @@ static mt_status admit(void *context, size_t rows) {
     for (size_t i = 0; i < MINUTES; i++)
         total += minute - server->admitted[i].minute < MINUTES ? server->admitted[i].rows : 0;
     if (total > server->options.rows_per_hour)
-        return MT_FAIL(MT_BAD_INPUT, "the cap of %llu rows per hour is reached", (unsigned long long)server->options.rows_per_hour);
+        return MT_FAIL(MT_BAD_INPUT, "the cap of %llu rows per hour is reached",
+                       (unsigned long long)server->options.rows_per_hour);
     size_t slot = minute % MINUTES;
-    server->admitted[slot].rows = rows + (server->admitted[slot].minute == minute ? server->admitted[slot].rows : 0);
+    server->admitted[slot].rows =
+        rows + (server->admitted[slot].minute == minute ? server->admitted[slot].rows : 0);
     server->admitted[slot].minute = minute;
     return MT_OK;
 }
@@ -40,7 +42,8 @@ static mt_status start(mostree_server *server, const char *cluster, const char *
     if (role == MT_FEATURE_OWNER)
         return MT_FAIL(MT_BAD_INPUT, "%s: this is the feature-owner's key; use `query` or `gateway`", key);
     if ((role == MT_MODEL_OWNER) != (model != NULL))
-        return MT_FAIL(MT_BAD_INPUT, "%s: this is the %s's key, which %s --model", key, mt_role_name(role), model == NULL ? "needs" : "takes no");
+        return MT_FAIL(MT_BAD_INPUT, "%s: this is the %s's key, which %s --model", key, mt_role_name(role),
+                       model == NULL ? "needs" : "takes no");
     if (model != NULL) {
         server->model_path = mt_take_text(&server->memory, model, strlen(model));
         MT_TRY(mt_scope_status(&server->memory));
@@ -49,11 +52,13 @@ static mt_status start(mostree_server *server, const char *cluster, const char *
     MT_TRY(mt_endpoint_start(server->endpoint));
     char address[MT_ADDRESS_TEXT];
     if (!server->options.quiet)
-        mt_log("the %s listens on %s", mt_role_name(role), mt_address_format(address, &server->endpoint->listen));
+        mt_log("the %s listens on %s", mt_role_name(role),
+               mt_address_format(address, &server->endpoint->listen));
     return MT_OK;
 }
 
-int mostree_server_open(mostree_server **server, const char *cluster, const char *key, const char *model, const mostree_options *options) {
+int mostree_server_open(mostree_server **server, const char *cluster, const char *key, const char *model,
+                        const mostree_options *options) {
     if ((*server = mt_alloc(1, sizeof **server)) == NULL)
         return MT_OUT_OF_MEMORY();
     pthread_mutex_init(&(*server)->lock, NULL);
@@ -80,7 +85,11 @@ static mt_status serve_session(mostree_server *server, mt_mesh *mesh) {
     const mostree_options *options = &server->options;
     MT_TRY(mt_mesh_accept(mesh, server->endpoint));
     adopt_next_model(server);
-    mt_session_settings settings = {.backend = options->backend, .memory = options->memory, .metrics = &server->metrics, .context = server, .replaced = &server->replaced};
+    mt_session_settings settings = {.backend = options->backend,
+                                    .memory = options->memory,
+                                    .metrics = &server->metrics,
+                                    .context = server,
+                                    .replaced = &server->replaced};
     if (server->model != NULL) {
         settings.forest = &server->model->forest;
         settings.shape = &server->model->shape;

@@ -3,8 +3,11 @@
 #include "cli/cli.h"
 
 mt_status mt_cli_bench(const mt_arguments *arguments) {
-    mt_bench bench = {.program = arguments->program, .options = arguments->options, .cases = arguments->flag[MT_FLAG_CASES],
-                      .json = arguments->flag[MT_FLAG_JSON] != NULL, .full = arguments->flag[MT_FLAG_FULL] != NULL};
+    mt_bench bench = {.program = arguments->program,
+                      .options = arguments->options,
+                      .cases = arguments->flag[MT_FLAG_CASES],
+                      .json = arguments->flag[MT_FLAG_JSON] != NULL,
+                      .full = arguments->flag[MT_FLAG_FULL] != NULL};
     const char *name = arguments->operand;
     if (strcmp(name, "kernels") == 0)
         MT_TRY(mt_bench_kernels(&bench));

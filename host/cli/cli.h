@@ -6,9 +6,28 @@
 
 /* Flags that belong to the program rather than to the library. */
 typedef enum {
-    MT_FLAG_MODEL, MT_FLAG_INPUT, MT_FLAG_OUTPUT, MT_FLAG_CLUSTER, MT_FLAG_KEY, MT_FLAG_MODEL_OWNER, MT_FLAG_FEATURE_OWNER, MT_FLAG_HELPER,
-    MT_FLAG_ROLE, MT_FLAG_ADDRESS, MT_FLAG_LISTEN, MT_FLAG_NAME, MT_FLAG_TOKEN_FILE, MT_FLAG_TLS_CERT, MT_FLAG_TLS_KEY, MT_FLAG_QUEUE,
-    MT_FLAG_METRICS, MT_FLAG_JSON, MT_FLAG_FULL, MT_FLAG_CASES, MT_FLAG_SUPERVISED, MT_FLAGS
+    MT_FLAG_MODEL,
+    MT_FLAG_INPUT,
+    MT_FLAG_OUTPUT,
+    MT_FLAG_CLUSTER,
+    MT_FLAG_KEY,
+    MT_FLAG_MODEL_OWNER,
+    MT_FLAG_FEATURE_OWNER,
+    MT_FLAG_HELPER,
+    MT_FLAG_ROLE,
+    MT_FLAG_ADDRESS,
+    MT_FLAG_LISTEN,
+    MT_FLAG_NAME,
+    MT_FLAG_TOKEN_FILE,
+    MT_FLAG_TLS_CERT,
+    MT_FLAG_TLS_KEY,
+    MT_FLAG_QUEUE,
+    MT_FLAG_METRICS,
+    MT_FLAG_JSON,
+    MT_FLAG_FULL,
+    MT_FLAG_CASES,
+    MT_FLAG_SUPERVISED,
+    MT_FLAGS
 } mt_flag;
 
 typedef struct {
@@ -19,9 +38,11 @@ typedef struct {
 } mt_arguments;
 
 typedef mt_status mt_command(const mt_arguments *arguments);
-MT_CHECKED mt_command mt_cli_local, mt_cli_query, mt_cli_init, mt_cli_keygen, mt_cli_serve, mt_cli_gateway, mt_cli_predict, mt_cli_inspect, mt_cli_bench;
+MT_CHECKED mt_command mt_cli_local, mt_cli_query, mt_cli_init, mt_cli_keygen, mt_cli_serve, mt_cli_gateway,
+    mt_cli_predict, mt_cli_inspect, mt_cli_bench;
 
-/* Blocks SIGTERM, SIGINT and SIGHUP in this thread and in those that it starts, and gives a descriptor to read them. */
+/* Blocks SIGTERM, SIGINT and SIGHUP in this thread and in those that it starts, and gives a descriptor to read
+ * them. */
 MT_CHECKED mt_status mt_cli_catch_signals(int *descriptor);
 /* Waits for one of them. If `lifeline` is not -1, its closing counts as SIGTERM. */
 int mt_cli_next_signal(int descriptor, int lifeline);

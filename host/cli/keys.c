@@ -5,14 +5,19 @@
 
 mt_status mt_cli_init(const mt_arguments *arguments) {
     const char *const *flag = arguments->flag;
-    MT_TRY(mostree_init(arguments->operand, flag[MT_FLAG_MODEL_OWNER], flag[MT_FLAG_FEATURE_OWNER], flag[MT_FLAG_HELPER]));
-    mt_log("wrote cluster.ini and three keys to %s; for real use, each party makes its own key with `mostree keygen`", arguments->operand);
+    MT_TRY(mostree_init(arguments->operand, flag[MT_FLAG_MODEL_OWNER], flag[MT_FLAG_FEATURE_OWNER],
+                        flag[MT_FLAG_HELPER]));
+    mt_log("wrote cluster.ini and three keys to %s; for real use, each party makes its own key with `mostree "
+           "keygen`",
+           arguments->operand);
     return MT_OK;
 }
 
 mt_status mt_cli_keygen(const mt_arguments *arguments) {
-    const char *asked = arguments->flag[MT_FLAG_ROLE], *address = arguments->flag[MT_FLAG_ADDRESS], *role = NULL;
-    const char *file = strrchr(arguments->operand, '/') != NULL ? strrchr(arguments->operand, '/') : arguments->operand;
+    const char *asked = arguments->flag[MT_FLAG_ROLE], *address = arguments->flag[MT_FLAG_ADDRESS],
+               *role = NULL;
+    const char *file =
+        strrchr(arguments->operand, '/') != NULL ? strrchr(arguments->operand, '/') : arguments->operand;
     for (int i = 0; i < MT_PARTIES; i++)
         if (asked != NULL ? strcmp(asked, mt_role_name(i)) == 0 : strstr(file, mt_role_name(i)) != NULL)
             role = mt_role_name(i);

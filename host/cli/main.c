@@ -18,7 +18,8 @@ static const mt_option flags[MT_FLAGS] = {
     [MT_FLAG_HELPER] = {"helper", "HOST:PORT", "its address (127.0.0.1:7403)", 0},
     [MT_FLAG_ROLE] = {"role", "ROLE", "model-owner, feature-owner or helper (the file's name)", 0},
     [MT_FLAG_ADDRESS] = {"address", "HOST:PORT", "where the peers reach this party", 0},
-    [MT_FLAG_LISTEN] = {"listen", "HOST:PORT", "serve: the same as --bind; gateway: where HTTP is served (127.0.0.1:8000)", 0},
+    [MT_FLAG_LISTEN] = {"listen", "HOST:PORT",
+                        "serve: the same as --bind; gateway: where HTTP is served (127.0.0.1:8000)", 0},
     [MT_FLAG_NAME] = {"name", "NAME", "the model's name in URLs (model)", 0},
     [MT_FLAG_TOKEN_FILE] = {"token-file", "FILE", "the bearer token that requests must carry", 0},
     [MT_FLAG_TLS_CERT] = {"tls-cert", "FILE", "serve HTTPS with this PEM certificate", 0},
@@ -39,33 +40,50 @@ static const struct command {
     mt_command *run;
     unsigned required, optional, audience;
 } commands[] = {
-    {"local", NULL, "run all three parties on this machine, for a trial", mt_cli_local, FLAG(MODEL) | FLAG(INPUT), FLAG(OUTPUT), PARTY | MT_FOR_MODEL | MT_FOR_OWNER | MT_FOR_CLIENT | MT_FOR_ROWS},
-    {"init", "DIR", "write a cluster file and all three keys, for a trial", mt_cli_init, 0, FLAG(MODEL_OWNER) | FLAG(FEATURE_OWNER) | FLAG(HELPER), 0},
-    {"keygen", "FILE", "make one party's key, and print its entry for cluster.ini", mt_cli_keygen, 0, FLAG(ROLE) | FLAG(ADDRESS), 0},
-    {"serve", NULL, "be the model owner or the helper; the key says which", mt_cli_serve, FILES, FLAG(MODEL) | FLAG(LISTEN) | FLAG(METRICS) | FLAG(SUPERVISED), PARTY | MT_FOR_HOST | MT_FOR_MODEL | MT_FOR_OWNER},
-    {"query", NULL, "be the feature owner, for one file", mt_cli_query, FILES | FLAG(INPUT), FLAG(OUTPUT), PARTY | MT_FOR_HOST | MT_FOR_CLIENT | MT_FOR_ROWS},
-    {"gateway", NULL, "be the feature owner, as an HTTP service", mt_cli_gateway, FILES, FLAG(LISTEN) | FLAG(NAME) | FLAG(TOKEN_FILE) | FLAG(TLS_CERT) | FLAG(TLS_KEY) | FLAG(QUEUE) | FLAG(METRICS), PARTY | MT_FOR_HOST | MT_FOR_CLIENT},
-    {"predict", NULL, "answer in the clear, to compare", mt_cli_predict, FLAG(MODEL) | FLAG(INPUT), FLAG(OUTPUT), MT_FOR_MODEL | MT_FOR_ROWS},
-    {"inspect", NULL, "show what was read, what the others learn, and what a query costs", mt_cli_inspect, FLAG(MODEL), 0, MT_FOR_MODEL},
-    {"bench", "kernels|paper|scale", "measure this machine", mt_cli_bench, 0, FLAG(JSON) | FLAG(FULL) | FLAG(CASES), MT_FOR_PARTY},
+    {"local", NULL, "run all three parties on this machine, for a trial", mt_cli_local,
+     FLAG(MODEL) | FLAG(INPUT), FLAG(OUTPUT),
+     PARTY | MT_FOR_MODEL | MT_FOR_OWNER | MT_FOR_CLIENT | MT_FOR_ROWS},
+    {"init", "DIR", "write a cluster file and all three keys, for a trial", mt_cli_init, 0,
+     FLAG(MODEL_OWNER) | FLAG(FEATURE_OWNER) | FLAG(HELPER), 0},
+    {"keygen", "FILE", "make one party's key, and print its entry for cluster.ini", mt_cli_keygen, 0,
+     FLAG(ROLE) | FLAG(ADDRESS), 0},
+    {"serve", NULL, "be the model owner or the helper; the key says which", mt_cli_serve, FILES,
+     FLAG(MODEL) | FLAG(LISTEN) | FLAG(METRICS) | FLAG(SUPERVISED),
+     PARTY | MT_FOR_HOST | MT_FOR_MODEL | MT_FOR_OWNER},
+    {"query", NULL, "be the feature owner, for one file", mt_cli_query, FILES | FLAG(INPUT), FLAG(OUTPUT),
+     PARTY | MT_FOR_HOST | MT_FOR_CLIENT | MT_FOR_ROWS},
+    {"gateway", NULL, "be the feature owner, as an HTTP service", mt_cli_gateway, FILES,
+     FLAG(LISTEN) | FLAG(NAME) | FLAG(TOKEN_FILE) | FLAG(TLS_CERT) | FLAG(TLS_KEY) | FLAG(QUEUE) |
+         FLAG(METRICS),
+     PARTY | MT_FOR_HOST | MT_FOR_CLIENT},
+    {"predict", NULL, "answer in the clear, to compare", mt_cli_predict, FLAG(MODEL) | FLAG(INPUT),
+     FLAG(OUTPUT), MT_FOR_MODEL | MT_FOR_ROWS},
+    {"inspect", NULL, "show what was read, what the others learn, and what a query costs", mt_cli_inspect,
+     FLAG(MODEL), 0, MT_FOR_MODEL},
+    {"bench", "kernels|paper|scale", "measure this machine", mt_cli_bench, 0,
+     FLAG(JSON) | FLAG(FULL) | FLAG(CASES), MT_FOR_PARTY},
 };
 
-/* The program's flags and the library's options, numbered as one list. NULL where the command does not take it. */
+/* The program's flags and the library's options, numbered as one list. NULL where the command does not take it.
+ */
 static const mt_option *option_of(const struct command *command, size_t index) {
     if (index < MT_FLAGS)
         return (command->required | command->optional) >> index & 1 ? &flags[index] : NULL;
-    return mt_option_list[index - MT_FLAGS].audience & command->audience ? &mt_option_list[index - MT_FLAGS] : NULL;
+    return mt_option_list[index - MT_FLAGS].audience & command->audience ? &mt_option_list[index - MT_FLAGS]
+                                                                         : NULL;
 }
 
 static void print_overview(FILE *out) {
-    (void)fprintf(out, "Private inference on decision trees among three parties.\n\nUsage: mostree COMMAND [OPTIONS]\n\nCommands:\n");
+    (void)fprintf(out, "Private inference on decision trees among three parties.\n\nUsage: mostree COMMAND "
+                       "[OPTIONS]\n\nCommands:\n");
     for (size_t i = 0; i < MT_COUNT(commands); i++)
         (void)fprintf(out, "  %-9s%s\n", commands[i].name, commands[i].summary);
     (void)fprintf(out, "\n`mostree COMMAND --help` lists a command's options.\n");
 }
 
 static void print_help(const struct command *command) {
-    printf("Usage: mostree %s%s%s", command->name, command->operand != NULL ? " " : "", command->operand != NULL ? command->operand : "");
+    printf("Usage: mostree %s%s%s", command->name, command->operand != NULL ? " " : "",
+           command->operand != NULL ? command->operand : "");
     for (size_t i = 0; i < MT_FLAGS; i++)
         if (command->required >> i & 1)
             printf(" --%s %s", flags[i].name, flags[i].value);
@@ -73,7 +91,8 @@ static void print_help(const struct command *command) {
     for (size_t i = 0; i < MT_FLAGS + MT_OPTIONS; i++) {
         const mt_option *option = option_of(command, i);
         if (option != NULL && option->help != NULL)
-            printf("  --%s %-*s %s\n", option->name, 27 - (int)strlen(option->name), option->value != NULL ? option->value : "", option->help);
+            printf("  --%s %-*s %s\n", option->name, 27 - (int)strlen(option->name),
+                   option->value != NULL ? option->value : "", option->help);
     }
 }
 
@@ -92,7 +111,8 @@ static mt_status take_option(mt_arguments *arguments, const struct command *comm
         arguments->flag[i] = value;
         return MT_OK;
     }
-    return MT_FAIL(MT_BAD_INPUT, "%s takes no option --%.*s; see `mostree %s --help`", command->name, (int)length, name, command->name);
+    return MT_FAIL(MT_BAD_INPUT, "%s takes no option --%.*s; see `mostree %s --help`", command->name,
+                   (int)length, name, command->name);
 }
 
 static bool asks_for_help(const char *word) {
@@ -110,7 +130,8 @@ static mt_status run(mt_arguments *arguments, const struct command *command, cha
         else if (command->operand != NULL && arguments->operand == NULL)
             arguments->operand = *words;
         else
-            return MT_FAIL(MT_BAD_INPUT, "%s: \"%.80s\" is unexpected; see `mostree %s --help`", command->name, *words, command->name);
+            return MT_FAIL(MT_BAD_INPUT, "%s: \"%.80s\" is unexpected; see `mostree %s --help`", command->name,
+                           *words, command->name);
     }
     if (command->operand != NULL && arguments->operand == NULL)
         return MT_FAIL(MT_BAD_INPUT, "%s needs %s", command->name, command->operand);

@@ -5,19 +5,22 @@
 
 static mt_status answer_file(mostree_session *session, const mt_arguments *arguments, double start) {
     mt_failure failure = {0};
-    mt_failure_keep(&failure, mostree_session_predict_file(session, arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT]));
+    mt_failure_keep(&failure, mostree_session_predict_file(session, arguments->flag[MT_FLAG_OUTPUT],
+                                                           arguments->flag[MT_FLAG_INPUT]));
     /* A bad row is no reason to leave the servers without a goodbye. */
     mt_failure_keep(&failure, mostree_session_finish(session));
     const mt_report *report = &session->report;
     if (failure.status == MT_OK && !arguments->options->quiet)
-        mt_log("%zu rows in %.2f s on %s, stride %u", report->rows, mt_now() - start, report->backend, report->plan.stride);
+        mt_log("%zu rows in %.2f s on %s, stride %u", report->rows, mt_now() - start, report->backend,
+               report->plan.stride);
     return mt_failure_raise(&failure);
 }
 
 mt_status mt_cli_query(const mt_arguments *arguments) {
     double start = mt_now();
     mostree_session *session;
-    MT_TRY(mostree_session_open(&session, arguments->flag[MT_FLAG_CLUSTER], arguments->flag[MT_FLAG_KEY], arguments->options));
+    MT_TRY(mostree_session_open(&session, arguments->flag[MT_FLAG_CLUSTER], arguments->flag[MT_FLAG_KEY],
+                                arguments->options));
     mt_failure failure = {0};
     mt_failure_keep(&failure, mostree_session_connect(session));
     if (failure.status == MT_OK)
@@ -29,7 +32,8 @@ mt_status mt_cli_query(const mt_arguments *arguments) {
 mt_status mt_cli_local(const mt_arguments *arguments) {
     double start = mt_now();
     mostree_session *session;
-    MT_TRY(mostree_session_local(&session, arguments->program, arguments->flag[MT_FLAG_MODEL], arguments->options));
+    MT_TRY(mostree_session_local(&session, arguments->program, arguments->flag[MT_FLAG_MODEL],
+                                 arguments->options));
     mt_failure failure = {0};
     mt_failure_keep(&failure, answer_file(session, arguments, start));
     mostree_session_free(session);

@@ -37,7 +37,8 @@ mt_status mt_cli_serve(const mt_arguments *arguments) {
     MT_TRY(mt_cli_catch_signals(&signals));
     mostree_server *server;
     mt_failure failure = {0};
-    mt_failure_keep(&failure, mostree_server_open(&server, flag[MT_FLAG_CLUSTER], flag[MT_FLAG_KEY], flag[MT_FLAG_MODEL], arguments->options));
+    mt_failure_keep(&failure, mostree_server_open(&server, flag[MT_FLAG_CLUSTER], flag[MT_FLAG_KEY],
+                                                  flag[MT_FLAG_MODEL], arguments->options));
     if (lifeline >= 0) {
         /* `local` started us, and reports a failure itself. */
         mt_failure_keep(&failure, mt_write_all(lifeline, "the supervisor", &failure, sizeof failure));

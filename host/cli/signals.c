@@ -22,5 +22,6 @@ int mt_cli_next_signal(int descriptor, int lifeline) {
     struct signalfd_siginfo signal;
     while (poll(sources, 2, -1) < 0 && errno == EINTR)
         continue;
-    return sources[0].revents != 0 && read(descriptor, &signal, sizeof signal) > 0 ? (int)signal.ssi_signo : SIGTERM;
+    return sources[0].revents != 0 && read(descriptor, &signal, sizeof signal) > 0 ? (int)signal.ssi_signo
+                                                                                   : SIGTERM;
 }

@@ -33,7 +33,8 @@ static bool enqueue(mt_batcher *b, mt_ticket *ticket) {
     else if (mt_inference_check(ticket->request, mostree_session_schema(b->session)) != MT_OK)
         refuse(ticket, MHD_HTTP_BAD_REQUEST, mt_error());
     else if (ticket->request->rows > b->queue_rows)
-        refuse(ticket, MHD_HTTP_CONTENT_TOO_LARGE, "more rows than the gateway's --queue holds; send fewer at once");
+        refuse(ticket, MHD_HTTP_CONTENT_TOO_LARGE,
+               "more rows than the gateway's --queue holds; send fewer at once");
     else if (ticket->request->rows > b->queue_rows - b->waiting_rows)
         refuse(ticket, MHD_HTTP_TOO_MANY_REQUESTS, "the queue is full");
     if (ticket->status != 0)
@@ -99,13 +100,14 @@ static mt_status answer_batch(mt_batcher *b, mt_ticket *tickets, size_t *callers
     return status;
 }
 
-/* Callers who were just answered tend to come straight back. A batch costs its rounds whatever its size, so it pays
- * to wait a moment for as many `callers` as the last one saw. */
+/* Callers who were just answered tend to come straight back. A batch costs its rounds whatever its size, so it
+ * pays to wait a moment for as many `callers` as the last one saw. */
 static mt_ticket *gather(mt_batcher *b, size_t *callers, bool closing) {
     MT_LOCKED(&b->lock);
     if (b->first == NULL && !b->stopping && !closing)
         mt_wait_until(&b->changed, &b->lock, mt_now() + check_interval);
-    for (double end = mt_now() + longest_gathering; b->first != NULL && b->waiting_tickets < *callers && mt_now() < end;)
+    for (double end = mt_now() + longest_gathering;
+         b->first != NULL && b->waiting_tickets < *callers && mt_now() < end;)
         mt_wait_until(&b->changed, &b->lock, end);
     b->ready = !closing && !b->stopping;
     *callers = b->waiting_tickets;
@@ -158,7 +160,9 @@ mt_status mt_batcher_start(mt_batcher *batcher) {
     pthread_mutex_init(&batcher->lock, NULL);
     pthread_cond_init(&batcher->changed, NULL);
     (void)snprintf(batcher->away, sizeof batcher->away, "%s", connecting);
-    return pthread_create(&batcher->thread, NULL, run, batcher) == 0 ? MT_OK : MT_FAIL(MT_FAULT, "cannot start a thread");
+    return pthread_create(&batcher->thread, NULL, run, batcher) == 0
+               ? MT_OK
+               : MT_FAIL(MT_FAULT, "cannot start a thread");
 }
 
 void mt_batcher_stop(mt_batcher *batcher) {

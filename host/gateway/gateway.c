@@ -29,7 +29,8 @@ typedef struct {
 } upload;
 
 static route find_route(const mt_gateway *g, const char *url) {
-    static const char *const fixed[] = {"/v2/health/live", "/v2/health/ready", "/v2", "/metrics", NULL}, models[] = "/v2/models/";
+    static const char *const fixed[] = {"/v2/health/live", "/v2/health/ready", "/v2", "/metrics", NULL},
+                             models[] = "/v2/models/";
     if (mt_text_find(fixed, url) >= 0)
         return (route)mt_text_find(fixed, url);
     if (strncmp(url, models, strlen(models)) != 0)
@@ -40,7 +41,10 @@ static route find_route(const mt_gateway *g, const char *url) {
         return NO_MODEL;
     url += length;
     url += strncmp(url, "/versions/1", 11) == 0 ? 11 : 0;
-    return *url == '\0' ? MODEL : strcmp(url, "/ready") == 0 ? READY : strcmp(url, "/infer") == 0 ? INFER : NO_ROUTE;
+    return *url == '\0'                 ? MODEL
+           : strcmp(url, "/ready") == 0 ? READY
+           : strcmp(url, "/infer") == 0 ? INFER
+                                        : NO_ROUTE;
 }
 
 static const char *header(struct MHD_Connection *connection, const char *name) {
@@ -52,15 +56,18 @@ static const char *header(struct MHD_Connection *connection, const char *name) {
 static bool is_authorised(const mt_gateway *g, struct MHD_Connection *connection) {
     const char *token = g->settings.token, *given = header(connection, "Authorization");
     uint8_t ours[MT_DIGEST_SIZE], theirs[MT_DIGEST_SIZE];
-    return token == NULL || (strncasecmp(given, "Bearer ", 7) == 0 && mt_sha256(ours, token, strlen(token)) == MT_OK &&
-                             mt_sha256(theirs, given + 7, strlen(given + 7)) == MT_OK && mt_same(ours, theirs, sizeof ours));
+    return token == NULL ||
+           (strncasecmp(given, "Bearer ", 7) == 0 && mt_sha256(ours, token, strlen(token)) == MT_OK &&
+            mt_sha256(theirs, given + 7, strlen(given + 7)) == MT_OK && mt_same(ours, theirs, sizeof ours));
 }
 
 static enum MHD_Result reply_with(struct MHD_Connection *connection, mt_ticket *ticket, const char *instead) {
     const char *text = (const char *)ticket->reply.data;
-    enum MHD_Result result = ticket->reply.failed            ? mt_http_error(connection, MHD_HTTP_INTERNAL_SERVER_ERROR, "out of memory")
-                             : ticket->status != MHD_HTTP_OK ? mt_http_error(connection, ticket->status, text)
-                                                             : mt_http_reply(connection, MHD_HTTP_OK, json_type, instead != NULL ? instead : text);
+    enum MHD_Result result =
+        ticket->reply.failed ? mt_http_error(connection, MHD_HTTP_INTERNAL_SERVER_ERROR, "out of memory")
+        : ticket->status != MHD_HTTP_OK
+            ? mt_http_error(connection, ticket->status, text)
+            : mt_http_reply(connection, MHD_HTTP_OK, json_type, instead != NULL ? instead : text);
     mt_buffer_free(&ticket->reply);
     return result;
 }
@@ -79,7 +86,9 @@ static enum MHD_Result infer(mt_gateway *g, struct MHD_Connection *connection, c
         mt_batcher_answer(&g->batcher, &ticket);
     mt_scope_end(&request.memory);
     if (status != MT_OK)
-        return mt_http_error(connection, status == MT_BAD_INPUT ? MHD_HTTP_BAD_REQUEST : MHD_HTTP_INTERNAL_SERVER_ERROR, mt_error());
+        return mt_http_error(connection,
+                             status == MT_BAD_INPUT ? MHD_HTTP_BAD_REQUEST : MHD_HTTP_INTERNAL_SERVER_ERROR,
+                             mt_error());
     return reply_with(connection, &ticket, NULL);
 }
 
@@ -90,14 +99,18 @@ static enum MHD_Result answer(mt_gateway *g, struct MHD_Connection *connection, 
     case LIVE:
         return mt_http_reply(connection, MHD_HTTP_OK, json_type, "{\"live\":true}");
     case SERVER:
-        (void)snprintf(server, sizeof server, "{\"name\":\"mostree\",\"version\":\"%s\",\"extensions\":[\"binary_tensor_data\"]}", mostree_version());
+        (void)snprintf(server, sizeof server,
+                       "{\"name\":\"mostree\",\"version\":\"%s\",\"extensions\":[\"binary_tensor_data\"]}",
+                       mostree_version());
         return mt_http_reply(connection, MHD_HTTP_OK, json_type, server);
     case METRICS:
         (void)mostree_session_metrics(g->batcher.session, &metrics);
         return mt_reply_metrics(connection, metrics);
     case INFER:
         if (u->refusal != 0)
-            return mt_http_error(connection, u->refusal, u->refusal == MHD_HTTP_CONTENT_TOO_LARGE ? too_large : "too many large requests at once");
+            return mt_http_error(connection, u->refusal,
+                                 u->refusal == MHD_HTTP_CONTENT_TOO_LARGE ? too_large
+                                                                          : "too many large requests at once");
         return infer(g, connection, &u->body);
     default:
         mt_batcher_describe(&g->batcher, &ticket);
@@ -106,16 +119,20 @@ static enum MHD_Result answer(mt_gateway *g, struct MHD_Connection *connection, 
 }
 
 /* What the headers alone decide is refused before any of the body is read. */
-static enum MHD_Result admit(mt_gateway *g, struct MHD_Connection *connection, route found, const char *method, void **state) {
+static enum MHD_Result admit(mt_gateway *g, struct MHD_Connection *connection, route found, const char *method,
+                             void **state) {
     uint64_t length = 0;
     const char *encoding = header(connection, "Content-Encoding");
     if (found != LIVE && found != READY && !is_authorised(g, connection))
         return mt_http_error(connection, MHD_HTTP_UNAUTHORIZED, "a valid bearer token is needed");
     if (found == NO_MODEL || found == NO_ROUTE)
-        return mt_http_error(connection, MHD_HTTP_NOT_FOUND, found == NO_MODEL ? "no model has that name" : "no such path");
-    if (found == INFER ? strcmp(method, "POST") != 0 : strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
+        return mt_http_error(connection, MHD_HTTP_NOT_FOUND,
+                             found == NO_MODEL ? "no model has that name" : "no such path");
+    if (found == INFER ? strcmp(method, "POST") != 0
+                       : strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
         return mt_http_error(connection, MHD_HTTP_METHOD_NOT_ALLOWED, found == INFER ? "use POST" : "use GET");
-    if (*header(connection, "Content-Length") != '\0' && (!mt_parse_unsigned(&length, header(connection, "Content-Length")) || length > LARGEST_BODY))
+    if (*header(connection, "Content-Length") != '\0' &&
+        (!mt_parse_unsigned(&length, header(connection, "Content-Length")) || length > LARGEST_BODY))
         return mt_http_error(connection, MHD_HTTP_CONTENT_TOO_LARGE, too_large);
     if (*encoding != '\0' && strcasecmp(encoding, "identity") != 0)
         return mt_http_error(connection, MHD_HTTP_UNSUPPORTED_MEDIA_TYPE, "send the body uncompressed");
@@ -125,7 +142,9 @@ static enum MHD_Result admit(mt_gateway *g, struct MHD_Connection *connection, r
     return MHD_YES;
 }
 
-static enum MHD_Result handle(void *context, struct MHD_Connection *connection, const char *url, const char *method, const char *version, const char *data, size_t *size, void **state) {
+static enum MHD_Result handle(void *context, struct MHD_Connection *connection, const char *url,
+                              const char *method, const char *version, const char *data, size_t *size,
+                              void **state) {
     (void)version;
     mt_gateway *g = context;
     upload *u = *state;
@@ -134,7 +153,9 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     if (*size == 0)
         return answer(g, connection, find_route(g, url), u);
     if (u->refusal == 0)
-        u->refusal = u->body.size + *size > LARGEST_BODY ? MHD_HTTP_CONTENT_TOO_LARGE : g->body_bytes > ALL_BODIES ? MHD_HTTP_TOO_MANY_REQUESTS : 0;
+        u->refusal = u->body.size + *size > LARGEST_BODY ? MHD_HTTP_CONTENT_TOO_LARGE
+                     : g->body_bytes > ALL_BODIES        ? MHD_HTTP_TOO_MANY_REQUESTS
+                                                         : 0;
     size_t before = u->body.size;
     if (u->refusal == 0)
         mt_buffer_append(&u->body, data, *size);
@@ -143,7 +164,8 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     return MHD_YES;
 }
 
-static void complete(void *context, struct MHD_Connection *connection, void **state, enum MHD_RequestTerminationCode why) {
+static void complete(void *context, struct MHD_Connection *connection, void **state,
+                     enum MHD_RequestTerminationCode why) {
     (void)connection, (void)why;
     mt_gateway *g = context;
     upload *u = *state;
@@ -156,7 +178,8 @@ static void complete(void *context, struct MHD_Connection *connection, void **st
     *state = NULL;
 }
 
-mt_status mt_gateway_start(mt_gateway **gateway, mostree_session *session, const mt_gateway_settings *settings) {
+mt_status mt_gateway_start(mt_gateway **gateway, mostree_session *session,
+                           const mt_gateway_settings *settings) {
     mt_gateway *g = mt_alloc(1, sizeof *g);
     if (g == NULL)
         return MT_OUT_OF_MEMORY();
@@ -168,8 +191,11 @@ mt_status mt_gateway_start(mt_gateway **gateway, mostree_session *session, const
         return status;
     }
     *gateway = g;
-    MT_TRY(mt_http_start(&g->daemon, &(mt_http_settings){settings->listen, settings->token == NULL, settings->tls_certificate, settings->tls_key, handle, complete, g}));
-    mt_log("the gateway serves \"%s\" on %s://%s", settings->name, settings->tls_key != NULL ? "https" : "http", settings->listen);
+    MT_TRY(mt_http_start(&g->daemon, &(mt_http_settings){settings->listen, settings->token == NULL,
+                                                         settings->tls_certificate, settings->tls_key, handle,
+                                                         complete, g}));
+    mt_log("the gateway serves \"%s\" on %s://%s", settings->name, settings->tls_key != NULL ? "https" : "http",
+           settings->listen);
     return MT_OK;
 }
 

@@ -14,7 +14,8 @@ typedef struct {
 
 typedef struct mt_gateway mt_gateway;
 
-MT_CHECKED mt_status mt_gateway_start(mt_gateway **gateway, mostree_session *session, const mt_gateway_settings *settings);
+MT_CHECKED mt_status mt_gateway_start(mt_gateway **gateway, mostree_session *session,
+                                      const mt_gateway_settings *settings);
 /* Answers the requests under way first. */
 void mt_gateway_stop(mt_gateway *gateway);
 

@@ -22,7 +22,9 @@ mt_status mt_http_start(struct MHD_Daemon **daemon, const mt_http_settings *sett
     if (mt_address_resolve(&resolved, NULL, &address) != MT_OK)
         return MT_BAD_INPUT;
     if (settings->loopback_only && !is_loopback(&resolved))
-        return MT_FAIL(MT_BAD_INPUT, "%s is not a loopback address, so requests need a bearer token; give --token-file", settings->listen);
+        return MT_FAIL(MT_BAD_INPUT,
+                       "%s is not a loopback address, so requests need a bearer token; give --token-file",
+                       settings->listen);
     bool tls = settings->tls_certificate != NULL;
     struct MHD_OptionItem options[] = {
         {MHD_OPTION_SOCK_ADDR, 0, &resolved},
@@ -34,17 +36,22 @@ mt_status mt_http_start(struct MHD_Daemon **daemon, const mt_http_settings *sett
         {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"},
         {MHD_OPTION_END, 0, NULL},
     };
-    unsigned flags = MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_THREAD_PER_CONNECTION | MHD_USE_ITC | (tls ? MHD_USE_TLS : 0) | (resolved.ss_family == AF_INET6 ? MHD_USE_DUAL_STACK : 0);
+    unsigned flags = MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_THREAD_PER_CONNECTION | MHD_USE_ITC |
+                     (tls ? MHD_USE_TLS : 0) | (resolved.ss_family == AF_INET6 ? MHD_USE_DUAL_STACK : 0);
     errno = 0;
-    *daemon = MHD_start_daemon(flags, (uint16_t)address.port, NULL, NULL, settings->handle, settings->context, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
+    *daemon = MHD_start_daemon(flags, (uint16_t)address.port, NULL, NULL, settings->handle, settings->context,
+                               MHD_OPTION_ARRAY, options, MHD_OPTION_END);
     if (*daemon != NULL)
         return MT_OK;
     bool bad_files = tls && errno != EADDRINUSE && errno != EADDRNOTAVAIL && errno != EACCES;
-    return MT_FAIL(MT_BAD_INPUT, "cannot serve HTTP on %s: %s", settings->listen, bad_files ? "the certificate or its key is unusable" : strerror(errno));
+    return MT_FAIL(MT_BAD_INPUT, "cannot serve HTTP on %s: %s", settings->listen,
+                   bad_files ? "the certificate or its key is unusable" : strerror(errno));
 }
 
-enum MHD_Result mt_http_reply(struct MHD_Connection *connection, unsigned status, const char *type, const char *body) {
-    struct MHD_Response *response = MHD_create_response_from_buffer(strlen(body), (void *)body, MHD_RESPMEM_MUST_COPY);
+enum MHD_Result mt_http_reply(struct MHD_Connection *connection, unsigned status, const char *type,
+                              const char *body) {
+    struct MHD_Response *response =
+        MHD_create_response_from_buffer(strlen(body), (void *)body, MHD_RESPMEM_MUST_COPY);
     if (response == NULL)
         return MHD_NO;
     MHD_add_response_header(response, "Content-Type", type);
@@ -76,5 +83,6 @@ enum MHD_Result mt_http_error(struct MHD_Connection *connection, unsigned status
     mt_buffer_printf(&body, "{\"error\":");
     mt_json_quote(&body, text);
     mt_buffer_printf(&body, "}");
-    return body.failed ? MHD_NO : mt_http_reply(connection, status, "application/json", (const char *)body.data);
+    return body.failed ? MHD_NO
+                       : mt_http_reply(connection, status, "application/json", (const char *)body.data);
 }

@@ -18,7 +18,8 @@ typedef struct {
 /* Each connection gets a thread, so a handler may wait. */
 MT_CHECKED mt_status mt_http_start(struct MHD_Daemon **daemon, const mt_http_settings *settings);
 
-enum MHD_Result mt_http_reply(struct MHD_Connection *connection, unsigned status, const char *type, const char *body);
+enum MHD_Result mt_http_reply(struct MHD_Connection *connection, unsigned status, const char *type,
+                              const char *body);
 /* {"error": text} */
 enum MHD_Result mt_http_error(struct MHD_Connection *connection, unsigned status, const char *text);
 

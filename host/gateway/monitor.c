@@ -4,13 +4,15 @@
 #include <string.h>
 
 enum MHD_Result mt_reply_metrics(struct MHD_Connection *connection, char *text) {
-    enum MHD_Result result = text != NULL ? mt_http_reply(connection, MHD_HTTP_OK, "text/plain; version=0.0.4", text) : MHD_NO;
+    enum MHD_Result result =
+        text != NULL ? mt_http_reply(connection, MHD_HTTP_OK, "text/plain; version=0.0.4", text) : MHD_NO;
     free(text);
     return result;
 }
 
-static enum MHD_Result handle(void *context, struct MHD_Connection *connection, const char *url, const char *method, const char *version,
-                              const char *upload, size_t *upload_size, void **state) { /* NOLINT(readability-non-const-parameter) */
+static enum MHD_Result handle(void *context, struct MHD_Connection *connection, const char *url,
+                              const char *method, const char *version, const char *upload, size_t *upload_size,
+                              void **state) { /* NOLINT(readability-non-const-parameter) */
     (void)method, (void)version, (void)upload, (void)upload_size, (void)state;
     const mt_monitor *monitor = context;
     char *text = NULL;
@@ -23,7 +25,12 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
 }
 
 mt_status mt_monitor_start(mt_monitor *monitor, const char *listen) {
-    return listen == NULL ? MT_OK : mt_at(mt_http_start(&monitor->daemon, &(mt_http_settings){.listen = listen, .handle = handle, .context = monitor}), "--metrics");
+    return listen == NULL
+               ? MT_OK
+               : mt_at(
+                     mt_http_start(&monitor->daemon,
+                                   &(mt_http_settings){.listen = listen, .handle = handle, .context = monitor}),
+                     "--metrics");
 }
 
 void mt_monitor_stop(mt_monitor *monitor) {

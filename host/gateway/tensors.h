@@ -14,11 +14,13 @@ typedef struct {
 } mt_inference;
 
 /* The first `json_size` bytes are JSON; the rest, if any, are the tensor. */
-MT_CHECKED mt_status mt_inference_parse(mt_inference *request, const uint8_t *body, size_t size, size_t json_size);
+MT_CHECKED mt_status mt_inference_parse(mt_inference *request, const uint8_t *body, size_t size,
+                                        size_t json_size);
 /* Whether the model can answer it. */
 MT_CHECKED mt_status mt_inference_check(const mt_inference *request, const mostree_schema *schema);
 
-void mt_inference_write(mt_buffer *out, const mt_inference *request, const char *name, const mostree_schema *schema, const double *answers);
+void mt_inference_write(mt_buffer *out, const mt_inference *request, const char *name,
+                        const mostree_schema *schema, const double *answers);
 void mt_metadata_write(mt_buffer *out, const char *name, const mostree_schema *schema);
 
 #endif

@@ -38,9 +38,11 @@ mt_status mt_forest_add_tree(mt_forest *forest, mt_tree **tree, size_t nodes, do
     return mt_buffer_status(&(*tree)->nodes);
 }
 
-mt_status mt_tree_set_leaf(const mt_forest *forest, mt_tree *tree, size_t node, const double *values, double weight) {
+mt_status mt_tree_set_leaf(const mt_forest *forest, mt_tree *tree, size_t node, const double *values,
+                           double weight) {
     size_t size = forest->leaf_width * sizeof(double);
-    *mt_node_at(tree, node) = (mt_node){.left = MT_LEAF, .right = MT_LEAF, .leaf = (uint32_t)(tree->values.size / size)};
+    *mt_node_at(tree, node) =
+        (mt_node){.left = MT_LEAF, .right = MT_LEAF, .leaf = (uint32_t)(tree->values.size / size)};
     double *stored = mt_buffer_extend(&tree->values, size);
     MT_TRY(mt_buffer_status(&tree->values));
     for (size_t i = 0; i < forest->leaf_width; i++)
@@ -56,7 +58,8 @@ typedef struct {
 } stretch;
 
 /* Makes `node` search two or more stretches. A missing cell ends up in stretch `missing`. */
-static mt_status search(mt_tree *tree, size_t node, uint32_t feature, const stretch *stretches, size_t count, size_t missing) {
+static mt_status search(mt_tree *tree, size_t node, uint32_t feature, const stretch *stretches, size_t count,
+                        size_t missing) {
     size_t half = count / 2, starts[] = {0, half}, counts[] = {half, count - half};
     int32_t children[2];
     for (int side = 0; side < 2; side++) {
@@ -64,12 +67,16 @@ static mt_status search(mt_tree *tree, size_t node, uint32_t feature, const stre
         if (counts[side] == 1)
             continue;
         if (mt_node_count(tree) >= MT_MAX_NODES)
-            return MT_FAIL(MT_BAD_INPUT, "over the limit of %d nodes, once sets of categories are written as tests", MT_MAX_NODES);
+            return MT_FAIL(MT_BAD_INPUT,
+                           "over the limit of %d nodes, once sets of categories are written as tests",
+                           MT_MAX_NODES);
         mt_buffer_extend(&tree->nodes, sizeof(mt_node));
         MT_TRY(mt_buffer_status(&tree->nodes));
-        MT_TRY(search(tree, (size_t)children[side], feature, stretches + starts[side], counts[side], missing - starts[side]));
+        MT_TRY(search(tree, (size_t)children[side], feature, stretches + starts[side], counts[side],
+                      missing - starts[side]));
     }
-    *mt_node_at(tree, node) = (mt_node){children[0], children[1], feature, 0, stretches[half - 1].high, missing < half};
+    *mt_node_at(tree, node) =
+        (mt_node){children[0], children[1], feature, 0, stretches[half - 1].high, missing < half};
     return MT_OK;
 }
 
@@ -80,13 +87,16 @@ static int by_low_end(const void *a, const void *b) {
 
 static mt_status check_split(const mt_forest *forest, size_t nodes, const mt_split *split) {
     if (!is_index(split->left, nodes) || !is_index(split->right, nodes))
-        return MT_FAIL(MT_BAD_INPUT, "child %.15g is out of range; the tree has %zu nodes", is_index(split->left, nodes) ? split->right : split->left, nodes);
+        return MT_FAIL(MT_BAD_INPUT, "child %.15g is out of range; the tree has %zu nodes",
+                       is_index(split->left, nodes) ? split->right : split->left, nodes);
     if (!is_index(split->feature, forest->schema.features))
-        return MT_FAIL(MT_BAD_INPUT, "feature %.15g is out of range; the model has %zu", split->feature, forest->schema.features);
+        return MT_FAIL(MT_BAD_INPUT, "feature %.15g is out of range; the model has %zu", split->feature,
+                       forest->schema.features);
     return MT_OK;
 }
 
-mt_status mt_tree_set_ranges(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes, const mt_split *split, mt_range *ranges, size_t count) {
+mt_status mt_tree_set_ranges(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes,
+                             const mt_split *split, mt_range *ranges, size_t count) {
     MT_TRY(check_split(forest, nodes, split));
     MT_SCOPE(scope);
     stretch *stretches = mt_take(&scope, 2 * count + 2, sizeof *stretches);
@@ -117,11 +127,14 @@ mt_status mt_tree_set_ranges(const mt_forest *forest, mt_tree *tree, size_t node
     return search(tree, node, (uint32_t)split->feature, stretches, used, missing);
 }
 
-mt_status mt_tree_set_test(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes, const mt_split *split, double threshold) {
+mt_status mt_tree_set_test(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes,
+                           const mt_split *split, double threshold) {
     MT_TRY(check_split(forest, nodes, split));
     if (isnan(threshold))
         return MT_FAIL(MT_BAD_INPUT, "the threshold is not a number");
-    *mt_node_at(tree, node) = (mt_node){(int32_t)split->left, (int32_t)split->right, (uint32_t)split->feature, 0, threshold, split->missing_left};
+    *mt_node_at(tree, node) =
+        (mt_node){(int32_t)split->left, (int32_t)split->right, (uint32_t)split->feature, 0, threshold,
+                  split->missing_left};
     return MT_OK;
 }
 

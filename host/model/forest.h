@@ -1,4 +1,5 @@
-/* The one plain form that every importer yields: graphs of tests `cell <= threshold`, whose leaves are added up. */
+/* The one plain form that every importer yields: graphs of tests `cell <= threshold`, whose leaves are added
+ * up. */
 #ifndef MT_MODEL_FOREST_H
 #define MT_MODEL_FOREST_H
 
@@ -56,7 +57,8 @@ static inline double *mt_leaf_values(const mt_forest *forest, const mt_tree *tre
 MT_CHECKED mt_status mt_forest_start(mt_forest *forest, double features, double outputs, bool wide_leaves);
 /* Adds a tree of `nodes` nodes, all to be set. The pointer holds until the next tree is added. */
 MT_CHECKED mt_status mt_forest_add_tree(mt_forest *forest, mt_tree **tree, size_t nodes, double output);
-MT_CHECKED mt_status mt_tree_set_leaf(const mt_forest *forest, mt_tree *tree, size_t node, const double *values, double weight);
+MT_CHECKED mt_status mt_tree_set_leaf(const mt_forest *forest, mt_tree *tree, size_t node, const double *values,
+                                      double weight);
 
 typedef struct {
     double feature, left, right;
@@ -68,11 +70,14 @@ typedef struct {
     double low, high;
 } mt_range;
 
-/* Makes `node` send cells in `ranges` left, and all others right, by a balanced search that shares the two children.
- * The ranges may come in any order, and are overwritten. `nodes` is how many nodes the file gave the tree. */
-MT_CHECKED mt_status mt_tree_set_ranges(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes, const mt_split *split, mt_range *ranges, size_t count);
+/* Makes `node` send cells in `ranges` left, and all others right, by a balanced search that shares the two
+ * children. The ranges may come in any order, and are overwritten. `nodes` is how many nodes the file gave the
+ * tree. */
+MT_CHECKED mt_status mt_tree_set_ranges(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes,
+                                        const mt_split *split, mt_range *ranges, size_t count);
 /* The same for the one range up to `threshold`. */
-MT_CHECKED mt_status mt_tree_set_test(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes, const mt_split *split, double threshold);
+MT_CHECKED mt_status mt_tree_set_test(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes,
+                                      const mt_split *split, double threshold);
 
 /* Refuses cycles, drops unreachable nodes, and orders the rest by their distance from the root. */
 MT_CHECKED mt_status mt_forest_finish(mt_forest *forest);

@@ -24,7 +24,8 @@ mt_status mt_import_names(mt_schema *schema, mt_names *names, const mt_json *arr
 mt_status mt_import_feature_names(mt_schema *schema, const mt_json *array) {
     size_t count = mt_json_length(array);
     if (count != 0 && count != schema->features)
-        return MT_FAIL(MT_BAD_INPUT, "\"feature_names\" has length %zu, but there are %zu features", count, schema->features);
+        return MT_FAIL(MT_BAD_INPUT, "\"feature_names\" has length %zu, but there are %zu features", count,
+                       schema->features);
     MT_TRY(mt_names_create(schema, &schema->feature_names, count));
     return mt_at(mt_import_names(schema, &schema->feature_names, array), "feature_names");
 }
@@ -41,11 +42,15 @@ static mt_status refuse_known_others(const mt_buffer *contents) {
     const uint8_t *data = contents->data;
     bool pickle = data[0] == 0x80 && data[1] >= 2 && data[1] <= 5;
     if (pickle || data[0] == 0x78 || starts_with(contents, "\x1f\x8b") || starts_with(contents, "PK\x03\x04"))
-        return MT_FAIL(MT_BAD_INPUT, "%s; load the model in Python and write it with mostree.export(model, path)",
-                       pickle ? "a pickle, which can run code when it is read" : "a compressed file, perhaps joblib's pickle");
+        return MT_FAIL(MT_BAD_INPUT,
+                       "%s; load the model in Python and write it with mostree.export(model, path)",
+                       pickle ? "a pickle, which can run code when it is read"
+                              : "a compressed file, perhaps joblib's pickle");
     if (starts_with(contents, "binf") || starts_with(contents, "CONFIG-offset") ||
-        (contents->size > 160 && data[0] != '{' && memmem(data + 136, MT_MIN(contents->size - 136, (size_t)96), "\0\0\0gb", 5) != NULL))
-        return MT_FAIL(MT_BAD_INPUT, "XGBoost's old binary form; load it in XGBoost and call save_model(\"model.json\")");
+        (contents->size > 160 && data[0] != '{' &&
+         memmem(data + 136, MT_MIN(contents->size - 136, (size_t)96), "\0\0\0gb", 5) != NULL))
+        return MT_FAIL(MT_BAD_INPUT,
+                       "XGBoost's old binary form; load it in XGBoost and call save_model(\"model.json\")");
     return MT_OK;
 }
 
@@ -53,9 +58,12 @@ static mt_status import_document(mt_forest *forest, const mt_json *root, bool al
     if (mt_json_find(root, "learner") != NULL)
         return mt_import_xgboost(forest, root, all_trees);
     if (mt_json_find(root, "tree_info") != NULL)
-        return MT_FAIL(MT_BAD_INPUT, "LightGBM's JSON dump; write the text form with save_model(\"model.txt\")");
+        return MT_FAIL(MT_BAD_INPUT,
+                       "LightGBM's JSON dump; write the text form with save_model(\"model.txt\")");
     if (root->type == MT_JSON_ARRAY)
-        return MT_FAIL(MT_BAD_INPUT, "a JSON array, perhaps XGBoost's dump, which lacks the objective; call save_model(\"model.json\")");
+        return MT_FAIL(
+            MT_BAD_INPUT,
+            "a JSON array, perhaps XGBoost's dump, which lacks the objective; call save_model(\"model.json\")");
     return mt_import_native(forest, root);
 }
 

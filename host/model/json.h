@@ -1,10 +1,18 @@
-/* A parsed JSON or UBJSON document. Arrays of numbers are kept as plain doubles, since models are mostly those. */
+/* A parsed JSON or UBJSON document. Arrays of numbers are kept as plain doubles, since models are mostly those.
+ */
 #ifndef MT_MODEL_JSON_H
 #define MT_MODEL_JSON_H
 
 #include "base/memory.h"
 
-typedef enum { MT_JSON_NULL, MT_JSON_NUMBER, MT_JSON_TEXT, MT_JSON_NUMBERS, MT_JSON_ARRAY, MT_JSON_OBJECT } mt_json_type;
+typedef enum {
+    MT_JSON_NULL,
+    MT_JSON_NUMBER,
+    MT_JSON_TEXT,
+    MT_JSON_NUMBERS,
+    MT_JSON_ARRAY,
+    MT_JSON_OBJECT
+} mt_json_type;
 
 typedef struct mt_json mt_json;
 
@@ -21,8 +29,8 @@ struct mt_json {
     };
 };
 
-/* The document lives in `scope`. Bare NaN and Infinity are numbers. Members of an array called "classes" stay as
- * they are spelt. */
+/* The document lives in `scope`. Bare NaN and Infinity are numbers. Members of an array called "classes" stay
+ * as they are spelt. */
 MT_CHECKED mt_status mt_json_parse(mt_scope *scope, mt_json *root, const char *text, size_t size);
 MT_CHECKED mt_status mt_ubjson_parse(mt_scope *scope, mt_json *root, const uint8_t *data, size_t size);
 
@@ -33,7 +41,8 @@ const char *mt_json_text(const mt_json *value, const char *path, const char *oth
 double mt_json_number(const mt_json *value, const char *path, double otherwise);
 /* An array of `count` numbers; with MT_ANY_COUNT, of any length, which it sets. */
 #define MT_ANY_COUNT SIZE_MAX
-MT_CHECKED mt_status mt_json_numbers(const double **numbers, size_t *count, const mt_json *value, const char *path);
+MT_CHECKED mt_status mt_json_numbers(const double **numbers, size_t *count, const mt_json *value,
+                                     const char *path);
 /* Item `index` of either kind of array, which must have it. */
 mt_json mt_json_item(const mt_json *array, size_t index);
 /* The length of an array; 0 for anything else. */

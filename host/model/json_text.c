@@ -18,7 +18,9 @@ static int go_on(reader *r, mt_status status) {
 }
 
 static bool keeps_spelling(const mt_json_builder *builder) {
-    const char *key = builder->depth > 0 ? ((const mt_json *)builder->stack.data)[builder->open[builder->depth - 1]].key : NULL;
+    const char *key = builder->depth > 0
+                          ? ((const mt_json *)builder->stack.data)[builder->open[builder->depth - 1]].key
+                          : NULL;
     return key != NULL && strcmp(key, "classes") == 0;
 }
 
@@ -36,7 +38,8 @@ static int on_key(void *r, const unsigned char *text, size_t length) {
 
 static int on_null(void *argument) {
     reader *r = argument;
-    return r->stand_in != 0 ? add_number(r, r->stand_in) : go_on(r, mt_json_add(&r->builder, (mt_json){.type = MT_JSON_NULL}));
+    return r->stand_in != 0 ? add_number(r, r->stand_in)
+                            : go_on(r, mt_json_add(&r->builder, (mt_json){.type = MT_JSON_NULL}));
 }
 
 static int on_boolean(void *r, int value) {
@@ -83,7 +86,8 @@ static size_t find_bare_word(size_t *which, const char *text, size_t at, size_t 
             at += text[at] == '\\';
         else if (text[at] == 'N' || text[at] == 'I' || text[at] == '-')
             for (*which = 0; *which < MT_COUNT(bare_words); ++*which)
-                if (size - at >= strlen(bare_words[*which].word) && memcmp(text + at, bare_words[*which].word, strlen(bare_words[*which].word)) == 0)
+                if (size - at >= strlen(bare_words[*which].word) &&
+                    memcmp(text + at, bare_words[*which].word, strlen(bare_words[*which].word)) == 0)
                     return at;
     }
     return size;
@@ -97,7 +101,8 @@ static mt_status explain(reader *r, yajl_handle parser, const char *text, size_t
     if (r->status == MT_OK) {
         unsigned char *reason = yajl_get_error(parser, 0, NULL, 0);
         const char *cause = reason != NULL ? mt_text_trim((char *)reason) : "";
-        r->status = MT_FAIL(MT_BAD_INPUT, "%s", strstr(cause, "premature EOF") != NULL ? "the JSON is cut off" : cause);
+        r->status =
+            MT_FAIL(MT_BAD_INPUT, "%s", strstr(cause, "premature EOF") != NULL ? "the JSON is cut off" : cause);
         yajl_free_error(parser, reason);
     }
     return MT_FAIL(r->status, "line %zu, column %zu: %s", line, at - start + 1, mt_error());
@@ -121,7 +126,8 @@ static mt_status feed(reader *r, yajl_handle parser, const char *text, size_t si
 }
 
 mt_status mt_json_parse(mt_scope *scope, mt_json *root, const char *text, size_t size) {
-    static const yajl_callbacks callbacks = {on_null, on_boolean, NULL, NULL, on_number, on_text, on_object, on_key, on_end, on_array, on_end};
+    static const yajl_callbacks callbacks = {on_null,   on_boolean, NULL,   NULL,     on_number, on_text,
+                                             on_object, on_key,     on_end, on_array, on_end};
     reader r = {.builder = {.scope = scope}};
     yajl_handle parser = yajl_alloc(&callbacks, NULL, &r);
     if (parser == NULL)

@@ -52,7 +52,8 @@ mt_status mt_json_close(mt_json_builder *builder) {
     bool numbers = container->type == MT_JSON_ARRAY;
     for (size_t i = 0; numbers && i < count; i++)
         numbers = items[i].type == MT_JSON_NUMBER;
-    void *stored = count < UINT32_MAX ? mt_json_store(builder, count * (numbers ? sizeof(double) : sizeof *items)) : NULL;
+    void *stored =
+        count < UINT32_MAX ? mt_json_store(builder, count * (numbers ? sizeof(double) : sizeof *items)) : NULL;
     if (stored == NULL)
         return MT_OUT_OF_MEMORY();
     for (size_t i = 0; numbers && i < count; i++)
@@ -95,7 +96,8 @@ double mt_json_number(const mt_json *value, const char *path, double otherwise) 
 mt_status mt_json_numbers(const double **numbers, size_t *count, const mt_json *value, const char *path) {
     value = mt_json_find(value, path);
     if (value == NULL || value->type != MT_JSON_NUMBERS)
-        return MT_FAIL(MT_BAD_INPUT, "\"%s\" is %s", path, value == NULL ? "missing" : "not an array of numbers");
+        return MT_FAIL(MT_BAD_INPUT, "\"%s\" is %s", path,
+                       value == NULL ? "missing" : "not an array of numbers");
     if (*count != MT_ANY_COUNT && *count != value->count)
         return MT_FAIL(MT_BAD_INPUT, "\"%s\" has length %u, where %zu is expected", path, value->count, *count);
     *numbers = value->numbers;
@@ -104,7 +106,8 @@ mt_status mt_json_numbers(const double **numbers, size_t *count, const mt_json *
 }
 
 mt_json mt_json_item(const mt_json *array, size_t index) {
-    return array->type == MT_JSON_NUMBERS ? (mt_json){.type = MT_JSON_NUMBER, .number = array->numbers[index]} : array->items[index];
+    return array->type == MT_JSON_NUMBERS ? (mt_json){.type = MT_JSON_NUMBER, .number = array->numbers[index]}
+                                          : array->items[index];
 }
 
 size_t mt_json_length(const mt_json *array) {

@@ -55,7 +55,8 @@ typedef struct {
 } arrays;
 
 /* A cell is cut to a whole number, so those between -1 and 0 are category 0. NaN goes right. */
-static mt_status read_set(mt_forest *forest, mt_tree *tree, const arrays *a, size_t node, const mt_split *split) {
+static mt_status read_set(mt_forest *forest, mt_tree *tree, const arrays *a, size_t node,
+                          const mt_split *split) {
     if (!(a->threshold[node] >= 0 && a->threshold[node] + 1 <= (double)a->sets))
         return MT_FAIL(MT_BAD_INPUT, "its set of categories is out of range");
     const double *bounds = a->set_starts + (size_t)a->threshold[node];
@@ -69,7 +70,8 @@ static mt_status read_set(mt_forest *forest, mt_tree *tree, const arrays *a, siz
             mt_buffer_append(&ranges, &range, sizeof range);
     }
     MT_TRY(mt_buffer_status(&ranges));
-    return mt_tree_set_ranges(forest, tree, node, a->nodes, split, (mt_range *)ranges.data, ranges.size / sizeof(mt_range));
+    return mt_tree_set_ranges(forest, tree, node, a->nodes, split, (mt_range *)ranges.data,
+                              ranges.size / sizeof(mt_range));
 }
 
 static double child(const arrays *a, double index) {
@@ -83,7 +85,8 @@ static mt_status read_split(mt_forest *forest, mt_tree *tree, const arrays *a, s
         return read_set(forest, tree, a, node, &split);
     /* Where no type of missing value is set, NaN counts as zero. */
     double threshold = a->threshold[node], below = nextafter(-zero_limit, -1), above = nextafter(zero_limit, 1);
-    bool default_left = (decision & DEFAULT_LEFT) != 0, zero_left = missing == MISSING_ZERO ? default_left : 0 <= threshold;
+    bool default_left = (decision & DEFAULT_LEFT) != 0,
+         zero_left = missing == MISSING_ZERO ? default_left : 0 <= threshold;
     split.missing_left = missing == MISSING_NAN ? default_left : zero_left;
     mt_range ranges[3] = {{-INFINITY, threshold > below ? below : threshold}};
     size_t count = 1;
@@ -99,7 +102,8 @@ static mt_status read_tree(mt_forest *forest, const section *s, double weight) {
     double leaves = number(s, "num_leaves", 0), sets = number(s, "num_cat", 0);
     arrays a = {0};
     if (number(s, "is_linear", 0) != 0)
-        return MT_FAIL(MT_BAD_INPUT, "it has linear leaves, which cannot be evaluated; train with linear_tree=False");
+        return MT_FAIL(MT_BAD_INPUT,
+                       "it has linear leaves, which cannot be evaluated; train with linear_tree=False");
     MT_TRY(numbers(&scope, &a.values, s, "leaf_value", leaves));
     MT_TRY(numbers(&scope, &a.feature, s, "split_feature", leaves - 1));
     MT_TRY(numbers(&scope, &a.threshold, s, "threshold", leaves - 1));
@@ -114,22 +118,32 @@ static mt_status read_tree(mt_forest *forest, const section *s, double weight) {
     a.splits = (size_t)leaves - 1;
     a.nodes = 2 * a.splits + 1;
     mt_tree *tree;
-    MT_TRY(mt_forest_add_tree(forest, &tree, a.nodes, (double)(mt_tree_count(forest) % forest->schema.outputs)));
+    MT_TRY(
+        mt_forest_add_tree(forest, &tree, a.nodes, (double)(mt_tree_count(forest) % forest->schema.outputs)));
     for (size_t node = 0; node < a.nodes; node++)
-        MT_TRY(mt_at_index(node < a.splits ? read_split(forest, tree, &a, node) : mt_tree_set_leaf(forest, tree, node, &a.values[node - a.splits], weight), "node", node));
+        MT_TRY(mt_at_index(node < a.splits
+                               ? read_split(forest, tree, &a, node)
+                               : mt_tree_set_leaf(forest, tree, node, &a.values[node - a.splits], weight),
+                           "node", node));
     return MT_OK;
 }
 
 /* `weight` becomes the sigmoid's steepness, which is folded into the leaves. */
 static mt_status read_objective(mt_schema *schema, double *weight, char *line) {
-    static const char *const plain[] = {"regression", "regression_l1", "huber", "fair", "quantile", "mape", "lambdarank", "rank_xendcg", "custom", "none", NULL};
-    static const char *const others[] = {"binary", "multiclass", "multiclassova", "poisson", "gamma", "tweedie", "cross_entropy", "xentropy", "cross_entropy_lambda", "xentlambda", NULL};
-    static const mt_link_function links[] = {MT_LINK_SIGMOID, MT_LINK_SOFTMAX, MT_LINK_SIGMOID, MT_LINK_EXP, MT_LINK_EXP, MT_LINK_EXP, MT_LINK_SIGMOID, MT_LINK_SIGMOID, MT_LINK_SOFTPLUS, MT_LINK_SOFTPLUS};
+    static const char *const plain[] = {"regression", "regression_l1", "huber",  "fair", "quantile", "mape",
+                                        "lambdarank", "rank_xendcg",   "custom", "none", NULL};
+    static const char *const others[] = {
+        "binary",        "multiclass", "multiclassova",        "poisson",    "gamma", "tweedie",
+        "cross_entropy", "xentropy",   "cross_entropy_lambda", "xentlambda", NULL};
+    static const mt_link_function links[] = {
+        MT_LINK_SIGMOID, MT_LINK_SOFTMAX, MT_LINK_SIGMOID, MT_LINK_EXP,      MT_LINK_EXP,
+        MT_LINK_EXP,     MT_LINK_SIGMOID, MT_LINK_SIGMOID, MT_LINK_SOFTPLUS, MT_LINK_SOFTPLUS};
     enum { CLASSIFIERS = 3 };
     const char *name = strsep(&line, " ");
     int index = mt_text_find(others, name);
     if (index < 0 && mt_text_find(plain, name) < 0)
-        return MT_FAIL(MT_BAD_INPUT, "the objective \"%.60s\" is unknown; train with one that docs/models.md lists", name);
+        return MT_FAIL(MT_BAD_INPUT,
+                       "the objective \"%.60s\" is unknown; train with one that docs/models.md lists", name);
     schema->link = index < 0 ? MT_LINK_IDENTITY : links[index];
     for (const char *word; (word = strsep(&line, " ")) != NULL;) {
         if (strcmp(word, "sqrt") == 0 && index < 0)
@@ -137,12 +151,15 @@ static mt_status read_objective(mt_schema *schema, double *weight, char *line) {
         if (strncmp(word, "sigmoid:", 8) == 0 && !mt_parse_double(weight, word + 8))
             return MT_FAIL(MT_BAD_INPUT, "the objective's sigmoid is not a number");
     }
-    return index >= 0 && index < CLASSIFIERS ? mt_schema_number_classes(schema, MT_MAX(schema->outputs, (size_t)2)) : MT_OK;
+    return index >= 0 && index < CLASSIFIERS
+               ? mt_schema_number_classes(schema, MT_MAX(schema->outputs, (size_t)2))
+               : MT_OK;
 }
 
 static mt_status read_header(mt_forest *forest, const section *s, double *weight) {
     mt_schema *schema = &forest->schema;
-    MT_TRY(mt_forest_start(forest, number(s, "max_feature_idx", -1) + 1, number(s, "num_tree_per_iteration", number(s, "num_class", 1)), false));
+    MT_TRY(mt_forest_start(forest, number(s, "max_feature_idx", -1) + 1,
+                           number(s, "num_tree_per_iteration", number(s, "num_class", 1)), false));
     forest->format = "LightGBM";
     if (find(s, "objective") != NULL)
         MT_TRY(read_objective(schema, weight, find(s, "objective")));
@@ -151,7 +168,8 @@ static mt_status read_header(mt_forest *forest, const section *s, double *weight
     if (names == NULL || strcmp(names, "Column_0") == 0 || strncmp(names, "Column_0 Column_1", 17) == 0)
         return MT_OK;
     if (count_words(names) != schema->features)
-        return MT_FAIL(MT_BAD_INPUT, "feature_names has %zu names for %zu features", count_words(names), schema->features);
+        return MT_FAIL(MT_BAD_INPUT, "feature_names has %zu names for %zu features", count_words(names),
+                       schema->features);
     MT_TRY(mt_names_create(schema, &schema->feature_names, schema->features));
     for (size_t i = 0; i < schema->features; i++) {
         const char *name = strtok_r(i == 0 ? names : NULL, " ", &rest);
@@ -160,27 +178,33 @@ static mt_status read_header(mt_forest *forest, const section *s, double *weight
     return MT_OK;
 }
 
-/* The file lists the names of each pandas categorical column, but not which columns those were. The parameters name
- * the categorical features, and feature_infos shows those that were of use. */
-static mt_status read_category_names(mt_schema *schema, const section *header, const char *json, const char *declared) {
+/* The file lists the names of each pandas categorical column, but not which columns those were. The parameters
+ * name the categorical features, and feature_infos shows those that were of use. */
+static mt_status read_category_names(mt_schema *schema, const section *header, const char *json,
+                                     const char *declared) {
     MT_SCOPE(scope);
     mt_json lists;
     size_t *features = mt_take(&scope, schema->features, sizeof *features), found = 0;
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(mt_json_parse(&scope, &lists, json, strlen(json)));
     size_t wanted = mt_json_length(&lists);
-    for (char *end; declared != NULL && *declared >= '0' && *declared <= '9' && found < schema->features; declared = end + (*end == ','))
+    for (char *end; declared != NULL && *declared >= '0' && *declared <= '9' && found < schema->features;
+         declared = end + (*end == ','))
         features[found++] = strtoul(declared, &end, 10);
     const char *info = find(header, "feature_infos");
     for (int unused_too = 0; unused_too < 2 && found != wanted && info != NULL; unused_too++) {
         const char *word = info;
         found = 0;
-        for (size_t i = 0; i < schema->features && *word != '\0'; i++, word += strcspn(word, " "), word += strspn(word, " "))
+        for (size_t i = 0; i < schema->features && *word != '\0';
+             i++, word += strcspn(word, " "), word += strspn(word, " "))
             if (*word != '[' && (unused_too || *word != 'n'))
                 features[found++] = i;
     }
     if (wanted > 0 && found != wanted)
-        return MT_FAIL(MT_BAD_INPUT, "the file does not show which features its %zu lists belong to; delete this line and give the categories as codes", wanted);
+        return MT_FAIL(MT_BAD_INPUT,
+                       "the file does not show which features its %zu lists belong to; delete this line and "
+                       "give the categories as codes",
+                       wanted);
     for (size_t i = 0; i < wanted; i++) {
         mt_json names = mt_json_item(&lists, i);
         MT_TRY(mt_schema_add_categories(schema, features[i], mt_json_length(&names)));
@@ -214,10 +238,12 @@ mt_status mt_import_lightgbm(mt_forest *forest, char *text) {
         last = text == NULL;
         line = mt_text_trim(line);
         bool next_tree = after(line, "Tree=") != NULL;
-        bool end = strcmp(line, "end of trees") == 0 || after(line, "feature importances") != NULL || after(line, "pandas_categorical:") != NULL;
+        bool end = strcmp(line, "end of trees") == 0 || after(line, "feature importances") != NULL ||
+                   after(line, "pandas_categorical:") != NULL;
         if (current != NULL && (next_tree || end || last)) {
             size_t index = mt_tree_count(forest);
-            MT_TRY(current == &header ? mt_at(read_header(forest, &header, &weight), "header") : mt_at_index(read_tree(forest, &tree, weight), "tree", index));
+            MT_TRY(current == &header ? mt_at(read_header(forest, &header, &weight), "header")
+                                      : mt_at_index(read_tree(forest, &tree, weight), "tree", index));
             current = next_tree ? &tree : NULL;
             closed = end;
             tree.count = 0;
@@ -227,7 +253,8 @@ mt_status mt_import_lightgbm(mt_forest *forest, char *text) {
             current->values[current->count++] = equals + (*equals == '=');
             *equals = '\0';
         }
-        declared = after(line, "[categorical_feature: ") != NULL ? after(line, "[categorical_feature: ") : declared;
+        declared =
+            after(line, "[categorical_feature: ") != NULL ? after(line, "[categorical_feature: ") : declared;
         names = after(line, "pandas_categorical:") != NULL ? after(line, "pandas_categorical:") : names;
         labels = after(line, "mostree:") != NULL ? after(line, "mostree:") : labels;
     }
@@ -239,5 +266,7 @@ mt_status mt_import_lightgbm(mt_forest *forest, char *text) {
     size_t rounds = mt_tree_count(forest) / forest->schema.outputs;
     if (find(&header, "average_output") != NULL)
         forest->divisor = (double)MT_MAX(rounds, (size_t)1);
-    return names != NULL ? mt_at(read_category_names(&forest->schema, &header, names, declared), "pandas_categorical") : MT_OK;
+    return names != NULL
+               ? mt_at(read_category_names(&forest->schema, &header, names, declared), "pandas_categorical")
+               : MT_OK;
 }

@@ -1,4 +1,5 @@
-/* ONNX-ML: TreeEnsembleClassifier and TreeEnsembleRegressor, and opset 5's TreeEnsemble, as ONNX Runtime runs them. */
+/* ONNX-ML: TreeEnsembleClassifier and TreeEnsembleRegressor, and opset 5's TreeEnsemble, as ONNX Runtime runs
+ * them. */
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
@@ -11,13 +12,13 @@ enum { LEQ, LT, GTE, GT, EQ, NEQ, MEMBER, LEAF };
 
 /* Both generations of the operator are read into one list of nodes. Leaves are entries too. */
 typedef struct {
-    double tree, id;                 /* only in the older operators */
+    double tree, id; /* only in the older operators */
     int mode;
     double feature, threshold, yes, no; /* the children are places in the list */
     bool missing_yes;
     const double *members;
     size_t member_count;
-    size_t first_weight; /* 1 + an index, or 0 */
+    size_t first_weight;      /* 1 + an index, or 0 */
     size_t visited_by, local; /* 1 + the tree that last reached it, and its node there */
 } entry;
 
@@ -58,9 +59,19 @@ static mt_status take_lists(model *m) {
 }
 
 static mt_status read_older(model *m, bool classifier) {
-    static const char *const modes[] = {"BRANCH_LEQ", "BRANCH_LT", "BRANCH_GTE", "BRANCH_GT", "BRANCH_EQ", "BRANCH_NEQ", "BRANCH_MEMBER", "LEAF", NULL};
-    static const char *const node_names[] = {"nodes_treeids", "nodes_nodeids", "nodes_featureids", "nodes_values", "nodes_truenodeids", "nodes_falsenodeids", "nodes_missing_value_tracks_true", NULL};
-    static const char *const leaf_names[2][5] = {{"target_treeids", "target_nodeids", "target_ids", "target_weights", NULL}, {"class_treeids", "class_nodeids", "class_ids", "class_weights", NULL}};
+    static const char *const modes[] = {"BRANCH_LEQ", "BRANCH_LT",     "BRANCH_GTE", "BRANCH_GT", "BRANCH_EQ",
+                                        "BRANCH_NEQ", "BRANCH_MEMBER", "LEAF",       NULL};
+    static const char *const node_names[] = {"nodes_treeids",
+                                             "nodes_nodeids",
+                                             "nodes_featureids",
+                                             "nodes_values",
+                                             "nodes_truenodeids",
+                                             "nodes_falsenodeids",
+                                             "nodes_missing_value_tracks_true",
+                                             NULL};
+    static const char *const leaf_names[2][5] = {
+        {"target_treeids", "target_nodeids", "target_ids", "target_weights", NULL},
+        {"class_treeids", "class_nodeids", "class_ids", "class_weights", NULL}};
     double *n[7], *w[4];
     MT_TRY(read_columns(m, n, node_names, &m->count));
     MT_TRY(read_columns(m, w, leaf_names[classifier], &m->weight_count));
@@ -71,7 +82,12 @@ static mt_status read_older(model *m, bool classifier) {
     m->roots = mt_take(m->onnx.scope, m->count, sizeof *m->roots);
     MT_TRY(take_lists(m));
     for (size_t i = 0; i < m->count; i++) {
-        m->entries[i] = (entry){.tree = n[0][i], .id = n[1][i], .mode = mt_onnx_word(modes, mode->strings[i]), .feature = n[2][i], .threshold = n[3][i], .missing_yes = n[6][i] != 0};
+        m->entries[i] = (entry){.tree = n[0][i],
+                                .id = n[1][i],
+                                .mode = mt_onnx_word(modes, mode->strings[i]),
+                                .feature = n[2][i],
+                                .threshold = n[3][i],
+                                .missing_yes = n[6][i] != 0};
         sorted[i] = &m->entries[i];
         if (i == 0 || n[0][i] != n[0][i - 1])
             m->roots[m->trees++] = (double)i;
@@ -93,7 +109,15 @@ static mt_status read_older(model *m, bool classifier) {
 
 /* Here leaves are numbered apart from the nodes; they follow them in the list. */
 static mt_status read_opset5(model *m) {
-    static const char *const node_names[] = {"nodes_modes", "nodes_featureids", "nodes_splits", "nodes_truenodeids", "nodes_trueleafs", "nodes_falsenodeids", "nodes_falseleafs", "nodes_missing_value_tracks_true", NULL};
+    static const char *const node_names[] = {"nodes_modes",
+                                             "nodes_featureids",
+                                             "nodes_splits",
+                                             "nodes_truenodeids",
+                                             "nodes_trueleafs",
+                                             "nodes_falsenodeids",
+                                             "nodes_falseleafs",
+                                             "nodes_missing_value_tracks_true",
+                                             NULL};
     static const char *const leaf_names[] = {"leaf_targetids", "leaf_weights", NULL};
     double *n[8], *w[2], *members;
     size_t nodes = SIZE_MAX, member_count = SIZE_MAX, used = 0;
@@ -106,8 +130,13 @@ static mt_status read_opset5(model *m) {
     MT_TRY(take_lists(m));
     for (size_t i = 0; i < nodes; i++) {
         entry *e = &m->entries[i];
-        *e = (entry){.mode = n[0][i] >= 0 && n[0][i] <= MEMBER ? (int)n[0][i] : -1, .feature = n[1][i], .threshold = n[2][i], .missing_yes = n[7][i] != 0,
-                     .yes = n[3][i] + (n[4][i] != 0 ? (double)nodes : 0), .no = n[5][i] + (n[6][i] != 0 ? (double)nodes : 0), .members = members + used};
+        *e = (entry){.mode = n[0][i] >= 0 && n[0][i] <= MEMBER ? (int)n[0][i] : -1,
+                     .feature = n[1][i],
+                     .threshold = n[2][i],
+                     .missing_yes = n[7][i] != 0,
+                     .yes = n[3][i] + (n[4][i] != 0 ? (double)nodes : 0),
+                     .no = n[5][i] + (n[6][i] != 0 ? (double)nodes : 0),
+                     .members = members + used};
         for (; e->mode == MEMBER && used < member_count && !isnan(members[used++]);)
             e->member_count++;
     }
@@ -152,18 +181,24 @@ static mt_status write_split(mt_forest *forest, mt_tree *tree, const model *m, c
     mt_range *ranges = mt_take(&scope, count + 1, sizeof *ranges);
     MT_TRY(mt_scope_status(&scope));
     double t = forest->schema.float32 ? (float)e->threshold : e->threshold;
-    ranges[0] = e->mode == LEQ || e->mode == GT ? (mt_range){-INFINITY, t} : e->mode == GTE || e->mode == LT ? (mt_range){t, INFINITY} : (mt_range){t, t};
+    ranges[0] = e->mode == LEQ || e->mode == GT   ? (mt_range){-INFINITY, t}
+                : e->mode == GTE || e->mode == LT ? (mt_range){t, INFINITY}
+                                                  : (mt_range){t, t};
     for (size_t i = 0; e->mode == MEMBER && i < count; i++)
         ranges[i] = (mt_range){e->members[i], e->members[i]};
     /* NaN fails every comparison but "not equal". */
-    bool negated = e->mode == GT || e->mode == LT || e->mode == NEQ, missing_yes = e->missing_yes || e->mode == NEQ;
+    bool negated = e->mode == GT || e->mode == LT || e->mode == NEQ,
+         missing_yes = e->missing_yes || e->mode == NEQ;
     double yes = (double)m->entries[(size_t)e->yes].local, no = (double)m->entries[(size_t)e->no].local;
-    return mt_tree_set_ranges(forest, tree, e->local, nodes, &(mt_split){e->feature, negated ? no : yes, negated ? yes : no, missing_yes != negated}, ranges, count);
+    return mt_tree_set_ranges(
+        forest, tree, e->local, nodes,
+        &(mt_split){e->feature, negated ? no : yes, negated ? yes : no, missing_yes != negated}, ranges, count);
 }
 
 typedef enum { AS_GIVEN, ONE_MARGIN, ONE_PROBABILITY } score_form;
 
-static mt_status write_leaf(mt_forest *forest, mt_tree *tree, const model *m, const entry *e, double *values, score_form form) {
+static mt_status write_leaf(mt_forest *forest, mt_tree *tree, const model *m, const entry *e, double *values,
+                            score_form form) {
     memset(values, 0, forest->leaf_width * sizeof *values);
     for (size_t w = e->first_weight; w != 0; w = m->weights[w - 1].next) {
         double output = form != AS_GIVEN || forest->leaf_width == 1 ? 0 : m->weights[w - 1].output;
@@ -176,14 +211,19 @@ static mt_status write_leaf(mt_forest *forest, mt_tree *tree, const model *m, co
     return mt_tree_set_leaf(forest, tree, e->local, values, 1);
 }
 
-static mt_status write_tree(mt_forest *forest, model *m, size_t index, size_t *order, double *values, score_form form) {
+static mt_status write_tree(mt_forest *forest, model *m, size_t index, size_t *order, double *values,
+                            score_form form) {
     size_t reached;
     mt_tree *tree;
     MT_TRY(gather(m, index, order, &reached));
-    MT_TRY(mt_forest_add_tree(forest, &tree, reached, forest->leaf_width == forest->schema.outputs ? 0 : only_output(m, order, reached)));
+    MT_TRY(
+        mt_forest_add_tree(forest, &tree, reached,
+                           forest->leaf_width == forest->schema.outputs ? 0 : only_output(m, order, reached)));
     for (size_t i = 0; i < reached; i++) {
         const entry *e = &m->entries[order[i]];
-        MT_TRY(mt_at_index(e->mode == LEAF ? write_leaf(forest, tree, m, e, values, form) : write_split(forest, tree, m, e, reached), "node", order[i]));
+        MT_TRY(mt_at_index(e->mode == LEAF ? write_leaf(forest, tree, m, e, values, form)
+                                           : write_split(forest, tree, m, e, reached),
+                           "node", order[i]));
     }
     return MT_OK;
 }
@@ -198,9 +238,11 @@ static mt_status read_labels(mt_schema *schema, const Onnx__AttributeProto *labe
     for (size_t i = 0; i < schema->classes.count; i++) {
         char number[24];
         if (i < labels->n_strings)
-            MT_TRY(mt_names_set(schema, &schema->classes, i, (const char *)labels->strings[i].data, labels->strings[i].len));
+            MT_TRY(mt_names_set(schema, &schema->classes, i, (const char *)labels->strings[i].data,
+                                labels->strings[i].len));
         else
-            MT_TRY(mt_names_set(schema, &schema->classes, i, number, (size_t)snprintf(number, sizeof number, "%" PRId64, labels->ints[i])));
+            MT_TRY(mt_names_set(schema, &schema->classes, i, number,
+                                (size_t)snprintf(number, sizeof number, "%" PRId64, labels->ints[i])));
     }
     return MT_OK;
 }
@@ -221,14 +263,22 @@ static mt_status read_base(mt_forest *forest, const model *m, score_form form) {
 }
 
 static mt_status start_forest(mt_forest *forest, model *m, size_t *order, score_form *form, bool classifier) {
-    static const char *const transforms[] = {"NONE", "SOFTMAX", "LOGISTIC", NULL}, *const aggregates[] = {"AVERAGE", "SUM", NULL};
+    static const char *const transforms[] = {"NONE", "SOFTMAX", "LOGISTIC", NULL}, *const aggregates[] = {
+                                                                                       "AVERAGE", "SUM", NULL};
     static const mt_link_function links[] = {MT_LINK_IDENTITY, MT_LINK_SOFTMAX, MT_LINK_SIGMOID};
-    int transform = choice(m, "post_transform", transforms, 0), aggregate = choice(m, "aggregate_function", aggregates, 1);
+    int transform = choice(m, "post_transform", transforms, 0),
+        aggregate = choice(m, "aggregate_function", aggregates, 1);
     if (transform < 0 || transform > 2 || aggregate < 0 || aggregate > 1)
-        return MT_FAIL(MT_BAD_INPUT, "this %s cannot be evaluated; use %s", aggregate == 0 || aggregate == 1 ? "post_transform" : "aggregate_function", aggregate == 0 || aggregate == 1 ? "NONE, SOFTMAX or LOGISTIC" : "SUM or AVERAGE");
-    const Onnx__AttributeProto *labels = mt_onnx_attribute(&m->onnx, "classlabels_strings"), *targets = mt_onnx_attribute(&m->onnx, "n_targets");
-    labels = labels != NULL && labels->n_strings > 0 ? labels : mt_onnx_attribute(&m->onnx, "classlabels_int64s");
-    double outputs = classifier ? (labels != NULL ? (double)MT_MAX(labels->n_strings, labels->n_ints) : 0) : targets != NULL ? (double)targets->i : 1;
+        return MT_FAIL(MT_BAD_INPUT, "this %s cannot be evaluated; use %s",
+                       aggregate == 0 || aggregate == 1 ? "post_transform" : "aggregate_function",
+                       aggregate == 0 || aggregate == 1 ? "NONE, SOFTMAX or LOGISTIC" : "SUM or AVERAGE");
+    const Onnx__AttributeProto *labels = mt_onnx_attribute(&m->onnx, "classlabels_strings"),
+                               *targets = mt_onnx_attribute(&m->onnx, "n_targets");
+    labels =
+        labels != NULL && labels->n_strings > 0 ? labels : mt_onnx_attribute(&m->onnx, "classlabels_int64s");
+    double outputs = classifier ? (labels != NULL ? (double)MT_MAX(labels->n_strings, labels->n_ints) : 0)
+                     : targets != NULL ? (double)targets->i
+                                       : 1;
     bool wide = false, one_column = true;
     double features = m->onnx.features;
     for (size_t tree = 0, reached; tree < m->trees; tree++) {
@@ -245,9 +295,12 @@ static mt_status start_forest(mt_forest *forest, model *m, size_t *order, score_
         probabilities &= m->weights[i].value >= 0;
     }
     /* A binary classifier may have one score column: the second class's probability, or its margin. */
-    *form = !(classifier && outputs == 2 && one_column) ? AS_GIVEN : probabilities ? ONE_PROBABILITY : ONE_MARGIN;
+    *form = !(classifier && outputs == 2 && one_column) ? AS_GIVEN
+            : probabilities                             ? ONE_PROBABILITY
+                                                        : ONE_MARGIN;
     if (*form == ONE_MARGIN && links[transform] != MT_LINK_SIGMOID)
-        return MT_FAIL(MT_BAD_INPUT, "a binary classifier with one column of raw scores needs post_transform LOGISTIC; convert it without raw_scores");
+        return MT_FAIL(MT_BAD_INPUT, "a binary classifier with one column of raw scores needs post_transform "
+                                     "LOGISTIC; convert it without raw_scores");
     MT_TRY(mt_forest_start(forest, features, *form == ONE_MARGIN ? 1 : outputs, wide || *form != AS_GIVEN));
     forest->format = "ONNX";
     forest->schema.float32 = m->onnx.float32;

@@ -5,7 +5,8 @@
 
 #include "base/bits.h"
 
-const char *const mt_link_names[MT_LINKS + 1] = {"identity", "sigmoid", "softmax", "exp", "normalise", "softplus", "signed-square", "step", NULL};
+const char *const mt_link_names[MT_LINKS + 1] = {"identity", "sigmoid",       "softmax", "exp", "normalise",
+                                                 "softplus", "signed-square", "step",    NULL};
 
 mt_status mt_names_create(mt_schema *schema, mt_names *names, size_t count) {
     if (count > 0)
@@ -31,7 +32,8 @@ mt_status mt_schema_number_classes(mt_schema *schema, size_t count) {
 
 mt_status mt_schema_add_categories(mt_schema *schema, size_t feature, size_t count) {
     if (feature >= schema->features)
-        return MT_FAIL(MT_BAD_INPUT, "categories for feature %zu, but there are %zu features", feature, schema->features);
+        return MT_FAIL(MT_BAD_INPUT, "categories for feature %zu, but there are %zu features", feature,
+                       schema->features);
     if (schema->categories == NULL)
         schema->categories = mt_take(&schema->memory, schema->features, sizeof(mt_names));
     MT_TRY(mt_scope_status(&schema->memory));
@@ -51,13 +53,20 @@ size_t mt_schema_class(const mt_schema *schema, const double *sums) {
 
 static double link_one(mt_link_function link, double sum, double largest) {
     switch (link) {
-    case MT_LINK_SIGMOID: return 1 / (1 + exp(-sum));
-    case MT_LINK_SOFTMAX: return exp(sum - largest);
-    case MT_LINK_EXP: return exp(sum);
-    case MT_LINK_SOFTPLUS: return log1p(exp(sum));
-    case MT_LINK_SIGNED_SQUARE: return sum * fabs(sum);
-    case MT_LINK_STEP: return sum > 0;
-    default: return sum;
+    case MT_LINK_SIGMOID:
+        return 1 / (1 + exp(-sum));
+    case MT_LINK_SOFTMAX:
+        return exp(sum - largest);
+    case MT_LINK_EXP:
+        return exp(sum);
+    case MT_LINK_SOFTPLUS:
+        return log1p(exp(sum));
+    case MT_LINK_SIGNED_SQUARE:
+        return sum * fabs(sum);
+    case MT_LINK_STEP:
+        return sum > 0;
+    default:
+        return sum;
     }
 }
 
@@ -131,8 +140,10 @@ mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier) {
         MT_TRY(decode_names(schema, &schema->categories[i], &in));
     }
     size_t names = schema->feature_names.count, classes = schema->classes.count;
-    bool classes_fit = classifier ? classes == schema->outputs || (classes == 2 && schema->outputs == 1) : classes == 0;
-    if (in.overrun || in.left > 0 || link >= MT_LINKS || (names != 0 && names != schema->features) || !classes_fit)
+    bool classes_fit =
+        classifier ? classes == schema->outputs || (classes == 2 && schema->outputs == 1) : classes == 0;
+    if (in.overrun || in.left > 0 || link >= MT_LINKS || (names != 0 && names != schema->features) ||
+        !classes_fit)
         return MT_FAIL(MT_BAD_INPUT, "the names do not fit the public numbers");
     schema->link = (mt_link_function)link;
     return MT_OK;

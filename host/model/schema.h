@@ -16,8 +16,15 @@ enum {
 
 /* What turns the trees' sums into the numbers that the training library gives. */
 typedef enum {
-    MT_LINK_IDENTITY, MT_LINK_SIGMOID, MT_LINK_SOFTMAX, MT_LINK_EXP, MT_LINK_NORMALISE, MT_LINK_SOFTPLUS,
-    MT_LINK_SIGNED_SQUARE, MT_LINK_STEP, MT_LINKS
+    MT_LINK_IDENTITY,
+    MT_LINK_SIGMOID,
+    MT_LINK_SOFTMAX,
+    MT_LINK_EXP,
+    MT_LINK_NORMALISE,
+    MT_LINK_SOFTPLUS,
+    MT_LINK_SIGNED_SQUARE,
+    MT_LINK_STEP,
+    MT_LINKS
 } mt_link_function;
 
 extern const char *const mt_link_names[MT_LINKS + 1];
@@ -40,13 +47,15 @@ typedef struct {
 } mt_schema;
 
 MT_CHECKED mt_status mt_names_create(mt_schema *schema, mt_names *names, size_t count);
-MT_CHECKED mt_status mt_names_set(mt_schema *schema, mt_names *names, size_t index, const char *text, size_t length);
+MT_CHECKED mt_status mt_names_set(mt_schema *schema, mt_names *names, size_t index, const char *text,
+                                  size_t length);
 /* The classes 0, 1, ... */
 MT_CHECKED mt_status mt_schema_number_classes(mt_schema *schema, size_t count);
 /* Room for the names of `feature`'s categories. */
 MT_CHECKED mt_status mt_schema_add_categories(mt_schema *schema, size_t feature, size_t count);
 
-/* An answer is the outputs of a regression; or a class number and then, with `scores`, each class's probability. */
+/* An answer is the outputs of a regression; or a class number and then, with `scores`, each class's
+ * probability. */
 static inline size_t mt_answer_width(const mt_schema *schema) {
     return schema->classes.count == 0 ? schema->outputs : 1 + (schema->scores ? schema->classes.count : 0);
 }

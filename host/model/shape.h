@@ -1,4 +1,5 @@
-/* The numbers that all three parties learn about a model, and the layout of its tables that follows from them. */
+/* The numbers that all three parties learn about a model, and the layout of its tables that follows from them.
+ */
 #ifndef MT_MODEL_SHAPE_H
 #define MT_MODEL_SHAPE_H
 
@@ -20,7 +21,8 @@ typedef struct {
 
 MT_CHECKED mt_status mt_shape_check(const mt_shape *shape);
 
-/* One tree needs no sum, so its leaves hold exact doubles, or just the class. Several hold fixed-point numbers. */
+/* One tree needs no sum, so its leaves hold exact doubles, or just the class. Several hold fixed-point numbers.
+ */
 static inline bool mt_shape_sums(const mt_shape *shape) {
     return shape->trees > 1;
 }
@@ -34,8 +36,9 @@ static inline size_t mt_shape_result_words(const mt_shape *shape) {
     return mt_shape_opens_label(shape) ? 1 : shape->outputs;
 }
 
-/* A walk row is, from its lowest bit: for each test a threshold, a feature and whether a missing cell goes right;
- * then the addresses of the subtree's ends. A feature row is a key and then a flag for a missing cell. */
+/* A walk row is, from its lowest bit: for each test a threshold, a feature and whether a missing cell goes
+ * right; then the addresses of the subtree's ends. A feature row is a key and then a flag for a missing cell.
+ */
 typedef struct {
     mt_shape shape;
     unsigned stride, steps, feature_bits, test_bits;

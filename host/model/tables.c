@@ -14,14 +14,18 @@ uint64_t mt_key_of(double value, unsigned bits) {
 /* A float32 is at most the threshold exactly when it is at most the threshold rounded down. */
 static uint64_t threshold_key(double threshold, unsigned bits) {
     float narrow = (float)threshold;
-    return mt_key_of(bits == 64 ? threshold : narrow > threshold ? nextafterf(narrow, -INFINITY) : narrow, bits);
+    return mt_key_of(bits == 64           ? threshold
+                     : narrow > threshold ? nextafterf(narrow, -INFINITY)
+                                          : narrow,
+                     bits);
 }
 
 static size_t group_count(const mt_forest *forest) {
     return forest->schema.outputs / forest->leaf_width;
 }
 
-/* The unit makes the largest possible sum fit in 62 bits. Leaves so far apart in size that rounding would show are refused. */
+/* The unit makes the largest possible sum fit in 62 bits. Leaves so far apart in size that rounding would show
+ * are refused. */
 static mt_status choose_unit(mt_forest *forest, size_t trees) {
     double bound = 0, step;
     for (size_t i = 0; i < forest->schema.outputs; i++)
@@ -31,10 +35,15 @@ static mt_status choose_unit(mt_forest *forest, size_t trees) {
         for (size_t t = 0; t < mt_tree_count(forest); t++) {
             const mt_buffer *values = &mt_tree_at(forest, t)->values;
             double largest = 0;
-            for (const double *value = (const double *)values->data; value < (const double *)(values->data + values->size); value++) {
+            for (const double *value = (const double *)values->data;
+                 value < (const double *)(values->data + values->size); value++) {
                 largest = fmax(largest, fabs(*value));
-                if (pass == 1 && !(fabs(remainder(*value, step)) * (double)trees <= 1e-6 * fmax(forest->divisor, fabs(*value))))
-                    return MT_FAIL(MT_BAD_INPUT, "tree %zu: the leaves span too many powers of ten to be added in 64 bits; scale the targets", t);
+                if (pass == 1 && !(fabs(remainder(*value, step)) * (double)trees <=
+                                   1e-6 * fmax(forest->divisor, fabs(*value))))
+                    return MT_FAIL(MT_BAD_INPUT,
+                                   "tree %zu: the leaves span too many powers of ten to be added in 64 bits; "
+                                   "scale the targets",
+                                   t);
             }
             bound += pass == 0 ? largest : 0;
         }
@@ -48,9 +57,11 @@ static mt_status choose_unit(mt_forest *forest, size_t trees) {
 mt_status mt_tables_plan(mt_shape *shape, mt_forest *forest, const mt_disclosure *disclosure) {
     mt_schema *schema = &forest->schema;
     if (disclosure->pad_depth != 0 && disclosure->pad_depth < forest->depth)
-        return MT_FAIL(MT_BAD_INPUT, "--pad-depth %u is less than the model's depth, %u", disclosure->pad_depth, forest->depth);
+        return MT_FAIL(MT_BAD_INPUT, "--pad-depth %u is less than the model's depth, %u", disclosure->pad_depth,
+                       forest->depth);
     if (disclosure->pad_nodes != 0 && disclosure->pad_nodes < forest->most_nodes)
-        return MT_FAIL(MT_BAD_INPUT, "--pad-nodes %zu is less than the model's %zu nodes", disclosure->pad_nodes, forest->most_nodes);
+        return MT_FAIL(MT_BAD_INPUT, "--pad-nodes %zu is less than the model's %zu nodes",
+                       disclosure->pad_nodes, forest->most_nodes);
     MT_SCOPE(scope);
     size_t *in_group = mt_take(&scope, group_count(forest), sizeof *in_group), longest = 0;
     MT_TRY(mt_scope_status(&scope));
@@ -60,16 +71,19 @@ mt_status mt_tables_plan(mt_shape *shape, mt_forest *forest, const mt_disclosure
     }
     schema->scores = disclosure->scores && schema->classes.count > 0;
     schema->unit = 1;
-    *shape = (mt_shape){.trees = (uint32_t)(longest * group_count(forest)),
-                        .node_bits = MT_MAX(mt_ceil_log2(MT_MAX(forest->most_nodes, disclosure->pad_nodes)), 1U),
-                        .depth = MT_MAX(MT_MAX(forest->depth, disclosure->pad_depth), 1U),
-                        .features = (uint32_t)schema->features,
-                        .outputs = (uint32_t)schema->outputs,
-                        .leaf_width = (uint32_t)forest->leaf_width,
-                        .key_bits = disclosure->key_bits != 0 ? disclosure->key_bits : schema->float32 ? 32 : 64,
-                        .classifier = schema->classes.count > 0,
-                        .scores = schema->scores,
-                        .source = disclosure->source};
+    *shape =
+        (mt_shape){.trees = (uint32_t)(longest * group_count(forest)),
+                   .node_bits = MT_MAX(mt_ceil_log2(MT_MAX(forest->most_nodes, disclosure->pad_nodes)), 1U),
+                   .depth = MT_MAX(MT_MAX(forest->depth, disclosure->pad_depth), 1U),
+                   .features = (uint32_t)schema->features,
+                   .outputs = (uint32_t)schema->outputs,
+                   .leaf_width = (uint32_t)forest->leaf_width,
+                   .key_bits = disclosure->key_bits != 0 ? disclosure->key_bits
+                               : schema->float32         ? 32
+                                                         : 64,
+                   .classifier = schema->classes.count > 0,
+                   .scores = schema->scores,
+                   .source = disclosure->source};
     MT_TRY(mt_shape_check(shape));
     return mt_shape_sums(shape) ? choose_unit(forest, shape->trees) : MT_OK;
 }
@@ -82,7 +96,8 @@ static void put_bits(uint64_t *row, size_t step, size_t offset, uint64_t value, 
 }
 
 /* A leaf's children are itself, so a walk that arrives early stays. */
-static void write_walk_row(uint64_t *row, size_t step, const mt_tree *tree, size_t root, const mt_layout *layout) {
+static void write_walk_row(uint64_t *row, size_t step, const mt_tree *tree, size_t root,
+                           const mt_layout *layout) {
     size_t subtree[2 << MT_MAX_STRIDE];
     unsigned key_bits = layout->shape.key_bits;
     subtree[1] = root;
@@ -93,13 +108,17 @@ static void write_walk_row(uint64_t *row, size_t step, const mt_tree *tree, size
         subtree[2 * place] = leaf ? subtree[place] : (size_t)node->left;
         subtree[2 * place + 1] = leaf ? subtree[place] : (size_t)node->right;
         put_bits(row, step, offset, threshold_key(node->threshold, key_bits), key_bits);
-        put_bits(row, step, offset + key_bits, node->feature | (uint64_t)!node->missing_left << layout->feature_bits, layout->feature_bits + 1);
+        put_bits(row, step, offset + key_bits,
+                 node->feature | (uint64_t)!node->missing_left << layout->feature_bits,
+                 layout->feature_bits + 1);
     }
     for (size_t end = 0; end <= layout->tests; end++)
-        put_bits(row, step, mt_layout_end_offset(layout, end), subtree[layout->tests + 1 + end], layout->shape.node_bits);
+        put_bits(row, step, mt_layout_end_offset(layout, end), subtree[layout->tests + 1 + end],
+                 layout->shape.node_bits);
 }
 
-static void write_exact_leaf(uint64_t *row, size_t step, const mt_forest *forest, const double *values, double *sums, const mt_shape *shape) {
+static void write_exact_leaf(uint64_t *row, size_t step, const mt_forest *forest, const double *values,
+                             double *sums, const mt_shape *shape) {
     double total = 0;
     for (size_t i = 0; i < forest->leaf_width; i++)
         total += sums[i] = values[i] / forest->divisor + forest->base[i];
@@ -131,12 +150,14 @@ mt_status mt_tables_write(uint64_t *walk, uint64_t *values, const mt_forest *for
             const mt_node *node = mt_node_at(tree, n);
             write_walk_row(walk + first + n, step, tree, n, layout);
             if (node->left == MT_LEAF && !mt_shape_sums(shape))
-                write_exact_leaf(values + first + n, step, forest, mt_leaf_values(forest, tree, node), sums, shape);
+                write_exact_leaf(values + first + n, step, forest, mt_leaf_values(forest, tree, node), sums,
+                                 shape);
             for (size_t i = 0; node->left == MT_LEAF && mt_shape_sums(shape) && i < forest->leaf_width; i++)
                 values[i * step + first + n] = fixed_point(forest, mt_leaf_values(forest, tree, node)[i]);
         }
     }
-    /* Each group's first tree carries the base. A tree that only pads a group is all zeros, and stays at row 0. */
+    /* Each group's first tree carries the base. A tree that only pads a group is all zeros, and stays at row 0.
+     */
     for (size_t output = 0; mt_shape_sums(shape) && output < shape->outputs; output++) {
         uint64_t base = fixed_point(forest, forest->base[output] * forest->divisor);
         uint64_t *column = values + (groups > 1 ? output * rows : output * step);

@@ -1,4 +1,5 @@
-/* From a forest to the plain words of its two tables. Word w of row r of tree t is at [(w * trees + t) * rows + r]. */
+/* From a forest to the plain words of its two tables. Word w of row r of tree t is at [(w * trees + t) * rows +
+ * r]. */
 #ifndef MT_MODEL_TABLES_H
 #define MT_MODEL_TABLES_H
 
@@ -16,7 +17,8 @@ typedef struct {
 MT_CHECKED mt_status mt_tables_plan(mt_shape *shape, mt_forest *forest, const mt_disclosure *disclosure);
 
 /* Both tables come zeroed. */
-MT_CHECKED mt_status mt_tables_write(uint64_t *walk, uint64_t *values, const mt_forest *forest, const mt_layout *layout);
+MT_CHECKED mt_status mt_tables_write(uint64_t *walk, uint64_t *values, const mt_forest *forest,
+                                     const mt_layout *layout);
 
 /* An unsigned number of `bits` bits in the same order as `value`, which is a float32 if `bits` is 32. */
 uint64_t mt_key_of(double value, unsigned bits);

@@ -61,7 +61,8 @@ static mt_status read_container(mt_json_builder *builder, mt_cursor *in, bool ob
             return MT_OUT_OF_MEMORY();
         for (size_t i = 0; i < count; i++)
             numbers[i] = read_number(in, type);
-        return mt_json_add(builder, (mt_json){.type = MT_JSON_NUMBERS, .count = (uint32_t)count, .numbers = numbers});
+        return mt_json_add(builder,
+                           (mt_json){.type = MT_JSON_NUMBERS, .count = (uint32_t)count, .numbers = numbers});
     }
     if (type != 0 && type != 'S' && number_size(type) == 0)
         return MT_FAIL(MT_BAD_INPUT, "a typed container holds neither numbers nor texts");
@@ -78,7 +79,9 @@ static mt_status read_value(mt_json_builder *builder, mt_cursor *in, int marker)
     if (in->overrun)
         return MT_FAIL(MT_BAD_INPUT, "the UBJSON is cut off");
     if (number_size(marker) > 0 || marker == 'T' || marker == 'F')
-        return mt_json_add(builder, (mt_json){.type = MT_JSON_NUMBER, .number = number_size(marker) > 0 ? read_number(in, marker) : marker == 'T'});
+        return mt_json_add(
+            builder, (mt_json){.type = MT_JSON_NUMBER,
+                               .number = number_size(marker) > 0 ? read_number(in, marker) : marker == 'T'});
     if (marker == 'Z')
         return mt_json_add(builder, (mt_json){.type = MT_JSON_NULL});
     if (marker == 'S' || marker == 'H')

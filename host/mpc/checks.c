@@ -38,7 +38,8 @@ static mt_status compute_tags(mt_checks *checks, const mt_rows *rows, mt_message
     mt_rows tags = mt_words_as_rows(mt_row_word(rows, mt_data_words(rows)), rows->count);
     memset(tags.shares.part[MT_NEXT], 0, rows->count * sizeof(uint64_t));
     for (size_t w = 0; w < mt_data_words(rows); w++)
-        add_products(checks->party, tags.shares.part[MT_NEXT], mt_row_word(rows, w), rows->count, mt_shares_at(checks->alpha, w));
+        add_products(checks->party, tags.shares.part[MT_NEXT], mt_row_word(rows, w), rows->count,
+                     mt_shares_at(checks->alpha, w));
     return mt_reshare(checks->party, &tags, kind);
 }
 
@@ -63,7 +64,8 @@ static mt_status mask_gates(mt_checks *checks, mt_shares masked, mt_triples *spe
     return MT_OK;
 }
 
-static mt_status send_gate_digest(mt_checks *checks, mt_shares zeros, const uint64_t *opened, const mt_triples *spent) {
+static mt_status send_gate_digest(mt_checks *checks, mt_shares zeros, const uint64_t *opened,
+                                  const mt_triples *spent) {
     mt_triples_compare(checks->party, zeros, opened, &checks->gates.words, spent, checks->gates.count);
     return mt_zeros_send(checks->party, zeros, checks->gates.count);
 }
@@ -129,7 +131,8 @@ mt_status mt_check_all(mt_checks *checks) {
     MT_TRY(fold_watched(checks, sum.shares, &coin));
     MT_TRY(mt_open(party, opened, masked, gate_words + words, MT_MSG_MASKED));
 
-    /* CheckZero. The gap itself would tell which selections hit a spoiled row, so a random multiple is opened. */
+    /* CheckZero. The gap itself would tell which selections hit a spoiled row, so a random multiple is opened.
+     */
     for (int side = 0; side < MT_SIDES; side++)
         *gap.part[side] ^= party->field->dot(checks->alpha.part[side], opened + gate_words, words);
     MT_TRY(mt_share_random(party, factor, 1));

@@ -1,5 +1,5 @@
-/* Work that is done now and checked later. Resharing lets a cheater add an error; gates are then checked against
- * triples, and table rows against their tags, once a batch and before any output. */
+/* Work that is done now and checked later. Resharing lets a cheater add an error; gates are then checked
+ * against triples, and table rows against their tags, once a batch and before any output. */
 #ifndef MT_MPC_CHECKS_H
 #define MT_MPC_CHECKS_H
 
@@ -17,9 +17,10 @@ typedef struct {
 
 void mt_checks_free(mt_checks *checks);
 
-/* One round: out = x & y in the low `width` bits of each of `count` fields; the other bits become zero. The gates of
- * all fields are packed into whole words. `out` may be `x` or `y`. */
-MT_CHECKED mt_status mt_and(mt_checks *checks, mt_shares out, mt_shares x, mt_shares y, size_t count, unsigned width);
+/* One round: out = x & y in the low `width` bits of each of `count` fields; the other bits become zero. The
+ * gates of all fields are packed into whole words. `out` may be `x` or `y`. */
+MT_CHECKED mt_status mt_and(mt_checks *checks, mt_shares out, mt_shares x, mt_shares y, size_t count,
+                            unsigned width);
 
 /* One round: sets each row's tag, the sum of alpha_k * word_k. */
 MT_CHECKED mt_status mt_tag_rows(mt_checks *checks, const mt_rows *rows);
@@ -30,7 +31,8 @@ MT_CHECKED mt_status mt_watch_rows(mt_checks *checks, const mt_rows *rows);
 /* Two rounds, and more if triples are short: checks the gates since the last check. */
 MT_CHECKED mt_status mt_check_gates(mt_checks *checks);
 
-/* Eight rounds: checks the gates and the watched rows. On success both peers have said that theirs passed too. */
+/* Eight rounds: checks the gates and the watched rows. On success both peers have said that theirs passed too.
+ */
 MT_CHECKED mt_status mt_check_all(mt_checks *checks);
 
 #endif

@@ -69,5 +69,6 @@ mt_status mt_require(const mt_party *party, bool holds, const char *check, int s
         return MT_OK;
     if (side < MT_SIDES)
         return MT_FAIL(MT_CHEAT, "the check \"%s\" failed: the %s deviated", check, mt_name_at(party, side));
-    return MT_FAIL(MT_CHEAT, "the check \"%s\" failed: the %s or the %s deviated", check, mt_name_at(party, MT_NEXT), mt_name_at(party, MT_PREVIOUS));
+    return MT_FAIL(MT_CHEAT, "the check \"%s\" failed: the %s or the %s deviated", check,
+                   mt_name_at(party, MT_NEXT), mt_name_at(party, MT_PREVIOUS));
 }

@@ -1,8 +1,8 @@
 /* One party's end of one track: its messages and its shared random streams.
  *
- * A secret is x_0 ^ x_1 ^ x_2. Party i holds component i with the next party, and component i - 1 with the previous
- * one, so MT_NEXT and MT_PREVIOUS name a peer, a stream and a component alike. All three parties make the same calls
- * in the same order. Sizes are public; contents are secret unless a comment says otherwise. */
+ * A secret is x_0 ^ x_1 ^ x_2. Party i holds component i with the next party, and component i - 1 with the
+ * previous one, so MT_NEXT and MT_PREVIOUS name a peer, a stream and a component alike. All three parties make
+ * the same calls in the same order. Sizes are public; contents are secret unless a comment says otherwise. */
 #ifndef MT_MPC_PARTY_H
 #define MT_MPC_PARTY_H
 
@@ -14,12 +14,37 @@
 enum { MT_NEXT, MT_PREVIOUS, MT_SIDES };
 
 typedef enum {
-    MT_MSG_SHAPE, MT_MSG_NAMES, MT_MSG_LIMITS, MT_MSG_PROBE, MT_MSG_PLAN, MT_MSG_AGREE, MT_MSG_PAIR_KEY,
-    MT_MSG_COMMAND, MT_MSG_ECHO, MT_MSG_GOODBYE,
-    MT_MSG_INPUT, MT_MSG_TAGS, MT_MSG_MASK_TAG, MT_MSG_SHIFT, MT_MSG_SELECTED, MT_MSG_GATES,
-    MT_MSG_TRIPLES, MT_MSG_HOLDING, MT_MSG_COIN, MT_MSG_MASKED, MT_MSG_ZEROS,
-    MT_MSG_PRODUCT, MT_MSG_VERDICT, MT_MSG_PASSED, MT_MSG_RESULT,
-    MT_MSG_KEYS, MT_MSG_KEY_PRODUCTS, MT_MSG_KEY_SEED, MT_MSG_KEY_ANSWERS, MT_MSG_KEY_DIGEST, MT_MSG_KEY_PROOF,
+    MT_MSG_SHAPE,
+    MT_MSG_NAMES,
+    MT_MSG_LIMITS,
+    MT_MSG_PROBE,
+    MT_MSG_PLAN,
+    MT_MSG_AGREE,
+    MT_MSG_PAIR_KEY,
+    MT_MSG_COMMAND,
+    MT_MSG_ECHO,
+    MT_MSG_GOODBYE,
+    MT_MSG_INPUT,
+    MT_MSG_TAGS,
+    MT_MSG_MASK_TAG,
+    MT_MSG_SHIFT,
+    MT_MSG_SELECTED,
+    MT_MSG_GATES,
+    MT_MSG_TRIPLES,
+    MT_MSG_HOLDING,
+    MT_MSG_COIN,
+    MT_MSG_MASKED,
+    MT_MSG_ZEROS,
+    MT_MSG_PRODUCT,
+    MT_MSG_VERDICT,
+    MT_MSG_PASSED,
+    MT_MSG_RESULT,
+    MT_MSG_KEYS,
+    MT_MSG_KEY_PRODUCTS,
+    MT_MSG_KEY_SEED,
+    MT_MSG_KEY_ANSWERS,
+    MT_MSG_KEY_DIGEST,
+    MT_MSG_KEY_PROOF,
     MT_MESSAGE_KINDS
 } mt_message;
 
@@ -76,15 +101,16 @@ MT_CHECKED mt_status mt_send(mt_party *party, int side, mt_message kind, const v
 MT_CHECKED mt_status mt_send_both(mt_party *party, mt_message kind, const void *data, size_t size);
 MT_CHECKED mt_status mt_receive(mt_party *party, int side, mt_message kind, void *data, size_t size);
 /* The same for a message that the protocol makes public. `idle`: see mt_envelope. */
-MT_CHECKED mt_status mt_receive_public(mt_party *party, int side, mt_message kind, void *data, size_t size, bool idle);
+MT_CHECKED mt_status mt_receive_public(mt_party *party, int side, mt_message kind, void *data, size_t size,
+                                       bool idle);
 
 /* One round: tells both peers `kind`, and waits until both have said it too. */
 MT_CHECKED mt_status mt_barrier(mt_party *party, mt_message kind);
 
 MT_CHECKED mt_status mt_draw(mt_party *party, int side, mt_stream stream, void *out, size_t size);
 
-/* Every security check ends here, under a name that docs/security.md lists. `side` is the peer that it concerns,
- * or MT_SIDES if it cannot tell. */
+/* Every security check ends here, under a name that docs/security.md lists. `side` is the peer that it
+ * concerns, or MT_SIDES if it cannot tell. */
 MT_CHECKED mt_status mt_require(const mt_party *party, bool holds, const char *check, int side);
 
 static inline mt_shares mt_take_shares(mt_scope *scope, size_t count) {

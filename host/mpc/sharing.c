@@ -25,7 +25,8 @@ static void to_wire(uint8_t *wire, const mt_rows *rows, int side) {
 
 static void from_wire(const mt_rows *rows, int side, const uint8_t *wire) {
     for (size_t w = 0; w < mt_row_words(rows); w++) {
-        uint64_t *words = mt_row_word(rows, w).part[side], mask = mt_low_mask(8 * (unsigned)word_bytes(rows, w));
+        uint64_t *words = mt_row_word(rows, w).part[side],
+                 mask = mt_low_mask(8 * (unsigned)word_bytes(rows, w));
         for (size_t r = 0, size = word_bytes(rows, w), count = rows->count; r < count; r++, wire += size) {
             uint64_t word;
             memcpy(&word, wire, 8);

@@ -4,8 +4,8 @@
 
 #include "mpc/party.h"
 
-/* Rows of `bytes` bytes, stored by word: word w of row r is at [w * step + r]. Only those bytes ever travel, so the
- * rest of a last word is a public zero. With `tagged`, one more whole word follows. */
+/* Rows of `bytes` bytes, stored by word: word w of row r is at [w * step + r]. Only those bytes ever travel, so
+ * the rest of a last word is a public zero. With `tagged`, one more whole word follows. */
 typedef struct {
     mt_shares shares;
     size_t count, step, bytes;
@@ -38,7 +38,8 @@ MT_CHECKED mt_status mt_share_random(mt_party *party, mt_shares out, size_t coun
 /* Shares the data words of `rows`. The owner brings them in its MT_PREVIOUS component. */
 MT_CHECKED mt_status mt_share_input(mt_party *party, const mt_rows *rows, int owner);
 
-/* Turns a sum of three, of which our term is in the MT_NEXT component, into shares. A cheater can add an error. */
+/* Turns a sum of three, of which our term is in the MT_NEXT component, into shares. A cheater can add an error.
+ */
 MT_CHECKED mt_status mt_reshare(mt_party *party, const mt_rows *rows, mt_message kind);
 /* The same in two halves, so that other messages can share the round. */
 MT_CHECKED mt_status mt_reshare_send(mt_party *party, const mt_rows *rows, mt_message kind);
@@ -47,14 +48,15 @@ MT_CHECKED mt_status mt_reshare_receive(mt_party *party, const mt_rows *rows, mt
 /* Opens to all. The missing component is confirmed by its second holder before this returns. */
 MT_CHECKED mt_status mt_open(mt_party *party, uint64_t *out, mt_shares shares, size_t count, mt_message kind);
 
-/* Opens to `receiver` alone, who gets the missing component from both holders. The others' `out` is untouched. */
+/* Opens to `receiver` alone, who gets the missing component from both holders. The others' `out` is untouched.
+ */
 MT_CHECKED mt_status mt_release(mt_party *party, uint64_t *out, mt_shares shares, size_t count, int receiver);
 
 /* Two rounds: waits until both peers hold everything sent so far, then opens a fresh public stream. */
 MT_CHECKED mt_status mt_challenge(mt_party *party, mt_aes *stream);
 
-/* Tests that all the words are zero, in two halves. It shows a digest of the words, so a word that is not zero must
- * be one that the cheater knows. Sending spoils the MT_PREVIOUS component. */
+/* Tests that all the words are zero, in two halves. It shows a digest of the words, so a word that is not zero
+ * must be one that the cheater knows. Sending spoils the MT_PREVIOUS component. */
 MT_CHECKED mt_status mt_zeros_send(mt_party *party, mt_shares words, size_t count);
 MT_CHECKED mt_status mt_zeros_receive(mt_party *party, bool *all_zero, mt_shares words, size_t count);
 

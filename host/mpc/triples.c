@@ -6,7 +6,8 @@
 enum { SMALLEST_LOT = 640, LARGEST_LOT = 1 << 17, SECURITY_BITS = 41 };
 
 static mt_triples take_triples(mt_scope *scope, size_t count) {
-    return (mt_triples){mt_take_shares(scope, count), mt_take_shares(scope, count), mt_take_shares(scope, count)};
+    return (mt_triples){mt_take_shares(scope, count), mt_take_shares(scope, count),
+                        mt_take_shares(scope, count)};
 }
 
 static void copy_triples(const mt_triples *to, const mt_triples *from, size_t count) {
@@ -56,10 +57,12 @@ void mt_triples_mask(mt_shares masked, const mt_triples *checked, const mt_tripl
     }
 }
 
-void mt_triples_compare(const mt_party *party, mt_shares zeros, const uint64_t *opened, const mt_triples *checked, const mt_triples *spent, size_t count) {
+void mt_triples_compare(const mt_party *party, mt_shares zeros, const uint64_t *opened,
+                        const mt_triples *checked, const mt_triples *spent, size_t count) {
     const uint64_t *d = opened, *e = opened + count;
     for (int side = 0; side < MT_SIDES; side++) {
-        const uint64_t *a = spent->a.part[side], *b = spent->b.part[side], *c = spent->c.part[side], *product = checked->c.part[side];
+        const uint64_t *a = spent->a.part[side], *b = spent->b.part[side], *c = spent->c.part[side],
+                       *product = checked->c.part[side];
         uint64_t constant = mt_constant_mask(party, side), *restrict out = zeros.part[side];
         for (size_t i = 0; i < count; i++)
             out[i] = product[i] ^ c[i] ^ (d[i] & b[i]) ^ (e[i] & a[i]) ^ (d[i] & e[i] & constant);
@@ -106,11 +109,13 @@ static mt_status check_samples(mt_party *party, const mt_triples *samples, size_
     mt_shares shares = mt_take_shares(&scope, 3 * size);
     uint64_t *opened = mt_take(&scope, 3 * size, sizeof *opened);
     MT_TRY(mt_scope_status(&scope));
-    copy_triples(&(mt_triples){shares, mt_shares_at(shares, size), mt_shares_at(shares, 2 * size)}, samples, size);
+    copy_triples(&(mt_triples){shares, mt_shares_at(shares, size), mt_shares_at(shares, 2 * size)}, samples,
+                 size);
     MT_TRY(mt_open(party, opened, shares, 3 * size, MT_MSG_MASKED));
     for (size_t i = 0; i < size; i++)
         opened[i] &= opened[size + i];
-    return mt_require(party, mt_same(opened, opened + 2 * size, size * sizeof *opened), "opened triples", MT_SIDES);
+    return mt_require(party, mt_same(opened, opened + 2 * size, size * sizeof *opened), "opened triples",
+                      MT_SIDES);
 }
 
 /* Bucket i is word i of each of `size` runs of `buckets` words. The first run is kept. */
@@ -156,6 +161,7 @@ static mt_status make_lot(mt_party *party, mt_triple_stack *stock, size_t bucket
 
 mt_status mt_triples_stock(mt_party *party, mt_triple_stack *stock, size_t count) {
     while (stock->count < count)
-        MT_TRY(make_lot(party, stock, MT_MIN(MT_MAX(count - stock->count, (size_t)SMALLEST_LOT), (size_t)LARGEST_LOT)));
+        MT_TRY(make_lot(party, stock,
+                        MT_MIN(MT_MAX(count - stock->count, (size_t)SMALLEST_LOT), (size_t)LARGEST_LOT)));
     return MT_OK;
 }

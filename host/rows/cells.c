@@ -54,7 +54,8 @@ static bool parse_written_number(double *value, const char *cell, char decimal) 
 }
 
 bool mt_cell_number(double *value, const char *cell, char decimal) {
-    return (decimal == '.' && mt_parse_double(value, cell)) || parse_word(value, cell) || parse_written_number(value, cell, decimal);
+    return (decimal == '.' && mt_parse_double(value, cell)) || parse_word(value, cell) ||
+           parse_written_number(value, cell, decimal);
 }
 
 char mt_decimal_mark(const char *text, char delimiter) {
@@ -123,9 +124,11 @@ mt_status mt_name_index_build(mt_scope *scope, mt_name_index *index, const mt_na
 
 long mt_name_index_find(const mt_name_index *index, const char *name) {
     int (*compare)(const void *, const void *) = index->loose ? compare_loosely : compare_exactly;
-    struct mt_indexed_name key = {name, 0}, *found = bsearch(&key, index->entries, index->count, sizeof key, compare);
+    struct mt_indexed_name key = {name, 0},
+                           *found = bsearch(&key, index->entries, index->count, sizeof key, compare);
     if (found == NULL)
         return MT_NAME_ABSENT;
-    bool repeated = (found > index->entries && compare(found - 1, &key) == 0) || (found + 1 < index->entries + index->count && compare(found + 1, &key) == 0);
+    bool repeated = (found > index->entries && compare(found - 1, &key) == 0) ||
+                    (found + 1 < index->entries + index->count && compare(found + 1, &key) == 0);
     return repeated ? MT_NAME_REPEATED : (long)found->place;
 }

@@ -19,7 +19,8 @@ typedef struct {
 
 enum { MT_NAME_ABSENT = -1, MT_NAME_REPEATED = -2 };
 
-MT_CHECKED mt_status mt_name_index_build(mt_scope *scope, mt_name_index *index, const mt_names *names, bool loose);
+MT_CHECKED mt_status mt_name_index_build(mt_scope *scope, mt_name_index *index, const mt_names *names,
+                                         bool loose);
 long mt_name_index_find(const mt_name_index *index, const char *name);
 
 #endif

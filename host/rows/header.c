@@ -32,7 +32,8 @@ static char guess_delimiter(const char *line, size_t features) {
 static bool is_value(const mt_reader *r, const char *cell, size_t column) {
     double value;
     return mt_cell_number(&value, cell, '.') || mt_cell_number(&value, cell, ',') ||
-           (r->categories != NULL && column < r->schema->features && mt_name_index_find(&r->categories[column], cell) != MT_NAME_ABSENT);
+           (r->categories != NULL && column < r->schema->features &&
+            mt_name_index_find(&r->categories[column], cell) != MT_NAME_ABSENT);
 }
 
 static mt_status examine(mt_reader *r, candidate *c, const char *line, const mt_name_index *features) {
@@ -76,7 +77,9 @@ static mt_status find_columns(mt_reader *r, size_t *columns, const mt_names *wan
         long column = mt_name_index_find(&exact, wanted->items[i]);
         column = column == MT_NAME_ABSENT ? mt_name_index_find(&loose, wanted->items[i]) : column;
         if (column < 0)
-            return MT_FAIL(MT_BAD_INPUT, "%s is called \"%.80s\", which %s", column == MT_NAME_ABSENT ? "no column" : "more than one column", wanted->items[i], whose);
+            return MT_FAIL(MT_BAD_INPUT, "%s is called \"%.80s\", which %s",
+                           column == MT_NAME_ABSENT ? "no column" : "more than one column", wanted->items[i],
+                           whose);
         columns[i] = (size_t)column;
     }
     return MT_OK;
@@ -94,7 +97,9 @@ static mt_status place_by_position(mt_reader *r) {
     }
     if (placed == features)
         return MT_OK;
-    return MT_FAIL(MT_BAD_INPUT, "%zu columns, but the model has %zu features%s", placed, features, placed > features ? " and no names to find them by; name each other column with --keep" : "");
+    return MT_FAIL(MT_BAD_INPUT, "%zu columns, but the model has %zu features%s", placed, features,
+                   placed > features ? " and no names to find them by; name each other column with --keep"
+                                     : "");
 }
 
 static mt_status settle_columns(mt_reader *r, const candidate *header, const candidate *first) {
@@ -104,7 +109,8 @@ static mt_status settle_columns(mt_reader *r, const candidate *header, const can
     r->header = header != NULL ? header->cells : (mt_names){0};
     r->width = header != NULL ? header->cells.count : schema->features;
     MT_TRY(find_columns(r, r->columns + schema->features, &r->keep, "--keep asks for"));
-    if (header != NULL && schema->feature_names.count > 0 && (header->named > 0 || !counts_up(header, schema->features)))
+    if (header != NULL && schema->feature_names.count > 0 &&
+        (header->named > 0 || !counts_up(header, schema->features)))
         return find_columns(r, r->columns, &schema->feature_names, "the model needs");
     return place_by_position(r);
 }
@@ -140,25 +146,34 @@ mt_status mt_reader_start(mt_reader *r) {
         bool wide = c.cells.count >= features, may_be_header = r->header_mode != MT_HEADER_NO;
         bool numbered = may_be_header && header.line == 0 && counts_up(&c, features);
         if (numbered && r->header_mode == MT_HEADER_AUTO && c.cells.count == features && c.named < features)
-            return at_line(MT_FAIL(MT_BAD_INPUT, "0, 1, 2, ... may be a header or a row; say which with --header yes or --header no"), c.line);
-        if (may_be_header && (c.named >= features || numbered || (r->header_mode == MT_HEADER_YES && wide && c.filled >= features)))
+            return at_line(
+                MT_FAIL(MT_BAD_INPUT,
+                        "0, 1, 2, ... may be a header or a row; say which with --header yes or --header no"),
+                c.line);
+        if (may_be_header && (c.named >= features || numbered ||
+                              (r->header_mode == MT_HEADER_YES && wide && c.filled >= features)))
             return at_line(settle_columns(r, &c, NULL), c.line);
-        /* A title has text and few cells. A row has a value, or follows a header, or is as wide as the model and empty. */
+        /* A title has text and few cells. A row has a value, or follows a header, or is as wide as the model
+         * and empty. */
         bool text = c.values == 0 && c.filled > 0, full = 2 * c.filled > features || c.named > 0;
-        bool title = c.filled == 0 ? !wide || titles > 0 : c.values < c.filled && (wide ? text && !full : !full || text);
+        bool title =
+            c.filled == 0 ? !wide || titles > 0 : c.values < c.filled && (wide ? text && !full : !full || text);
         if (title || (text && may_be_header && (header.line == 0 || features <= 2))) {
             header = text && (full || header.line == 0) && (wide || full) && may_be_header ? c : header;
             if (++titles > MOST_TITLE_LINES)
-                return at_line(MT_FAIL(MT_BAD_INPUT, "still no header or row of %zu columns", features), c.line);
+                return at_line(MT_FAIL(MT_BAD_INPUT, "still no header or row of %zu columns", features),
+                               c.line);
             continue;
         }
         r->first_row = line;
         break;
     }
-    bool headed = header.line != 0 && (r->ended || header.cells.count >= MT_MIN(features, c.cells.count) || header.named > 0);
+    bool headed = header.line != 0 &&
+                  (r->ended || header.cells.count >= MT_MIN(features, c.cells.count) || header.named > 0);
     if (r->ended && titles > 0 && !headed)
         return at_line(MT_FAIL(MT_BAD_INPUT, "neither a header nor a row of %zu columns", features), c.line);
     /* One cell above wider rows was a title after all. */
     headed &= r->ended || header.filled > 1 || features == 1;
-    return at_line(settle_columns(r, headed ? &header : NULL, &c), headed ? header.line : MT_MAX(c.line, (size_t)1));
+    return at_line(settle_columns(r, headed ? &header : NULL, &c),
+                   headed ? header.line : MT_MAX(c.line, (size_t)1));
 }

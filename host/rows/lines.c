@@ -25,7 +25,8 @@ static mt_status decode(mt_lines *lines) {
     }
     char *in = (char *)lines->raw.data, *out = mt_buffer_extend(&lines->text, room);
     MT_TRY(mt_buffer_status(&lines->text));
-    bool whole = iconv(lines->utf16, &in, &left, &out, &room) != (size_t)-1 || (errno == EINVAL && !lines->ended);
+    bool whole =
+        iconv(lines->utf16, &in, &left, &out, &room) != (size_t)-1 || (errno == EINVAL && !lines->ended);
     lines->text.data[lines->text.size -= room] = 0;
     discard_front(&lines->raw, lines->raw.size - left);
     return whole ? MT_OK : MT_FAIL(MT_BAD_INPUT, "byte %zu: malformed UTF-16", lines->bytes_read - left);
@@ -55,7 +56,8 @@ static mt_status read_more(mt_lines *lines) {
     return decode(lines);
 }
 
-/* The length of the line at `text`, or of all of it if it has no end yet. A quote counts only where a cell starts. */
+/* The length of the line at `text`, or of all of it if it has no end yet. A quote counts only where a cell
+ * starts. */
 static size_t measure_line(const char *text, size_t *breaks, bool *open_quote) {
     size_t at = 0;
     *breaks = 0;
@@ -89,7 +91,8 @@ mt_status mt_lines_next(mt_lines *lines, char **line) {
         if (length < left && start[length] == '\0')
             return MT_FAIL(MT_BAD_INPUT, "line %zu: a zero byte, so this is not a text file", lines->line);
         if (length > MT_MAX_LINE || (open_quote && lines->ended))
-            return MT_FAIL(MT_BAD_INPUT, "line %zu: %s", lines->line, open_quote ? "a quote is never closed" : "longer than the limit of 64 MiB");
+            return MT_FAIL(MT_BAD_INPUT, "line %zu: %s", lines->line,
+                           open_quote ? "a quote is never closed" : "longer than the limit of 64 MiB");
         if (length < left || lines->ended) {
             *line = start;
             if (start == NULL)
@@ -111,7 +114,8 @@ const char *mt_lines_ahead(const mt_lines *lines) {
 
 bool mt_lines_ready(const mt_lines *lines) {
     const char *ahead = mt_lines_ahead(lines);
-    return lines->ended || strpbrk(ahead + strspn(ahead, "\r\n"), "\r\n") != NULL || poll(&(struct pollfd){lines->descriptor, POLLIN, 0}, 1, 20) != 0;
+    return lines->ended || strpbrk(ahead + strspn(ahead, "\r\n"), "\r\n") != NULL ||
+           poll(&(struct pollfd){lines->descriptor, POLLIN, 0}, 1, 20) != 0;
 }
 
 void mt_lines_free(mt_lines *lines) {
@@ -123,7 +127,9 @@ void mt_lines_free(mt_lines *lines) {
 
 /* Bytes of blank at `text`: a space, a tab that delimits nothing, or a no-break space. */
 static size_t blank(const char *text, char delimiter) {
-    return *text == ' ' || (*text == '\t' && delimiter != '\t') ? 1 : text[0] == '\xc2' && text[1] == '\xa0' ? 2 : 0;
+    return *text == ' ' || (*text == '\t' && delimiter != '\t') ? 1
+           : text[0] == '\xc2' && text[1] == '\xa0'             ? 2
+                                                                : 0;
 }
 
 static char *cut_cell(char **cell, char *in, char delimiter) {

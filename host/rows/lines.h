@@ -11,7 +11,7 @@ enum { MT_MAX_LINE = 64 << 20 };
 typedef struct {
     int descriptor;
     bool started, ended, after_return;
-    iconv_t utf16; /* or NULL */
+    iconv_t utf16;       /* or NULL */
     mt_buffer raw, text; /* not yet decoded; decoded */
     size_t next;         /* in `text` */
     size_t bytes_read, line, next_line;

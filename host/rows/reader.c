@@ -10,14 +10,16 @@ static mt_status read_category(mt_reader *r, double *value, const char *cell, si
     mt_cell_decode(&r->spare, cell);
     MT_TRY(mt_buffer_status(&r->spare));
     long code = mt_name_index_find(&r->categories[feature], (const char *)r->spare.data);
-    bool number = code < 0 && mt_cell_number(value, cell, r->decimal != 0 ? r->decimal : '.'), missing = number && isnan(*value);
+    bool number = code < 0 && mt_cell_number(value, cell, r->decimal != 0 ? r->decimal : '.'),
+         missing = number && isnan(*value);
     if (number && !missing) {
         char text[MT_NUMBER_SIZE];
         mt_format_double(text, *value);
         code = mt_name_index_find(&r->categories[feature], text);
     }
     if (code < 0 && !missing && !r->warned_of_category) {
-        mt_log("line %zu, column %zu: a category that the model has not seen; such cells count as missing", r->lines.line, r->columns[feature] + 1);
+        mt_log("line %zu, column %zu: a category that the model has not seen; such cells count as missing",
+               r->lines.line, r->columns[feature] + 1);
         r->warned_of_category = true;
     }
     *value = code >= 0 ? (double)code : NAN;
@@ -30,7 +32,9 @@ static mt_status read_number(mt_reader *r, double *value, const char *cell) {
     if (mt_cell_number(value, cell, r->decimal != 0 ? r->decimal : '.')) {
         if (r->decimal != 0 || strchr(cell, ',') == NULL)
             return MT_OK;
-        return MT_FAIL(MT_BAD_INPUT, "its comma may mark decimals or thousands; say which with --decimal comma or --decimal point");
+        return MT_FAIL(
+            MT_BAD_INPUT,
+            "its comma may mark decimals or thousands; say which with --decimal comma or --decimal point");
     }
     if (mt_cell_number(&other, cell, r->decimal == ',' ? '.' : ','))
         return MT_FAIL(MT_BAD_INPUT, "its decimal mark differs from the rest of the file's");
@@ -51,7 +55,8 @@ static void learn_decimal_mark(mt_reader *r, const char *line) {
 static mt_status read_row(mt_reader *r, double *values, mt_buffer *kept, char *line) {
     size_t features = r->schema->features;
     if (!r->warned_of_empty && r->width > 1 && line[strspn(line, (char[]){r->delimiter, ' ', '\0'})] == '\0') {
-        mt_log("line %zu: every cell is empty; such a line is a row of missing values, and gets an answer", r->lines.line);
+        mt_log("line %zu: every cell is empty; such a line is a row of missing values, and gets an answer",
+               r->lines.line);
         r->warned_of_empty = true;
     }
     learn_decimal_mark(r, line);
@@ -60,16 +65,20 @@ static mt_status read_row(mt_reader *r, double *values, mt_buffer *kept, char *l
     size_t count = r->cells.size / sizeof *cells, width = r->width;
     while (count > width && *cells[count - 1] == '\0')
         count--;
-    while (count < width && r->header.count == r->width && *r->header.items[width - 1] == '\0' && width > r->last_column + 1)
+    while (count < width && r->header.count == r->width && *r->header.items[width - 1] == '\0' &&
+           width > r->last_column + 1)
         width--;
     if (count != width)
-        return MT_FAIL(MT_BAD_INPUT, "line %zu: %zu columns, where %zu are expected", r->lines.line, count, r->width);
+        return MT_FAIL(MT_BAD_INPUT, "line %zu: %zu columns, where %zu are expected", r->lines.line, count,
+                       r->width);
     for (size_t i = 0; i < features; i++) {
         size_t column = r->columns[i];
         bool named = r->categories != NULL && r->categories[i].count > 0;
-        mt_status status = named ? read_category(r, &values[i], cells[column], i) : read_number(r, &values[i], cells[column]);
+        mt_status status =
+            named ? read_category(r, &values[i], cells[column], i) : read_number(r, &values[i], cells[column]);
         if (status != MT_OK && r->header.count > 0)
-            return MT_FAIL(status, "line %zu, column %zu (%.60s): %s", r->lines.line, column + 1, r->header.items[column], mt_error());
+            return MT_FAIL(status, "line %zu, column %zu (%.60s): %s", r->lines.line, column + 1,
+                           r->header.items[column], mt_error());
         if (status != MT_OK)
             return MT_FAIL(status, "line %zu, column %zu: %s", r->lines.line, column + 1, mt_error());
     }

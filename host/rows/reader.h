@@ -29,9 +29,11 @@ typedef struct {
 /* Reads as far as the first row. The first five members are set, and the rest are zero. */
 MT_CHECKED mt_status mt_reader_start(mt_reader *reader);
 
-/* Appends up to `most` rows: their doubles to `values`, and their kept cells, each with its terminator, to `kept`.
- * Stops early rather than wait for a slow writer. After a bad row, `count` tells the good ones before it. */
-MT_CHECKED mt_status mt_reader_read(mt_reader *reader, mt_buffer *values, mt_buffer *kept, size_t *count, size_t most);
+/* Appends up to `most` rows: their doubles to `values`, and their kept cells, each with its terminator, to
+ * `kept`. Stops early rather than wait for a slow writer. After a bad row, `count` tells the good ones before
+ * it. */
+MT_CHECKED mt_status mt_reader_read(mt_reader *reader, mt_buffer *values, mt_buffer *kept, size_t *count,
+                                    size_t most);
 
 void mt_reader_free(mt_reader *reader);
 

@@ -16,8 +16,10 @@ static void write_text(mt_buffer *out, const char *prefix, const char *text) {
     mt_text_printable(safe, size, text);
     double number;
     const char *start = safe + strspn(safe, " ");
-    bool formula = *prefix == '\0' && *start != '\0' && strchr("=+-@", *start) != NULL && !(mt_parse_double(&number, safe) && isfinite(number));
-    bool quoted = *safe == '\0' || *safe == ' ' || safe[strlen(safe) - 1] == ' ' || strpbrk(safe, "\",;") != NULL;
+    bool formula = *prefix == '\0' && *start != '\0' && strchr("=+-@", *start) != NULL &&
+                   !(mt_parse_double(&number, safe) && isfinite(number));
+    bool quoted =
+        *safe == '\0' || *safe == ' ' || safe[strlen(safe) - 1] == ' ' || strpbrk(safe, "\",;") != NULL;
     mt_buffer_printf(out, "%s%s%s", quoted ? "\"" : "", formula ? "'" : "", prefix);
     for (; *safe != '\0'; safe++)
         mt_buffer_append(out, *safe == '"' ? "\"\"" : safe, *safe == '"' ? 2 : 1);
@@ -41,7 +43,8 @@ void mt_write_header(mt_buffer *out, const mt_schema *schema, const mt_names *ke
     mt_buffer_append(out, "\n", 1);
 }
 
-void mt_write_answers(mt_buffer *out, const mt_schema *schema, const double *answers, size_t rows, const char *kept, size_t keep_count) {
+void mt_write_answers(mt_buffer *out, const mt_schema *schema, const double *answers, size_t rows,
+                      const char *kept, size_t keep_count) {
     size_t width = mt_answer_width(schema);
     for (const double *answer = answers; answer < answers + rows * width; answer += width) {
         for (size_t k = 0; k < keep_count; k++, kept += strlen(kept) + 1) {

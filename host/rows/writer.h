@@ -1,4 +1,5 @@
-/* Answers as CSV. Labels and kept cells may come from another party, so they stay text wherever they are opened. */
+/* Answers as CSV. Labels and kept cells may come from another party, so they stay text wherever they are
+ * opened. */
 #ifndef MT_ROWS_WRITER_H
 #define MT_ROWS_WRITER_H
 
@@ -7,6 +8,7 @@
 void mt_write_header(mt_buffer *out, const mt_schema *schema, const mt_names *keep);
 
 /* `kept` holds `keep_count` terminated cells for each row. */
-void mt_write_answers(mt_buffer *out, const mt_schema *schema, const double *answers, size_t rows, const char *kept, size_t keep_count);
+void mt_write_answers(mt_buffer *out, const mt_schema *schema, const double *answers, size_t rows,
+                      const char *kept, size_t keep_count);
 
 #endif

@@ -1,5 +1,5 @@
-/* The default source: a dealer hands out DPF keys with 128 rows to a leaf, or short vectors whole, and then proves
- * that each pair differs at its position alone. docs/protocol.md has the argument. */
+/* The default source: a dealer hands out DPF keys with 128 rows to a leaf, or short vectors whole, and then
+ * proves that each pair differs at its position alone. docs/protocol.md has the argument. */
 #include "kernels/dpf.h"
 
 #include "select/source.h"
@@ -12,9 +12,10 @@ typedef struct {
     mt_party *party;
     const mt_lot *lots;
     size_t lot_count, total;
-    uint64_t *points, *blinds;  /* as dealer: rdx and a */
-    mt_shares sums[CHALLENGE_WORDS]; /* as evaluator, by side: our shares of the three values that must be zero */
-    mt_shares answers;          /* d */
+    uint64_t *points, *blinds; /* as dealer: rdx and a */
+    mt_shares
+        sums[CHALLENGE_WORDS]; /* as evaluator, by side: our shares of the three values that must be zero */
+    mt_shares answers;         /* d */
 } dealing;
 
 static size_t plain_bytes(unsigned bits) {
@@ -93,7 +94,8 @@ static mt_status exchange_keys(dealing *d) {
         MT_TRY(mt_deal_positions(d->party, lot, points));
     points = d->points;
     for (const mt_lot *lot = d->lots; lot < end; points += lot->count, lot++)
-        MT_TRY((mt_source_key_kind(MT_SOURCE_DPF, lot->bits) == MT_KEYS_DPF ? deal_keys : deal_plain)(d->party, lot, points));
+        MT_TRY((mt_source_key_kind(MT_SOURCE_DPF, lot->bits) == MT_KEYS_DPF ? deal_keys : deal_plain)(
+            d->party, lot, points));
     MT_TRY(deal_products(d));
     size_t size = d->total * sizeof(uint64_t);
     for (int side = 0; side < MT_SIDES; side++) {
@@ -137,9 +139,11 @@ static mt_status scan_lots(dealing *d, int side, const mt_table *table) {
     size_t done = 0;
     for (const mt_lot *lot = d->lots; lot < d->lots + d->lot_count; done += lot->count, lot++) {
         MT_SCOPE(scope);
-        uint64_t *out = mt_take(&scope, CHALLENGE_WORDS * lot->count, sizeof *out), *no_shifts = mt_take(&scope, lot->count, sizeof *no_shifts);
+        uint64_t *out = mt_take(&scope, CHALLENGE_WORDS * lot->count, sizeof *out),
+                 *no_shifts = mt_take(&scope, lot->count, sizeof *no_shifts);
         MT_TRY(mt_scope_status(&scope));
-        mt_selection selection = {table, &d->selector->rings[lot->bits].keys[side], lot->first, lot->count, no_shifts, NULL};
+        mt_selection selection = {
+            table, &d->selector->rings[lot->bits].keys[side], lot->first, lot->count, no_shifts, NULL};
         MT_TRY(backend->ops->select(backend, out, &selection));
         for (size_t w = 0; w < CHALLENGE_WORDS; w++)
             mt_xor_words(d->sums[w].part[side] + done, out + w * lot->count, lot->count);
@@ -168,7 +172,8 @@ static mt_status scan_challenge(dealing *d, int side, const mt_block *seed) {
     return status;
 }
 
-/* Digests of our shares of z0 + a + d, z1 + d * rdx + c and p + 1, and of every d. Equal shares add up to zero. */
+/* Digests of our shares of z0 + a + d, z1 + d * rdx + c and p + 1, and of every d. Equal shares add up to zero.
+ */
 static mt_status digest_shares(dealing *d, uint8_t digests[CHALLENGE_WORDS + 1][MT_DIGEST_SIZE], int side) {
     size_t size = d->total * sizeof(uint64_t), done = 0;
     uint64_t *answers = d->answers.part[side], *position = d->points;

@@ -1,5 +1,5 @@
-/* The paper's source without a dealer: a shared random position, spread into a unit vector by checked AND gates.
- * The traffic is linear in the table. */
+/* The paper's source without a dealer: a shared random position, spread into a unit vector by checked AND
+ * gates. The traffic is linear in the table. */
 #include "select/source.h"
 
 typedef struct {
@@ -24,7 +24,8 @@ static void apply_level(const demultiplexer *d, size_t count, mt_shares moved, u
 }
 
 /* One round for all the lots that have this level. */
-static mt_status double_vectors(mt_checks *checks, const demultiplexer *all, const mt_lot *lots, size_t count, unsigned level) {
+static mt_status double_vectors(mt_checks *checks, const demultiplexer *all, const mt_lot *lots, size_t count,
+                                unsigned level) {
     MT_SCOPE(scope);
     size_t words = mt_ceil_div((size_t)1 << level, 64), total = 0, done = 0;
     for (size_t k = 0; k < count; k++)
@@ -45,8 +46,8 @@ static mt_status double_vectors(mt_checks *checks, const demultiplexer *all, con
     return MT_OK;
 }
 
-/* Our term of the product of vector u and table T is (u_i + u_(i-1)) T_i + u_i T_(i-1). Both scans use one shift,
- * which all three parties learn. */
+/* Our term of the product of vector u and table T is (u_i + u_(i-1)) T_i + u_i T_(i-1). Both scans use one
+ * shift, which all three parties learn. */
 static mt_status store(mt_selector *selector, const mt_lot *lot, const demultiplexer *d) {
     for (size_t i = 0; i < lot->count; i++) {
         for (int side = 0; side < MT_SIDES; side++) {
@@ -65,7 +66,8 @@ mt_status mt_make_rss(mt_selector *selector, const mt_lot *lots, size_t count) {
     demultiplexer all[MT_MAX_ADDRESS_BITS + 1];
     for (size_t k = 0; k < count; k++) {
         size_t words = 2 * mt_key_blocks(MT_KEYS_PLAIN, lots[k].bits);
-        all[k] = (demultiplexer){mt_take_shares(&scope, lots[k].count), mt_take_shares(&scope, lots[k].count * words), words};
+        all[k] = (demultiplexer){mt_take_shares(&scope, lots[k].count),
+                                 mt_take_shares(&scope, lots[k].count * words), words};
         MT_TRY(mt_scope_status(&scope));
         MT_TRY(mt_share_random(party, all[k].positions, lots[k].count));
         for (int side = 0; side < MT_SIDES; side++)

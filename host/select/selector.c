@@ -39,7 +39,8 @@ mt_status mt_lot_store(mt_selector *selector, const mt_lot *lot, int side, const
     mt_keys *ring = &selector->rings[lot->bits].keys[side];
     size_t before_end = MT_MIN(lot->count, ring->capacity - lot->first);
     MT_TRY(backend->ops->write_keys(backend, ring, lot->first, before_end, keys));
-    return backend->ops->write_keys(backend, ring, 0, lot->count - before_end, keys + before_end * mt_key_blocks(ring->kind, ring->bits));
+    return backend->ops->write_keys(backend, ring, 0, lot->count - before_end,
+                                    keys + before_end * mt_key_blocks(ring->kind, ring->bits));
 }
 
 mt_status mt_selector_refill(mt_selector *selector, size_t rows) {
@@ -53,7 +54,8 @@ mt_status mt_selector_refill(mt_selector *selector, size_t rows) {
         if (vectors > capacity - ring->count)
             return MT_FAIL(MT_FAULT, "the pool of vectors would overflow");
         if (vectors > 0)
-            lots[count++] = (mt_lot){bits, vectors, (ring->first + ring->count) % capacity, mt_take(&scope, vectors, sizeof(mt_masks))};
+            lots[count++] = (mt_lot){bits, vectors, (ring->first + ring->count) % capacity,
+                                     mt_take(&scope, vectors, sizeof(mt_masks))};
     }
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(makers[selector->source](selector, lots, count));
@@ -67,7 +69,8 @@ mt_status mt_selector_refill(mt_selector *selector, size_t rows) {
     return MT_OK;
 }
 
-mt_status mt_shared_table_load(mt_backend *backend, mt_shared_table *table, const mt_rows *rows, size_t groups) {
+mt_status mt_shared_table_load(mt_backend *backend, mt_shared_table *table, const mt_rows *rows,
+                               size_t groups) {
     table->bytes = rows->bytes;
     for (int side = 0; side < MT_SIDES; side++) {
         mt_table source = {groups, rows->count / groups, (unsigned)mt_row_words(rows), rows->shares.part[side]};
@@ -87,8 +90,10 @@ static const mt_masks *masks_of(const mt_ring *ring, size_t index) {
     return &ring->masks[slot < capacity ? slot : slot - capacity];
 }
 
-/* Each evaluator gets the component that it lacks from both holders, and a dealer gets nothing about its own vector. */
-static mt_status open_shifts(mt_party *party, mt_shares shifts, const mt_ring *ring, mt_shares addresses, size_t count, unsigned bits) {
+/* Each evaluator gets the component that it lacks from both holders, and a dealer gets nothing about its own
+ * vector. */
+static mt_status open_shifts(mt_party *party, mt_shares shifts, const mt_ring *ring, mt_shares addresses,
+                             size_t count, unsigned bits) {
     MT_SCOPE(scope);
     size_t size = mt_ceil_div(2 * count * bits, 8);
     uint64_t *packed = mt_take(&scope, mt_packed_words(2 * count, bits), sizeof *packed);
@@ -110,14 +115,17 @@ static mt_status open_shifts(mt_party *party, mt_shares shifts, const mt_ring *r
         uint64_t difference = 0, zero = 0;
         for (size_t i = 0; i < count; i++) {
             difference |= told.part[side][i] ^ told.part[!side][count + i];
-            shifts.part[side][i] = (told.part[side][i] ^ addresses.part[0][i] ^ addresses.part[1][i] ^ masks_of(ring, i)->own[side]) & mt_low_mask(bits);
+            shifts.part[side][i] = (told.part[side][i] ^ addresses.part[0][i] ^ addresses.part[1][i] ^
+                                    masks_of(ring, i)->own[side]) &
+                                   mt_low_mask(bits);
         }
         MT_TRY(mt_require(party, mt_same(&difference, &zero, sizeof zero), "shift", MT_SIDES));
     }
     return MT_OK;
 }
 
-mt_status mt_select(mt_selector *selector, const mt_rows *out, const mt_shared_table *table, mt_shares addresses, unsigned bits) {
+mt_status mt_select(mt_selector *selector, const mt_rows *out, const mt_shared_table *table,
+                    mt_shares addresses, unsigned bits) {
     mt_party *party = selector->checks->party;
     mt_ring *ring = &selector->rings[bits];
     if (ring->count < out->count)
@@ -127,7 +135,9 @@ mt_status mt_select(mt_selector *selector, const mt_rows *out, const mt_shared_t
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(open_shifts(party, shifts, ring, addresses, out->count, bits));
     for (int side = 0; side < MT_SIDES; side++) {
-        mt_selection selection = {&table->part[side], &ring->keys[side], ring->first, out->count / table->part[side].groups, shifts.part[side], NULL};
+        mt_selection selection = {&table->part[side], &ring->keys[side],
+                                  ring->first,        out->count / table->part[side].groups,
+                                  shifts.part[side],  NULL};
         MT_TRY(selector->backend->ops->select(selector->backend, out->shares.part[side], &selection));
     }
     ring->first = (ring->first + out->count) % ring->keys[0].capacity;

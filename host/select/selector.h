@@ -1,7 +1,7 @@
 /* Oblivious selection: reading a shared table at shared addresses.
  *
- * Each read uses up a vector made in advance, which hides a random position. The parties open the shift from that
- * position to the address, and each scans its two components of the table. */
+ * Each read uses up a vector made in advance, which hides a random position. The parties open the shift from
+ * that position to the address, and each scans its two components of the table. */
 #ifndef MT_SELECT_SELECTOR_H
 #define MT_SELECT_SELECTOR_H
 
@@ -12,7 +12,7 @@ typedef enum { MT_SOURCE_DPF, MT_SOURCE_VDPF, MT_SOURCE_RSS, MT_SOURCES } mt_sou
 
 /* A party's shares of the positions behind one selection, by side. */
 typedef struct {
-    uint32_t own[MT_SIDES];     /* takes us from the missing component to the shift of the vector on that side */
+    uint32_t own[MT_SIDES]; /* takes us from the missing component to the shift of the vector on that side */
     uint32_t partner[MT_SIDES]; /* hides what we tell that peer about the vector that we both scan with */
     uint32_t other[MT_SIDES];   /* hides what we tell it about its other vector */
 } mt_masks;
@@ -53,11 +53,13 @@ void mt_selector_close(mt_selector *selector);
 MT_CHECKED mt_status mt_selector_refill(mt_selector *selector, size_t rows);
 
 /* `rows` holds `groups` tables, one after another. See mt_backend_ops for how long it must live. */
-MT_CHECKED mt_status mt_shared_table_load(mt_backend *backend, mt_shared_table *table, const mt_rows *rows, size_t groups);
+MT_CHECKED mt_status mt_shared_table_load(mt_backend *backend, mt_shared_table *table, const mt_rows *rows,
+                                          size_t groups);
 void mt_shared_table_unload(mt_backend *backend, mt_shared_table *table);
 
-/* Two rounds: row i of `out` = the row at the low `bits` bits of addresses[i], in group i / (out->count / groups).
- * The result is watched for mt_check_all, and must stay in place until then. */
-MT_CHECKED mt_status mt_select(mt_selector *selector, const mt_rows *out, const mt_shared_table *table, mt_shares addresses, unsigned bits);
+/* Two rounds: row i of `out` = the row at the low `bits` bits of addresses[i], in group i / (out->count /
+ * groups). The result is watched for mt_check_all, and must stay in place until then. */
+MT_CHECKED mt_status mt_select(mt_selector *selector, const mt_rows *out, const mt_shared_table *table,
+                               mt_shares addresses, unsigned bits);
 
 #endif

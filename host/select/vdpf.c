@@ -26,7 +26,8 @@ static size_t key_blocks(unsigned bits) {
 
 static void hash_leaf(prover *p, mt_block hash[HASH_BLOCKS], uint64_t address, mt_block node) {
     uint64_t input[] = {address, node.low, node.high};
-    p->failed |= !EVP_DigestInit_ex2(p->leaf, p->sha512, NULL) || !EVP_DigestUpdate(p->leaf, input, sizeof input) ||
+    p->failed |= !EVP_DigestInit_ex2(p->leaf, p->sha512, NULL) ||
+                 !EVP_DigestUpdate(p->leaf, input, sizeof input) ||
                  !EVP_DigestFinal_ex(p->leaf, (uint8_t *)hash, NULL);
 }
 
@@ -37,7 +38,8 @@ static void absorb(prover *p, int digest, const void *data, size_t size) {
 static mt_status deal(prover *p, mt_party *party, const mt_lot *lot, const uint64_t *points) {
     MT_SCOPE(scope);
     size_t stride = key_blocks(lot->bits);
-    mt_block *keys = mt_take(&scope, lot->count * stride, sizeof *keys), *hash = mt_take(&scope, HASH_BLOCKS, sizeof *hash);
+    mt_block *keys = mt_take(&scope, lot->count * stride, sizeof *keys),
+             *hash = mt_take(&scope, HASH_BLOCKS, sizeof *hash);
     mt_block *nodes[] = {mt_take(&scope, lot->count, sizeof *keys), mt_take(&scope, lot->count, sizeof *keys)};
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(mt_deal_roots(party, nodes, lot->count));
@@ -45,7 +47,8 @@ static mt_status deal(prover *p, mt_party *party, const mt_lot *lot, const uint6
     for (size_t i = 0; i < lot->count; i++) {
         for (int side = 0; side < MT_SIDES; side++) {
             hash_leaf(p, hash, points[i], nodes[side][i]);
-            mt_xor_words((uint64_t *)(keys + (i + 1) * stride - HASH_BLOCKS), (uint64_t *)hash, (size_t)2 * HASH_BLOCKS);
+            mt_xor_words((uint64_t *)(keys + (i + 1) * stride - HASH_BLOCKS), (uint64_t *)hash,
+                         (size_t)2 * HASH_BLOCKS);
         }
     }
     MT_TRY(hash_status(p));
@@ -53,7 +56,8 @@ static mt_status deal(prover *p, mt_party *party, const mt_lot *lot, const uint6
 }
 
 /* `sums` comes in as our shares of 1 and of rdx; it leaves as our shares of t + 1 and of s. */
-static void prove_vector(prover *p, uint64_t *vector, uint64_t sums[2], const mt_block *nodes, const mt_block *correction, unsigned bits) {
+static void prove_vector(prover *p, uint64_t *vector, uint64_t sums[2], const mt_block *nodes,
+                         const mt_block *correction, unsigned bits) {
     for (uint64_t address = 0; address < (uint64_t)1 << bits; address++) {
         mt_block hash[HASH_BLOCKS];
         uint64_t control = mt_spread(nodes[address].low);
@@ -72,7 +76,8 @@ static mt_status take_lot(prover *p, mt_selector *selector, const mt_lot *lot, i
     mt_party *party = selector->checks->party;
     MT_SCOPE(scope);
     size_t stride = key_blocks(lot->bits), blocks = mt_key_blocks(MT_KEYS_PLAIN, lot->bits);
-    mt_block *keys = mt_take(&scope, lot->count * stride, sizeof *keys), *vectors = mt_take(&scope, lot->count * blocks, sizeof *vectors);
+    mt_block *keys = mt_take(&scope, lot->count * stride, sizeof *keys),
+             *vectors = mt_take(&scope, lot->count * blocks, sizeof *vectors);
     mt_block *nodes = mt_take(&scope, (size_t)1 << lot->bits, sizeof *nodes);
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(mt_take_roots(party, side, keys, stride, lot->count));
@@ -120,9 +125,12 @@ static mt_status make(prover *p, mt_selector *selector, const mt_lot *lots, size
         MT_TRY(mt_send(party, side, MT_MSG_KEY_PROOF, ours[side], sizeof theirs));
     for (int side = 0; side < MT_SIDES; side++) {
         MT_TRY(mt_receive(party, side, MT_MSG_KEY_PROOF, theirs, sizeof theirs));
-        MT_TRY(mt_require(party, mt_same(ours[side][CORRECTIONS], theirs[CORRECTIONS], MT_DIGEST_SIZE), "correction words", MT_SIDES));
-        MT_TRY(mt_require(party, mt_same(ours[side][PROOF], theirs[PROOF], MT_DIGEST_SIZE), "key proof", MT_SIDES));
-        MT_TRY(mt_require(party, mt_same(ours[side][POINT], theirs[POINT], MT_DIGEST_SIZE), "key point", MT_SIDES));
+        MT_TRY(mt_require(party, mt_same(ours[side][CORRECTIONS], theirs[CORRECTIONS], MT_DIGEST_SIZE),
+                          "correction words", MT_SIDES));
+        MT_TRY(mt_require(party, mt_same(ours[side][PROOF], theirs[PROOF], MT_DIGEST_SIZE), "key proof",
+                          MT_SIDES));
+        MT_TRY(mt_require(party, mt_same(ours[side][POINT], theirs[POINT], MT_DIGEST_SIZE), "key point",
+                          MT_SIDES));
     }
     return MT_OK;
 }

@@ -42,8 +42,10 @@ static mt_status hear_announcement(mt_session *session) {
     announcement hello;
     MT_TRY(receive_from(party, MT_MODEL_OWNER, MT_MSG_SHAPE, &hello, sizeof hello));
     if (hello.version != PROTOCOL_VERSION)
-        return MT_FAIL(MT_PEER, "the model-owner speaks protocol %u and we speak %d; upgrade all three parties", hello.version, PROTOCOL_VERSION);
-    if (mt_shape_check(&hello.shape) != MT_OK || hello.shape.source >= MT_SOURCES || hello.names_size > MT_MAX_SCHEMA_BYTES)
+        return MT_FAIL(MT_PEER, "the model-owner speaks protocol %u and we speak %d; upgrade all three parties",
+                       hello.version, PROTOCOL_VERSION);
+    if (mt_shape_check(&hello.shape) != MT_OK || hello.shape.source >= MT_SOURCES ||
+        hello.names_size > MT_MAX_SCHEMA_BYTES)
         return MT_FAIL(MT_CHEAT, "the model-owner announced sizes that are out of range");
     session->shape = hello.shape;
     if (mt_self(party) != MT_FEATURE_OWNER)
@@ -52,9 +54,12 @@ static mt_status hear_announcement(mt_session *session) {
     uint8_t *names = mt_take(&scope, hello.names_size, 1);
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(receive_from(party, MT_MODEL_OWNER, MT_MSG_NAMES, names, hello.names_size));
-    session->schema = (mt_schema){.features = hello.shape.features, .outputs = hello.shape.outputs, .scores = hello.shape.scores};
-    mt_status status = mt_schema_decode(&session->schema, (mt_cursor){names, hello.names_size, false}, hello.shape.classifier);
-    return status == MT_BAD_INPUT ? MT_FAIL(MT_CHEAT, "the model-owner sent bad names: %s", mt_error()) : status;
+    session->schema = (mt_schema){
+        .features = hello.shape.features, .outputs = hello.shape.outputs, .scores = hello.shape.scores};
+    mt_status status =
+        mt_schema_decode(&session->schema, (mt_cursor){names, hello.names_size, false}, hello.shape.classifier);
+    return status == MT_BAD_INPUT ? MT_FAIL(MT_CHEAT, "the model-owner sent bad names: %s", mt_error())
+                                  : status;
 }
 
 static mt_status exchange_limits(mt_session *session) {
@@ -101,7 +106,8 @@ mt_status mt_session_meet(mt_session *session) {
 
 static mt_status accept_plan(mt_session *session) {
     const mt_plan *plan = &session->plan;
-    if (plan->stride - 1 >= MT_MAX_STRIDE || plan->batch - 1 >= MT_MAX_BATCH || plan->tracks - 1 >= MT_MAX_TRACKS)
+    if (plan->stride - 1 >= MT_MAX_STRIDE || plan->batch - 1 >= MT_MAX_BATCH ||
+        plan->tracks - 1 >= MT_MAX_TRACKS)
         return MT_FAIL(MT_CHEAT, "the feature-owner sent a plan that is out of range");
     session->model.layout = mt_layout_of(&session->shape, plan->stride);
     /* Counting the cost takes memory of its own, in proportion to one row of every tree. */
@@ -111,7 +117,8 @@ static mt_status accept_plan(mt_session *session) {
         if (mt_plan_memory(plan, &session->cost) <= session->settings.memory)
             return MT_OK;
     }
-    return MT_FAIL(MT_BAD_INPUT, "the session needs more memory than the %s allows", mt_role_name(session->link->self));
+    return MT_FAIL(MT_BAD_INPUT, "the session needs more memory than the %s allows",
+                   mt_role_name(session->link->self));
 }
 
 static mt_status confirm_numbers(mt_session *session) {
@@ -136,7 +143,8 @@ mt_status mt_session_agree(mt_session *session) {
     if (mt_self(party) == MT_FEATURE_OWNER)
         MT_TRY(mt_send_both(party, MT_MSG_PLAN, &session->plan, sizeof session->plan));
     else
-        MT_TRY(mt_receive_public(party, mt_side_of(party, MT_FEATURE_OWNER), MT_MSG_PLAN, &session->plan, sizeof session->plan, true));
+        MT_TRY(mt_receive_public(party, mt_side_of(party, MT_FEATURE_OWNER), MT_MSG_PLAN, &session->plan,
+                                 sizeof session->plan, true));
     mt_track_mark(&session->tracks[0]);
     MT_TRY(confirm_numbers(session));
     if (session->plan.tracks == 0)

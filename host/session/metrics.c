@@ -1,6 +1,7 @@
 #include "session/metrics.h"
 
-static const double bucket_limits[MT_LATENCY_BUCKETS] = {0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30};
+static const double bucket_limits[MT_LATENCY_BUCKETS] = {0.005, 0.01, 0.025, 0.05, 0.1, 0.25,
+                                                         0.5,   1,    2.5,   5,    10,  30};
 
 void mt_metrics_add_batch(mt_metrics *metrics, size_t rows, double seconds) {
     size_t bucket = 0;
@@ -29,11 +30,17 @@ void mt_metrics_write(mt_buffer *out, const mt_metrics *metrics) {
     write_one(out, "pool_rows", "gauge", "Rows whose preprocessing is done.", metrics->pool_rows);
     describe(out, "aborts_total", "counter", "Sessions that failed, by cause.");
     for (size_t status = MT_FAULT; status <= MT_CHEAT; status++)
-        mt_buffer_printf(out, "mostree_aborts_total{cause=\"%s\"} %llu\n", causes[status], (unsigned long long)metrics->aborts[status]);
-    describe(out, "batch_seconds", "histogram", "Time to answer a batch, with any preprocessing that it waited for.");
+        mt_buffer_printf(out, "mostree_aborts_total{cause=\"%s\"} %llu\n", causes[status],
+                         (unsigned long long)metrics->aborts[status]);
+    describe(out, "batch_seconds", "histogram",
+             "Time to answer a batch, with any preprocessing that it waited for.");
     unsigned long long count = 0;
     for (size_t bucket = 0; bucket < MT_LATENCY_BUCKETS; bucket++)
-        mt_buffer_printf(out, "mostree_batch_seconds_bucket{le=\"%g\"} %llu\n", bucket_limits[bucket], count += metrics->batches[bucket]);
+        mt_buffer_printf(out, "mostree_batch_seconds_bucket{le=\"%g\"} %llu\n", bucket_limits[bucket],
+                         count += metrics->batches[bucket]);
     count += metrics->batches[MT_LATENCY_BUCKETS];
-    mt_buffer_printf(out, "mostree_batch_seconds_bucket{le=\"+Inf\"} %llu\nmostree_batch_seconds_sum %.6f\nmostree_batch_seconds_count %llu\n", count, (double)metrics->batch_microseconds / 1e6, count);
+    mt_buffer_printf(out,
+                     "mostree_batch_seconds_bucket{le=\"+Inf\"} %llu\nmostree_batch_seconds_sum "
+                     "%.6f\nmostree_batch_seconds_count %llu\n",
+                     count, (double)metrics->batch_microseconds / 1e6, count);
 }

@@ -27,11 +27,11 @@ MT_CHECKED mt_status mt_cost_of(mt_cost *cost, const mt_layout *layout);
 double mt_plan_memory(const mt_plan *plan, const mt_cost *cost);
 
 typedef struct {
-    mt_plan wish;     /* zeros are ours to choose */
-    size_t rows;      /* expected at once */
-    bool open_ended;  /* later calls may bring more */
+    mt_plan wish;    /* zeros are ours to choose */
+    size_t rows;     /* expected at once */
+    bool open_ended; /* later calls may bring more */
     double latency, bytes_per_second;
-    double memory;    /* the smallest of the three parties' limits */
+    double memory; /* the smallest of the three parties' limits */
 } mt_conditions;
 
 MT_CHECKED mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions);

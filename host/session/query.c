@@ -20,7 +20,8 @@ typedef struct {
 
 static mt_status take_arrays(batch *b) {
     size_t tests = b->lanes * b->layout->tests;
-    b->tests = (mt_comparison){mt_take_shares(b->kept, tests), mt_take_shares(b->kept, tests), mt_take_shares(b->kept, tests), mt_take_shares(b->kept, tests)};
+    b->tests = (mt_comparison){mt_take_shares(b->kept, tests), mt_take_shares(b->kept, tests),
+                               mt_take_shares(b->kept, tests), mt_take_shares(b->kept, tests)};
     b->addresses = mt_take_shares(b->kept, tests);
     b->spare = mt_take_shares(b->kept, tests);
     b->goes_right = mt_take_shares(b->kept, tests);
@@ -34,7 +35,8 @@ static void extract(mt_shares out, const mt_rows *rows, size_t offset, unsigned 
     for (int side = 0; side < MT_SIDES; side++) {
         const uint64_t *word = mt_row_word(rows, offset / 64).part[side], *next = word + rows->step;
         for (size_t i = 0, count = rows->count; i < count; i++)
-            out.part[side][i] = shift + width > 64 ? word[i] >> shift | next[i] << (64 - shift) : word[i] >> shift;
+            out.part[side][i] =
+                shift + width > 64 ? word[i] >> shift | next[i] << (64 - shift) : word[i] >> shift;
     }
 }
 
@@ -74,7 +76,8 @@ static mt_status start_at_roots(batch *b, mt_rows *rows) {
     for (int side = 0; side < MT_SIDES; side++)
         for (size_t w = 0; w < mt_data_words(rows); w++)
             for (size_t lane = 0; lane < b->lanes; lane++)
-                mt_row_word(rows, w).part[side][lane] = mt_row_word(&b->model->roots, w).part[side][lane / b->queries];
+                mt_row_word(rows, w).part[side][lane] =
+                    mt_row_word(&b->model->roots, w).part[side][lane / b->queries];
     return MT_OK;
 }
 
@@ -88,7 +91,8 @@ static void read_rows(batch *b, const mt_rows *rows) {
         extract(mt_shares_at(b->tests.instead, at), rows, offset + key_bits + layout->feature_bits, 1);
     }
     for (size_t end = 0; end <= layout->tests; end++)
-        extract(mt_shares_at(b->ends, end * b->lanes), rows, mt_layout_end_offset(layout, end), layout->shape.node_bits);
+        extract(mt_shares_at(b->ends, end * b->lanes), rows, mt_layout_end_offset(layout, end),
+                layout->shape.node_bits);
 }
 
 /* Each query has a table of its own, so its tests in all trees are brought together for the selection. */
@@ -106,8 +110,10 @@ static mt_status select_features(batch *b) {
 }
 
 static mt_status choose_children(batch *b, unsigned step) {
-    MT_TRY(mt_greater(b->checks, b->goes_right, &b->tests, b->lanes * b->layout->tests, b->layout->shape.key_bits));
-    return mt_follow(b->checks, b->addresses, b->goes_right, b->ends, b->lanes, b->layout->stride, mt_layout_reach(b->layout, step));
+    MT_TRY(mt_greater(b->checks, b->goes_right, &b->tests, b->lanes * b->layout->tests,
+                      b->layout->shape.key_bits));
+    return mt_follow(b->checks, b->addresses, b->goes_right, b->ends, b->lanes, b->layout->stride,
+                     mt_layout_reach(b->layout, step));
 }
 
 /* The paper's main loop. The last step reads the value table in place of the walk table. */
@@ -138,11 +144,13 @@ static mt_status combine(batch *b, mt_shares *result, const mt_rows *leaves) {
     *result = mt_shares_at(scores, b->queries);
     for (size_t tree = 0; tree < shape->trees; tree++)
         for (size_t w = 0; w < shape->leaf_width; w++)
-            mt_copy_shares(mt_shares_at(*result, (tree * shape->leaf_width + w) * b->queries), mt_shares_at(mt_row_word(leaves, w), tree * b->queries), b->queries);
+            mt_copy_shares(mt_shares_at(*result, (tree * shape->leaf_width + w) * b->queries),
+                           mt_shares_at(mt_row_word(leaves, w), tree * b->queries), b->queries);
     MT_TRY(mt_sum(b->checks, *result, shape->trees / groups, sums));
     if (!mt_shape_opens_label(shape))
         return MT_OK;
-    return mt_largest(b->checks, *result, shape->outputs == 1 ? scores : *result, MT_MAX(shape->outputs, 2U), b->queries);
+    return mt_largest(b->checks, *result, shape->outputs == 1 ? scores : *result, MT_MAX(shape->outputs, 2U),
+                      b->queries);
 }
 
 static mt_status run(batch *b, const mt_query_io *io) {
@@ -153,13 +161,20 @@ static mt_status run(batch *b, const mt_query_io *io) {
     MT_TRY(walk(b, &leaves));
     MT_TRY(combine(b, &result, &leaves));
     MT_TRY(mt_check_all(b->checks));
-    return mt_release(b->checks->party, io->results, result, b->queries * mt_shape_result_words(&b->layout->shape), MT_FEATURE_OWNER);
+    return mt_release(b->checks->party, io->results, result,
+                      b->queries * mt_shape_result_words(&b->layout->shape), MT_FEATURE_OWNER);
 }
 
-mt_status mt_query_run(mt_selector *selector, const mt_shared_model *model, const mt_query_io *io, size_t count) {
+mt_status mt_query_run(mt_selector *selector, const mt_shared_model *model, const mt_query_io *io,
+                       size_t count) {
     MT_SCOPE(kept);
-    batch b = {.selector = selector, .checks = selector->checks, .model = model, .layout = &model->layout,
-               .queries = count, .lanes = count * model->layout.shape.trees, .kept = &kept};
+    batch b = {.selector = selector,
+               .checks = selector->checks,
+               .model = model,
+               .layout = &model->layout,
+               .queries = count,
+               .lanes = count * model->layout.shape.trees,
+               .kept = &kept};
     mt_status status = run(&b, io);
     mt_shared_table_unload(selector->backend, &b.features);
     return status;

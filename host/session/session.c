@@ -15,7 +15,8 @@ void mt_track_mark(mt_track *track) {
     track->mark.rounds = track->party.depth;
 }
 
-/* Books all that happened since the mark. Bytes are never left out: they go to the next phase that is booked. */
+/* Books all that happened since the mark. Bytes are never left out: they go to the next phase that is booked.
+ */
 void mt_track_tally(mt_track *track, mt_phase phase) {
     mt_tally now = {mt_now(), track->party.bytes_sent, track->party.depth}, *tally = &track->tally[phase];
     tally->seconds += now.seconds - track->mark.seconds;
@@ -111,9 +112,11 @@ static mt_status carry_out(mt_track *track, const command *order, const mt_query
     if (order->action == FILL) {
         uint8_t replaced = session->settings.replaced != NULL && *session->settings.replaced;
         if (session->link->self == MT_MODEL_OWNER)
-            MT_TRY(mt_send(&track->party, mt_side_of(&track->party, MT_FEATURE_OWNER), MT_MSG_ECHO, &replaced, 1));
+            MT_TRY(
+                mt_send(&track->party, mt_side_of(&track->party, MT_FEATURE_OWNER), MT_MSG_ECHO, &replaced, 1));
         if (session->link->self == MT_FEATURE_OWNER)
-            MT_TRY(mt_receive_public(&track->party, mt_side_of(&track->party, MT_MODEL_OWNER), MT_MSG_ECHO, &replaced, 1, false));
+            MT_TRY(mt_receive_public(&track->party, mt_side_of(&track->party, MT_MODEL_OWNER), MT_MSG_ECHO,
+                                     &replaced, 1, false));
         session->replaced = replaced != 0;
         mt_track_tally(track, MT_OFFLINE);
     } else if (order->action == RUN) {
@@ -131,7 +134,8 @@ static mt_status obey(mt_track *track, const command *order) {
     const mt_session_settings *settings = &track->session->settings;
     mt_party *party = &track->party;
     int client = mt_side_of(party, MT_FEATURE_OWNER);
-    if (order->action < FILL || order->action > END || order->rows > track->session->plan.batch || (order->action == RUN && order->rows == 0))
+    if (order->action < FILL || order->action > END || order->rows > track->session->plan.batch ||
+        (order->action == RUN && order->rows == 0))
         return MT_FAIL(MT_CHEAT, "the feature-owner sent a command that is out of range");
     if (order->action == RUN && settings->admit != NULL)
         MT_TRY(settings->admit(settings->context, order->rows));
@@ -146,7 +150,8 @@ static mt_status serve_track(mt_track *track, void *unused) {
     (void)unused;
     for (command order = {0, 0}; order.action != END;) {
         /* A track that fails between batches leaves the others to finish theirs. */
-        MT_TRY(mt_receive_public(&track->party, mt_side_of(&track->party, MT_FEATURE_OWNER), MT_MSG_COMMAND, &order, sizeof order, true));
+        MT_TRY(mt_receive_public(&track->party, mt_side_of(&track->party, MT_FEATURE_OWNER), MT_MSG_COMMAND,
+                                 &order, sizeof order, true));
         mt_track_mark(track);
         MT_TRY(abort_on_failure(track->session, obey(track, &order)));
     }
@@ -166,15 +171,18 @@ static void *run_errand(void *argument) {
     return NULL;
 }
 
-static mt_status on_tracks(mt_session *session, size_t count, mt_status (*work)(mt_track *, void *), void *context) {
+static mt_status on_tracks(mt_session *session, size_t count, mt_status (*work)(mt_track *, void *),
+                           void *context) {
     errand errands[MT_MAX_TRACKS];
     size_t started = 1;
     for (size_t t = 0; t < count; t++)
         errands[t] = (errand){.track = &session->tracks[t], .work = work, .context = context};
-    while (started < count && pthread_create(&errands[started].thread, NULL, run_errand, &errands[started]) == 0)
+    while (started < count &&
+           pthread_create(&errands[started].thread, NULL, run_errand, &errands[started]) == 0)
         started++;
     if (started < count)
-        mt_failure_keep(&session->tracks[0].failure, abort_on_failure(session, MT_FAIL(MT_FAULT, "cannot start a thread")));
+        mt_failure_keep(&session->tracks[0].failure,
+                        abort_on_failure(session, MT_FAIL(MT_FAULT, "cannot start a thread")));
     else if (count > 0)
         run_errand(&errands[0]);
     const mt_failure *worst = &session->tracks[0].failure;
@@ -222,7 +230,8 @@ static mt_status give_plain_order(mt_track *track, void *order) {
 }
 
 mt_status mt_session_fill(mt_session *session, size_t rows) {
-    return on_tracks(session, session->plan.tracks, give_plain_order, &(command){FILL, (uint32_t)MT_MIN(rows, session->plan.batch)});
+    return on_tracks(session, session->plan.tracks, give_plain_order,
+                     &(command){FILL, (uint32_t)MT_MIN(rows, session->plan.batch)});
 }
 
 mt_status mt_session_finish(mt_session *session) {
@@ -247,28 +256,32 @@ static mt_status ask_batches(mt_track *track, void *context) {
     const mt_session *session = track->session;
     for (size_t batch = track->party.track; batch < j->batches; batch += session->plan.tracks) {
         size_t first = batch_start(j, batch);
-        mt_query_io io = {j->cells + first * session->shape.features, session->schema.float32, j->results + first * mt_shape_result_words(&session->shape)};
+        mt_query_io io = {j->cells + first * session->shape.features, session->schema.float32,
+                          j->results + first * mt_shape_result_words(&session->shape)};
         MT_TRY(give_order(track, &(command){RUN, (uint32_t)(batch_start(j, batch + 1) - first)}, &io));
     }
     return MT_OK;
 }
 
 /* Every bit pattern is an answer. An error here would tell a model owner which leaf was reached. */
-static void decode(const mt_session *session, double *answer, double *sums, const uint64_t *words, size_t step) {
+static void decode(const mt_session *session, double *answer, double *sums, const uint64_t *words,
+                   size_t step) {
     const mt_schema *schema = &session->schema;
     if (mt_shape_opens_label(&session->shape)) {
         answer[0] = (double)(words[0] % schema->classes.count);
         return;
     }
     for (size_t i = 0; i < schema->outputs; i++)
-        sums[i] = mt_shape_sums(&session->shape) ? (double)(int64_t)words[i * step] * schema->unit : mt_bits_double(words[i * step]);
+        sums[i] = mt_shape_sums(&session->shape) ? (double)(int64_t)words[i * step] * schema->unit
+                                                 : mt_bits_double(words[i * step]);
     mt_schema_answer(schema, answer, sums);
 }
 
 mt_status mt_session_predict(mt_session *session, double *answers, const double *cells, size_t rows) {
     MT_SCOPE(scope);
     size_t words = mt_shape_result_words(&session->shape), width = mt_answer_width(&session->schema);
-    job j = {cells, rows, mt_ceil_div(rows, session->plan.batch), mt_take(&scope, rows, words * sizeof(uint64_t))};
+    job j = {cells, rows, mt_ceil_div(rows, session->plan.batch),
+             mt_take(&scope, rows, words * sizeof(uint64_t))};
     double *sums = mt_take(&scope, session->shape.outputs, sizeof *sums);
     MT_TRY(abort_on_failure(session, mt_scope_status(&scope)));
     MT_TRY(on_tracks(session, MT_MIN(j.batches, session->plan.tracks), ask_batches, &j));

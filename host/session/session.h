@@ -1,5 +1,5 @@
-/* One session, for any of the three roles: agree, set up, then preprocess and answer on the feature owner's word.
- * After a failure the peers have been told, and all that remains is mt_session_end. */
+/* One session, for any of the three roles: agree, set up, then preprocess and answer on the feature owner's
+ * word. After a failure the peers have been told, and all that remains is mt_session_end. */
 #ifndef MT_SESSION_SESSION_H
 #define MT_SESSION_SESSION_H
 

@@ -19,7 +19,8 @@ static mt_status share_table(mt_checks *checks, const mt_rows *table) {
 
 static mt_status open_tracks(mt_session *session) {
     const mt_layout *layout = &session->model.layout;
-    size_t words = mt_ceil_div(MT_MAX(MT_MAX(layout->walk_bytes, layout->value_bytes), layout->feature_bytes), 8);
+    size_t words =
+        mt_ceil_div(MT_MAX(MT_MAX(layout->walk_bytes, layout->value_bytes), layout->feature_bytes), 8);
     mt_shares alpha = mt_take_shares(&session->memory, words);
     MT_TRY(mt_scope_status(&session->memory));
     MT_TRY(mt_share_random(&session->tracks[0].party, alpha, words));
@@ -27,7 +28,8 @@ static mt_status open_tracks(mt_session *session) {
     MT_TRY(mt_backend_choose(&request, session->cost.widest_scan * session->plan.batch));
     for (mt_track *track = session->tracks; track < session->tracks + session->plan.tracks; track++) {
         track->checks = (mt_checks){.party = &track->party, .alpha = alpha, .words = words};
-        track->selector = (mt_selector){.checks = &track->checks, .source = session->shape.source, .per_row = session->cost.vectors};
+        track->selector = (mt_selector){
+            .checks = &track->checks, .source = session->shape.source, .per_row = session->cost.vectors};
         MT_TRY(mt_backend_open(&track->selector.backend, &request));
         MT_TRY(mt_selector_open(&track->selector, session->plan.batch));
     }
@@ -45,14 +47,16 @@ mt_status mt_session_set_up(mt_session *session) {
     MT_TRY(mt_scope_status(&session->tables));
     MT_TRY(mt_scope_status(&session->memory));
     if (session->link->self == MT_MODEL_OWNER)
-        MT_TRY(mt_tables_write(walk.shares.part[MT_PREVIOUS], values.shares.part[MT_PREVIOUS], session->settings.forest, &model->layout));
+        MT_TRY(mt_tables_write(walk.shares.part[MT_PREVIOUS], values.shares.part[MT_PREVIOUS],
+                               session->settings.forest, &model->layout));
     MT_TRY(share_table(&track->checks, &walk));
     MT_TRY(share_table(&track->checks, &values));
     MT_TRY(mt_check_all(&track->checks));
 
     for (size_t w = 0; w < mt_data_words(&walk); w++)
         for (size_t tree = 0; tree < trees; tree++)
-            mt_copy_shares(mt_shares_at(mt_row_word(&model->roots, w), tree), mt_shares_at(mt_row_word(&walk, w), tree * rows), 1);
+            mt_copy_shares(mt_shares_at(mt_row_word(&model->roots, w), tree),
+                           mt_shares_at(mt_row_word(&walk, w), tree * rows), 1);
     mt_backend *backend = track->selector.backend;
     MT_TRY(mt_shared_table_load(backend, &model->walk, &walk, trees));
     MT_TRY(mt_shared_table_load(backend, &model->values, &values, trees));

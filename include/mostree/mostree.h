@@ -1,12 +1,12 @@
 /* Mostree: private inference on decision trees among three parties.
  *
- * Functions that can fail return one of the statuses below and leave a line of text in mostree_error(). Arguments
- * come in one order: the handle, outputs, inputs. A handle serves one thread at a time unless a function says
- * otherwise. Every `free` takes NULL. `options` may be NULL for the defaults, and is copied.
+ * Functions that can fail return one of the statuses below and leave a line of text in mostree_error().
+ * Arguments come in one order: the handle, outputs, inputs. A handle serves one thread at a time unless a
+ * function says otherwise. Every `free` takes NULL. `options` may be NULL for the defaults, and is copied.
  *
- * Cells are doubles, row after row, in the model's order of features. NaN is a missing value, and a category is its
- * number. An answer is mostree_schema_width() doubles: a regression's outputs; or a class number, followed under
- * reveal=scores by each class's probability. */
+ * Cells are doubles, row after row, in the model's order of features. NaN is a missing value, and a category is
+ * its number. An answer is mostree_schema_width() doubles: a regression's outputs; or a class number, followed
+ * under reveal=scores by each class's probability. */
 #ifndef MOSTREE_MOSTREE_H
 #define MOSTREE_MOSTREE_H
 
@@ -48,7 +48,8 @@ enum { MOSTREE_PUBLIC_KEY_SIZE = 73 };
 
 /* Writes a private key to `path`, and gives its public key as a cluster file spells it. */
 int mostree_keygen(char public_key[MOSTREE_PUBLIC_KEY_SIZE], const char *path);
-/* For a trial: writes cluster.ini and all three keys. An address is HOST:PORT, or NULL for a loopback default. */
+/* For a trial: writes cluster.ini and all three keys. An address is HOST:PORT, or NULL for a loopback default.
+ */
 int mostree_init(const char *directory, const char *model_owner, const char *feature_owner, const char *helper);
 
 /* ---- What goes into a model and what comes out. A schema belongs to its model or session. ---- */
@@ -85,8 +86,10 @@ void mostree_model_free(mostree_model *model);
 typedef struct mostree_server mostree_server;
 
 /* Loads the model, which is NULL for the helper, and starts to listen. */
-int mostree_server_open(mostree_server **server, const char *cluster, const char *key, const char *model, const mostree_options *options);
-/* Serves one feature owner after another until it is stopped. A session that fails is logged to standard error. */
+int mostree_server_open(mostree_server **server, const char *cluster, const char *key, const char *model,
+                        const mostree_options *options);
+/* Serves one feature owner after another until it is stopped. A session that fails is logged to standard error.
+ */
 int mostree_server_run(mostree_server *server);
 /* From any thread: makes mostree_server_run return once the batches under way are answered. */
 void mostree_server_stop(mostree_server *server);
@@ -101,21 +104,26 @@ void mostree_server_free(mostree_server *server);
 typedef struct mostree_session mostree_session;
 
 /* Reads the files and starts to listen, but does not connect yet. */
-int mostree_session_open(mostree_session **session, const char *cluster, const char *key, const mostree_options *options);
-/* Drops the current session, if any, with its schema, and meets the two servers anew. Waits up to the timeout. */
+int mostree_session_open(mostree_session **session, const char *cluster, const char *key,
+                         const mostree_options *options);
+/* Drops the current session, if any, with its schema, and meets the two servers anew. Waits up to the timeout.
+ */
 int mostree_session_connect(mostree_session *session);
 /* For trials: runs `program`, the mostree program, as the other two parties on this machine, and connects. */
-int mostree_session_local(mostree_session **session, const char *program, const char *model, const mostree_options *options);
+int mostree_session_local(mostree_session **session, const char *program, const char *model,
+                          const mostree_options *options);
 /* NULL until connected. */
 const mostree_schema *mostree_session_schema(const mostree_session *session);
-/* Shares the model, laid out for about `rows` rows at once. With `keep_warm`, more calls are expected, and an idle
- * session preprocesses for them in the background. Optional: the first prediction does it, keeping warm. */
+/* Shares the model, laid out for about `rows` rows at once. With `keep_warm`, more calls are expected, and an
+ * idle session preprocesses for them in the background. Optional: the first prediction does it, keeping warm.
+ */
 int mostree_session_prepare(mostree_session *session, size_t rows, int keep_warm);
 /* Gives all the answers or none. After a failure only connecting anew, or freeing, is of use. */
 int mostree_session_predict(mostree_session *session, double *answers, const double *cells, size_t rows);
 /* From CSV to CSV, in batches. "-" is standard input or output. Answers written before a failure are right. */
 int mostree_session_predict_file(mostree_session *session, const char *output, const char *input);
-/* Fails if the session has. `replaced` becomes 1 once a warm session has heard that a newer model awaits the next. */
+/* Fails if the session has. `replaced` becomes 1 once a warm session has heard that a newer model awaits the
+ * next. */
 int mostree_session_check(mostree_session *session, int *replaced);
 /* Says goodbye, and writes the statistics if the options ask for them. */
 int mostree_session_finish(mostree_session *session);

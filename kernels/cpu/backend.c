@@ -40,7 +40,8 @@ static mt_status create_keys(mt_backend *backend, mt_keys *keys) {
     return keys->data != NULL ? MT_OK : MT_OUT_OF_MEMORY();
 }
 
-static mt_status write_keys(mt_backend *backend, mt_keys *keys, size_t first, size_t count, const mt_block *data) {
+static mt_status write_keys(mt_backend *backend, mt_keys *keys, size_t first, size_t count,
+                            const mt_block *data) {
     (void)backend;
     size_t blocks = mt_key_blocks(keys->kind, keys->bits);
     memcpy(keys->data + first * blocks, data, count * blocks * sizeof *data);
@@ -75,7 +76,8 @@ static mt_status run_tasks(task *tasks, size_t count) {
 
 static mt_status select_rows(mt_backend *backend, uint64_t *out, const mt_selection *selection) {
     cpu_backend *cpu = (cpu_backend *)backend;
-    size_t vectors = selection->table->groups * selection->per_group, results = vectors * selection->table->words;
+    size_t vectors = selection->table->groups * selection->per_group,
+           results = vectors * selection->table->words;
     size_t rows = mt_selection_rows(selection), tiles = mt_ceil_div(rows, MT_TILE_ROWS);
     size_t bundles = mt_ceil_div(vectors, MT_BUNDLE);
     /* Threads that split the rows each need sums of their own; threads that split the vectors do not. */
@@ -90,7 +92,8 @@ static mt_status select_rows(mt_backend *backend, uint64_t *out, const mt_select
         t->failure.status = MT_OK;
         t->out = by_rows && i > 0 ? mt_take(&scope, results, sizeof *out) : out;
         t->portion = by_rows ? (mt_portion){0, vectors, tiles * i / count, tiles * (i + 1) / count}
-                             : (mt_portion){bundles * i / count * MT_BUNDLE, MT_MIN(bundles * (i + 1) / count * MT_BUNDLE, vectors), 0, tiles};
+                             : (mt_portion){bundles * i / count * MT_BUNDLE,
+                                            MT_MIN(bundles * (i + 1) / count * MT_BUNDLE, vectors), 0, tiles};
     }
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(run_tasks(cpu->tasks, count));
@@ -109,7 +112,8 @@ static void close_backend(mt_backend *backend) {
 }
 
 mt_status mt_cpu_open(mt_backend **backend, const mt_cpu_variant *variant, unsigned threads) {
-    static const mt_backend_ops ops = {load_table, unload_table, create_keys, write_keys, destroy_keys, select_rows, close_backend, false};
+    static const mt_backend_ops ops = {load_table,   unload_table, create_keys,   write_keys,
+                                       destroy_keys, select_rows,  close_backend, false};
     size_t count = MT_MAX(threads, 1U);
     cpu_backend *cpu = mt_alloc(1, sizeof *cpu + count * sizeof(task));
     if (cpu == NULL)

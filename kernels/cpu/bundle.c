@@ -53,7 +53,8 @@ static void shift_plain(mt_bundle *bundle) {
 
 void mt_bundle_load(mt_bundle *bundle, const mt_selection *selection) {
     const mt_keys *keys = selection->keys;
-    size_t blocks = mt_key_blocks(keys->kind, keys->bits), slot = (selection->first + bundle->first) % keys->capacity;
+    size_t blocks = mt_key_blocks(keys->kind, keys->bits),
+           slot = (selection->first + bundle->first) % keys->capacity;
     bundle->kind = keys->kind;
     bundle->levels = mt_key_levels(keys->bits);
     bundle->next_tile = 0;
@@ -73,7 +74,8 @@ void mt_bundle_load(mt_bundle *bundle, const mt_selection *selection) {
         shift_plain(bundle);
 }
 
-mt_status mt_bundle_expand(mt_bundle *bundle, mt_block **leaves, size_t tile, mt_block *spare, const mt_expand_kernels *kernels, mt_dpf *dpf) {
+mt_status mt_bundle_expand(mt_bundle *bundle, mt_block **leaves, size_t tile, mt_block *spare,
+                           const mt_expand_kernels *kernels, mt_dpf *dpf) {
     size_t lanes = bundle->lanes;
     if (bundle->kind == MT_KEYS_PLAIN) {
         *leaves = bundle->memory + tile * MT_TILE_LEAVES * lanes;

@@ -5,7 +5,7 @@
 
 #include "kernels/cpu/cpu.h"
 
-enum { MT_TILE_LEVELS = 4, MT_TILE_LEAVES = 1 << MT_TILE_LEVELS, MT_TILE_ROWS = MT_TILE_LEAVES * MT_LEAF_ROWS };
+enum { MT_TILE_LEVELS = 5, MT_TILE_LEAVES = 1 << MT_TILE_LEVELS, MT_TILE_ROWS = MT_TILE_LEAVES * MT_LEAF_ROWS };
 
 typedef struct {
     mt_key_kind kind;
@@ -25,7 +25,9 @@ size_t mt_bundle_blocks(const mt_keys *keys, size_t lanes);
 /* `first`, `count`, `lanes` and `memory` are set already. */
 void mt_bundle_load(mt_bundle *bundle, const mt_selection *selection);
 
-/* Sets `leaves` to the tile's leaves, which the caller may change. `spare` holds two tiles of MT_BUNDLE lanes. */
-MT_CHECKED mt_status mt_bundle_expand(mt_bundle *bundle, mt_block **leaves, size_t tile, mt_block *spare, const mt_expand_kernels *kernels, mt_dpf *dpf);
+/* Sets `leaves` to the tile's leaves, which the caller may change. `spare` holds two tiles of MT_BUNDLE lanes.
+ */
+MT_CHECKED mt_status mt_bundle_expand(mt_bundle *bundle, mt_block **leaves, size_t tile, mt_block *spare,
+                                      const mt_expand_kernels *kernels, mt_dpf *dpf);
 
 #endif

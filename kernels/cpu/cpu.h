@@ -11,9 +11,12 @@
 enum { MT_BUNDLE = 64, MT_BUNDLE_MIN = 4 };
 
 typedef struct {
-    /* `level` is three rows of `lanes` blocks: the left corrections, the right ones, and masks that swap children. */
-    mt_status (*branch)(mt_dpf *dpf, mt_block *children, const mt_block *parents, size_t nodes, size_t lanes, const mt_block *level);
-    mt_status (*finish)(mt_dpf *dpf, mt_block *leaves, const mt_block *parents, size_t nodes, size_t lanes, const mt_block *corrections);
+    /* `level` is three rows of `lanes` blocks: the left corrections, the right ones, and masks that swap
+     * children. */
+    mt_status (*branch)(mt_dpf *dpf, mt_block *children, const mt_block *parents, size_t nodes, size_t lanes,
+                        const mt_block *level);
+    mt_status (*finish)(mt_dpf *dpf, mt_block *leaves, const mt_block *parents, size_t nodes, size_t lanes,
+                        const mt_block *corrections);
 } mt_expand_kernels;
 
 /* Many vectors against one table, as a product of matrices over GF(2). Always MT_BUNDLE lanes. */

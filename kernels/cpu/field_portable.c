@@ -2,7 +2,8 @@
 
 __extension__ typedef unsigned __int128 wide;
 
-/* Integer products of every fifth bit: at most 13 terms meet in a place, so no carry reaches the next one kept. */
+/* Integer products of every fifth bit: at most 13 terms meet in a place, so no carry reaches the next one kept.
+ */
 static wide carryless(uint64_t x, uint64_t y) {
     const uint64_t comb = 0x1084210842108421;
     const wide wide_comb = (wide)comb << 65 | comb;

@@ -1,10 +1,12 @@
-/* Kernels in plain C. There is no matrix product here: without a byte shuffle, its tables would be indexed by secrets. */
+/* Kernels in plain C. There is no matrix product here: without a byte shuffle, its tables would be indexed by
+ * secrets. */
 #include "base/memory.h"
 #include "kernels/cpu/cpu.h"
 
 enum { PIECE = 256 };
 
-static mt_status branch(mt_dpf *dpf, mt_block *children, const mt_block *parents, size_t nodes, size_t lanes, const mt_block *level) {
+static mt_status branch(mt_dpf *dpf, mt_block *children, const mt_block *parents, size_t nodes, size_t lanes,
+                        const mt_block *level) {
     mt_block raw[2][PIECE];
     size_t total = nodes * lanes;
     for (size_t start = 0; start < total; start += PIECE) {
@@ -26,10 +28,12 @@ static mt_status branch(mt_dpf *dpf, mt_block *children, const mt_block *parents
     return MT_OK;
 }
 
-static mt_status finish(mt_dpf *dpf, mt_block *leaves, const mt_block *parents, size_t nodes, size_t lanes, const mt_block *corrections) {
+static mt_status finish(mt_dpf *dpf, mt_block *leaves, const mt_block *parents, size_t nodes, size_t lanes,
+                        const mt_block *corrections) {
     MT_TRY(mt_dpf_generate(dpf, MT_DPF_LEAF, leaves, parents, nodes * lanes));
     for (size_t i = 0; i < nodes * lanes; i++)
-        leaves[i] = mt_block_xor(leaves[i], mt_block_and(corrections[i & (lanes - 1)], mt_spread(parents[i].low)));
+        leaves[i] =
+            mt_block_xor(leaves[i], mt_block_and(corrections[i & (lanes - 1)], mt_spread(parents[i].low)));
     return MT_OK;
 }
 
@@ -49,7 +53,8 @@ void mt_permute_portable(mt_block *leaves, size_t nodes, size_t lanes, const uin
     for (size_t i = 0; i < nodes * lanes; i++) {
         uint64_t shift = shifts[i & (lanes - 1)];
         uint64_t swap = (leaves[i].low ^ leaves[i].high) & mt_spread(shift >> 6);
-        leaves[i] = (mt_block){permute_word(leaves[i].low ^ swap, shift), permute_word(leaves[i].high ^ swap, shift)};
+        leaves[i] =
+            (mt_block){permute_word(leaves[i].low ^ swap, shift), permute_word(leaves[i].high ^ swap, shift)};
     }
 }
 

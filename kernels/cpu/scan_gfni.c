@@ -16,11 +16,13 @@ static vec identity(void) {
 }
 
 void mt_permute_gfni(mt_block *leaves, size_t nodes, size_t lanes, const uint64_t *shifts) {
-    const vec counting = _mm512_broadcast_i32x4(_mm_setr_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15));
+    const vec counting =
+        _mm512_broadcast_i32x4(_mm_setr_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15));
     const long long second = 0x0808080808080808;
     const vec to_lanes = _mm512_set_epi64(3 * second, 3 * second, 2 * second, 2 * second, second, second, 0, 0);
     for (size_t lane = 0; lane < lanes; lane += 4) {
-        vec shift = _mm512_permutexvar_epi8(to_lanes, _mm512_broadcast_i64x4(_mm256_loadu_si256((const __m256i *)(shifts + lane))));
+        vec shift = _mm512_permutexvar_epi8(
+            to_lanes, _mm512_broadcast_i64x4(_mm256_loadu_si256((const __m256i *)(shifts + lane))));
         vec byte_order = counting ^ (_mm512_srli_epi16(shift, 3) & _mm512_set1_epi8(15));
         vec bit_order = _mm512_shuffle_epi8(identity(), counting ^ (shift & _mm512_set1_epi8(7)));
         for (size_t node = 0; node < nodes; node++) {
@@ -46,7 +48,9 @@ static void transpose(uint8_t *columns, const mt_block *leaves, size_t nodes) {
     for (size_t node = 0; node < nodes; node++) {
         vec bytes[16];
         transpose_bytes(bytes, (const vec *)leaves + 16 * node);
-        UNROLL for (size_t b = 0; b < 16; b++)((vec *)columns)[16 * node + b] = bytes[b];
+        UNROLL
+        for (size_t b = 0; b < 16; b++)
+            ((vec *)columns)[16 * node + b] = bytes[b];
     }
 }
 
@@ -63,14 +67,23 @@ static void multiply(uint8_t *sums, const uint8_t *prepared, const uint8_t *colu
     const vec *choices = (const vec *)columns;
     const long long *matrices = (const long long *)prepared;
     vec total[8];
-    UNROLL for (size_t b = 0; b < 8; b++) total[b] = ((vec *)sums)[b];
+    UNROLL
+    for (size_t b = 0; b < 8; b++)
+        total[b] = ((vec *)sums)[b];
     for (; rows >= 16; rows -= 16, choices += 2, matrices += 16) {
-        UNROLL for (size_t b = 0; b < 8; b++) total[b] = _mm512_ternarylogic_epi64(total[b], product(choices[0], matrices[b]), product(choices[1], matrices[8 + b]), XOR_OF_THREE);
+        UNROLL
+        for (size_t b = 0; b < 8; b++)
+            total[b] = _mm512_ternarylogic_epi64(total[b], product(choices[0], matrices[b]),
+                                                 product(choices[1], matrices[8 + b]), XOR_OF_THREE);
     }
     if (rows > 0) {
-        UNROLL for (size_t b = 0; b < 8; b++) total[b] ^= product(choices[0], matrices[b]);
+        UNROLL
+        for (size_t b = 0; b < 8; b++)
+            total[b] ^= product(choices[0], matrices[b]);
     }
-    UNROLL for (size_t b = 0; b < 8; b++)((vec *)sums)[b] = total[b];
+    UNROLL
+    for (size_t b = 0; b < 8; b++)
+        ((vec *)sums)[b] = total[b];
 }
 
 const mt_matrix_kernels mt_matrix_gfni = {8, (size_t)16 * MT_BUNDLE, 4, 6, prepare, transpose, multiply};

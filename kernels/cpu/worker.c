@@ -36,7 +36,8 @@ static mt_status lay_out_scratch(pass *p) {
     size_t vectors = p->portion->end_vector - p->portion->first_vector, words = p->selection->table->words;
     size_t lanes = p->matrix != NULL ? MT_BUNDLE : mt_bundle_lanes(MT_MIN(vectors, (size_t)MT_BUNDLE));
     p->bundle_blocks = mt_bundle_blocks(p->selection->keys, lanes);
-    p->max_bundles = p->matrix == NULL ? 1 : MT_MIN(mt_ceil_div(STATE_BLOCKS, p->bundle_blocks), (size_t)MAX_BUNDLES);
+    p->max_bundles =
+        p->matrix == NULL ? 1 : MT_MIN(mt_ceil_div(STATE_BLOCKS, p->bundle_blocks), (size_t)MAX_BUNDLES);
     size_t sizes[] = {p->max_bundles * p->bundle_blocks * sizeof(mt_block),
                       (size_t)2 * MT_TILE_LEAVES * MT_BUNDLE * sizeof(mt_block),
                       p->max_bundles * words * SUM_BYTES,
@@ -96,7 +97,8 @@ static mt_status add_tile(pass *p, size_t index, size_t tile) {
     if (p->matrix != NULL) {
         p->matrix->transpose(p->columns, leaves, nodes);
         for (size_t w = 0; w < columns.words; w++)
-            p->matrix->multiply(sums + w * SUM_BYTES, p->prepared + w * rows * p->matrix->prepared_bytes, p->columns, rows);
+            p->matrix->multiply(sums + w * SUM_BYTES, p->prepared + w * rows * p->matrix->prepared_bytes,
+                                p->columns, rows);
         return MT_OK;
     }
     for (size_t lane = 0; lane < bundle->count; lane++) {
@@ -161,7 +163,8 @@ static mt_status run_vectors(pass *p, size_t first, size_t end) {
     return MT_OK;
 }
 
-mt_status mt_worker_run(mt_worker *worker, uint64_t *out, const mt_selection *selection, const mt_portion *portion) {
+mt_status mt_worker_run(mt_worker *worker, uint64_t *out, const mt_selection *selection,
+                        const mt_portion *portion) {
     const mt_matrix_kernels *matrix = worker->variant->matrix;
     pass p = {.worker = worker, .selection = selection, .portion = portion};
     p.out = out;

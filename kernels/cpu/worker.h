@@ -19,6 +19,7 @@ typedef struct {
 size_t mt_selection_rows(const mt_selection *selection);
 
 /* XORs the portion's results onto `out`. */
-MT_CHECKED mt_status mt_worker_run(mt_worker *worker, uint64_t *out, const mt_selection *selection, const mt_portion *portion);
+MT_CHECKED mt_status mt_worker_run(mt_worker *worker, uint64_t *out, const mt_selection *selection,
+                                   const mt_portion *portion);
 
 #endif

@@ -1,5 +1,5 @@
-/* The GPU behind the back-end interface. Tables and keys stay on the device; a selection sends only shifts up and
- * rows down, through buffers that are allocated once. */
+/* The GPU behind the back-end interface. Tables and keys stay on the device; a selection sends only shifts up
+ * and rows down, through buffers that are allocated once. */
 #include "kernels/cuda/select.cuh"
 
 #include <algorithm>
@@ -55,7 +55,10 @@ mt_status allocate(const gpu_backend *gpu, void **memory, size_t size) {
     if (error != cudaErrorMemoryAllocation)
         return status_of(error, "to allocate");
     (void)cudaGetLastError();
-    return MT_FAIL(MT_FAULT, "the GPU is out of memory, asked for %zu MiB; lower --batch or --stride, or use --backend cpu", mt_ceil_div(size, 1 << 20));
+    return MT_FAIL(
+        MT_FAULT,
+        "the GPU is out of memory, asked for %zu MiB; lower --batch or --stride, or use --backend cpu",
+        mt_ceil_div(size, 1 << 20));
 }
 
 /* Clean-up goes on whatever fails. It keeps the message of the failure that led to it. */
@@ -79,7 +82,9 @@ mt_status upload(const gpu_backend *gpu, void *to, const void *from, size_t size
     for (size_t done = 0; done < size; done += gpu->staging_size) {
         size_t piece = std::min(size - done, gpu->staging_size);
         memcpy(gpu->pinned, static_cast<const uint8_t *>(from) + done, piece);
-        CUDA_TRY(cudaMemcpyAsync(static_cast<uint8_t *>(to) + done, gpu->pinned, piece, cudaMemcpyHostToDevice, gpu->stream), "to copy");
+        CUDA_TRY(cudaMemcpyAsync(static_cast<uint8_t *>(to) + done, gpu->pinned, piece, cudaMemcpyHostToDevice,
+                                 gpu->stream),
+                 "to copy");
         MT_TRY(wait(gpu));
     }
     return MT_OK;
@@ -113,7 +118,8 @@ mt_status create_keys(mt_backend *backend, mt_keys *keys) {
 }
 
 mt_status write_keys(mt_backend *backend, mt_keys *keys, size_t first, size_t count, const mt_block *data) {
-    return upload(gpu_of(backend), keys->data + first * mt_key_blocks(keys->kind, keys->bits), data, count * key_size(keys));
+    return upload(gpu_of(backend), keys->data + first * mt_key_blocks(keys->kind, keys->bits), data,
+                  count * key_size(keys));
 }
 
 void destroy_keys(mt_backend *backend, mt_keys *keys) {
@@ -122,7 +128,8 @@ void destroy_keys(mt_backend *backend, mt_keys *keys) {
 }
 
 /* Only a benchmark waits between the stages. */
-mt_status end_stage(const gpu_backend *gpu, mt_stage_times *times, double mt_stage_times::*stage, double *since) {
+mt_status end_stage(const gpu_backend *gpu, mt_stage_times *times, double mt_stage_times::*stage,
+                    double *since) {
     if (times == nullptr)
         return MT_OK;
     MT_TRY(wait(gpu));
@@ -133,7 +140,8 @@ mt_status end_stage(const gpu_backend *gpu, mt_stage_times *times, double mt_sta
 }
 
 /* Both staging buffers hold the tile's sums and then its shifts. */
-mt_status select_tile(const gpu_backend *gpu, uint64_t *out, const mt_selection *selection, size_t start, size_t count) {
+mt_status select_tile(const gpu_backend *gpu, uint64_t *out, const mt_selection *selection, size_t start,
+                      size_t count) {
     const mt_table *table = selection->table;
     const mt_keys *keys = selection->keys;
     size_t sums_size = count * table->words * sizeof(uint64_t);
@@ -141,21 +149,38 @@ mt_status select_tile(const gpu_backend *gpu, uint64_t *out, const mt_selection 
     uint32_t *shifts = reinterpret_cast<uint32_t *>(gpu->pinned + sums_size);
     for (size_t i = 0; i < count; i++)
         shifts[i] = (uint32_t)selection->shifts[start + i];
-    CUDA_TRY(cudaMemcpyAsync(gpu->staging + sums_size, shifts, count * sizeof *shifts, cudaMemcpyHostToDevice, gpu->stream), "to copy");
+    CUDA_TRY(cudaMemcpyAsync(gpu->staging + sums_size, shifts, count * sizeof *shifts, cudaMemcpyHostToDevice,
+                             gpu->stream),
+             "to copy");
     MT_TRY(end_stage(gpu, selection->times, &mt_stage_times::transfer, &since));
 
-    mt_device_job job = {gpu->aes, table->data, table->groups * table->rows, table->rows, std::min(table->rows, (size_t)1 << keys->bits), table->words,
-                         reinterpret_cast<const uint4 *>(keys->data), mt_key_blocks(keys->kind, keys->bits), keys->capacity, selection->first + start,
-                         mt_key_levels(keys->bits), keys->kind == MT_KEYS_DPF, start, count, selection->per_group,
-                         reinterpret_cast<const uint32_t *>(gpu->staging + sums_size), reinterpret_cast<unsigned long long *>(gpu->staging)};
+    mt_device_job job = {gpu->aes,
+                         table->data,
+                         table->groups * table->rows,
+                         table->rows,
+                         std::min(table->rows, (size_t)1 << keys->bits),
+                         table->words,
+                         reinterpret_cast<const uint4 *>(keys->data),
+                         mt_key_blocks(keys->kind, keys->bits),
+                         keys->capacity,
+                         selection->first + start,
+                         mt_key_levels(keys->bits),
+                         keys->kind == MT_KEYS_DPF,
+                         start,
+                         count,
+                         selection->per_group,
+                         reinterpret_cast<const uint32_t *>(gpu->staging + sums_size),
+                         reinterpret_cast<unsigned long long *>(gpu->staging)};
     CUDA_TRY(cudaMemsetAsync(gpu->staging, 0, sums_size, gpu->stream), "to clear");
     CUDA_TRY(mt_launch_select(job, gpu->processors, gpu->stream), "to launch");
     MT_TRY(end_stage(gpu, selection->times, &mt_stage_times::scan, &since));
 
-    CUDA_TRY(cudaMemcpyAsync(gpu->pinned, gpu->staging, sums_size, cudaMemcpyDeviceToHost, gpu->stream), "to copy");
+    CUDA_TRY(cudaMemcpyAsync(gpu->pinned, gpu->staging, sums_size, cudaMemcpyDeviceToHost, gpu->stream),
+             "to copy");
     MT_TRY(wait(gpu));
     for (size_t w = 0; w < table->words; w++)
-        memcpy(out + w * table->groups * selection->per_group + start, gpu->pinned + w * count * sizeof *out, count * sizeof *out);
+        memcpy(out + w * table->groups * selection->per_group + start, gpu->pinned + w * count * sizeof *out,
+               count * sizeof *out);
     return end_stage(gpu, selection->times, &mt_stage_times::transfer, &since);
 }
 
@@ -207,7 +232,8 @@ mt_status start(gpu_backend *gpu) {
     if (gpu->device >= devices)
         return MT_FAIL(MT_FAULT, "there is no device %d; CUDA sees %d", gpu->device, devices);
     MT_TRY(enter(gpu));
-    CUDA_TRY(cudaDeviceGetAttribute(&gpu->processors, cudaDevAttrMultiProcessorCount, gpu->device), "to ask about the device");
+    CUDA_TRY(cudaDeviceGetAttribute(&gpu->processors, cudaDevAttrMultiProcessorCount, gpu->device),
+             "to ask about the device");
     CUDA_TRY(cudaMemGetInfo(&free_bytes, &all_bytes), "to ask about memory");
     CUDA_TRY(cudaStreamCreateWithFlags(&gpu->stream, cudaStreamNonBlocking), "to open a stream");
     gpu->staging_size = std::clamp(free_bytes / STAGING_SHARE, LEAST_STAGING, MOST_STAGING) / 256 * 256;
@@ -219,7 +245,8 @@ mt_status start(gpu_backend *gpu) {
 } // namespace
 
 mt_status mt_cuda_open(mt_backend **backend, int device) {
-    static const mt_backend_ops ops = {load_table, unload_table, create_keys, write_keys, destroy_keys, select_rows, close_backend, true};
+    static const mt_backend_ops ops = {load_table,   unload_table, create_keys,   write_keys,
+                                       destroy_keys, select_rows,  close_backend, true};
     gpu_backend *gpu = static_cast<gpu_backend *>(mt_alloc(1, sizeof *gpu));
     if (gpu == nullptr)
         return MT_OUT_OF_MEMORY();

@@ -48,20 +48,24 @@ template <bool DPF> DEVICE const shared_aes *prepare_aes(const mt_device_job &jo
     }
 }
 
-/* A thread for each vector. The block stages one leaf's rows in shared memory, and all its threads read them at once,
- * so one read of the table serves THREADS vectors. blockIdx.x: a run of one group's vectors; y: a span of leaves. */
-template <bool DPF> __global__ void __launch_bounds__(THREADS, 2) select_many(mt_device_job job, uint32_t span) {
+/* A thread for each vector. The block stages one leaf's rows in shared memory, and all its threads read them at
+ * once, so one read of the table serves THREADS vectors. blockIdx.x: a run of one group's vectors; y: a span of
+ * leaves. */
+template <bool DPF>
+__global__ void __launch_bounds__(THREADS, 2) select_many(mt_device_job job, uint32_t span) {
     __shared__ uint64_t tile[LEAF_ROWS][PASS_WORDS];
     const shared_aes *aes = prepare_aes<DPF>(job);
     size_t runs = ceil_div(job.per_group, THREADS), group = job.start / job.per_group + blockIdx.x / runs;
-    size_t member = blockIdx.x % runs * THREADS + threadIdx.x, vector = group * job.per_group + member - job.start;
+    size_t member = blockIdx.x % runs * THREADS + threadIdx.x,
+           vector = group * job.per_group + member - job.start;
     bool active = member < job.per_group && vector < job.count;
     leaf_walker<DPF> walker(job, active ? vector : 0);
     uint64_t sums[PASS_WORDS] = {};
     uint32_t first = blockIdx.y * span, end = (uint32_t)smaller(first + span, ceil_div(job.rows, LEAF_ROWS));
     for (uint32_t leaf = first; leaf < end; leaf++) {
         for (unsigned i = threadIdx.x; i < LEAF_ROWS * PASS_WORDS; i += THREADS)
-            tile[i % LEAF_ROWS][i / LEAF_ROWS] = read_cell(job, group, i / LEAF_ROWS, (size_t)leaf * LEAF_ROWS + i % LEAF_ROWS);
+            tile[i % LEAF_ROWS][i / LEAF_ROWS] =
+                read_cell(job, group, i / LEAF_ROWS, (size_t)leaf * LEAF_ROWS + i % LEAF_ROWS);
         __syncthreads(); /* barrier: tile written */
         if (active) {
             uint4 bits = walker.next(aes, leaf, leaf > first);
@@ -81,12 +85,14 @@ template <bool DPF> __global__ void __launch_bounds__(THREADS, 2) select_many(mt
         add_sums(job, vector, sums);
 }
 
-/* A warp for each vector and each `holders` spans of leaves. That many lanes expand a span each; then the warp takes
- * their leaves in turn, a lane to a row, so that its loads are coalesced. */
-template <bool DPF> __global__ void __launch_bounds__(THREADS, 2) select_few(mt_device_job job, uint32_t span, unsigned holders) {
+/* A warp for each vector and each `holders` spans of leaves. That many lanes expand a span each; then the warp
+ * takes their leaves in turn, a lane to a row, so that its loads are coalesced. */
+template <bool DPF>
+__global__ void __launch_bounds__(THREADS, 2) select_few(mt_device_job job, uint32_t span, unsigned holders) {
     const shared_aes *aes = prepare_aes<DPF>(job);
     size_t leaves = ceil_div(job.rows, LEAF_ROWS), warp = ((size_t)blockIdx.x * THREADS + threadIdx.x) / WARP;
-    size_t vector = warp % job.count, first = warp / job.count * holders * span, group = (job.start + vector) / job.per_group;
+    size_t vector = warp % job.count, first = warp / job.count * holders * span,
+           group = (job.start + vector) / job.per_group;
     unsigned lane = threadIdx.x % WARP;
     if (first >= leaves)
         return;
@@ -94,8 +100,10 @@ template <bool DPF> __global__ void __launch_bounds__(THREADS, 2) select_few(mt_
     uint64_t sums[PASS_WORDS] = {};
     for (uint32_t step = 0; step < span; step++) {
         size_t own = first + (size_t)lane * span + step;
-        uint4 held = lane < holders && own < leaves ? walker.next(aes, (uint32_t)own, step > 0) : make_uint4(0, 0, 0, 0);
-        for (size_t holder = 0, leaf = first + step; holder < holders && leaf < leaves; holder++, leaf += span) {
+        uint4 held =
+            lane < holders && own < leaves ? walker.next(aes, (uint32_t)own, step > 0) : make_uint4(0, 0, 0, 0);
+        for (size_t holder = 0, leaf = first + step; holder < holders && leaf < leaves;
+             holder++, leaf += span) {
             uint32_t bits[] = {held.x, held.y, held.z, held.w};
 #pragma unroll
             for (unsigned quarter = 0; quarter < 4; quarter++) {
@@ -118,7 +126,8 @@ template <bool DPF> __global__ void __launch_bounds__(THREADS, 2) select_few(mt_
 
 /* Spans are as long as they can be while the device stays full, since each starts again from the root. */
 cudaError_t mt_launch_select(const mt_device_job &job, int processors, cudaStream_t stream) {
-    size_t leaves = ceil_div(job.rows, LEAF_ROWS), passes = ceil_div(job.words, PASS_WORDS), wanted = BLOCKS_PER_PROCESSOR * processors;
+    size_t leaves = ceil_div(job.rows, LEAF_ROWS), passes = ceil_div(job.words, PASS_WORDS),
+           wanted = BLOCKS_PER_PROCESSOR * processors;
     mt_device_job copy = job;
     uint32_t span = 1;
     unsigned holders = WARP;
@@ -126,16 +135,21 @@ cudaError_t mt_launch_select(const mt_device_job &job, int processors, cudaStrea
     if (job.per_group >= MANY_VECTORS) {
         size_t groups = (job.start + job.count - 1) / job.per_group - job.start / job.per_group + 1;
         size_t runs = groups * ceil_div(job.per_group, THREADS);
-        while (span < leaves && (runs * passes * ceil_div(leaves, 2 * span) >= wanted || ceil_div(leaves, span) > LARGEST_GRID_Y))
+        while (span < leaves && (runs * passes * ceil_div(leaves, 2 * span) >= wanted ||
+                                 ceil_div(leaves, span) > LARGEST_GRID_Y))
             span *= 2;
         dim3 grid((unsigned)runs, (unsigned)ceil_div(leaves, span), (unsigned)passes);
-        return cudaLaunchKernel(job.dpf ? select_many<true> : select_many<false>, grid, dim3(THREADS), arguments, 0, stream);
+        return cudaLaunchKernel(job.dpf ? select_many<true> : select_many<false>, grid, dim3(THREADS),
+                                arguments, 0, stream);
     }
-    auto blocks = [&](size_t leaves_per_warp) { return ceil_div(job.count * ceil_div(leaves, leaves_per_warp), THREADS / WARP); };
+    auto blocks = [&](size_t leaves_per_warp) {
+        return ceil_div(job.count * ceil_div(leaves, leaves_per_warp), THREADS / WARP);
+    };
     while (WARP * span < leaves && passes * blocks(2 * WARP * span) >= wanted)
         span *= 2;
     while (span == 1 && holders > 4 && passes * blocks(holders) < wanted)
         holders /= 2;
     dim3 grid((unsigned)blocks(holders * span), 1, (unsigned)passes);
-    return cudaLaunchKernel(job.dpf ? select_few<true> : select_few<false>, grid, dim3(THREADS), arguments, 0, stream);
+    return cudaLaunchKernel(job.dpf ? select_few<true> : select_few<false>, grid, dim3(THREADS), arguments, 0,
+                            stream);
 }

@@ -7,7 +7,8 @@
 #define DEVICE __device__ __forceinline__
 
 constexpr unsigned WARP = 32, LEAF_BITS = 7, LEAF_ROWS = 1U << LEAF_BITS;
-/* A thread keeps this many siblings in registers, and so walks subtrees of 2^SUBTREE_LEVELS leaves depth first. */
+/* A thread keeps this many siblings in registers, and so walks subtrees of 2^SUBTREE_LEVELS leaves depth first.
+ */
 constexpr unsigned SUBTREE_LEVELS = 5;
 enum { LEFT, RIGHT, LEAF };
 
@@ -45,24 +46,29 @@ DEVICE uint32_t rotate(uint32_t word, unsigned bits) {
 }
 
 DEVICE uint32_t mix(const shared_aes &aes, uint32_t a, uint32_t b, uint32_t c, uint32_t d) {
-    return look_up(aes, a, 0) ^ rotate(look_up(aes, b, 1), 8) ^ rotate(look_up(aes, c, 2), 16) ^ rotate(look_up(aes, d, 3), 24);
+    return look_up(aes, a, 0) ^ rotate(look_up(aes, b, 1), 8) ^ rotate(look_up(aes, c, 2), 16) ^
+           rotate(look_up(aes, d, 3), 24);
 }
 
 /* Bytes 1 and 2 of an entry are the plain S-box. */
 DEVICE uint32_t substitute(const shared_aes &aes, uint32_t a, uint32_t b, uint32_t c, uint32_t d) {
-    return (look_up(aes, a, 0) >> 8 & 0xff) | (look_up(aes, b, 1) & 0xff00) | (look_up(aes, c, 2) & 0xff0000) | (look_up(aes, d, 3) << 8 & 0xff000000);
+    return (look_up(aes, a, 0) >> 8 & 0xff) | (look_up(aes, b, 1) & 0xff00) | (look_up(aes, c, 2) & 0xff0000) |
+           (look_up(aes, d, 3) << 8 & 0xff000000);
 }
 
 /* AES(seed) ^ seed, plus the correction if the node's control bit is set. */
 DEVICE uint4 generate(const shared_aes &aes, int cipher, uint4 node, uint4 correction) {
     const uint32_t *key = aes.round_key[cipher];
-    uint4 seed = make_uint4(node.x & ~1U, node.y, node.z, node.w), s = seed ^ make_uint4(key[0], key[1], key[2], key[3]);
+    uint4 seed = make_uint4(node.x & ~1U, node.y, node.z, node.w),
+          s = seed ^ make_uint4(key[0], key[1], key[2], key[3]);
 #pragma unroll 3
     for (int round = 1; round < 10; round++) {
         key += 4;
-        s = make_uint4(mix(aes, s.x, s.y, s.z, s.w) ^ key[0], mix(aes, s.y, s.z, s.w, s.x) ^ key[1], mix(aes, s.z, s.w, s.x, s.y) ^ key[2], mix(aes, s.w, s.x, s.y, s.z) ^ key[3]);
+        s = make_uint4(mix(aes, s.x, s.y, s.z, s.w) ^ key[0], mix(aes, s.y, s.z, s.w, s.x) ^ key[1],
+                       mix(aes, s.z, s.w, s.x, s.y) ^ key[2], mix(aes, s.w, s.x, s.y, s.z) ^ key[3]);
     }
-    s = make_uint4(substitute(aes, s.x, s.y, s.z, s.w) ^ key[4], substitute(aes, s.y, s.z, s.w, s.x) ^ key[5], substitute(aes, s.z, s.w, s.x, s.y) ^ key[6], substitute(aes, s.w, s.x, s.y, s.z) ^ key[7]);
+    s = make_uint4(substitute(aes, s.x, s.y, s.z, s.w) ^ key[4], substitute(aes, s.y, s.z, s.w, s.x) ^ key[5],
+                   substitute(aes, s.z, s.w, s.x, s.y) ^ key[6], substitute(aes, s.w, s.x, s.y, s.z) ^ key[7]);
     return s ^ seed ^ when(node.x, correction);
 }
 
@@ -80,7 +86,8 @@ DEVICE uint32_t permute_word(uint32_t word, uint32_t shift) {
 DEVICE uint4 permute(uint4 leaf, uint32_t shift) {
     leaf = leaf ^ when(shift >> 6, leaf ^ make_uint4(leaf.z, leaf.w, leaf.x, leaf.y));
     leaf = leaf ^ when(shift >> 5, leaf ^ make_uint4(leaf.y, leaf.x, leaf.w, leaf.z));
-    return make_uint4(permute_word(leaf.x, shift), permute_word(leaf.y, shift), permute_word(leaf.z, shift), permute_word(leaf.w, shift));
+    return make_uint4(permute_word(leaf.x, shift), permute_word(leaf.y, shift), permute_word(leaf.z, shift),
+                      permute_word(leaf.w, shift));
 }
 
 /* The leaves of one vector. kernels/dpf.h has the layout of a key. */
@@ -88,7 +95,8 @@ template <bool DPF> struct leaf_walker {
     const uint4 *key;
     uint32_t shift, right_controls;
     unsigned levels;
-    uint4 siblings[SUBTREE_LEVELS]; /* [h]: the later child at height h. Indexed only by constants, to stay in registers */
+    uint4 siblings[SUBTREE_LEVELS]; /* [h]: the later child at height h. Indexed only by constants, to stay in
+                                       registers */
 
     DEVICE leaf_walker(const mt_device_job &job, size_t vector)
         : key(job.keys + (job.first_slot + vector) % job.capacity * job.key_blocks), shift(job.shifts[vector]),
@@ -119,7 +127,8 @@ template <bool DPF> struct leaf_walker {
             unsigned level = levels - 1 - height;
             uint4 for_left = key[2 + level], for_right = for_left;
             for_right.x ^= (for_right.x ^ right_controls >> level) & 1;
-            uint4 left = generate(aes, LEFT, node, for_left), both = left ^ generate(aes, RIGHT, node, for_right);
+            uint4 left = generate(aes, LEFT, node, for_left),
+                  both = left ^ generate(aes, RIGHT, node, for_right);
             /* The shift's high bits swap the children. */
             node = left ^ when((leaf ^ shift >> LEAF_BITS) >> height, both);
 #pragma unroll

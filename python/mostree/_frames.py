@@ -40,10 +40,14 @@ def _column(series: Any, categories: list[str]) -> Any:
     try:
         return series.astype(object).where(series.notna(), np.nan).to_numpy(dtype=np.float64)
     except (TypeError, ValueError):
-        raise BadInputError(f"column {series.name!r} is not numeric, and the model has no names for it") from None
+        raise BadInputError(
+            f"column {series.name!r} is not numeric, and the model has no names for it"
+        ) from None
 
 
-def to_cells(rows: Any, features: int, names: list[str], categories: Callable[[int], list[str]]) -> NDArray[np.float64]:
+def to_cells(
+    rows: Any, features: int, names: list[str], categories: Callable[[int], list[str]]
+) -> NDArray[np.float64]:
     """A frame's columns are found by name if both sides have names. An array holds categories as their codes."""
     frame = hasattr(rows, "iloc") and hasattr(rows, "columns")
     if frame and names and list(rows.columns) != list(range(len(rows.columns))):

@@ -65,7 +65,9 @@ def _histogram_tree(predictor: Any, columns: list[int], cells: dict[int, list[fl
         # An unknown category goes where a missing value does, so that side becomes the unlisted one.
         swap = tree["missing_left"][n]
         known = enumerate(cells[tree["feature"][n]])
-        tree["left_categories"][n] = [cell for code, cell in known if int(bits[code // 32]) >> code % 32 & 1 != swap]
+        tree["left_categories"][n] = [
+            cell for code, cell in known if int(bits[code // 32]) >> code % 32 & 1 != swap
+        ]
         if swap:
             tree["left"][n], tree["right"][n], tree["missing_left"][n] = tree["right"][n], tree["left"][n], 0
     return tree
@@ -80,7 +82,9 @@ def _histogram_boosting(model: Any) -> Document:
             raise BadInputError("categorical features need scikit-learn 1.4 or later")
         # The model sees its categorical columns first, each as codes.
         columns.sort(key=lambda column: not model.is_categorical_[column])
-        for column, seen in zip(columns, model._preprocessor.named_transformers_["encoder"].categories_, strict=False):
+        for column, seen in zip(
+            columns, model._preprocessor.named_transformers_["encoder"].categories_, strict=False
+        ):
             known = [value for value in seen.tolist() if value is not None and value == value]
             named = any(isinstance(value, str) for value in known)
             names[column] = known if named else None
@@ -90,17 +94,33 @@ def _histogram_boosting(model: Any) -> Document:
         for stage in model._predictors
         for output, predictor in enumerate(stage)
     ]
-    boosting = {"link": _LINKS[type(model._loss.link).__name__][0], "base": model._baseline_prediction.ravel().tolist()}
+    boosting = {
+        "link": _LINKS[type(model._loss.link).__name__][0],
+        "base": model._baseline_prediction.ravel().tolist(),
+    }
     return {"input_type": "float64", "category_names": names, "boosting": boosting, "trees": trees}
 
 
 def describe(model: Any) -> Document:
     kinds = {kind.__name__ for kind in type(model).__mro__}
-    if not kinds & {"BaseDecisionTree", "ForestClassifier", "ForestRegressor", "BaseGradientBoosting", "BaseHistGradientBoosting"}:
-        raise BadInputError(f"{type(model).__name__} is not a tree, a forest or gradient boosting; export the tree model alone")
+    if not kinds & {
+        "BaseDecisionTree",
+        "ForestClassifier",
+        "ForestRegressor",
+        "BaseGradientBoosting",
+        "BaseHistGradientBoosting",
+    }:
+        raise BadInputError(
+            f"{type(model).__name__} is not a tree, a forest or gradient boosting; export the tree model alone"
+        )
     if not hasattr(model, "n_features_in_"):
         raise BadInputError(f"this {type(model).__name__} is not fitted")
-    document: Document = {"format": "mostree-forest", "version": 1, "n_features": int(model.n_features_in_), "input_type": "float32"}
+    document: Document = {
+        "format": "mostree-forest",
+        "version": 1,
+        "n_features": int(model.n_features_in_),
+        "input_type": "float32",
+    }
     if hasattr(model, "feature_names_in_"):
         document["feature_names"] = model.feature_names_in_.tolist()
     if hasattr(model, "classes_"):

@@ -62,7 +62,11 @@ class Session:
         with self._lock:
             if not self._free.alive:
                 raise BadInputError("the session is closed")
-            check(library().mostree_session_predict(self._handle, answers.ctypes.data, cells.ctypes.data, len(cells)))
+            check(
+                library().mostree_session_predict(
+                    self._handle, answers.ctypes.data, cells.ctypes.data, len(cells)
+                )
+            )
         return answers
 
     def predict(self, rows: Any) -> NDArray[Any]:
@@ -90,7 +94,9 @@ class Session:
     def __enter__(self) -> "Session":
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
         with contextlib.suppress(Exception) if error else contextlib.nullcontext():
             self.close()
 

@@ -1,5 +1,6 @@
-/* Scripted cheaters. The linker routes some calls through this file, so that a cheater's own state stays consistent
- * with what it sends. Each attack names the check that must stop it, whether or not the spoiled place is visited. */
+/* Scripted cheaters. The linker routes some calls through this file, so that a cheater's own state stays
+ * consistent with what it sends. Each attack names the check that must stop it, whether or not the spoiled
+ * place is visited. */
 #include "kernels/dpf.h"
 #include "select/source.h"
 #include "tests/support/trio.h"
@@ -23,11 +24,15 @@ static const attack attacks[] = {
     {"a zero vector", "dealt vectors", ZERO_VECTOR, .cheater = ANY},
     {"a wrong rdx", "dealt vectors", WRONG_POSITION, .cheater = ANY},
     {"a wrong rdx", "key point", WRONG_POSITION, MT_SOURCE_VDPF, .cheater = ANY},
-    {"a dealt vector with a flipped bit", "dealt vectors", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_KEYS, 0, 0, 0, ANY, MT_PREVIOUS},
-    {"unequal correction words", "correction words", FLIP_MESSAGE, MT_SOURCE_VDPF, MT_MSG_KEYS, 0, 9, 0, ANY, MT_NEXT},
-    {"a bad correction for both", "key proof", FLIP_MESSAGE, MT_SOURCE_VDPF, MT_MSG_KEYS, 0, 9, 0, ANY, BOTH_PEERS},
+    {"a dealt vector with a flipped bit", "dealt vectors", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_KEYS, 0, 0, 0,
+     ANY, MT_PREVIOUS},
+    {"unequal correction words", "correction words", FLIP_MESSAGE, MT_SOURCE_VDPF, MT_MSG_KEYS, 0, 9, 0, ANY,
+     MT_NEXT},
+    {"a bad correction for both", "key proof", FLIP_MESSAGE, MT_SOURCE_VDPF, MT_MSG_KEYS, 0, 9, 0, ANY,
+     BOTH_PEERS},
     {"a shifted d", "dealt vectors", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_KEY_ANSWERS, 0, 0, 0, ANY, BOTH_PEERS},
-    {"another seed for the dealer", "key seed", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_KEY_SEED, 0, 0, 0, ANY, MT_NEXT},
+    {"another seed for the dealer", "key seed", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_KEY_SEED, 0, 0, 0, ANY,
+     MT_NEXT},
     {"a spoiled tag on a leaf", "tags", ADD_ERROR, MT_SOURCE_DPF, MT_MSG_TAGS, 1, 1, ANY, ANY, 0},
     {"a spoiled tag on a padding row", "tags", ADD_ERROR, MT_SOURCE_DPF, MT_MSG_TAGS, 0, 7, ANY, ANY, 0},
     {"a spoiled tag on a feature", "tags", ADD_ERROR, MT_SOURCE_DPF, MT_MSG_TAGS, 2, 1, ANY, ANY, 0},
@@ -41,8 +46,10 @@ static const attack attacks[] = {
     {"a false coin", "opening", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_COIN, 0, 0, 0, ANY, MT_NEXT},
     {"a false shift", "shift", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_SHIFT, 1, 0, 0, ANY, MT_NEXT},
     {"a false result", "result", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_RESULT, 0, 0, 0, MT_HELPER, MT_PREVIOUS},
-    {"two depths", "public numbers", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_SHAPE, 0, 16, 0, MT_MODEL_OWNER, MT_PREVIOUS},
-    {"two commands", "command", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_COMMAND, 1, 4, 0, MT_FEATURE_OWNER, MT_NEXT},
+    {"two depths", "public numbers", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_SHAPE, 0, 16, 0, MT_MODEL_OWNER,
+     MT_PREVIOUS},
+    {"two commands", "command", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_COMMAND, 1, 4, 0, MT_FEATURE_OWNER,
+     MT_NEXT},
     {"a bad class number in one leaf", NULL, BAD_CLASS, .cheater = MT_MODEL_OWNER},
 };
 
@@ -53,7 +60,8 @@ static bool cheating(method how) {
     return current_role == now.cheater && now.how == how;
 }
 
-WRAPPED(mt_dpf_deal, (mt_dpf *dpf, mt_block *keys, mt_block *const roots[2], const uint64_t *points, size_t count, unsigned bits)) {
+WRAPPED(mt_dpf_deal, (mt_dpf * dpf, mt_block *keys, mt_block *const roots[2], const uint64_t *points,
+                      size_t count, unsigned bits)) {
     MT_TRY(REAL(mt_dpf_deal)(dpf, keys, roots, points, count, bits));
     uint8_t *leaf = (uint8_t *)&keys[MT_DPF_LEVELS + mt_key_levels(bits)];
     /* Ones at rdx ^ 1, rdx ^ 2 and rdx ^ 3 have the right parity and the right sum of addresses. */
@@ -62,20 +70,21 @@ WRAPPED(mt_dpf_deal, (mt_dpf *dpf, mt_block *keys, mt_block *const roots[2], con
     return MT_OK;
 }
 
-WRAPPED(mt_deal_positions, (mt_party *party, const mt_lot *lot, uint64_t *points)) {
+WRAPPED(mt_deal_positions, (mt_party * party, const mt_lot *lot, uint64_t *points)) {
     MT_TRY(REAL(mt_deal_positions)(party, lot, points));
     points[0] ^= cheating(WRONG_POSITION);
     return MT_OK;
 }
 
-WRAPPED(mt_reshare, (mt_party *party, const mt_rows *rows, mt_message kind)) {
+WRAPPED(mt_reshare, (mt_party * party, const mt_rows *rows, mt_message kind)) {
     if (cheating(ADD_ERROR) && kind == now.kind && reshares++ == now.occurrence)
         for (long i = 0; i < (long)(rows->count * mt_row_words(rows)); i++)
             rows->shares.part[MT_NEXT][i] ^= i == now.at || i == now.also_at || now.at == ALL_WORDS;
     return REAL(mt_reshare)(party, rows, kind);
 }
 
-WRAPPED(mt_tables_write, (uint64_t *walk, uint64_t *values, const mt_forest *forest, const mt_layout *layout)) {
+WRAPPED(mt_tables_write,
+        (uint64_t * walk, uint64_t *values, const mt_forest *forest, const mt_layout *layout)) {
     MT_TRY(REAL(mt_tables_write)(walk, values, forest, layout));
     values[1] = cheating(BAD_CLASS) ? 0xffff : values[1];
     return MT_OK;
@@ -88,13 +97,17 @@ static void flip(trio *t, message *m, uint8_t *original) { /* NOLINT(readability
         m->data[now.at] ^= 1;
 }
 
-static trio run_one_row(mt_forest *forest, double *cells, double first_cell, void (*tamper)(trio *, message *, uint8_t *)) {
-    OK(import_text(forest, "{\"format\":\"mostree-forest\",\"version\":1,\"n_features\":1025,\"input_type\":\"float32\",\"classes\":[\"a\",\"b\"],"
-                           "\"trees\":[{\"left\":[1,-1,3,-1,-1],\"right\":[2,-1,4,-1,-1],\"feature\":[0,0,1,0,0],\"threshold\":[0,0,0,0,0],"
+static trio run_one_row(mt_forest *forest, double *cells, double first_cell,
+                        void (*tamper)(trio *, message *, uint8_t *)) {
+    OK(import_text(forest, "{\"format\":\"mostree-forest\",\"version\":1,\"n_features\":1025,\"input_type\":"
+                           "\"float32\",\"classes\":[\"a\",\"b\"],"
+                           "\"trees\":[{\"left\":[1,-1,3,-1,-1],\"right\":[2,-1,4,-1,-1],\"feature\":[0,0,1,0,"
+                           "0],\"threshold\":[0,0,0,0,0],"
                            "\"value\":[null,[1,0],null,[0,1],[1,0]]}]}"));
     cells[0] = first_cell;
     reshares = 0;
-    trio t = {.forest = forest, .cells = cells, .rows = 1, .tamper = tamper, .disclosure = {.source = now.source}};
+    trio t = {
+        .forest = forest, .cells = cells, .rows = 1, .tamper = tamper, .disclosure = {.source = now.source}};
     trio_run(&t);
     return t;
 }
@@ -104,8 +117,10 @@ static void expect_outcome(const trio *t) {
     for (int role = 0; role < MT_PARTIES; role++) {
         const mt_failure *outcome = &t->outcome[role];
         const char *quote = strchr(outcome->text, '"');
-        ck_assert_msg(outcome->status == (now.check != NULL ? MT_CHEAT : MT_OK), "%s: the %s ends with %d", now.name, mt_role_name(role), outcome->status);
-        named |= role != now.cheater && now.check != NULL && quote != NULL && strncmp(quote + 1, now.check, strlen(now.check)) == 0;
+        ck_assert_msg(outcome->status == (now.check != NULL ? MT_CHEAT : MT_OK), "%s: the %s ends with %d",
+                      now.name, mt_role_name(role), outcome->status);
+        named |= role != now.cheater && now.check != NULL && quote != NULL &&
+                 strncmp(quote + 1, now.check, strlen(now.check)) == 0;
         /* Once in 250 runs a bad triple is among those that are opened. */
         named |= now.kind == MT_MSG_TRIPLES && strstr(outcome->text, "opened triples") != NULL;
     }
@@ -155,7 +170,8 @@ static const struct rule {
 
 static void hold(trio *t, message *m, uint8_t *original) { /* NOLINT(readability-non-const-parameter) */
     (void)t, (void)original;
-    m->held = m->from == now.cheater && m->to == now.side && m->kind == now.kind && m->of_kind == now.occurrence;
+    m->held =
+        m->from == now.cheater && m->to == now.side && m->kind == now.kind && m->of_kind == now.occurrence;
 }
 
 START_TEST(nobody_runs_ahead_of_a_message_that_is_held_back) {

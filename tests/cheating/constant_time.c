@@ -1,5 +1,5 @@
-/* Runs under Valgrind, which takes every share, stream and message for undefined memory and so reports each branch
- * or address that depends on one. */
+/* Runs under Valgrind, which takes every share, stream and message for undefined memory and so reports each
+ * branch or address that depends on one. */
 #include <stdlib.h>
 #include <valgrind/memcheck.h>
 
@@ -13,7 +13,11 @@ START_TEST(the_protocol_ignores_its_secrets) {
     mt_forest forest;
     random_model(&forest, &(model_recipe){3, _i == MT_SOURCE_DPF ? FEATURES : 9, 3, 3, false, true}, 1);
     random_cells(cells, MT_COUNT(cells), 2);
-    trio t = {.forest = &forest, .cells = cells, .rows = ROWS, .wish = {2, 0, 1}, .disclosure = {.source = (unsigned)_i}};
+    trio t = {.forest = &forest,
+              .cells = cells,
+              .rows = ROWS,
+              .wish = {2, 0, 1},
+              .disclosure = {.source = (unsigned)_i}};
     trio_expect_right(&t);
     ck_assert_uint_eq(VALGRIND_COUNT_ERRORS, 0);
     trio_free(&t);
@@ -22,7 +26,9 @@ START_TEST(the_protocol_ignores_its_secrets) {
 END_TEST
 
 START_TEST(the_kernels_ignore_their_secrets) {
-    static const mt_trial_shape shapes[] = {{MT_KEYS_DPF, 13, 1, 5000, 2, 33}, {MT_KEYS_DPF, 12, 2, 2051, 4, 1}, {MT_KEYS_PLAIN, 12, 1, 3000, 1, 21}};
+    static const mt_trial_shape shapes[] = {{MT_KEYS_DPF, 13, 1, 5000, 2, 33},
+                                            {MT_KEYS_DPF, 12, 2, 2051, 4, 1},
+                                            {MT_KEYS_PLAIN, 12, 1, 3000, 1, 21}};
     for (size_t variant = 0; mt_cpu_supported(variant) != NULL; variant++) {
         MT_SCOPE(scope);
         mt_backend *backend;
@@ -31,8 +37,10 @@ START_TEST(the_kernels_ignore_their_secrets) {
         OK(mt_cpu_open(&backend, mt_cpu_supported(variant), 1));
         OK(mt_trial_make(&scope, &trial, &shapes[_i], &(mt_block){1, 2}));
         MT_SECRET(trial.shifts, trial.vectors * sizeof(uint64_t));
-        MT_SECRET(trial.keys.data, trial.vectors * mt_key_blocks(trial.keys.kind, trial.keys.bits) * sizeof(mt_block));
-        MT_SECRET(trial.table.data, trial.table.groups * trial.table.rows * trial.table.words * sizeof(uint64_t));
+        MT_SECRET(trial.keys.data,
+                  trial.vectors * mt_key_blocks(trial.keys.kind, trial.keys.bits) * sizeof(mt_block));
+        MT_SECRET(trial.table.data,
+                  trial.table.groups * trial.table.rows * trial.table.words * sizeof(uint64_t));
         OK(mt_trial_run(backend, out, &trial, NULL, 0));
         mt_backend_close(backend);
         /* The taint reached the result, so Valgrind was following it. */

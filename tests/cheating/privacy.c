@@ -12,7 +12,7 @@ static mt_buffer fresh[MT_PARTIES];
 static uint64_t shifts[MT_PARTIES][MT_SIDES][ROWS];
 static size_t selections[MT_PARTIES];
 
-WRAPPED(mt_aes_apply, (mt_aes *aes, void *out, const void *in, size_t size)) {
+WRAPPED(mt_aes_apply, (mt_aes * aes, void *out, const void *in, size_t size)) {
     MT_BUFFER(stream);
     mt_buffer_append(&stream, in, size);
     MT_TRY(REAL(mt_aes_apply)(aes, out, in, size));
@@ -24,14 +24,14 @@ WRAPPED(mt_aes_apply, (mt_aes *aes, void *out, const void *in, size_t size)) {
     return MT_OK;
 }
 
-WRAPPED(mt_draw, (mt_party *party, int side, mt_stream stream, void *out, size_t size)) {
+WRAPPED(mt_draw, (mt_party * party, int side, mt_stream stream, void *out, size_t size)) {
     MT_TRY(REAL(mt_draw)(party, side, stream, out, size));
     mt_buffer_append(&fresh[current_role], out, size / 8 * 8);
     return MT_OK;
 }
 
 /* Recorded inverted, since some openings equal a stream's word by design. */
-WRAPPED(mt_open, (mt_party *party, uint64_t *out, mt_shares shares, size_t count, mt_message kind)) {
+WRAPPED(mt_open, (mt_party * party, uint64_t *out, mt_shares shares, size_t count, mt_message kind)) {
     MT_TRY(REAL(mt_open)(party, out, shares, count, kind));
     for (size_t i = 0; kind == MT_MSG_MASKED && count > 64 && i < count; i++)
         mt_write_number(&fresh[current_role], ~out[i], 8);
@@ -47,7 +47,7 @@ static mt_status spy(mt_backend *backend, uint64_t *out, const mt_selection *sel
     return real_select(backend, out, selection);
 }
 
-WRAPPED(mt_backend_open, (mt_backend **backend, const mt_backend_request *request)) {
+WRAPPED(mt_backend_open, (mt_backend * *backend, const mt_backend_request *request)) {
     MT_TRY(REAL(mt_backend_open)(backend, request));
     if (current_role < 0) {
         spying = *(*backend)->ops;
@@ -67,7 +67,11 @@ static trio run(mt_forest *forest, unsigned source, uint32_t batch, uint64_t see
     random_model(forest, &(model_recipe){trees, FEATURES, 3, 2 + seed % 2, false, false}, seed);
     for (size_t row = 0; row < ROWS; row++)
         random_cells(cells + row * FEATURES, FEATURES, seed);
-    trio t = {.forest = forest, .cells = cells, .rows = ROWS, .wish = {1, batch, 1}, .disclosure = {.pad_depth = 3, .pad_nodes = 16, .source = source}};
+    trio t = {.forest = forest,
+              .cells = cells,
+              .rows = ROWS,
+              .wish = {1, batch, 1},
+              .disclosure = {.pad_depth = 3, .pad_nodes = 16, .source = source}};
     trio_expect_right(&t);
     return t;
 }

@@ -6,7 +6,18 @@
 #include "tests/support/trio.h"
 
 /* A flip in one peer's copy alone also tells the two peers different things. */
-typedef enum { FLIP_FIRST, FLIP_ANY, FLIP_LAST, FLIP_FOR_BOTH, FLIP_OWN_COPY_TOO, CUT, LENGTHEN, DROP, REPEAT, WAYS } way;
+typedef enum {
+    FLIP_FIRST,
+    FLIP_ANY,
+    FLIP_LAST,
+    FLIP_FOR_BOTH,
+    FLIP_OWN_COPY_TOO,
+    CUT,
+    LENGTHEN,
+    DROP,
+    REPEAT,
+    WAYS
+} way;
 
 typedef struct {
     message target;
@@ -15,12 +26,14 @@ typedef struct {
 } cheat;
 
 static bool is_resharing(uint8_t kind) {
-    return kind == MT_MSG_TAGS || kind == MT_MSG_MASK_TAG || kind == MT_MSG_GATES || kind == MT_MSG_TRIPLES || kind == MT_MSG_PRODUCT;
+    return kind == MT_MSG_TAGS || kind == MT_MSG_MASK_TAG || kind == MT_MSG_GATES || kind == MT_MSG_TRIPLES ||
+           kind == MT_MSG_PRODUCT;
 }
 
 static void tamper(trio *t, message *m, uint8_t *original) {
     const cheat *c = t->context;
-    bool twin = c->how == FLIP_FOR_BOTH && m->number == c->target.number + 1 && m->kind == c->target.kind && m->size > 0;
+    bool twin = c->how == FLIP_FOR_BOTH && m->number == c->target.number + 1 && m->kind == c->target.kind &&
+                m->size > 0;
     if (m->from != c->target.from || (m->number != c->target.number && !twin))
         return;
     m->copies = c->how == DROP ? 0 : c->how == REPEAT ? 2 : 1;
@@ -58,10 +71,19 @@ START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
     unsigned source = (unsigned)_i / MT_PARTIES;
     mt_forest forest;
     stay_on_one_core(stride > 1);
-    random_model(&forest, &(model_recipe){stride == 1 ? 1 : 3, source == MT_SOURCE_DPF && stride == 1 ? FEATURES_FOR_DPF_KEYS : 3, 2, 2, false, true}, 3);
+    random_model(&forest,
+                 &(model_recipe){stride == 1 ? 1 : 3,
+                                 source == MT_SOURCE_DPF && stride == 1 ? FEATURES_FOR_DPF_KEYS : 3, 2, 2,
+                                 false, true},
+                 3);
     for (size_t i = 0; i < MT_COUNT(cells); i++)
         cells[i] = (double)(i % 5) - 2;
-    trio setting = {.forest = &forest, .cells = cells, .rows = ROWS, .wish = {stride, 0, 1}, .disclosure = {.source = source}}, honest = setting;
+    trio setting = {.forest = &forest,
+                    .cells = cells,
+                    .rows = ROWS,
+                    .wish = {stride, 0, 1},
+                    .disclosure = {.source = source}},
+         honest = setting;
     trio_expect_right(&honest);
     size_t runs = 0, aborted = 0, wrong = 0;
     uint64_t seed = (uint64_t)_i;
@@ -86,7 +108,8 @@ START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
         aborted += stopped;
         trio_free(&t);
     }
-    printf("sweep: %s cheats, source %u, stride %u: %zu runs, %zu aborted, %zu wrong\n", mt_role_name(cheater), source, stride, runs, aborted, wrong);
+    printf("sweep: %s cheats, source %u, stride %u: %zu runs, %zu aborted, %zu wrong\n", mt_role_name(cheater),
+           source, stride, runs, aborted, wrong);
     (void)fflush(stdout);
     ck_assert_uint_eq(wrong, 0);
     ck_assert_uint_ge(runs * thinning, 5000 / 18 + 1);

@@ -53,7 +53,9 @@ def send(port, data):
 
 
 def test_the_wire_shows_nothing_and_a_replay_is_refused(tmp_path):
-    model = stump(tmp_path / "m.json", ([1, 0], [0, 1]), classes=["MARKER-a", "MARKER-b"], feature_names=["MARKER-x", "y"])
+    model = stump(
+        tmp_path / "m.json", ([1, 0], [0, 1]), classes=["MARKER-a", "MARKER-b"], feature_names=["MARKER-x", "y"]
+    )
     with Trio(tmp_path / "trio", model) as trio:
         taps = {role: Tap(port) for role, port in trio.ports.items()}
         bind = {role: f"--bind=127.0.0.1:{tap.inner}" for role, tap in taps.items()}
@@ -69,7 +71,9 @@ def test_the_wire_shows_nothing_and_a_replay_is_refused(tmp_path):
                 send(taps[role].inner, bytes(stream)).close()
         assert trio.query(bind["feature-owner"], **ask).stdout.count("MARKER-b") == 20
         wait_for(lambda: trio.log("helper").count("answered") == 2)
-        assert "dropped" not in trio.log("helper") and "1234" not in trio.log("helper") + trio.log("model-owner")
+        assert "dropped" not in trio.log("helper") and "1234" not in trio.log("helper") + trio.log(
+            "model-owner"
+        )
 
 
 @pytest.mark.parametrize("stranger", ["an unknown key", "the helper's key"])
@@ -78,7 +82,11 @@ def test_a_wrong_key_is_refused(trio, tmp_path, stranger):
     cluster = (trio.folder / "cluster.ini").read_text()
     _, pinned, helper = re.findall(r"ed25519:\w+", cluster)
     unknown = run("keygen", tmp_path / "other.key").stdout.split()[-1]
-    key, offered = (tmp_path / "other.key", unknown) if stranger == "an unknown key" else (trio.folder / "helper.key", helper)
+    key, offered = (
+        (tmp_path / "other.key", unknown)
+        if stranger == "an unknown key"
+        else (trio.folder / "helper.key", helper)
+    )
     (tmp_path / "forged.ini").write_text(cluster.replace(offered, unknown).replace(pinned, offered))
     done = run("query", "--cluster", tmp_path / "forged.ini", "--key", key, "--input", ROWS, status=3)
     assert done.stdout == "" and "key" in done.stderr

@@ -21,7 +21,12 @@ START_TEST(three_parties_answer_right) {
     random_model(&forest, &(model_recipe){2, features, 3, 3, false, true}, 1);
     random_cells(cells, MT_COUNT(cells), 2);
     mt_backend_choice others = _i == 0 ? MT_BACKEND_CPU : MT_BACKEND_CUDA;
-    trio t = {.forest = &forest, .cells = cells, .rows = ROWS, .wish = {2, 2, 1}, .backends = {others, others, MT_BACKEND_CUDA}, .disclosure = {.source = MT_MAX(_i, 1) - 1U}};
+    trio t = {.forest = &forest,
+              .cells = cells,
+              .rows = ROWS,
+              .wish = {2, 2, 1},
+              .backends = {others, others, MT_BACKEND_CUDA},
+              .disclosure = {.source = MT_MAX(_i, 1) - 1U}};
     trio_expect_right(&t);
     trio_free(&t);
     mt_forest_free(&forest);
@@ -40,7 +45,8 @@ static size_t bytes_for_one_level(unsigned bits) {
     mt_table table;
     uint64_t out[3 * 5];
     OK(mt_cuda_open(&gpu, 0));
-    OK(mt_trial_make(&scope, &trial, &(mt_trial_shape){MT_KEYS_DPF, bits, 1, (size_t)1 << bits, 3, 5}, &(mt_block){1, 2}));
+    OK(mt_trial_make(&scope, &trial, &(mt_trial_shape){MT_KEYS_DPF, bits, 1, (size_t)1 << bits, 3, 5},
+                     &(mt_block){1, 2}));
     mt_keys keys = trial.keys;
     OK(gpu->ops->load_table(gpu, &table, &trial.table));
     OK(gpu->ops->create_keys(gpu, &keys));
@@ -110,7 +116,8 @@ END_TEST
 
 START_TEST(the_model_refuses_bad_launches_and_shows_races) {
     ck_assert(!misuse_launch(2, 64, 0));
-    ck_assert(misuse_launch(65536, 64, 0) && misuse_launch(1, 1025, 0) && misuse_launch(1, 64, 49 << 10) && misuse_launch(0, 64, 0));
+    ck_assert(misuse_launch(65536, 64, 0) && misuse_launch(1, 1025, 0) && misuse_launch(1, 64, 49 << 10) &&
+              misuse_launch(0, 64, 0));
     ck_assert_uint_gt(count_stale_reads(0), 0);
     ck_assert_uint_eq(count_stale_reads(1), 0);
 }

@@ -1,7 +1,8 @@
 /* A model of CUDA for tests: it stands in for the toolkit's header, so that the real .cu files run on the CPU.
  *
- * Threads are fibers that run in shuffled order and switch only at barriers and warp operations. Streams do their
- * work only when synchronised. Device memory cannot be touched outside that work. Misuse ends the process. */
+ * Threads are fibers that run in shuffled order and switch only at barriers and warp operations. Streams do
+ * their work only when synchronised. Device memory cannot be touched outside that work. Misuse ends the
+ * process. */
 #ifndef MT_TESTS_CUDA_RUNTIME_H
 #define MT_TESTS_CUDA_RUNTIME_H
 
@@ -29,7 +30,8 @@ inline uint4 make_uint4(uint32_t x, uint32_t y, uint32_t z, uint32_t w) {
 
 struct dim3 {
     unsigned x, y, z;
-    constexpr dim3(unsigned width = 1, unsigned height = 1, unsigned depth = 1) noexcept : x(width), y(height), z(depth) {}
+    constexpr dim3(unsigned width = 1, unsigned height = 1, unsigned depth = 1) noexcept
+        : x(width), y(height), z(depth) {}
 };
 
 extern dim3 threadIdx, blockIdx, blockDim;
@@ -54,7 +56,13 @@ inline int __ffs(int value) {
 
 unsigned long long atomicXor(unsigned long long *address, unsigned long long value);
 
-enum cudaError_t { cudaSuccess, cudaErrorMemoryAllocation, cudaErrorInsufficientDriver, cudaErrorInvalidConfiguration, cudaErrorUnknown };
+enum cudaError_t {
+    cudaSuccess,
+    cudaErrorMemoryAllocation,
+    cudaErrorInsufficientDriver,
+    cudaErrorInvalidConfiguration,
+    cudaErrorUnknown
+};
 enum cudaMemcpyKind { cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost };
 enum cudaDeviceAttr { cudaDevAttrMultiProcessorCount };
 enum { cudaStreamNonBlocking = 1 };
@@ -76,19 +84,25 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream);
 cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t size, cudaMemcpyKind kind, cudaStream_t stream);
 cudaError_t cudaMemsetAsync(void *memory, int value, size_t size, cudaStream_t stream);
 
-cudaError_t model_launch(const std::function<void()> &thread, dim3 grid, dim3 block, size_t shared_bytes, cudaStream_t stream);
+cudaError_t model_launch(const std::function<void()> &thread, dim3 grid, dim3 block, size_t shared_bytes,
+                         cudaStream_t stream);
 /* Runs one launch now. */
 void model_run_grid(const std::function<void()> &thread, dim3 grid, dim3 block);
 [[noreturn]] void model_fail(const char *why);
 
 template <class... Parameters, size_t... Index>
-std::function<void()> model_bind(void (*kernel)(Parameters...), void **arguments, std::index_sequence<Index...> /*unused*/) {
-    return [kernel, copies = std::make_tuple(*static_cast<Parameters *>(arguments[Index])...)] { std::apply(kernel, copies); };
+std::function<void()> model_bind(void (*kernel)(Parameters...), void **arguments,
+                                 std::index_sequence<Index...> /*unused*/) {
+    return [kernel, copies = std::make_tuple(*static_cast<Parameters *>(arguments[Index])...)] {
+        std::apply(kernel, copies);
+    };
 }
 
 template <class... Parameters>
-cudaError_t cudaLaunchKernel(void (*kernel)(Parameters...), dim3 grid, dim3 block, void **arguments, size_t shared_bytes, cudaStream_t stream) {
-    return model_launch(model_bind(kernel, arguments, std::index_sequence_for<Parameters...>()), grid, block, shared_bytes, stream);
+cudaError_t cudaLaunchKernel(void (*kernel)(Parameters...), dim3 grid, dim3 block, void **arguments,
+                             size_t shared_bytes, cudaStream_t stream) {
+    return model_launch(model_bind(kernel, arguments, std::index_sequence_for<Parameters...>()), grid, block,
+                        shared_bytes, stream);
 }
 
 #endif

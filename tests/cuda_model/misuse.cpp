@@ -21,7 +21,8 @@ __global__ void read_neighbour(int with_barrier) {
     stale_reads += written[(threadIdx.x + 63) % 64] != 1U + with_barrier;
 }
 
-template <class Kernel> cudaError_t run(Kernel kernel, dim3 grid, dim3 block, size_t shared_bytes, int argument) {
+template <class Kernel>
+cudaError_t run(Kernel kernel, dim3 grid, dim3 block, size_t shared_bytes, int argument) {
     cudaStream_t stream;
     void *arguments[] = {&argument};
     cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking);

@@ -38,7 +38,8 @@ size_t arena_used;
 
 bool within(const ranges &known, const void *memory, size_t size) {
     auto after = known.upper_bound(static_cast<const char *>(memory));
-    return after != known.begin() && static_cast<const char *>(memory) + size <= std::prev(after)->first + std::prev(after)->second;
+    return after != known.begin() &&
+           static_cast<const char *>(memory) + size <= std::prev(after)->first + std::prev(after)->second;
 }
 
 void open_device_memory(bool open) {
@@ -82,14 +83,19 @@ cudaError_t cudaDeviceGetAttribute(int *value, cudaDeviceAttr /*attribute*/, int
 }
 
 cudaError_t cudaMemGetInfo(size_t *free_bytes, size_t *all_bytes) {
-    return call([&] { return *all_bytes = cuda_model.capacity, *free_bytes = *all_bytes - cuda_model.bytes_in_use, cudaSuccess; });
+    return call([&] {
+        return *all_bytes = cuda_model.capacity, *free_bytes = *all_bytes - cuda_model.bytes_in_use,
+               cudaSuccess;
+    });
 }
 
 cudaError_t cudaMalloc(void **memory, size_t size) {
     return call([&] {
         if (arena == nullptr)
-            arena = static_cast<char *>(mmap(nullptr, ARENA_SIZE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
-        if (arena == MAP_FAILED || cuda_model.bytes_in_use + size > cuda_model.capacity || arena_used + size + 2 * GAP > ARENA_SIZE)
+            arena = static_cast<char *>(
+                mmap(nullptr, ARENA_SIZE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+        if (arena == MAP_FAILED || cuda_model.bytes_in_use + size > cuda_model.capacity ||
+            arena_used + size + 2 * GAP > ARENA_SIZE)
             return cudaErrorMemoryAllocation;
         char *start = arena + arena_used;
         arena_used += (size / GAP + 2) * GAP;
@@ -173,10 +179,12 @@ unsigned long long atomicXor(unsigned long long *address, unsigned long long val
 }
 
 /* The limits are those of the programming guide's table of compute capabilities. */
-cudaError_t model_launch(const std::function<void()> &thread, dim3 grid, dim3 block, size_t shared_bytes, cudaStream_t stream) {
+cudaError_t model_launch(const std::function<void()> &thread, dim3 grid, dim3 block, size_t shared_bytes,
+                         cudaStream_t stream) {
     return call([&] {
         size_t threads = (size_t)block.x * block.y * block.z;
-        if (threads - 1 >= 1024 || block.z > 64 || grid.x - 1 >= 0x7fffffffU || grid.y - 1 >= 65535 || grid.z - 1 >= 65535 || shared_bytes > 48 << 10)
+        if (threads - 1 >= 1024 || block.z > 64 || grid.x - 1 >= 0x7fffffffU || grid.y - 1 >= 65535 ||
+            grid.z - 1 >= 65535 || shared_bytes > 48 << 10)
             return cudaErrorInvalidConfiguration;
         return enqueue(stream, [=] { model_run_grid(thread, grid, block); });
     });

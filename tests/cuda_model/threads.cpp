@@ -61,7 +61,8 @@ __attribute__((noinline)) void switch_to(context *from, context *to) {
     START_SWITCH(&fake_stack, to->stack, to->stack_size);
     if (__builtin_setjmp(from->jump) == 0)
         jump_to(to);
-    FINISH_SWITCH(fake_stack, from == &scheduler ? nullptr : &scheduler.stack, from == &scheduler ? nullptr : &scheduler.stack_size);
+    FINISH_SWITCH(fake_stack, from == &scheduler ? nullptr : &scheduler.stack,
+                  from == &scheduler ? nullptr : &scheduler.stack_size);
 }
 
 void pause_thread(state why) {
@@ -155,7 +156,8 @@ void model_run_grid(const std::function<void()> &thread, dim3 grid, dim3 block) 
     kernel = &thread;
     blockDim = block;
     for (size_t index : shuffled((size_t)grid.x * grid.y * grid.z)) {
-        blockIdx = dim3((unsigned)(index % grid.x), (unsigned)(index / grid.x % grid.y), (unsigned)(index / grid.x / grid.y));
+        blockIdx = dim3((unsigned)(index % grid.x), (unsigned)(index / grid.x % grid.y),
+                        (unsigned)(index / grid.x / grid.y));
         for (unsigned t = 0; t < threads; t++)
             fibers[t].now = state::ready;
         do {

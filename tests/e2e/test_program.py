@@ -26,7 +26,10 @@ def test_private_answers_equal_clear_ones(options):
 def test_a_single_leaf_and_no_rows(tmp_path):
     leaf = {"left": [-1], "right": [-1], "feature": [-2], "threshold": [-2], "value": [[0.1, 7]]}
     model = stump(tmp_path / "leaf.json", tree=leaf)
-    assert local("--batch", 1, model=model, rows="-", input="1,2\n3,4\n").stdout == "prediction_0,prediction_1\n0.1,7\n0.1,7\n"
+    assert (
+        local("--batch", 1, model=model, rows="-", input="1,2\n3,4\n").stdout
+        == "prediction_0,prediction_1\n0.1,7\n0.1,7\n"
+    )
     assert local(model=model, rows="-", input="").stdout == "prediction_0,prediction_1\n"
 
 
@@ -40,7 +43,9 @@ def test_the_link_delays_every_round(tmp_path):
 
 def test_a_slow_writer_gets_each_answer_at_once(tmp_path):
     words = [PROGRAM, "local", "--model", stump(tmp_path / "m.json"), "--input", "-", "--timeout", "2"]
-    with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1) as process:
+    with subprocess.Popen(
+        words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1
+    ) as process:
         process.stdin.write("0,0\n")
         assert process.stdout.readline() + process.stdout.readline() == "prediction\n1\n"
         time.sleep(3)
@@ -73,7 +78,9 @@ def test_a_bad_model_gets_one_line(tmp_path, members, cause):
 @pytest.mark.parametrize(("depth", "status"), [(1024, 0), (1025, 2)])
 def test_the_limit_on_depth(tmp_path, depth, status):
     children = [*range(1, depth + 1), -1]
-    tree = {"left": children, "right": children} | {key: [0] * (depth + 1) for key in ("feature", "threshold", "value")}
+    tree = {"left": children, "right": children} | {
+        key: [0] * (depth + 1) for key in ("feature", "threshold", "value")
+    }
     done = run("inspect", "--model", stump(tmp_path / "deep.json", tree=tree), status=status)
     assert ("at most 1024" in done.stdout) if status == 0 else ("deeper than the limit of 1024" in done.stderr)
 
@@ -84,7 +91,9 @@ def test_a_bad_row_keeps_the_answers_before_it(tmp_path):
     assert done.stderr == "mostree: standard input: line 3, column 2: not a number, nor a missing value\n"
 
 
-@pytest.mark.parametrize("options", ["--stride 9", "--batch 0", "--link fast", "--nonsense", "--pad-depth 2", "--memory 1"])
+@pytest.mark.parametrize(
+    "options", ["--stride 9", "--batch 0", "--link fast", "--nonsense", "--pad-depth 2", "--memory 1"]
+)
 def test_wrong_usage(options):
     assert options.split()[0] in local(*options.split(), status=2).stderr
 

@@ -54,7 +54,10 @@ def test_what_is_ambiguous_or_bad_is_named(tmp_path, contents, cause):
 
 def test_position_when_the_model_has_no_names(tmp_path):
     assert predict(tmp_path, ",a,b\n0,0,9\n1,1,9\n", feature_names=None).stdout == "prediction\n1\n2\n"
-    assert predict(tmp_path, "id,a,b\nx,1,0\n", "--keep", "ID", feature_names=None).stdout == "ID,prediction\nx,2\n"
+    assert (
+        predict(tmp_path, "id,a,b\nx,1,0\n", "--keep", "ID", feature_names=None).stdout
+        == "ID,prediction\nx,2\n"
+    )
     assert "--keep" in predict(tmp_path, "id,a,b\n7,1,0\n", status=2, feature_names=None).stderr
 
 

@@ -1,4 +1,5 @@
-/* libFuzzer targets. TARGET names the function that a binary runs. Only bad input may fail, never the parser. */
+/* libFuzzer targets. TARGET names the function that a binary runs. Only bad input may fail, never the parser.
+ */
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -28,7 +29,8 @@ PARSER models(mt_buffer *input) {
     if (status == MT_OK) {
         MT_SCOPE(scope);
         double *numbers = mt_take(&scope, (size_t)3 * MT_MAX_OUTPUTS, sizeof(double));
-        mt_forest_predict(&forest, numbers + MT_MAX_OUTPUTS, numbers, mt_take(&scope, forest.schema.features, sizeof(double)));
+        mt_forest_predict(&forest, numbers + MT_MAX_OUTPUTS, numbers,
+                          mt_take(&scope, forest.schema.features, sizeof(double)));
     }
     mt_forest_free(&forest);
     return status;
@@ -38,8 +40,12 @@ PARSER rows(mt_buffer *input) {
     static const char *names[] = {"age", "dose", "site"}, *sites[] = {"north", "3"}, *keep[] = {"id"};
     mt_names categories[3] = {[2] = {sites, 2}};
     size_t variant = input->size % 4, count = 0;
-    mt_schema schema = {.features = 3, .outputs = 1, .feature_names = {names, variant % 2 * 3}, .categories = variant == 1 ? categories : NULL};
-    mt_reader reader = {.schema = &schema, .keep = {keep, variant == 3}, .lines = {.descriptor = memfd_create("rows", 0)}};
+    mt_schema schema = {.features = 3,
+                        .outputs = 1,
+                        .feature_names = {names, variant % 2 * 3},
+                        .categories = variant == 1 ? categories : NULL};
+    mt_reader reader = {
+        .schema = &schema, .keep = {keep, variant == 3}, .lines = {.descriptor = memfd_create("rows", 0)}};
     MT_BUFFER(values);
     MT_BUFFER(kept);
     MT_BUFFER(text);

@@ -38,9 +38,17 @@ FRAME_TARGET = SIGNAL + FRAME["site"].cat.codes % 2 * 3 - FRAME["code"].cat.code
 def probes(missing=True, text=""):
     """Cells on the grid and its midpoints, on every number in `text`, and just beside them."""
     random = np.random.default_rng(1)
-    spots = np.r_[np.arange(-13, 14) / 20, 1e-36, -1e-36, [float(n) for n in re.findall(r"-?\d\.\d+(?:e-\d+)?", text)]]
+    spots = np.r_[
+        np.arange(-13, 14) / 20, 1e-36, -1e-36, [float(n) for n in re.findall(r"-?\d\.\d+(?:e-\d+)?", text)]
+    ]
     narrow = spots.astype(np.float32)
-    cells = np.r_[spots, np.nextafter(spots, 9), narrow, np.nextafter(narrow, np.float32(9)), np.nextafter(narrow, np.float32(-9))]
+    cells = np.r_[
+        spots,
+        np.nextafter(spots, 9),
+        narrow,
+        np.nextafter(narrow, np.float32(9)),
+        np.nextafter(narrow, np.float32(-9)),
+    ]
     rows = random.choice(cells, (150, 4))
     return np.where(random.random(rows.shape) < 0.15 * missing, np.nan, rows)
 
@@ -48,7 +56,9 @@ def probes(missing=True, text=""):
 def assert_numbers(got, wanted):
     scale = np.abs(wanted).max()
     floor = 1 if scale > 1e-3 else scale
-    assert got.shape == wanted.shape and (np.abs(got - wanted) <= 1e-5 * np.maximum(floor, np.abs(wanted))).all()
+    assert (
+        got.shape == wanted.shape and (np.abs(got - wanted) <= 1e-5 * np.maximum(floor, np.abs(wanted))).all()
+    )
 
 
 def assert_same(mostree, model, rows, wanted, probabilities=None):
@@ -63,11 +73,19 @@ def assert_same(mostree, model, rows, wanted, probabilities=None):
 
 
 def assert_estimator(mostree, model, rows):
-    assert_same(mostree, model, rows, model.predict(rows), model.predict_proba(rows) if hasattr(model, "classes_") else None)
+    assert_same(
+        mostree,
+        model,
+        rows,
+        model.predict(rows),
+        model.predict_proba(rows) if hasattr(model, "classes_") else None,
+    )
 
 
 def cases(*entries):
-    return pytest.mark.parametrize(("kind", "target", "settings"), entries, ids=lambda v: getattr(v, "__name__", str(v)))
+    return pytest.mark.parametrize(
+        ("kind", "target", "settings"), entries, ids=lambda v: getattr(v, "__name__", str(v))
+    )
 
 
 FEW = {"n_estimators": 6}
@@ -84,7 +102,9 @@ FEW = {"n_estimators": 6}
 )  # fmt: skip
 def test_scikit_learn(mostree, kind, target, settings):
     missing = not kind.__name__.startswith("Gradient")
-    assert_estimator(mostree, kind(random_state=0, **settings).fit(HOLEY if missing else X, TARGETS[target]), probes(missing))
+    assert_estimator(
+        mostree, kind(random_state=0, **settings).fit(HOLEY if missing else X, TARGETS[target]), probes(missing)
+    )
 
 
 @cases(
@@ -100,7 +120,9 @@ def test_scikit_learn(mostree, kind, target, settings):
     (xgb.XGBRFClassifier, "three", {}),
 )  # fmt: skip
 def test_xgboost(mostree, kind, target, settings):
-    assert_estimator(mostree, kind(n_estimators=5, max_depth=4, n_jobs=1, **settings).fit(HOLEY, TARGETS[target]), probes())
+    assert_estimator(
+        mostree, kind(n_estimators=5, max_depth=4, n_jobs=1, **settings).fit(HOLEY, TARGETS[target]), probes()
+    )
 
 
 @cases(
@@ -114,12 +136,18 @@ def test_xgboost(mostree, kind, target, settings):
     (lgb.LGBMClassifier, "words", {"boosting_type": "rf", "subsample": 0.7, "subsample_freq": 1}),
 )  # fmt: skip
 def test_lightgbm(mostree, kind, target, settings):
-    model = kind(n_estimators=5, verbose=-1, n_jobs=1, **settings).fit(np.c_[HOLEY[:, :2], X[:, 2:]], TARGETS[target])
-    assert_estimator(mostree, model, probes(text=" ".join(re.findall("threshold=.*", model.booster_.model_to_string()))))
+    model = kind(n_estimators=5, verbose=-1, n_jobs=1, **settings).fit(
+        np.c_[HOLEY[:, :2], X[:, 2:]], TARGETS[target]
+    )
+    assert_estimator(
+        mostree, model, probes(text=" ".join(re.findall("threshold=.*", model.booster_.model_to_string())))
+    )
 
 
 def test_early_stopping_and_both_file_forms(mostree, tmp_path):
-    model = xgb.XGBClassifier(n_estimators=60, learning_rate=1, early_stopping_rounds=3, num_parallel_tree=2, n_jobs=1)
+    model = xgb.XGBClassifier(
+        n_estimators=60, learning_rate=1, early_stopping_rounds=3, num_parallel_tree=2, n_jobs=1
+    )
     model.fit(X[:150], TARGETS["three"][:150], eval_set=[(X[150:], TARGETS["three"][150:])], verbose=False)
     everything = model.get_booster().predict(xgb.DMatrix(probes()))
     assert not np.allclose(everything, model.predict_proba(probes()))
@@ -150,8 +178,13 @@ CATEGORICAL = [
 
 @pytest.mark.parametrize("model", CATEGORICAL, ids=lambda model: type(model).__name__)
 def test_categories_by_name_in_frames_and_files(mostree, tmp_path, model):
-    wanted = model.fit(FRAME, FRAME_TARGET).predict(FRAME)
-    shuffled = FRAME[["code", "size", "site", "dose mg"]].assign(extra="x").rename(columns=str.upper)
+    frame = FRAME
+    if isinstance(model, xgb.XGBModel):
+        with pytest.raises(mostree.BadInputError, match="outside ASCII"):
+            mostree.export(model.fit(frame, FRAME_TARGET), tmp_path / "model")
+        frame = frame.assign(site=frame["site"].cat.rename_categories({"é": "f"}))
+    wanted = model.fit(frame, FRAME_TARGET).predict(frame)
+    shuffled = frame[["code", "size", "site", "dose mg"]].assign(extra="x").rename(columns=str.upper)
     assert_same(mostree, model, shuffled, wanted)
     shuffled.to_csv(tmp_path / "rows.csv", index=False, sep=";", decimal=",", encoding="cp1252")
     done = run("local", "--model", mostree.export(model, tmp_path / "model"), "--input", tmp_path / "rows.csv")
@@ -161,9 +194,15 @@ def test_categories_by_name_in_frames_and_files(mostree, tmp_path, model):
 @pytest.mark.parametrize("model", CATEGORICAL[:2], ids=lambda model: type(model).__name__)
 def test_odd_category_codes(mostree, model):
     rows = probes()
-    rows[:, [1, 3]] = np.random.default_rng(2).choice([-3, -1, -0.5, 0, 0.9, 1, 2.5, 3, 4, 9, 1e6, np.nan], (len(rows), 2))
+    rows[:, [1, 3]] = np.random.default_rng(2).choice(
+        [-3, -1, -0.5, 0, 0.9, 1, 2.5, 3, 4, 9, 1e6, np.nan], (len(rows), 2)
+    )
     model.fit(FRAME, FRAME_TARGET)
-    wanted = model.booster_.predict(rows) if hasattr(model, "booster_") else model.predict(rows, validate_features=False)
+    wanted = (
+        model.booster_.predict(rows)
+        if hasattr(model, "booster_")
+        else model.predict(rows, validate_features=False)
+    )
     assert_same(mostree, model, rows, wanted)
 
 
@@ -193,22 +232,34 @@ def test_onnx_converters(mostree, tmp_path, kind, target, settings):
     assert_onnx(mostree, graph, tmp_path / "m.onnx", probes().astype(np.float32))
 
 
-@pytest.mark.parametrize("mode", range(7))
-def test_onnx_opset_5_with_shared_children(mostree, tmp_path, mode):
+def opset_5(mode, shared):
+    """Node 4 is a copy of node 2, for ONNX Runtime, which refuses a shared child."""
+
     def tensor(values, kind=np.float64):
         return onnx.numpy_helper.from_array(np.array(values, kind))
 
     node = onnx.helper.make_node(
         "TreeEnsemble", ["X"], ["Y"], domain="ai.onnx.ml", n_targets=2, aggregate_function=mode % 2, tree_roots=[0, 3],
-        nodes_modes=tensor([0, mode, 3, 1], np.uint8), nodes_featureids=[0, 1, 2, 3], nodes_splits=tensor([0.1, 0.2, 0, -0.1]),
-        nodes_truenodeids=[1, 0, 1, 3], nodes_trueleafs=[0, 1, 1, 1], nodes_falsenodeids=[2, 2, 2, 4], nodes_falseleafs=[0, 0, 1, 1],
-        nodes_missing_value_tracks_true=[1, 0, 1, 0], leaf_targetids=[0, 1, 0, 1, 1], leaf_weights=tensor([1, 2, 4, 8, 16]),
-        **({"membership_values": tensor([0.2, -0.3, 0, np.nan])} if mode == 6 else {}),
+        nodes_modes=tensor([0, mode, 3, 1, 3], np.uint8), nodes_featureids=[0, 1, 2, 3, 2], nodes_splits=tensor([0.1, 0.2, 0, -0.1, 0]),
+        nodes_truenodeids=[1, 0, 1, 3, 1], nodes_trueleafs=[0, 1, 1, 1, 1], nodes_falsenodeids=[2, 2 if shared else 4, 2, 4, 2],
+        nodes_falseleafs=[0, 0, 1, 1, 1], nodes_missing_value_tracks_true=[1, 0, 1, 0, 1], leaf_targetids=[0, 1, 0, 1, 1],
+        leaf_weights=tensor([1, 2, 4, 8, 16]), **({"membership_values": tensor([0.2, -0.3, 0, np.nan])} if mode == 6 else {}),
     )  # fmt: skip
-    ends = [[onnx.helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, [None, n])] for name, n in (("X", 4), ("Y", 2))]
+    ends = [
+        [onnx.helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, [None, n])]
+        for name, n in (("X", 4), ("Y", 2))
+    ]
     graph = onnx.helper.make_graph([node], "g", *ends)
-    model = onnx.helper.make_model(graph, ir_version=10, opset_imports=[onnx.helper.make_opsetid("ai.onnx.ml", 5)])
-    assert_onnx(mostree, model, tmp_path / "m.onnx", probes())
+    return onnx.helper.make_model(
+        graph, ir_version=10, opset_imports=[onnx.helper.make_opsetid("ai.onnx.ml", 5)]
+    )
+
+
+@pytest.mark.parametrize("mode", range(7))
+def test_onnx_opset_5_with_shared_children(mostree, tmp_path, mode):
+    onnx.save(opset_5(mode, shared=True), tmp_path / "m.onnx")
+    runtime = onnxruntime.InferenceSession(opset_5(mode, shared=False).SerializeToString())
+    assert_same(mostree, tmp_path / "m.onnx", probes(), runtime.run(None, {"X": probes()})[0])
 
 
 def test_what_cannot_be_evaluated_is_refused_by_name(mostree, tmp_path):
@@ -238,9 +289,13 @@ def test_what_cannot_be_evaluated_is_refused_by_name(mostree, tmp_path):
 
 
 def test_connect(mostree, trio):
-    trio.model = mostree.export(tree.DecisionTreeClassifier().fit(X, TARGETS["words"]), trio.folder / "model.json")
+    trio.model = mostree.export(
+        tree.DecisionTreeClassifier().fit(X, TARGETS["words"]), trio.folder / "model.json"
+    )
     with mostree.connect(*trio.serve().files("feature-owner")[1::2], timeout=20) as session:
-        assert (session.predict(X) == tree.DecisionTreeClassifier().fit(X, TARGETS["words"]).predict(X)).mean() > 0.95
+        assert (
+            session.predict(X) == tree.DecisionTreeClassifier().fit(X, TARGETS["words"]).predict(X)
+        ).mean() > 0.95
         with pytest.raises(mostree.BadInputError, match="scores"):
             session.predict_proba(X)
         with pytest.raises(mostree.BadInputError, match="shape"):

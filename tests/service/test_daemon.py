@@ -57,7 +57,10 @@ def test_kill_and_freeze_at_random_moments(trio, many_rows, how):
 def test_nothing_grows_over_a_thousand_sessions(mostree, tmp_path):
     def usage(role):
         process = Path(f"/proc/{trio.processes[role].pid}")
-        threads, memory = (int(re.search(rf"{key}:\s+(\d+)", (process / "status").read_text())[1]) for key in ("Threads", "VmRSS"))
+        threads, memory = (
+            int(re.search(rf"{key}:\s+(\d+)", (process / "status").read_text())[1])
+            for key in ("Threads", "VmRSS")
+        )
         return threads + (len(os.listdir(process / "fd")) if os.geteuid() == 0 else 0), memory
 
     with Trio(tmp_path / "trio", stump(tmp_path / "m.json")) as trio:
@@ -108,7 +111,9 @@ def test_the_cap_on_rows(trio):
 
 def test_a_second_feature_owner_waits(tmp_path):
     with Trio(tmp_path / "trio", stump(tmp_path / "m.json")) as trio:
-        first = trio.serve().start("feature-owner", "--input", "-", command="query", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        first = trio.serve().start(
+            "feature-owner", "--input", "-", command="query", stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
         first.stdin.write("0,0\n")
         first.stdin.flush()
         assert first.stdout.readline() + first.stdout.readline() == "prediction\n1\n"
@@ -119,7 +124,10 @@ def test_a_second_feature_owner_waits(tmp_path):
 
 def test_an_absent_peer_is_named(trio):
     trio.start("model-owner")
-    assert f"the helper at 127.0.0.1:{trio.ports['helper']} is unreachable" in trio.query("--timeout", 2, status=3).stderr
+    assert (
+        f"the helper at 127.0.0.1:{trio.ports['helper']} is unreachable"
+        in trio.query("--timeout", 2, status=3).stderr
+    )
 
 
 @pytest.mark.parametrize("host", ["localhost", "[::1]"])
@@ -135,7 +143,11 @@ def test_names_and_ipv6(tmp_path, host):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [(("[helper]", "[aide]"), "[aide] is not"), (("key = ed25519:", "key = "), "line 5: a key is"), (("address", "# address"), "has no address")],
+    [
+        (("[helper]", "[aide]"), "[aide] is not"),
+        (("key = ed25519:", "key = "), "line 5: a key is"),
+        (("address", "# address"), "has no address"),
+    ],
 )
 def test_a_bad_cluster_file(trio, change, cause):
     cluster = trio.folder / "cluster.ini"

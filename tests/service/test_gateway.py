@@ -35,7 +35,11 @@ def test_tritonclient_with_its_defaults(trio):
     for kind, dtype in (("FP32", np.float32), ("FP64", np.float64)):
         tensor = triton.InferInput("input", CELLS.shape, kind).set_data_from_numpy(CELLS.astype(dtype))
         result = client.infer("model", [tensor], request_id='a"b')
-        assert result.as_numpy("prediction").tolist() == WANTED == result.as_numpy("probabilities").argmax(1).tolist()
+        assert (
+            result.as_numpy("prediction").tolist()
+            == WANTED
+            == result.as_numpy("probabilities").argmax(1).tolist()
+        )
         assert result.get_response()["id"] == 'a"b'
 
 
@@ -88,24 +92,37 @@ def test_a_token_and_tls(trio, tmp_path):
     token.write_text("sixteen-letters-or-more\r\n")
     names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key]
     run("req", "-x509", "-newkey", "rsa:2048", "-nodes", *names, program="openssl")
-    url = trio.serve().gateway("--token-file", token, "--tls-cert", certificate, "--tls-key", key).replace("http", "https")
+    url = (
+        trio.serve()
+        .gateway("--token-file", token, "--tls-cert", certificate, "--tls-key", key)
+        .replace("http", "https")
+    )
     context = ssl.create_default_context(cafile=certificate)
     ready(url, context=context)
     tokens = ["", "Bearer wrong", "Bearer sixteen-letters-or-more"]
-    assert [http(url + INFER, request(CELLS[:1].tolist()), {"Authorization": t}, context)[0] for t in tokens] == [401, 401, 200]
+    assert [
+        http(url + INFER, request(CELLS[:1].tolist()), {"Authorization": t}, context)[0] for t in tokens
+    ] == [401, 401, 200]
 
 
 @pytest.mark.parametrize("victims", [("helper",), ("model-owner", "helper", "feature-owner")])
 def test_nginx_keeps_answering_while_one_trio_is_killed(tmp_path, victims):
     with Trio(tmp_path / "a") as first, Trio(tmp_path / "b") as second:
-        upstreams = [ready(trio.serve().gateway("--timeout", 1)).removeprefix("http://") for trio in (first, second)]
+        upstreams = [
+            ready(trio.serve().gateway("--timeout", 1)).removeprefix("http://") for trio in (first, second)
+        ]
         port = free_port()
-        folders = "".join(f"{kind}_temp_path {tmp_path}/{kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+        folders = "".join(
+            f"{kind}_temp_path {tmp_path}/{kind};"
+            for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        )
         (tmp_path / "nginx.conf").write_text(f"""daemon off; master_process off; pid {tmp_path}/pid; events {{}}
             http {{ access_log off; {folders} upstream trios {{ server {upstreams[0]}; server {upstreams[1]}; }}
               server {{ listen 127.0.0.1:{port}; location / {{ proxy_pass http://trios;
                 proxy_next_upstream error timeout http_503 http_429 non_idempotent; }} }} }}""")
-        first.processes["nginx"] = subprocess.Popen(["/usr/sbin/nginx", "-e", tmp_path / "log", "-c", tmp_path / "nginx.conf"])
+        first.processes["nginx"] = subprocess.Popen(
+            ["/usr/sbin/nginx", "-e", tmp_path / "log", "-c", tmp_path / "nginx.conf"]
+        )
         url, answers = ready(f"http://127.0.0.1:{port}"), []
         with ThreadPoolExecutor(8) as pool:
             for answer in pool.map(lambda index: ask(url, index), range(300)):

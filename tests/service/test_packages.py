@@ -51,12 +51,25 @@ def test_three_hosts_started_in_each_order(installed, hosts, tmp_path):
         for number, role in enumerate(hosts, 1)
     ]
     (tmp_path / "cluster.ini").write_text("".join(entries))
-    commands = {"model-owner": ["serve", "--model", MODEL], "helper": ["serve"], "feature-owner": ["query", "--input", ROWS]}
+    commands = {
+        "model-owner": ["serve", "--model", MODEL],
+        "helper": ["serve"],
+        "feature-owner": ["query", "--input", ROWS],
+    }
     for order in itertools.permutations(hosts):
         processes = {}
         try:
             for role in order:
-                words = ["ip", "netns", "exec", hosts[role], program, *commands[role], "--cluster=cluster.ini", f"--key={role}.key"]
+                words = [
+                    "ip",
+                    "netns",
+                    "exec",
+                    hosts[role],
+                    program,
+                    *commands[role],
+                    "--cluster=cluster.ini",
+                    f"--key={role}.key",
+                ]
                 processes[role] = subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.PIPE, text=True)
                 time.sleep(0.3)
             assert processes["feature-owner"].communicate(timeout=60)[0] == clear_answers()
@@ -85,7 +98,9 @@ def test_the_manual_and_completion_follow_the_program(installed):
     manual = (installed / "share/doc/mostree/cli.md").read_text()
     for command in re.findall(r"^  (\w+)", run("--help").stdout, re.M):
         assert f'"{command} ' in page
-        assert all(option in manual for option in re.findall(r"^  (--[\w-]+)", run(command, "--help").stdout, re.M))
+        assert all(
+            option in manual for option in re.findall(r"^  (--[\w-]+)", run(command, "--help").stdout, re.M)
+        )
     script = f"""source {installed}/share/bash-completion/completions/mostree
         COMP_WORDS=(mostree local --selection v) COMP_CWORD=3 && _mostree {installed}/bin/mostree && echo $COMPREPLY"""
     assert run("-c", script, program="bash").stdout == "vdpf\n"
@@ -94,5 +109,7 @@ def test_the_manual_and_completion_follow_the_program(installed):
 
 def test_the_kubernetes_manifests_fit_the_schemas():
     manifests = sorted((ROOT / "docker/kubernetes").glob("*.yaml"))
-    done = run("--strict", *manifests, program=os.path.join(os.path.dirname(sys.executable), "kubernetes-validate"))
+    done = run(
+        "--strict", *manifests, program=os.path.join(os.path.dirname(sys.executable), "kubernetes-validate")
+    )
     assert len(manifests) == 3 and done.stdout.count("Validated") == 7

@@ -19,7 +19,9 @@ _reserved = []
 
 
 def run(*arguments, status=0, program=PROGRAM, **keywords):
-    done = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, timeout=240, **keywords)
+    done = subprocess.run(
+        [program, *map(str, arguments)], capture_output=True, text=True, timeout=240, **keywords
+    )
     assert status is None or done.returncode == status, done.stderr
     return done
 
@@ -29,7 +31,13 @@ def clear_answers(model=MODEL, rows=ROWS):
 
 
 def stump(path, values=([1], [2]), **members):
-    tree = {"left": [1, -1, -1], "right": [2, -1, -1], "feature": [0, -1, -1], "threshold": [0.5, 0, 0], "value": [None, *values]}
+    tree = {
+        "left": [1, -1, -1],
+        "right": [2, -1, -1],
+        "feature": [0, -1, -1],
+        "threshold": [0.5, 0, 0],
+        "value": [None, *values],
+    }
     model = {"format": "mostree-forest", "version": 1, "n_features": 2, "input_type": "float32"}
     path.write_text(json.dumps(model | {"trees": [tree | members.pop("tree", {})]} | members))
     return path
@@ -54,7 +62,9 @@ def wait_for(condition, seconds=30):
 
 def http(url, body=None, headers=None, context=None):
     data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context))
+    opener = urllib.request.build_opener(
+        urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context)
+    )
     try:
         with opener.open(urllib.request.Request(url, data, headers or {}), timeout=60) as reply:
             return reply.status, reply.read().decode()

@@ -10,7 +10,8 @@ uint64_t next_random(uint64_t *state) {
 }
 
 static double random_number(uint64_t *state) {
-    static const double numbers[] = {-INFINITY, -3e38, -2.5, -1e-45, -0.0, 0, 1e-45, 0.1, 0.5, 1, 16777217, 1e39, INFINITY};
+    static const double numbers[] = {-INFINITY, -3e38, -2.5, -1e-45,   -0.0, 0,       1e-45,
+                                     0.1,       0.5,   1,    16777217, 1e39, INFINITY};
     double number = numbers[next_random(state) % MT_COUNT(numbers)];
     return next_random(state) % 4 == 0 ? nextafter(number, 7) : number;
 }
@@ -29,7 +30,8 @@ static void grow(mt_forest *forest, mt_tree *tree, const model_recipe *recipe, s
         OK(mt_tree_set_leaf(forest, tree, node, values, 1));
         return;
     }
-    mt_split split = {(double)(next_random(state) % recipe->features), 2.0 * (double)node + 1, 2.0 * (double)node + 2, next_random(state) % 2};
+    mt_split split = {(double)(next_random(state) % recipe->features), 2.0 * (double)node + 1,
+                      2.0 * (double)node + 2, next_random(state) % 2};
     OK(mt_tree_set_test(forest, tree, node, nodes, &split, random_number(state)));
     grow(forest, tree, recipe, 2 * node + 1, state);
     grow(forest, tree, recipe, 2 * node + 2, state);
@@ -37,7 +39,8 @@ static void grow(mt_forest *forest, mt_tree *tree, const model_recipe *recipe, s
 
 void random_model(mt_forest *forest, const model_recipe *recipe, uint64_t seed) {
     *forest = (mt_forest){0};
-    OK(mt_forest_start(forest, (double)recipe->features, recipe->classes > 0 ? (double)recipe->classes : 2, true));
+    OK(mt_forest_start(forest, (double)recipe->features, recipe->classes > 0 ? (double)recipe->classes : 2,
+                       true));
     OK(mt_schema_number_classes(&forest->schema, recipe->classes));
     forest->schema.float32 = !recipe->float64;
     for (size_t t = 0; t < recipe->trees; t++) {
@@ -56,10 +59,10 @@ mt_status import_text(mt_forest *forest, const char *text) {
 }
 
 const mt_trial_shape edge_shapes[EDGE_SHAPES] = {
-    {MT_KEYS_PLAIN, 1, 1, 2, 1, 1},    {MT_KEYS_PLAIN, 3, 70, 5, 2, 1},   {MT_KEYS_PLAIN, 7, 2, 127, 3, 63},
-    {MT_KEYS_PLAIN, 8, 3, 129, 5, 65}, {MT_KEYS_PLAIN, 10, 5, 784, 2, 7}, {MT_KEYS_PLAIN, 13, 1, 4097, 1, 21},
-    {MT_KEYS_PLAIN, 2, 2, 64, 9, 257}, {MT_KEYS_DPF, 7, 1, 128, 4, 64},   {MT_KEYS_DPF, 8, 3, 250, 1, 3},
-    {MT_KEYS_DPF, 11, 2, 2048, 3, 20}, {MT_KEYS_DPF, 12, 1, 2049, 2, 66}, {MT_KEYS_DPF, 9, 1, 1024, 1, 1025},
+    {MT_KEYS_PLAIN, 1, 1, 2, 1, 1},    {MT_KEYS_PLAIN, 3, 70, 5, 2, 1},     {MT_KEYS_PLAIN, 7, 2, 127, 3, 63},
+    {MT_KEYS_PLAIN, 8, 3, 129, 5, 65}, {MT_KEYS_PLAIN, 10, 5, 784, 2, 7},   {MT_KEYS_PLAIN, 13, 1, 4097, 1, 21},
+    {MT_KEYS_PLAIN, 2, 2, 64, 9, 257}, {MT_KEYS_DPF, 7, 1, 128, 4, 64},     {MT_KEYS_DPF, 8, 3, 250, 1, 3},
+    {MT_KEYS_DPF, 11, 2, 2048, 3, 20}, {MT_KEYS_DPF, 12, 1, 2049, 2, 66},   {MT_KEYS_DPF, 9, 1, 1024, 1, 1025},
     {MT_KEYS_DPF, 16, 1, 65001, 2, 1}, {MT_KEYS_DPF, 15, 1, 32768, 1, 130},
 };
 

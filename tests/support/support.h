@@ -10,9 +10,10 @@
 
 #define OK(call) ck_assert_msg((call) == MT_OK, "%s: %s", #call, mt_error())
 
-/* Starts a function that the linker's --wrap puts in the place of `name`. It reaches the original as REAL(name). */
+/* Starts a function that the linker's --wrap puts in the place of `name`. It reaches the original as
+ * REAL(name). */
 #define REAL(name) __real_##name
-#define WRAPPED(name, parameters) \
+#define WRAPPED(name, parameters)       \
     mt_status __real_##name parameters; \
     mt_status __wrap_##name parameters; \
     mt_status __wrap_##name parameters
@@ -29,7 +30,8 @@ typedef struct {
     bool float64, full;
 } model_recipe;
 
-/* Thresholds and cells come from one small set with zeros, infinities and neighbours, so that ties are common. */
+/* Thresholds and cells come from one small set with zeros, infinities and neighbours, so that ties are common.
+ */
 void random_model(mt_forest *forest, const model_recipe *recipe, uint64_t seed);
 void random_cells(double *cells, size_t count, uint64_t seed);
 mt_status import_text(mt_forest *forest, const char *text);

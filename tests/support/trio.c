@@ -51,7 +51,15 @@ static mt_status send_message(mt_link *link, const mt_envelope *envelope, const 
     seat *s = (seat *)link, *receiver = &s->net->seats[envelope->peer];
     trio *t = s->net->t;
     MT_LOCKED(&s->net->lock);
-    message m = {link->self, envelope->peer, envelope->kind, size, trio_sent_count(t, link->self), s->of_kind[envelope->peer][envelope->kind]++, mt_take(&t->memory, size + 1, 1), 1, false};
+    message m = {link->self,
+                 envelope->peer,
+                 envelope->kind,
+                 size,
+                 trio_sent_count(t, link->self),
+                 s->of_kind[envelope->peer][envelope->kind]++,
+                 mt_take(&t->memory, size + 1, 1),
+                 1,
+                 false};
     if (size > 0)
         memcpy(m.data, data, size);
     if (t->tamper != NULL)
@@ -70,7 +78,9 @@ static mt_status receive_message(mt_link *link, mt_envelope *envelope, void *dat
     network *net = s->net;
     MT_LOCKED(&net->lock);
     for (size_t *next = &s->next[envelope->peer]; !net->stuck;) {
-        message *m = *next < trio_sent_count(net->t, envelope->peer) ? (message *)trio_sent(net->t, envelope->peer, *next) : NULL;
+        message *m = *next < trio_sent_count(net->t, envelope->peer)
+                         ? (message *)trio_sent(net->t, envelope->peer, *next)
+                         : NULL;
         if (m != NULL && (m->to != link->self || m->copies == 0)) {
             ++*next;
         } else if (m != NULL && !m->held) {
@@ -99,11 +109,16 @@ static void abort_session(mt_link *link, mt_status status, const char *reason) {
 
 static mt_status run_session(seat *s, mt_session *session, mt_metrics *metrics) {
     trio *t = s->net->t;
-    mt_session_settings settings = {.backend = {t->backends[current_role], 0, 1}, .memory = 1 << 29, .metrics = metrics, .forest = t->forest, .shape = &s->net->shape};
+    mt_session_settings settings = {.backend = {t->backends[current_role], 0, 1},
+                                    .memory = 1 << 29,
+                                    .metrics = metrics,
+                                    .forest = t->forest,
+                                    .shape = &s->net->shape};
     MT_TRY(mt_session_begin(session, &s->link, &settings));
     if (current_role != MT_FEATURE_OWNER)
         return mt_session_serve(session);
-    session->conditions.wish = (mt_plan){MT_MAX(t->wish.stride, 1U), (uint32_t)(t->wish.batch != 0 ? t->wish.batch : t->rows), 1};
+    session->conditions.wish =
+        (mt_plan){MT_MAX(t->wish.stride, 1U), (uint32_t)(t->wish.batch != 0 ? t->wish.batch : t->rows), 1};
     session->conditions.rows = t->rows;
     MT_TRY(mt_session_prepare(session));
     MT_TRY(mt_session_predict(session, t->answers, t->cells, t->rows));
@@ -124,7 +139,8 @@ static void *run_party(void *argument) {
     mt_metrics metrics = {0};
     mt_party party = {0};
     current_role = s->link.self;
-    mt_failure_keep(&s->net->t->outcome[current_role], s->net->t->play != NULL ? run_play(s, &party) : run_session(s, session, &metrics));
+    mt_failure_keep(&s->net->t->outcome[current_role],
+                    s->net->t->play != NULL ? run_play(s, &party) : run_session(s, session, &metrics));
     mt_party_end(&party);
     mt_session_end(session);
     mt_free(session);
@@ -141,7 +157,12 @@ void trio_run(trio *t) {
         t->answers = mt_take(&t->memory, t->rows * mt_answer_width(&t->forest->schema), sizeof(double));
     }
     for (int role = 0; role < MT_PARTIES; role++)
-        net.seats[role] = (seat){{send_message, receive_message, abort_session, role}, &net, PTHREAD_COND_INITIALIZER, -1, {0}, {{0}}};
+        net.seats[role] = (seat){{send_message, receive_message, abort_session, role},
+                                 &net,
+                                 PTHREAD_COND_INITIALIZER,
+                                 -1,
+                                 {0},
+                                 {{0}}};
     for (int role = 0; role < MT_PARTIES; role++)
         ck_assert_int_eq(pthread_create(&threads[role], NULL, run_party, &net.seats[role]), 0);
     for (int role = 0; role < MT_PARTIES; role++)

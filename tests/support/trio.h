@@ -1,5 +1,6 @@
 /* Three parties as threads, joined by links in memory that a test can record and tamper with.
- * Nobody hears of an abort until nothing else can move, so a run shows all that an honest party would ever send. */
+ * Nobody hears of an abort until nothing else can move, so a run shows all that an honest party would ever
+ * send. */
 #ifndef MT_TESTS_TRIO_H
 #define MT_TESTS_TRIO_H
 
@@ -10,9 +11,9 @@ typedef struct {
     int from, to;
     uint8_t kind;
     size_t size;
-    size_t number;  /* among all that `from` has sent */
-    size_t of_kind; /* among those of this kind from `from` to `to` */
-    uint8_t *data;  /* with room for one more byte */
+    size_t number;   /* among all that `from` has sent */
+    size_t of_kind;  /* among those of this kind from `from` to `to` */
+    uint8_t *data;   /* with room for one more byte */
     unsigned copies; /* that are delivered */
     bool held;       /* it, and all that follows on its link, never arrives */
 } message;

@@ -7,15 +7,15 @@
 #include <simde/x86/gfni.h>
 
 /* SIMDe lacks these. Each works on the four 128-bit lanes alike. */
-#define BY_LANE(name, expression) \
+#define BY_LANE(name, expression)                      \
     static inline __m512i name(__m512i a, __m512i b) { \
-        __m128i x[4], y[4]; \
-        memcpy(x, &a, sizeof x); \
-        memcpy(y, &b, sizeof y); \
-        for (int i = 0; i < 4; i++) \
-            x[i] = expression; \
-        memcpy(&a, x, sizeof x); \
-        return a; \
+        __m128i x[4], y[4];                            \
+        memcpy(x, &a, sizeof x);                       \
+        memcpy(y, &b, sizeof y);                       \
+        for (int i = 0; i < 4; i++)                    \
+            x[i] = expression;                         \
+        memcpy(&a, x, sizeof x);                       \
+        return a;                                      \
     }
 BY_LANE(model_round, _mm_aesenc_si128(x[i], y[i]))
 BY_LANE(model_last_round, _mm_aesenclast_si128(x[i], y[i]))

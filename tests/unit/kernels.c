@@ -22,7 +22,9 @@ START_TEST(every_variant_equals_the_reference) {
         expect_variant(mt_cpu_supported(i), 1, &edge_shapes[_i]);
 #ifdef MODELLED_AVX512
     if (mt_cpu_supported(1) != NULL)
-        expect_variant(&(mt_cpu_variant){"modelled avx512", NULL, &modelled_expand, modelled_permute, mt_scan_avx2, &modelled_matrix}, 1, &edge_shapes[_i]);
+        expect_variant(&(mt_cpu_variant){"modelled avx512", NULL, &modelled_expand, modelled_permute,
+                                         mt_scan_avx2, &modelled_matrix},
+                       1, &edge_shapes[_i]);
 #endif
 }
 END_TEST
@@ -121,7 +123,8 @@ START_TEST(one_key_is_uniform_whatever_the_point) {
         for (size_t other = 0; other <= LEVELS; other++) {
             double ones = 0;
             for (size_t i = 0; i < PAIRS; i++)
-                ones += key_bit(i, bit) ^ (other < LEVELS && controls + other != bit ? key_bit(i, controls + other) : 0);
+                ones += key_bit(i, bit) ^
+                        (other < LEVELS && controls + other != bit ? key_bit(i, controls + other) : 0);
             ck_assert_double_lt(fabs(ones - PAIRS / 2.0), 5 * sqrt(PAIRS) / 2);
         }
     }

@@ -4,12 +4,16 @@
 START_TEST(random_models_match_a_plain_walk) {
     enum { ROWS = 23, FEATURES = 5 };
     unsigned n = (unsigned)_i;
-    model_recipe recipe = {n % 4 == 3 ? 2 + n % 7 : 1, FEATURES, n % 5 == 0 ? 0 : 1 + n % 5, n % 7, n / 2 % 2, false};
+    model_recipe recipe = {
+        n % 4 == 3 ? 2 + n % 7 : 1, FEATURES, n % 5 == 0 ? 0 : 1 + n % 5, n % 7, n / 2 % 2, false};
     mt_forest forest;
     double cells[ROWS * FEATURES];
     random_model(&forest, &recipe, n);
     random_cells(cells, MT_COUNT(cells), n);
-    trio t = {.forest = &forest, .cells = cells, .rows = ROWS, .wish = {1 + n % 8, n % 3 == 0 ? 7 : 0, 1},
+    trio t = {.forest = &forest,
+              .cells = cells,
+              .rows = ROWS,
+              .wish = {1 + n % 8, n % 3 == 0 ? 7 : 0, 1},
               .disclosure = {.key_bits = n % 11 == 0 ? 64 : 0, .source = n / 8 % 3, .scores = n / 4 % 2}};
     trio_expect_right(&t);
     trio_free(&t);
@@ -23,7 +27,11 @@ START_TEST(large_tables_use_dpf_keys) {
     mt_forest forest;
     random_model(&forest, &(model_recipe){1, FEATURES, 4, 12, false, true}, 5);
     random_cells(cells, MT_COUNT(cells), 6);
-    trio t = {.forest = &forest, .cells = cells, .rows = ROWS, .wish = {(uint32_t)_i, 0, 1}, .disclosure = {.pad_depth = 14, .pad_nodes = 9000}};
+    trio t = {.forest = &forest,
+              .cells = cells,
+              .rows = ROWS,
+              .wish = {(uint32_t)_i, 0, 1},
+              .disclosure = {.pad_depth = 14, .pad_nodes = 9000}};
     trio_expect_right(&t);
     trio_free(&t);
     mt_forest_free(&forest);
@@ -69,10 +77,13 @@ START_TEST(bucket_sizes_follow_the_bound) {
 }
 END_TEST
 
-static mt_plan plan_for(size_t rows, double latency, double bytes_per_second, double memory, mt_status expected) {
+static mt_plan plan_for(size_t rows, double latency, double bytes_per_second, double memory,
+                        mt_status expected) {
     mt_shape mnist = {1, 13, 20, 784, 10, 10, 32, 1, 0, MT_SOURCE_DPF};
     mt_plan plan = {0};
-    ck_assert_int_eq(mt_plan_choose(&plan, &mnist, &(mt_conditions){{0}, rows, false, latency, bytes_per_second, memory}), expected);
+    ck_assert_int_eq(
+        mt_plan_choose(&plan, &mnist, &(mt_conditions){{0}, rows, false, latency, bytes_per_second, memory}),
+        expected);
     return plan;
 }
 
