@@ -41,6 +41,7 @@ static inline void mt_unlock_at_exit(pthread_mutex_t **lock) {
 }
 
 /* Holds `lock` until the end of the block. */
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): it declares a variable */
 #define MT_LOCKED(lock) \
     pthread_mutex_t *held_ __attribute__((cleanup(mt_unlock_at_exit), unused)) = mt_lock(lock)
 

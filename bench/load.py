@@ -1,4 +1,4 @@
-"""Throughput of `mostree local` on a model and its rows, and of the gateway under wrk. Everything stays on loopback.
+"""Throughput of `mostree local` on a model and its rows, or of the gateway under wrk, on loopback.
 
 python bench/load.py MODEL ROWS [--repeat N] [--link wan] [--gateway SECONDS]
 """
@@ -18,7 +18,10 @@ PROGRAM = Path(__file__).parents[1] / "build/mostree"
 
 
 def output(*words: str | Path) -> str:
-    return subprocess.run(words, capture_output=True, text=True, check=True).stdout
+    done = subprocess.run(words, capture_output=True, text=True)
+    if done.returncode != 0:
+        raise SystemExit(done.stderr)
+    return done.stdout
 
 
 def measure_file(model: str, rows: list[str], options: list[str], work: Path) -> None:
@@ -34,7 +37,7 @@ def measure_file(model: str, rows: list[str], options: list[str], work: Path) ->
     stats = json.loads((work / "stats.json").read_text())
     count, online = stats["rows"], stats["online"]["bytes"]
     print(
-        f"{count} rows in {seconds:.2f} s: {count / seconds:.0f} a second, {online / count:.0f} bytes a row online"
+        f"{count} rows in {seconds:.2f} s: {count / seconds:.0f} a second, {online // count} bytes a row online"
     )
     print(
         f"stride {stats['stride']}, {stats['in_flight']} x {stats['batch']} rows, largest party {peak:.0f} MiB"

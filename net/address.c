@@ -41,7 +41,7 @@ mt_status mt_address_resolve(struct sockaddr_storage *socket_address, mt_address
     (void)snprintf(port, sizeof port, "%u", address->port);
     struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV}, *found;
     int error = getaddrinfo(address->host, port, &hints, &found);
-    if (error == 0) {
+    if (error == 0 && found != NULL) {
         const struct addrinfo *best = found;
         for (const struct addrinfo *other = found; other != NULL && best->ai_family != AF_INET;
              other = other->ai_next)

@@ -91,7 +91,7 @@ mt_status mt_tables_plan(mt_shape *shape, mt_forest *forest, const mt_disclosure
 /* `row` points at the row's first word. */
 static void put_bits(uint64_t *row, size_t step, size_t offset, uint64_t value, unsigned width) {
     row[offset / 64 * step] |= value << offset % 64;
-    if (offset % 64 + width > 64)
+    if (offset % 64 > 0 && offset % 64 + width > 64)
         row[(offset / 64 + 1) * step] |= value >> (64 - offset % 64);
 }
 

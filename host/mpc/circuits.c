@@ -1,5 +1,6 @@
 #include "mpc/circuits.h"
 
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): it declares a variable */
 #define EACH_SIDE(side) for (int side = 0; (side) < MT_SIDES; (side)++)
 
 static uint64_t even_bits(uint64_t word) {

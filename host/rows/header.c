@@ -40,7 +40,7 @@ static mt_status examine(mt_reader *r, candidate *c, const char *line, const mt_
     char *copy = mt_take_text(&r->memory, line, strlen(line));
     MT_TRY(mt_scope_status(&r->memory));
     *c = (candidate){.delimiter = guess_delimiter(line, r->schema->features), .line = r->lines.line};
-    MT_TRY(mt_split_cells(&r->cells, copy, c->delimiter != 0 ? c->delimiter : ','));
+    MT_TRY(mt_split_cells(&r->cells, copy, (char)(c->delimiter != 0 ? c->delimiter : ',')));
     c->cells.count = r->cells.size / sizeof(char *);
     c->cells.items = mt_take(&r->memory, c->cells.count, sizeof(char *));
     for (size_t i = 0; i < c->cells.count; i++) {
@@ -104,7 +104,7 @@ static mt_status place_by_position(mt_reader *r) {
 
 static mt_status settle_columns(mt_reader *r, const candidate *header, const candidate *first) {
     const mt_schema *schema = r->schema;
-    r->delimiter = header != NULL ? header->delimiter : first->delimiter;
+    r->delimiter = (header != NULL ? header : first)->delimiter;
     r->delimiter = (char)(r->delimiter != 0 ? r->delimiter : header != NULL ? ';' : ',');
     r->header = header != NULL ? header->cells : (mt_names){0};
     r->width = header != NULL ? header->cells.count : schema->features;

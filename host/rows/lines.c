@@ -88,7 +88,7 @@ mt_status mt_lines_next(mt_lines *lines, char **line) {
         char *start = left > 0 ? (char *)lines->text.data + lines->next : NULL;
         bool open_quote = false;
         size_t length = start != NULL ? measure_line(start, &breaks, &open_quote) : 0;
-        if (length < left && start[length] == '\0')
+        if (start != NULL && length < left && start[length] == '\0')
             return MT_FAIL(MT_BAD_INPUT, "line %zu: a zero byte, so this is not a text file", lines->line);
         if (length > MT_MAX_LINE || (open_quote && lines->ended))
             return MT_FAIL(MT_BAD_INPUT, "line %zu: %s", lines->line,

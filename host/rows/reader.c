@@ -4,13 +4,17 @@
 
 #include "base/text.h"
 
+static char decimal_mark(const mt_reader *r) {
+    return (char)(r->decimal != 0 ? r->decimal : '.');
+}
+
 /* As in pandas, a cell names a category by its text or, for numbers, by its value. */
 static mt_status read_category(mt_reader *r, double *value, const char *cell, size_t feature) {
     r->spare.size = 0;
     mt_cell_decode(&r->spare, cell);
     MT_TRY(mt_buffer_status(&r->spare));
     long code = mt_name_index_find(&r->categories[feature], (const char *)r->spare.data);
-    bool number = code < 0 && mt_cell_number(value, cell, r->decimal != 0 ? r->decimal : '.'),
+    bool number = code < 0 && mt_cell_number(value, cell, decimal_mark(r)),
          missing = number && isnan(*value);
     if (number && !missing) {
         char text[MT_NUMBER_SIZE];
@@ -29,7 +33,7 @@ static mt_status read_category(mt_reader *r, double *value, const char *cell, si
 /* Messages never quote a cell: it is a secret. */
 static mt_status read_number(mt_reader *r, double *value, const char *cell) {
     double other;
-    if (mt_cell_number(value, cell, r->decimal != 0 ? r->decimal : '.')) {
+    if (mt_cell_number(value, cell, decimal_mark(r))) {
         if (r->decimal != 0 || strchr(cell, ',') == NULL)
             return MT_OK;
         return MT_FAIL(

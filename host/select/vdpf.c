@@ -59,7 +59,7 @@ static mt_status deal(prover *p, mt_party *party, const mt_lot *lot, const uint6
 static void prove_vector(prover *p, uint64_t *vector, uint64_t sums[2], const mt_block *nodes,
                          const mt_block *correction, unsigned bits) {
     for (uint64_t address = 0; address < (uint64_t)1 << bits; address++) {
-        mt_block hash[HASH_BLOCKS];
+        mt_block hash[HASH_BLOCKS] = {{0}};
         uint64_t control = mt_spread(nodes[address].low);
         hash_leaf(p, hash, address, nodes[address]);
         for (size_t k = 0; k < HASH_BLOCKS; k++)

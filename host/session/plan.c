@@ -76,7 +76,7 @@ double mt_plan_memory(const mt_plan *plan, const mt_cost *cost) {
 
 static double scan_seconds(double vectors, double sharing, unsigned bits, size_t row_bytes) {
     double per_byte = sharing >= MATRIX_VECTORS ? per_byte_scanned * fmax(1, 64 / sharing)
-                                                : per_byte_scanned_alone + per_byte_fetched / sharing;
+                                                : per_byte_scanned_alone + per_byte_fetched / fmax(sharing, 1);
     return 2 * vectors * ldexp(8 * words_with_tag(row_bytes) * per_byte, (int)bits);
 }
 

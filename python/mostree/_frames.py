@@ -48,7 +48,7 @@ def _column(series: Any, categories: list[str]) -> Any:
 def to_cells(
     rows: Any, features: int, names: list[str], categories: Callable[[int], list[str]]
 ) -> NDArray[np.float64]:
-    """A frame's columns are found by name if both sides have names. An array holds categories as their codes."""
+    """A frame's columns go by name if both sides have names. An array holds categories as codes."""
     frame = hasattr(rows, "iloc") and hasattr(rows, "columns")
     if frame and names and list(rows.columns) != list(range(len(rows.columns))):
         rows = rows.iloc[:, _positions(list(rows.columns), names)]

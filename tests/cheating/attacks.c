@@ -155,9 +155,9 @@ END_TEST
 /* While `held` is kept from one peer, honest parties send no more of `guarded` than they had sent before it. */
 static const struct rule {
     mt_message held;
-    size_t occurrence;
+    unsigned occurrence;
     mt_message guarded;
-    size_t earlier; /* to each peer */
+    unsigned earlier; /* to each peer */
     bool victim_only;
 } rules[] = {
     {MT_MSG_SHIFT, 0, MT_MSG_SELECTED, 0, true},   {MT_MSG_COIN, 0, MT_MSG_MASKED, 0, true},

@@ -38,7 +38,7 @@ static void tamper(trio *t, message *m, uint8_t *original) {
         return;
     m->copies = c->how == DROP ? 0 : c->how == REPEAT ? 2 : 1;
     m->size += (size_t)(c->how == LENGTHEN) - (c->how == CUT);
-    if (c->how >= CUT)
+    if (c->how >= CUT || m->size == 0)
         return;
     size_t bit = c->how == FLIP_FIRST ? 0 : c->how == FLIP_LAST ? 8 * m->size - 1 : c->random % (8 * m->size);
     m->data[bit / 8] ^= 1 << bit % 8;

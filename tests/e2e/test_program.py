@@ -14,9 +14,16 @@ def local(*options, model=MODEL, rows=ROWS, **keywords):
 
 @pytest.mark.parametrize(
     "options",
-    ["", "--batch 7", "--stride 3 --in-flight 3 --batch 50", "--selection rss --key-bits 64", "--selection vdpf --stride 1",
-     "--pad-depth 30 --pad-nodes 5000 --backend cpu", "--link man"],
-)  # fmt: skip
+    [
+        "",
+        "--batch 7",
+        "--stride 3 --in-flight 3 --batch 50",
+        "--selection rss --key-bits 64",
+        "--selection vdpf --stride 1",
+        "--pad-depth 30 --pad-nodes 5000 --backend cpu",
+        "--link man",
+    ],
+)
 def test_private_answers_equal_clear_ones(options):
     done = local(*options.split())
     assert done.stdout == clear_answers()

@@ -1,4 +1,4 @@
-"""Private answers against each library's own predict, on rows that sit on thresholds and have missing values."""
+"""Private answers against each library's own predict, on thresholds and with missing values."""
 
 import json
 import pickle
@@ -22,16 +22,26 @@ X = RANDOM.integers(-6, 7, (300, 4)) / 10
 SIGNAL = X @ [3, -2, 1, 0.5] + RANDOM.normal(0, 0.3, len(X))
 HOLEY = np.where(RANDOM.random(X.shape) < 0.15, np.nan, X)
 TARGETS = {
-    "real": SIGNAL, "tiny": SIGNAL * 1e-6, "huge": (SIGNAL + 9) * 1e9, "positive": np.exp(SIGNAL / 3), "two": SIGNAL > 0,
-    "unit": 1 / (1 + np.exp(-SIGNAL)), "binary": (SIGNAL > 0.5) * 1, "three": np.digitize(SIGNAL, [-1, 1]),
-    "words": np.array(["low", "mid", "top"])[np.digitize(SIGNAL, [-1, 1])], "pair": np.c_[SIGNAL, X[:, 1] * 5],
-}  # fmt: skip
-FRAME = pd.DataFrame({
-    "dose mg": HOLEY[:, 0],
-    "site": pd.Categorical(RANDOM.choice(["é", "b,c", "NA", "d", "e", None], len(X))),
-    "size": X[:, 2],
-    "code": pd.Categorical(RANDOM.choice([10, 20, 35, 40, 70], len(X))),
-})  # fmt: skip
+    "real": SIGNAL,
+    "tiny": SIGNAL * 1e-6,
+    "huge": (SIGNAL + 9) * 1e9,
+    "positive": np.exp(SIGNAL / 3),
+    "two": SIGNAL > 0,
+    "unit": 1 / (1 + np.exp(-SIGNAL)),
+    "binary": (SIGNAL > 0.5) * 1,
+    "three": np.digitize(SIGNAL, [-1, 1]),
+    "words": np.array(["low", "mid", "top"])[np.digitize(SIGNAL, [-1, 1])],
+    "pair": np.c_[SIGNAL, X[:, 1] * 5],
+}
+FRAME = pd.DataFrame(
+    {
+        "dose mg": HOLEY[:, 0],
+        "site": pd.Categorical(RANDOM.choice(["é", "b,c", "NA", "d", "e", None], len(X))),
+        "size": X[:, 2],
+        "code": pd.Categorical(RANDOM.choice([10, 20, 35, 40, 70], len(X))),
+    }
+)
+ASCII_FRAME = FRAME.assign(site=FRAME["site"].cat.rename_categories({"é": "f"}))
 FRAME_TARGET = SIGNAL + FRAME["site"].cat.codes % 2 * 3 - FRAME["code"].cat.codes % 3 * 2
 
 
@@ -92,14 +102,20 @@ FEW = {"n_estimators": 6}
 
 
 @cases(
-    (tree.DecisionTreeClassifier, "words", {}), (tree.DecisionTreeRegressor, "pair", {}), (tree.ExtraTreeClassifier, "two", {}),
-    (ensemble.RandomForestClassifier, "words", FEW), (ensemble.ExtraTreesClassifier, "binary", FEW),
-    *((ensemble.RandomForestRegressor, target, FEW) for target in ("pair", "tiny", "huge")), (ensemble.ExtraTreesRegressor, "real", FEW),
-    (ensemble.GradientBoostingClassifier, "words", FEW), (ensemble.GradientBoostingClassifier, "two", FEW | {"loss": "exponential"}),
-    (ensemble.GradientBoostingRegressor, "huge", FEW | {"loss": "huber"}), (ensemble.GradientBoostingRegressor, "tiny", {"n_estimators": 1}),
+    (tree.DecisionTreeClassifier, "words", {}),
+    (tree.DecisionTreeRegressor, "pair", {}),
+    (tree.ExtraTreeClassifier, "two", {}),
+    (ensemble.RandomForestClassifier, "words", FEW),
+    (ensemble.ExtraTreesClassifier, "binary", FEW),
+    *((ensemble.RandomForestRegressor, target, FEW) for target in ("pair", "tiny", "huge")),
+    (ensemble.ExtraTreesRegressor, "real", FEW),
+    (ensemble.GradientBoostingClassifier, "words", FEW),
+    (ensemble.GradientBoostingClassifier, "two", FEW | {"loss": "exponential"}),
+    (ensemble.GradientBoostingRegressor, "huge", FEW | {"loss": "huber"}),
+    (ensemble.GradientBoostingRegressor, "tiny", {"n_estimators": 1}),
     *((ensemble.HistGradientBoostingClassifier, target, {"max_iter": 5}) for target in ("words", "binary")),
     (ensemble.HistGradientBoostingRegressor, "positive", {"max_iter": 5, "loss": "poisson"}),
-)  # fmt: skip
+)
 def test_scikit_learn(mostree, kind, target, settings):
     missing = not kind.__name__.startswith("Gradient")
     assert_estimator(
@@ -109,16 +125,31 @@ def test_scikit_learn(mostree, kind, target, settings):
 
 @cases(
     *((xgb.XGBRegressor, target, {}) for target in ("real", "tiny", "huge", "pair")),
-    *((xgb.XGBRegressor, "positive", {"objective": name}) for name in (
-        "count:poisson", "reg:gamma", "reg:tweedie", "survival:cox", "reg:absoluteerror", "reg:pseudohubererror", "reg:squaredlogerror")),
+    *(
+        (xgb.XGBRegressor, "positive", {"objective": name})
+        for name in (
+            "count:poisson",
+            "reg:gamma",
+            "reg:tweedie",
+            "survival:cox",
+            "reg:absoluteerror",
+            "reg:pseudohubererror",
+            "reg:squaredlogerror",
+        )
+    ),
     *((xgb.XGBRegressor, "unit", {"objective": name}) for name in ("reg:logistic", "binary:logitraw")),
     (xgb.XGBRegressor, "real", {"objective": "reg:quantileerror", "quantile_alpha": [0.1, 0.9]}),
-    (xgb.XGBRegressor, "pair", {"multi_strategy": "multi_output_tree"}), (xgb.XGBRegressor, "real", {"gamma": 1e9}),
-    (xgb.XGBRegressor, "real", {"booster": "dart", "rate_drop": 0.5}), (xgb.XGBRegressor, "real", {"tree_method": "exact", "gamma": 3}),
-    (xgb.XGBClassifier, "binary", {}), (xgb.XGBClassifier, "binary", {"objective": "binary:hinge"}), (xgb.XGBClassifier, "three", {}),
-    (xgb.XGBClassifier, "three", {"objective": "multi:softmax"}), (xgb.XGBClassifier, "three", {"multi_strategy": "multi_output_tree"}),
+    (xgb.XGBRegressor, "pair", {"multi_strategy": "multi_output_tree"}),
+    (xgb.XGBRegressor, "real", {"gamma": 1e9}),
+    (xgb.XGBRegressor, "real", {"booster": "dart", "rate_drop": 0.5}),
+    (xgb.XGBRegressor, "real", {"tree_method": "exact", "gamma": 3}),
+    (xgb.XGBClassifier, "binary", {}),
+    (xgb.XGBClassifier, "binary", {"objective": "binary:hinge"}),
+    (xgb.XGBClassifier, "three", {}),
+    (xgb.XGBClassifier, "three", {"objective": "multi:softmax"}),
+    (xgb.XGBClassifier, "three", {"multi_strategy": "multi_output_tree"}),
     (xgb.XGBRFClassifier, "three", {}),
-)  # fmt: skip
+)
 def test_xgboost(mostree, kind, target, settings):
     assert_estimator(
         mostree, kind(n_estimators=5, max_depth=4, n_jobs=1, **settings).fit(HOLEY, TARGETS[target]), probes()
@@ -127,14 +158,27 @@ def test_xgboost(mostree, kind, target, settings):
 
 @cases(
     *((lgb.LGBMRegressor, target, {}) for target in ("real", "tiny", "huge")),
-    *((lgb.LGBMRegressor, "positive", {"objective": name}) for name in ("poisson", "gamma", "tweedie", "l1", "huber", "quantile", "mape")),
+    *(
+        (lgb.LGBMRegressor, "positive", {"objective": name})
+        for name in ("poisson", "gamma", "tweedie", "l1", "huber", "quantile", "mape")
+    ),
     *((lgb.LGBMRegressor, "unit", {"objective": name}) for name in ("cross_entropy", "cross_entropy_lambda")),
-    *((lgb.LGBMRegressor, "real", settings) for settings in (
-        {"reg_sqrt": True}, {"zero_as_missing": True}, {"use_missing": False}, {"boosting_type": "dart"}, {"min_child_samples": 200},
-        {"objective": lambda wanted, got: (got - wanted, np.ones(len(got)))})),
-    (lgb.LGBMClassifier, "two", {"sigmoid": 0.7}), (lgb.LGBMClassifier, "words", {}), (lgb.LGBMClassifier, "three", {"objective": "multiclassova"}),
+    *(
+        (lgb.LGBMRegressor, "real", settings)
+        for settings in (
+            {"reg_sqrt": True},
+            {"zero_as_missing": True},
+            {"use_missing": False},
+            {"boosting_type": "dart"},
+            {"min_child_samples": 200},
+            {"objective": lambda wanted, got: (got - wanted, np.ones(len(got)))},
+        )
+    ),
+    (lgb.LGBMClassifier, "two", {"sigmoid": 0.7}),
+    (lgb.LGBMClassifier, "words", {}),
+    (lgb.LGBMClassifier, "three", {"objective": "multiclassova"}),
     (lgb.LGBMClassifier, "words", {"boosting_type": "rf", "subsample": 0.7, "subsample_freq": 1}),
-)  # fmt: skip
+)
 def test_lightgbm(mostree, kind, target, settings):
     model = kind(n_estimators=5, verbose=-1, n_jobs=1, **settings).fit(
         np.c_[HOLEY[:, :2], X[:, 2:]], TARGETS[target]
@@ -182,7 +226,7 @@ def test_categories_by_name_in_frames_and_files(mostree, tmp_path, model):
     if isinstance(model, xgb.XGBModel):
         with pytest.raises(mostree.BadInputError, match="outside ASCII"):
             mostree.export(model.fit(frame, FRAME_TARGET), tmp_path / "model")
-        frame = frame.assign(site=frame["site"].cat.rename_categories({"é": "f"}))
+        frame = ASCII_FRAME
     wanted = model.fit(frame, FRAME_TARGET).predict(frame)
     shuffled = frame[["code", "size", "site", "dose mg"]].assign(extra="x").rename(columns=str.upper)
     assert_same(mostree, model, shuffled, wanted)
@@ -197,7 +241,7 @@ def test_odd_category_codes(mostree, model):
     rows[:, [1, 3]] = np.random.default_rng(2).choice(
         [-3, -1, -0.5, 0, 0.9, 1, 2.5, 3, 4, 9, 1e6, np.nan], (len(rows), 2)
     )
-    model.fit(FRAME, FRAME_TARGET)
+    model.fit(ASCII_FRAME, FRAME_TARGET)
     wanted = (
         model.booster_.predict(rows)
         if hasattr(model, "booster_")
@@ -216,12 +260,18 @@ def assert_onnx(mostree, graph, path, rows):
 
 
 @cases(
-    (tree.DecisionTreeClassifier, "words", {}), (tree.DecisionTreeClassifier, "binary", {}), (tree.DecisionTreeRegressor, "pair", {}),
-    *((ensemble.RandomForestClassifier, target, {"n_estimators": 5}) for target in ("binary", "three")), (ensemble.ExtraTreesRegressor, "huge", FEW),
-    *((ensemble.GradientBoostingClassifier, target, FEW) for target in ("binary", "words")), (ensemble.GradientBoostingRegressor, "tiny", FEW),
-    *((xgb.XGBClassifier, target, FEW) for target in ("binary", "three")), (xgb.XGBRegressor, "real", FEW),
-    *((lgb.LGBMClassifier, target, FEW | {"verbose": -1}) for target in ("binary", "three")), (lgb.LGBMRegressor, "real", FEW | {"verbose": -1}),
-)  # fmt: skip
+    (tree.DecisionTreeClassifier, "words", {}),
+    (tree.DecisionTreeClassifier, "binary", {}),
+    (tree.DecisionTreeRegressor, "pair", {}),
+    *((ensemble.RandomForestClassifier, target, {"n_estimators": 5}) for target in ("binary", "three")),
+    (ensemble.ExtraTreesRegressor, "huge", FEW),
+    *((ensemble.GradientBoostingClassifier, target, FEW) for target in ("binary", "words")),
+    (ensemble.GradientBoostingRegressor, "tiny", FEW),
+    *((xgb.XGBClassifier, target, FEW) for target in ("binary", "three")),
+    (xgb.XGBRegressor, "real", FEW),
+    *((lgb.LGBMClassifier, target, FEW | {"verbose": -1}) for target in ("binary", "three")),
+    (lgb.LGBMRegressor, "real", FEW | {"verbose": -1}),
+)
 def test_onnx_converters(mostree, tmp_path, kind, target, settings):
     model = kind(random_state=0, **settings).fit(X, TARGETS[target])
     if kind.__module__.startswith("sklearn"):
@@ -239,12 +289,25 @@ def opset_5(mode, shared):
         return onnx.numpy_helper.from_array(np.array(values, kind))
 
     node = onnx.helper.make_node(
-        "TreeEnsemble", ["X"], ["Y"], domain="ai.onnx.ml", n_targets=2, aggregate_function=mode % 2, tree_roots=[0, 3],
-        nodes_modes=tensor([0, mode, 3, 1, 3], np.uint8), nodes_featureids=[0, 1, 2, 3, 2], nodes_splits=tensor([0.1, 0.2, 0, -0.1, 0]),
-        nodes_truenodeids=[1, 0, 1, 3, 1], nodes_trueleafs=[0, 1, 1, 1, 1], nodes_falsenodeids=[2, 2 if shared else 4, 2, 4, 2],
-        nodes_falseleafs=[0, 0, 1, 1, 1], nodes_missing_value_tracks_true=[1, 0, 1, 0, 1], leaf_targetids=[0, 1, 0, 1, 1],
-        leaf_weights=tensor([1, 2, 4, 8, 16]), **({"membership_values": tensor([0.2, -0.3, 0, np.nan])} if mode == 6 else {}),
-    )  # fmt: skip
+        "TreeEnsemble",
+        ["X"],
+        ["Y"],
+        domain="ai.onnx.ml",
+        n_targets=2,
+        aggregate_function=mode % 2,
+        tree_roots=[0, 3],
+        nodes_modes=tensor([0, mode, 3, 1, 3], np.uint8),
+        nodes_featureids=[0, 1, 2, 3, 2],
+        nodes_splits=tensor([0.1, 0.2, 0, -0.1, 0]),
+        nodes_truenodeids=[1, 0, 1, 3, 1],
+        nodes_trueleafs=[0, 1, 1, 1, 1],
+        nodes_falsenodeids=[2, 2 if shared else 4, 2, 4, 2],
+        nodes_falseleafs=[0, 0, 1, 1, 1],
+        nodes_missing_value_tracks_true=[1, 0, 1, 0, 1],
+        leaf_targetids=[0, 1, 0, 1, 1],
+        leaf_weights=tensor([1, 2, 4, 8, 16]),
+        **({"membership_values": tensor([0.2, -0.3, 0, np.nan])} if mode == 6 else {}),
+    )
     ends = [
         [onnx.helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, [None, n])]
         for name, n in (("X", 4), ("Y", 2))

@@ -17,7 +17,9 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
         *tmp_path.glob("*.whl"),
         program=sys.executable,
     )
-    script = f"import mostree\nwith mostree.local({str(MODEL)!r}) as s: print(mostree.__file__, s.predict_proba([[0] * 64]).sum())"
+    script = f"""import mostree
+with mostree.local({str(MODEL)!r}) as session:
+    print(mostree.__file__, session.predict_proba([[0] * 64]).sum())"""
     where = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     assert (
         run("-c", script, program=sys.executable, **where).stdout

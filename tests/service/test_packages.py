@@ -11,13 +11,13 @@ from parties import BUILD, MODEL, ROOT, ROWS, SERVERS, clear_answers, run
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
-    """The .deb, installed by dpkg into a root of its own."""
+    """The .deb, unpacked by dpkg into a root of its own."""
     folder = tmp_path_factory.mktemp("deb")
     run("-B", folder, program="cpack", cwd=BUILD)
     root = folder / "root"
     (root / "var/lib/dpkg").mkdir(parents=True)
     forced = "--force-depends,not-root,bad-path"
-    run(f"--root={root}", f"--log={folder}/log", forced, "--install", *folder.glob("*.deb"), program="dpkg")
+    run(f"--root={root}", f"--log={folder}/log", forced, "--unpack", *folder.glob("*.deb"), program="dpkg")
     return root / "usr"
 
 
@@ -32,7 +32,8 @@ def hosts():
         for number, name in enumerate(list(names.values())[:3], 1):
             commands += [
                 f"netns add {name}",
-                f"-n {names['switch']} link add port{number} up master bridge0 type veth peer name eth0 netns {name}",
+                f"-n {names['switch']} link add port{number} up master bridge0"
+                f" type veth peer name eth0 netns {name}",
                 f"-n {name} address add 10.77.0.{number}/24 dev eth0",
                 f"-n {name} link set eth0 up",
             ]
@@ -102,7 +103,8 @@ def test_the_manual_and_completion_follow_the_program(installed):
             option in manual for option in re.findall(r"^  (--[\w-]+)", run(command, "--help").stdout, re.M)
         )
     script = f"""source {installed}/share/bash-completion/completions/mostree
-        COMP_WORDS=(mostree local --selection v) COMP_CWORD=3 && _mostree {installed}/bin/mostree && echo $COMPREPLY"""
+        COMP_WORDS=(mostree local --selection v) COMP_CWORD=3
+        _mostree {installed}/bin/mostree && echo $COMPREPLY"""
     assert run("-c", script, program="bash").stdout == "vdpf\n"
     assert (installed / "lib/systemd/system/mostree@.service").exists()
 
