@@ -3,10 +3,28 @@
 #include <openssl/err.h>
 #include <openssl/evp.h>
 #include <openssl/rand.h>
+#include <pthread.h>
 
 #include "base/secret.h"
 
 enum { LARGEST_CALL = 1 << 30 };
+
+/* Looking an algorithm up takes longer than a short message does, so it is done once. */
+static struct {
+    EVP_MD *sha256;
+    EVP_CIPHER *blocks, *stream;
+} fetched;
+
+static void fetch_algorithms(void) {
+    fetched.sha256 = EVP_MD_fetch(NULL, "SHA256", NULL);
+    fetched.blocks = EVP_CIPHER_fetch(NULL, "AES-128-ECB", NULL);
+    fetched.stream = EVP_CIPHER_fetch(NULL, "AES-128-CTR", NULL);
+}
+
+static void fetch_once(void) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, fetch_algorithms);
+}
 
 mt_status mt_openssl_fault(const char *doing) {
     const char *reason = ERR_reason_error_string(ERR_peek_last_error());
@@ -19,7 +37,9 @@ mt_status mt_random(void *out, size_t size) {
 }
 
 mt_status mt_sha256(uint8_t digest[MT_DIGEST_SIZE], const void *data, size_t size) {
-    return EVP_Digest(data, size, digest, NULL, EVP_sha256(), NULL) == 1 ? MT_OK : mt_openssl_fault("to hash");
+    fetch_once();
+    return EVP_Digest(data, size, digest, NULL, fetched.sha256, NULL) == 1 ? MT_OK
+                                                                           : mt_openssl_fault("to hash");
 }
 
 bool mt_same(const void *a, const void *b, size_t size) {
@@ -38,11 +58,13 @@ static mt_status open_cipher(mt_aes *aes, const EVP_CIPHER *cipher, const mt_blo
 }
 
 mt_status mt_aes_open_blocks(mt_aes *aes, const mt_block *key) {
-    return open_cipher(aes, EVP_aes_128_ecb(), key);
+    fetch_once();
+    return open_cipher(aes, fetched.blocks, key);
 }
 
 mt_status mt_aes_open_stream(mt_aes *aes, const mt_block *key) {
-    return open_cipher(aes, EVP_aes_128_ctr(), key);
+    fetch_once();
+    return open_cipher(aes, fetched.stream, key);
 }
 
 mt_status mt_aes_apply(mt_aes *aes, void *out, const void *in, size_t size) {

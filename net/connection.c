@@ -94,13 +94,20 @@ static mt_status process_input(mt_connection *c) {
     }
 }
 
+/* TLS reads straight from the packet, and keeps what it cannot use yet. */
 void mt_connection_feed(mt_connection *connection, const uint8_t *bytes, size_t size) {
     if (connection->failure.status != MT_OK)
         return;
-    if (size > 0 && BIO_write(SSL_get_rbio(connection->tls), bytes, (int)size) != (int)size)
+    BIO *input = BIO_new_mem_buf(size > 0 ? (const void *)bytes : "", (int)size);
+    if (input == NULL) {
         mt_connection_fail(connection, mt_openssl_fault("to buffer input"));
-    else
-        mt_connection_fail(connection, process_input(connection));
+        return;
+    }
+    BIO_set_mem_eof_return(input, -1);
+    SSL_set0_rbio(connection->tls, input);
+    mt_connection_fail(connection, process_input(connection));
+    /* After a failure some bytes may be left, and the packet is about to be freed. */
+    (void)BIO_seek(input, (long)size);
     mt_connection_fail(connection, queue_output(connection));
 }
 

@@ -19,6 +19,12 @@ static void wake(const mt_endpoint *e) {
     eventfd_write(e->wake, 1);
 }
 
+void mt_endpoint_notify(mt_endpoint *endpoint, unsigned tracks) {
+    for (unsigned track = 0; track < MT_MAX_TRACKS; track++)
+        if (tracks >> track & 1)
+            pthread_cond_broadcast(&endpoint->changed[track]);
+}
+
 mt_connection *mt_endpoint_find(const mt_endpoint *endpoint, int peer, const uint8_t *session) {
     mt_connection *c = endpoint->connections;
     while (c != NULL && (c->peer != peer || memcmp(c->header.session, session, MT_SESSION_ID_SIZE) != 0))
@@ -85,23 +91,12 @@ static void send_reset(mt_endpoint *e, const mt_packet_header *about) {
     mt_endpoint_release(e, c);
 }
 
-static void route(mt_endpoint *e, mt_cursor packet) {
-    const mt_packet_header *header = (const mt_packet_header *)mt_read_bytes(&packet, sizeof *header);
-    if (header == NULL || header->sender >= MT_PARTIES || header->sender == e->self)
-        return;
-    mt_connection *c = mt_endpoint_find(e, header->sender, header->session);
-    bool we_answer = e->self != MT_FEATURE_OWNER && header->sender != MT_HELPER;
-    if (c == NULL && header->type == MT_PACKET_DATA && e->self != MT_FEATURE_OWNER)
-        send_reset(e, header);
-    if (c != NULL && header->type == MT_PACKET_RESET)
-        mt_connection_fail(c, MT_FAIL(MT_PEER, "is gone: it was restarted, or dropped the session"));
-    if (header->type != (c == NULL ? MT_PACKET_HELLO : MT_PACKET_DATA) ||
-        (c == NULL &&
-         (!we_answer || add_connection(e, &c, header->sender, header->session, MT_PACKET_DATA) != MT_OK)) ||
-        c->failure.status != MT_OK)
-        return;
-    bool was_authenticated = c->authenticated;
-    mt_connection_feed(c, packet.next, packet.left);
+/* Returns the tracks that have something new to look at. Waking a thread costs more than a small message does.
+ */
+static unsigned deliver(mt_endpoint *e, mt_connection *c, mt_cursor payload) {
+    bool was_authenticated = c->authenticated, was_ready = c->inbox.ready;
+    c->inbox.completed = 0;
+    mt_connection_feed(c, payload.next, payload.left);
     if (c->authenticated && !was_authenticated && c->peer == MT_FEATURE_OWNER)
         supersede(e, c);
     if (c->failure.status != MT_OK && !c->claimed) {
@@ -111,6 +106,28 @@ static void route(mt_endpoint *e, mt_cursor packet) {
         }
         mt_endpoint_release(e, c);
     }
+    return was_ready && c->failure.status == MT_OK ? c->inbox.completed : MT_ALL_TRACKS;
+}
+
+static unsigned route(mt_endpoint *e, mt_cursor packet) {
+    const mt_packet_header *header = (const mt_packet_header *)mt_read_bytes(&packet, sizeof *header);
+    if (e->closing || header == NULL || header->sender >= MT_PARTIES || header->sender == e->self)
+        return 0;
+    mt_connection *c = mt_endpoint_find(e, header->sender, header->session);
+    if (c != NULL && header->type == MT_PACKET_RESET) {
+        mt_connection_fail(c, MT_FAIL(MT_PEER, "is gone: it was restarted, or dropped the session"));
+        return MT_ALL_TRACKS;
+    }
+    if (c != NULL)
+        return header->type == MT_PACKET_DATA && c->failure.status == MT_OK ? deliver(e, c, packet) : 0;
+    if (e->self == MT_FEATURE_OWNER)
+        return 0;
+    if (header->type == MT_PACKET_DATA)
+        send_reset(e, header);
+    bool dials_us = header->type == MT_PACKET_HELLO && header->sender != MT_HELPER;
+    return dials_us && add_connection(e, &c, header->sender, header->session, MT_PACKET_DATA) == MT_OK
+               ? deliver(e, c, packet)
+               : 0;
 }
 
 /* Only this thread destroys connections, so `c` survives the look-up, which may be slow and runs unlocked. */
@@ -124,7 +141,7 @@ static void connect_wire(mt_endpoint *e, mt_connection *c) {
         status = mt_wire_connect(&c->wire, &numeric);
     if (status != MT_OK) {
         mt_connection_fail(c, MT_FAIL(status, "is unreachable: %s", mt_error()));
-        pthread_cond_broadcast(&e->changed);
+        mt_endpoint_notify(e, MT_ALL_TRACKS);
     }
 }
 
@@ -191,10 +208,9 @@ static void *run(void *argument) {
             if (size < 0)
                 break;
             pthread_mutex_lock(&e->lock);
-            if (!e->closing)
-                route(e, (mt_cursor){packet, (size_t)size, false});
+            unsigned tracks = route(e, (mt_cursor){packet, (size_t)size, false});
             pthread_mutex_unlock(&e->lock);
-            pthread_cond_broadcast(&e->changed);
+            mt_endpoint_notify(e, tracks);
             nn_freemsg(packet);
         }
         pthread_mutex_lock(&e->lock);
@@ -228,7 +244,8 @@ mt_status mt_endpoint_create(mt_endpoint **endpoint, const mt_endpoint_settings 
     e->listener = (mt_wire){-1, -1};
     e->wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     pthread_mutex_init(&e->lock, NULL);
-    pthread_cond_init(&e->changed, NULL);
+    for (size_t track = 0; track < MT_MAX_TRACKS; track++)
+        pthread_cond_init(&e->changed[track], NULL);
     mt_status status =
         e->wake >= 0 ? find_role(e, settings) : MT_FAIL(MT_FAULT, "eventfd: %s", strerror(errno));
     if (status != MT_OK)
@@ -258,7 +275,7 @@ mt_status mt_endpoint_start(mt_endpoint *endpoint) {
 void mt_endpoint_interrupt(mt_endpoint *endpoint) {
     MT_LOCKED(&endpoint->lock);
     endpoint->interrupted = true;
-    pthread_cond_broadcast(&endpoint->changed);
+    mt_endpoint_notify(endpoint, MT_ALL_TRACKS);
 }
 
 void mt_endpoint_destroy(mt_endpoint *endpoint) {
@@ -278,7 +295,8 @@ void mt_endpoint_destroy(mt_endpoint *endpoint) {
     if (endpoint->wake >= 0)
         close(endpoint->wake);
     SSL_CTX_free(endpoint->identity);
-    pthread_cond_destroy(&endpoint->changed);
+    for (size_t track = 0; track < MT_MAX_TRACKS; track++)
+        pthread_cond_destroy(&endpoint->changed[track]);
     pthread_mutex_destroy(&endpoint->lock);
     mt_free(endpoint);
 }

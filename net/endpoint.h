@@ -25,9 +25,9 @@ typedef struct {
     SSL_CTX *identity;
     atomic_bool interrupted;
 
-    pthread_mutex_t lock; /* guards the members below, and the connections */
-    pthread_cond_t changed;
-    mt_connection *connections; /* newest first */
+    pthread_mutex_t lock;                  /* guards the members below, and the connections */
+    pthread_cond_t changed[MT_MAX_TRACKS]; /* the first also serves handshakes */
+    mt_connection *connections;            /* newest first */
     double next_complaint;
     bool running, closing;
     pthread_t thread;
@@ -44,10 +44,13 @@ void mt_endpoint_interrupt(mt_endpoint *endpoint);
 /* Lets last words leave first. */
 void mt_endpoint_destroy(mt_endpoint *endpoint);
 
+enum { MT_ALL_TRACKS = (1 << MT_MAX_TRACKS) - 1 };
+
 /* For mesh.c, with the lock held. */
 MT_CHECKED mt_status mt_endpoint_dial(mt_endpoint *endpoint, mt_connection **connection, int peer,
                                       const uint8_t *session);
 mt_connection *mt_endpoint_find(const mt_endpoint *endpoint, int peer, const uint8_t *session);
+void mt_endpoint_notify(mt_endpoint *endpoint, unsigned tracks);
 void mt_endpoint_flush(mt_endpoint *endpoint, mt_connection *connection);
 void mt_endpoint_release(mt_endpoint *endpoint, mt_connection *connection);
 

@@ -49,6 +49,7 @@ static void end_frame(mt_inbox *inbox, mt_frame *frame) {
     if (type == MT_FRAME_PIECE || type == MT_FRAME_LAST_PIECE) {
         *(inbox->first[track] == NULL ? &inbox->first[track] : &inbox->last[track]->next) = frame;
         inbox->last[track] = frame;
+        inbox->completed |= (unsigned)(type == MT_FRAME_LAST_PIECE) << track;
         return;
     }
     inbox->ready |= type == MT_FRAME_READY;

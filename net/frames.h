@@ -29,6 +29,7 @@ typedef struct {
     mt_frame_header header; /* of the frame that is arriving */
     mt_frame *arriving;
     size_t filled;
+    unsigned completed; /* a bit for each track that got a whole message; the reader clears them */
     bool ready;
     mt_failure aborted; /* the peer's own account */
 } mt_inbox;

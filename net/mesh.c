@@ -81,7 +81,7 @@ static mt_status receive_message(mt_link *link, mt_envelope *envelope, void *dat
         MT_TRY(check_peers(mesh, envelope->peer, envelope->idle));
         if (!envelope->idle && mt_now() - start > limit)
             return MT_FAIL(MT_PEER, "the %s has kept us waiting for %g s", name, limit);
-        mt_wait_until(&endpoint->changed, &endpoint->lock, mt_now() + tick);
+        mt_wait_until(&endpoint->changed[envelope->track], &endpoint->lock, mt_now() + tick);
     }
 }
 
@@ -103,7 +103,7 @@ static void abort_session(mt_link *link, mt_status status, const char *reason) {
     mt_failure_keep(&mesh->aborted, MT_FAIL(status, "%s", reason));
     tell_peers(mesh, MT_FRAME_ABORT, status, mesh->aborted.text);
     mt_set_error("%s", mesh->aborted.text);
-    pthread_cond_broadcast(&mesh->endpoint->changed);
+    mt_endpoint_notify(mesh->endpoint, MT_ALL_TRACKS);
 }
 
 static void start(mt_mesh *mesh, mt_endpoint *endpoint) {
@@ -158,7 +158,7 @@ static mt_status await_peers(mt_mesh *mesh, double deadline) {
             return MT_FAIL(MT_PEER, "the %s at %s is unreachable, or cannot reach us", mt_role_name(absent),
                            mt_address_format(address, &endpoint->cluster.address[absent]));
         }
-        mt_wait_until(&endpoint->changed, &endpoint->lock, fmin(deadline, mt_now() + tick));
+        mt_wait_until(&endpoint->changed[0], &endpoint->lock, fmin(deadline, mt_now() + tick));
     }
 }
 
@@ -204,7 +204,7 @@ static mt_status meet(mt_mesh *mesh) {
                 claim(mesh, c);
         if (mesh->peer[MT_FEATURE_OWNER] != NULL)
             break;
-        mt_wait_until(&endpoint->changed, &endpoint->lock, mt_now() + tick);
+        mt_wait_until(&endpoint->changed[0], &endpoint->lock, mt_now() + tick);
     }
     memcpy(mesh->session, mesh->peer[MT_FEATURE_OWNER]->header.session, sizeof mesh->session);
     if (endpoint->self == MT_MODEL_OWNER)

@@ -10,7 +10,17 @@
 #include "base/file.h"
 #include "rows/writer.h"
 
-enum { PIECE_BYTES = 24 << 20, PIECE_ROWS = 4096, BAR_WIDTH = 30 };
+enum { PIECE_BYTES = 16 << 20, PIECE_ROWS = 4096, BAR_WIDTH = 30 };
+
+typedef struct {
+    mt_reader *reader;
+    const char *input;
+    size_t most, count;
+    bool last;
+    double bytes_used; /* of the file, when this piece was complete */
+    mt_failure bad_row;
+    mt_buffer cells, kept;
+} piece;
 
 typedef struct {
     const mt_answerer *answerer;
@@ -21,67 +31,85 @@ typedef struct {
     size_t rows;
     bool progress;
     double start;
-    mt_buffer cells, kept, answers, text;
+    piece pieces[2];
+    mt_buffer answers, text;
 } transfer;
 
-static double fraction_read(const transfer *t) {
-    const mt_lines *lines = &t->reader.lines;
-    return (double)(lines->bytes_read - (lines->text.size - lines->next) * (lines->utf16 == NULL)) /
-           (double)t->file_size;
+static void *read_piece(void *argument) {
+    piece *p = argument;
+    const mt_lines *lines = &p->reader->lines;
+    p->cells.size = p->kept.size = 0;
+    mt_failure_keep(&p->bad_row,
+                    mt_at(mt_reader_read(p->reader, &p->cells, &p->kept, &p->count, p->most), p->input));
+    p->last = p->reader->ended || p->bad_row.status != MT_OK;
+    p->bytes_used = (double)(lines->bytes_read - (lines->utf16 == NULL ? lines->text.size - lines->next : 0));
+    return NULL;
 }
 
-static void show_progress(const transfer *t) {
+static void show_progress(const transfer *t, const piece *p) {
     char bar[BAR_WIDTH + 1] = "";
     for (int i = 0; t->file_size > 0 && i < BAR_WIDTH; i++)
-        bar[i] = i < fraction_read(t) * BAR_WIDTH ? '#' : '.';
+        bar[i] = i < p->bytes_used / (double)t->file_size * BAR_WIDTH ? '#' : '.';
     if (t->progress)
         (void)fprintf(stderr, "\r%s %zu rows, %.0f a second ", bar, t->rows,
                       (double)t->rows / (mt_now() - t->start));
 }
 
-static mt_status answer_piece(transfer *t, size_t count) {
+static mt_status answer_piece(transfer *t, const piece *p) {
     const mt_schema *schema = t->answerer->schema;
+    if (p->count == 0)
+        MT_TRY(mt_failure_raise(&p->bad_row));
     t->answers.size = 0;
-    double *answers = mt_buffer_extend(&t->answers, count * mt_answer_width(schema) * sizeof *answers);
+    double *answers = mt_buffer_extend(&t->answers, p->count * mt_answer_width(schema) * sizeof *answers);
     MT_TRY(mt_buffer_status(&t->answers));
-    if (count > 0)
-        MT_TRY(t->answerer->answer(t->answerer->context, answers, (const double *)t->cells.data, count));
-    mt_write_answers(&t->text, schema, answers, count, (const char *)t->kept.data, t->reader.keep.count);
+    if (p->count > 0)
+        MT_TRY(t->answerer->answer(t->answerer->context, answers, (const double *)p->cells.data, p->count));
+    mt_write_answers(&t->text, schema, answers, p->count, (const char *)p->kept.data, t->reader.keep.count);
     MT_TRY(mt_buffer_status(&t->text));
     if (t->progress)
         (void)fputs("\r\x1b[K", stderr);
     MT_TRY(mt_write_all(t->out, t->output, t->text.data, t->text.size));
-    t->rows += count;
-    t->cells.size = t->kept.size = t->text.size = 0;
+    t->rows += p->count;
+    t->text.size = 0;
+    show_progress(t, p);
+    return mt_failure_raise(&p->bad_row);
+}
+
+/* Tells the answerer what to expect, and makes the pieces a multiple of what it takes at once. */
+static mt_status begin(transfer *t, piece *first) {
+    const mt_answerer *answerer = t->answerer;
+    size_t row_bytes = (answerer->schema->features + mt_answer_width(answerer->schema)) * sizeof(double);
+    size_t most = MT_MIN(mt_ceil_div(PIECE_BYTES, row_bytes), (size_t)PIECE_ROWS), at_once;
+    t->pieces[0] = t->pieces[1] = (piece){.reader = &t->reader, .input = t->input, .most = most};
+    mt_write_header(&t->text, answerer->schema, &t->reader.keep);
+    read_piece(first);
+    if (first->count == 0 || answerer->begin == NULL)
+        return MT_OK;
+    double share = first->last || t->file_size == 0 ? 1 : first->bytes_used / (double)t->file_size;
+    size_t expected = MT_MAX((size_t)((double)first->count / share), first->count);
+    MT_TRY(answerer->begin(answerer->context, &at_once, expected, !first->last && t->file_size == 0));
+    t->pieces[0].most = t->pieces[1].most = at_once * MT_MAX(MT_MIN(most / at_once, (size_t)64), (size_t)1);
     return MT_OK;
 }
 
+/* A file's next piece is read while this one is answered. A pipe's is not: its writer may be waiting for the
+ * answers. */
 static mt_status answer_rows(transfer *t) {
-    const mt_answerer *answerer = t->answerer;
-    size_t row_bytes = (answerer->schema->features + mt_answer_width(answerer->schema)) * sizeof(double);
-    size_t most = MT_MIN(mt_ceil_div(PIECE_BYTES, row_bytes), (size_t)PIECE_ROWS);
-    mt_write_header(&t->text, answerer->schema, &t->reader.keep);
-    do {
-        size_t count = 0;
-        mt_failure bad_row = {0};
-        mt_failure_keep(&bad_row,
-                        mt_at(mt_reader_read(&t->reader, &t->cells, &t->kept, &count, most), t->input));
-        if (t->rows == 0 && count > 0 && answerer->begin != NULL) {
-            bool all = t->reader.ended || bad_row.status != MT_OK;
-            size_t expected = all || t->file_size == 0
-                                  ? count
-                                  : MT_MAX((size_t)((double)count / fraction_read(t)), count),
-                   at_once;
-            MT_TRY(answerer->begin(answerer->context, &at_once, expected, !all && t->file_size == 0));
-            most = at_once * MT_MAX(MT_MIN(most / at_once, (size_t)64), (size_t)1);
-        }
-        if (count > 0 || bad_row.status == MT_OK)
-            MT_TRY(answer_piece(t, count));
-        MT_TRY(mt_failure_raise(&bad_row));
-        if (!t->reader.ended)
-            show_progress(t);
-    } while (!t->reader.ended);
-    return MT_OK;
+    piece *now = &t->pieces[0];
+    MT_TRY(begin(t, now));
+    while (!now->last) {
+        piece *next = &t->pieces[now == t->pieces];
+        pthread_t thread;
+        bool ahead = t->file_size > 0 && pthread_create(&thread, NULL, read_piece, next) == 0;
+        mt_status status = answer_piece(t, now);
+        if (ahead)
+            pthread_join(thread, NULL);
+        MT_TRY(status);
+        if (!ahead)
+            read_piece(next);
+        now = next;
+    }
+    return answer_piece(t, now);
 }
 
 /* The output is opened last, so that a bad input leaves an older file alone. */
@@ -126,7 +154,8 @@ mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *opt
     if (!piped && t.reader.lines.descriptor >= 0)
         close(t.reader.lines.descriptor);
     mt_reader_free(&t.reader);
-    mt_buffer *buffers[] = {&t.cells, &t.kept, &t.answers, &t.text};
+    mt_buffer *buffers[] = {&t.pieces[0].cells, &t.pieces[0].kept, &t.pieces[1].cells,
+                            &t.pieces[1].kept,  &t.answers,        &t.text};
     for (size_t i = 0; i < MT_COUNT(buffers); i++)
         mt_buffer_free(buffers[i]);
     return status;

@@ -14,8 +14,7 @@ static mt_status read_category(mt_reader *r, double *value, const char *cell, si
     mt_cell_decode(&r->spare, cell);
     MT_TRY(mt_buffer_status(&r->spare));
     long code = mt_name_index_find(&r->categories[feature], (const char *)r->spare.data);
-    bool number = code < 0 && mt_cell_number(value, cell, decimal_mark(r)),
-         missing = number && isnan(*value);
+    bool number = code < 0 && mt_cell_number(value, cell, decimal_mark(r)), missing = number && isnan(*value);
     if (number && !missing) {
         char text[MT_NUMBER_SIZE];
         mt_format_double(text, *value);
@@ -33,6 +32,8 @@ static mt_status read_category(mt_reader *r, double *value, const char *cell, si
 /* Messages never quote a cell: it is a secret. */
 static mt_status read_number(mt_reader *r, double *value, const char *cell) {
     double other;
+    if (r->decimal != ',' && mt_parse_double(value, cell))
+        return MT_OK;
     if (mt_cell_number(value, cell, decimal_mark(r))) {
         if (r->decimal != 0 || strchr(cell, ',') == NULL)
             return MT_OK;

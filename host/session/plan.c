@@ -9,7 +9,7 @@ static const double per_byte_sent = 3e-9, per_vector = 0.7e-6, per_byte_scanned 
                     per_byte_scanned_alone = 17e-12, per_byte_fetched = 60e-12, per_leaf_hashed = 0.5e-6;
 /* Set-up is paid once, however many queries follow. */
 static const double setup_weight = 0.25;
-static const double slow_latency = 1e-3, fixed_memory = 96e6, batch_memory = 160e6, slow_batch_memory = 256e6;
+static const double slow_latency = 1e-3, fixed_memory = 96e6, batch_memory = 256e6, modest_tables = 160e6;
 enum {
     OFFLINE_ROUNDS = 11,
     FIXED_ROUNDS = 10,
@@ -115,7 +115,7 @@ static mt_plan fit(unsigned stride, const mt_cost *cost, const mt_conditions *c)
                    fmin(batch_memory / cost->row_memory, c->wish.batch != 0 ? c->wish.batch : FAST_BATCH);
     if (plan.tracks == 0)
         plan.tracks = slow ? (uint32_t)MT_MIN(mt_ceil_div(c->rows, least), (size_t)SLOW_TRACKS) : 1U + several;
-    double budget = fmin(slow ? slow_batch_memory : batch_memory, c->memory - mt_plan_memory(&plan, cost));
+    double budget = fmin(batch_memory, c->memory - mt_plan_memory(&plan, cost));
     size_t most =
         (size_t)fmin(fmax(budget / plan.tracks / cost->row_memory, 1), slow ? MT_MAX_BATCH : FAST_BATCH);
     size_t per_track = mt_ceil_div(c->rows, plan.tracks);
@@ -140,7 +140,7 @@ mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditio
                memory = mt_plan_memory(&candidate, &cost);
         least_memory = fmin(least_memory, memory);
         /* Unless asked, tables grow only while they stay modest. */
-        bool modest = best == INFINITY || cost.table_memory <= batch_memory;
+        bool modest = best == INFINITY || cost.table_memory <= modest_tables;
         if (memory <= conditions->memory && modest && seconds < best) {
             best = seconds;
             *plan = candidate;

@@ -280,8 +280,11 @@ static void decode(const mt_session *session, double *answer, double *sums, cons
 mt_status mt_session_predict(mt_session *session, double *answers, const double *cells, size_t rows) {
     MT_SCOPE(scope);
     size_t words = mt_shape_result_words(&session->shape), width = mt_answer_width(&session->schema);
-    job j = {cells, rows, mt_ceil_div(rows, session->plan.batch),
-             mt_take(&scope, rows, words * sizeof(uint64_t))};
+    /* Once there are more batches than tracks, every track gets equally many. */
+    size_t batches = mt_ceil_div(rows, session->plan.batch), tracks = session->plan.tracks;
+    if (batches > tracks)
+        batches = MT_MIN(mt_ceil_div(batches, tracks) * tracks, rows);
+    job j = {cells, rows, batches, mt_take(&scope, rows, words * sizeof(uint64_t))};
     double *sums = mt_take(&scope, session->shape.outputs, sizeof *sums);
     MT_TRY(abort_on_failure(session, mt_scope_status(&scope)));
     MT_TRY(on_tracks(session, MT_MIN(j.batches, session->plan.tracks), ask_batches, &j));

@@ -306,7 +306,7 @@ def opset_5(mode, shared):
         nodes_missing_value_tracks_true=[1, 0, 1, 0, 1],
         leaf_targetids=[0, 1, 0, 1, 1],
         leaf_weights=tensor([1, 2, 4, 8, 16]),
-        **({"membership_values": tensor([0.2, -0.3, 0, np.nan])} if mode == 6 else {}),
+        **({"membership_values": tensor([2, 5, 0, np.nan])} if mode == 6 else {}),
     )
     ends = [
         [onnx.helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, [None, n])]
@@ -322,7 +322,8 @@ def opset_5(mode, shared):
 def test_onnx_opset_5_with_shared_children(mostree, tmp_path, mode):
     onnx.save(opset_5(mode, shared=True), tmp_path / "m.onnx")
     runtime = onnxruntime.InferenceSession(opset_5(mode, shared=False).SerializeToString())
-    assert_same(mostree, tmp_path / "m.onnx", probes(), runtime.run(None, {"X": probes()})[0])
+    rows = np.round(probes() * 10) if mode == 6 else probes()
+    assert_same(mostree, tmp_path / "m.onnx", rows, runtime.run(None, {"X": rows})[0])
 
 
 def test_what_cannot_be_evaluated_is_refused_by_name(mostree, tmp_path):
