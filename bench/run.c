@@ -7,6 +7,7 @@
 
 #include "base/clock.h"
 #include "base/crypto.h"
+#include "base/file.h"
 #include "bench/bench.h"
 
 enum { CELL_RANGE = 1000 };
@@ -48,14 +49,22 @@ static mt_status write_tree(FILE *file, const mt_bench_model *model, mt_aes *ran
     return fflush(file) == 0 ? MT_OK : MT_FAIL(MT_FAULT, "cannot write a model: %s", strerror(errno));
 }
 
+static double peak_mib(pid_t process) {
+    MT_BUFFER(status);
+    char path[40];
+    (void)snprintf(path, sizeof path, "/proc/%d/status", (int)process);
+    const char *line =
+        mt_file_read(&status, path, 1 << 16) == MT_OK ? strstr((char *)status.data, "VmHWM:") : NULL;
+    return line != NULL ? strtod(line + strlen("VmHWM:"), NULL) / 1024 : NAN;
+}
+
 static mt_status ask(mostree_session *session, mt_bench_result *result, double *answers, const double *cells,
                      size_t rows) {
     MT_TRY(mostree_session_prepare(session, rows, 0));
     MT_TRY(mostree_session_predict(session, answers, cells, rows));
     MT_TRY(mostree_session_finish(session));
     result->report = session->report;
-    mt_children_end(session);
-    result->peak_mib = (double)MT_MAX(session->children[0].peak_kib, session->children[1].peak_kib) / 1024;
+    result->peak_mib = fmax(peak_mib(session->children[0].process), peak_mib(session->children[1].process));
     return MT_OK;
 }
 

@@ -36,7 +36,6 @@ mt_status mt_bench_scale(mt_bench *bench) {
         for (unsigned bits = 10; bits <= 16; bits += 3)
             MT_TRY(measure(bench, "source", sources[source], ((size_t)1 << bits) - 1, DEEP,
                            bench->full ? ROWS / 10 : 4));
-    /* Last, because a child's peak memory is never reported below that of the process that started it. */
     for (size_t i = 0; i < MT_COUNT(sizes); i++)
         MT_TRY(measure(bench, "nodes", "dpf", ((size_t)1 << sizes[i]) - 1, DEEP,
                        sizes[i] > 20 && !bench->full ? ROWS / 4 : ROWS));

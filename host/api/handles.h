@@ -17,7 +17,7 @@ struct mostree_model {
 typedef struct {
     pid_t process;
     int lifeline;
-    long peak_kib; /* known once it has ended */
+
 } mt_child;
 
 typedef struct {

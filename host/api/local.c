@@ -4,7 +4,6 @@
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -133,11 +132,8 @@ void mt_children_end(mostree_session *session) {
         shutdown(session->children[i].lifeline, SHUT_RDWR);
         close(session->children[i].lifeline);
     }
-    for (size_t i = 0; i < session->child_count; i++) {
-        struct rusage usage = {0};
-        while (wait4(session->children[i].process, NULL, 0, &usage) < 0 && errno == EINTR)
+    for (size_t i = 0; i < session->child_count; i++)
+        while (waitpid(session->children[i].process, NULL, 0) < 0 && errno == EINTR)
             continue;
-        session->children[i].peak_kib = usage.ru_maxrss;
-    }
     session->child_count = 0;
 }
