@@ -112,10 +112,24 @@ const char *mt_lines_ahead(const mt_lines *lines) {
     return lines->next < lines->text.size ? (const char *)lines->text.data + lines->next : "";
 }
 
+static bool readable(const mt_lines *lines) {
+    return poll(&(struct pollfd){lines->descriptor, POLLIN, 0}, 1, 20) != 0;
+}
+
+mt_status mt_lines_end_with(mt_lines *lines, bool *ends, const char *characters) {
+    for (;;) {
+        const char *ahead = mt_lines_ahead(lines);
+        size_t length = strspn(ahead, characters);
+        *ends = lines->next + length == lines->text.size && lines->ended;
+        if (lines->ended || lines->next + length < lines->text.size || length > MT_MAX_LINE || !readable(lines))
+            return MT_OK;
+        MT_TRY(read_more(lines));
+    }
+}
+
 bool mt_lines_ready(const mt_lines *lines) {
     const char *ahead = mt_lines_ahead(lines);
-    return lines->ended || strpbrk(ahead + strspn(ahead, "\r\n"), "\r\n") != NULL ||
-           poll(&(struct pollfd){lines->descriptor, POLLIN, 0}, 1, 20) != 0;
+    return lines->ended || strpbrk(ahead + strspn(ahead, "\r\n"), "\r\n") != NULL || readable(lines);
 }
 
 void mt_lines_free(mt_lines *lines) {

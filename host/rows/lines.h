@@ -22,6 +22,8 @@ typedef struct {
 MT_CHECKED mt_status mt_lines_next(mt_lines *lines, char **line);
 /* Whether the next line would come without waiting for a writer. */
 bool mt_lines_ready(const mt_lines *lines);
+/* Whether the file is known to hold nothing more but these characters. The current line does not survive it. */
+MT_CHECKED mt_status mt_lines_end_with(mt_lines *lines, bool *ends, const char *characters);
 /* The text that has been read beyond the current line. */
 const char *mt_lines_ahead(const mt_lines *lines);
 void mt_lines_free(mt_lines *lines);

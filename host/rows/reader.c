@@ -59,11 +59,6 @@ static void learn_decimal_mark(mt_reader *r, const char *line) {
 
 static mt_status read_row(mt_reader *r, double *values, mt_buffer *kept, char *line) {
     size_t features = r->schema->features;
-    if (!r->warned_of_empty && r->width > 1 && line[strspn(line, (char[]){r->delimiter, ' ', '\0'})] == '\0') {
-        mt_log("line %zu: every cell is empty; such a line is a row of missing values, and gets an answer",
-               r->lines.line);
-        r->warned_of_empty = true;
-    }
     learn_decimal_mark(r, line);
     MT_TRY(mt_split_cells(&r->cells, line, r->delimiter));
     char **cells = (char **)r->cells.data;
@@ -92,6 +87,22 @@ static mt_status read_row(mt_reader *r, double *values, mt_buffer *kept, char *l
     return mt_buffer_status(kept);
 }
 
+/* A spreadsheet leaves lines of bare delimiters at the end of a file. Anywhere else they are rows of missing
+ * values. */
+static mt_status read_empty_row(mt_reader *r, double *values, mt_buffer *kept) {
+    if (r->seen_a_value)
+        MT_TRY(mt_lines_end_with(&r->lines, &r->ended, (char[]){r->delimiter, ' ', '\r', '\n', '\0'}));
+    if (r->ended)
+        mt_log("line %zu: from here to the end every cell is empty, so these lines get no answer; write NA to "
+               "ask about such a row",
+               r->lines.line);
+    for (size_t i = 0; i < r->schema->features; i++)
+        values[i] = NAN;
+    for (size_t k = 0; k < r->keep.count; k++)
+        mt_cell_decode(kept, "");
+    return mt_buffer_status(kept);
+}
+
 mt_status mt_reader_read(mt_reader *r, mt_buffer *values, mt_buffer *kept, size_t *count, size_t most) {
     for (size_t i = 0; i < r->schema->features + r->keep.count; i++)
         r->last_column = MT_MAX(r->last_column, r->columns[i]);
@@ -105,8 +116,10 @@ mt_status mt_reader_read(mt_reader *r, mt_buffer *values, mt_buffer *kept, size_
             continue;
         double *row = mt_buffer_extend(values, r->schema->features * sizeof *row);
         MT_TRY(mt_buffer_status(values));
-        MT_TRY(read_row(r, row, kept, line));
-        ++*count;
+        bool empty = line[strspn(line, (char[]){r->delimiter, ' ', '\0'})] == '\0';
+        MT_TRY(empty ? read_empty_row(r, row, kept) : read_row(r, row, kept, line));
+        r->seen_a_value |= !empty;
+        *count += !r->ended;
     }
     return MT_OK;
 }

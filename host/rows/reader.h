@@ -21,7 +21,7 @@ typedef struct {
     size_t last_column, looked_ahead_at;
     mt_name_index *categories;
     char *first_row; /* read while looking for the header */
-    bool ended, warned_of_category, warned_of_empty;
+    bool ended, warned_of_category, seen_a_value;
     mt_buffer cells, spare;
     mt_scope memory;
 } mt_reader;

@@ -23,6 +23,13 @@ static mt_status receive_from(mt_party *party, int role, mt_message kind, void *
     return mt_receive_public(party, mt_side_of(party, role), kind, data, size, false);
 }
 
+static mt_status require_memory(const mt_session *session, double bytes) {
+    if (bytes <= session->settings.memory)
+        return MT_OK;
+    return MT_FAIL(MT_BAD_INPUT, "the session needs more memory than the %s's --memory allows",
+                   mt_role_name(session->link->self));
+}
+
 static mt_status announce(mt_session *session) {
     mt_party *party = first_party(session);
     MT_BUFFER(names);
@@ -48,6 +55,8 @@ static mt_status hear_announcement(mt_session *session) {
         hello.names_size > MT_MAX_SCHEMA_BYTES)
         return MT_FAIL(MT_CHEAT, "the model-owner announced sizes that are out of range");
     session->shape = hello.shape;
+    /* Even counting the cost takes memory, in proportion to one leaf of every tree. */
+    MT_TRY(require_memory(session, 64.0 * hello.shape.trees * hello.shape.leaf_width + hello.names_size));
     if (mt_self(party) != MT_FEATURE_OWNER)
         return MT_OK;
     MT_SCOPE(scope);
@@ -110,15 +119,8 @@ static mt_status accept_plan(mt_session *session) {
         plan->tracks - 1 >= MT_MAX_TRACKS)
         return MT_FAIL(MT_CHEAT, "the feature-owner sent a plan that is out of range");
     session->model.layout = mt_layout_of(&session->shape, plan->stride);
-    /* Counting the cost takes memory of its own, in proportion to one row of every tree. */
-    double least = 64.0 * session->shape.trees * session->shape.leaf_width;
-    if (least <= session->settings.memory) {
-        MT_TRY(mt_cost_of(&session->cost, &session->model.layout));
-        if (mt_plan_memory(plan, &session->cost) <= session->settings.memory)
-            return MT_OK;
-    }
-    return MT_FAIL(MT_BAD_INPUT, "the session needs more memory than the %s allows",
-                   mt_role_name(session->link->self));
+    MT_TRY(mt_cost_of(&session->cost, &session->model.layout));
+    return require_memory(session, mt_plan_memory(plan, &session->cost));
 }
 
 static mt_status confirm_numbers(mt_session *session) {
