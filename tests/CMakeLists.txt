@@ -107,3 +107,5 @@ foreach(file IN LISTS python_tests)
   add_labelled_test(${name} ${label} ${CMAKE_COMMAND} -E env MOSTREE_BUILD=${PROJECT_BINARY_DIR}
     ${MOSTREE_PYTHON} -m pytest -q -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/${file})
 endforeach()
+# The longest test starts first.
+set_tests_properties(daemon PROPERTIES COST 1000)

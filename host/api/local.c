@@ -10,9 +10,11 @@
 #include "api/handles.h"
 
 enum { CLUSTER = MT_PARTIES, FILES };
+enum { DIRECTORY_SIZE = PATH_MAX - 32 };
 
 typedef struct {
-    char directory[PATH_MAX - 32], paths[FILES][PATH_MAX];
+    char *directory;
+    char paths[FILES][PATH_MAX];
     int reserved[MT_PARTIES];
 } trial;
 
@@ -21,7 +23,7 @@ static mt_status create_files(trial *t) {
     mt_address addresses[MT_PARTIES];
     for (int role = 0; role < MT_PARTIES; role++)
         MT_TRY(mt_address_reserve(&addresses[role], &t->reserved[role]));
-    (void)snprintf(t->directory, sizeof t->directory, "%s/mostree-XXXXXX",
+    (void)snprintf(t->directory, DIRECTORY_SIZE, "%s/mostree-XXXXXX",
                    temporary != NULL && *temporary != '\0' ? temporary : "/tmp");
     if (mkdtemp(t->directory) == NULL)
         return MT_FAIL(MT_FAULT, "%s: %s", t->directory, strerror(errno));
@@ -108,7 +110,8 @@ static mt_status start(mostree_session **session, trial *t, const char *program,
 
 int mostree_session_local(mostree_session **session, const char *program, const char *model,
                           const mostree_options *options) {
-    trial t = {.reserved = {-1, -1, -1}};
+    char directory[DIRECTORY_SIZE] = "";
+    trial t = {.directory = directory, .reserved = {-1, -1, -1}};
     mostree_options copy;
     mt_options_copy(&copy, options);
     *session = NULL;
