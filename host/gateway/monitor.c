@@ -12,7 +12,7 @@ enum MHD_Result mt_reply_metrics(struct MHD_Connection *connection, char *text) 
 
 static enum MHD_Result handle(void *context, struct MHD_Connection *connection, const char *url,
                               const char *method, const char *version, const char *upload, size_t *upload_size,
-                              void **state) { 
+                              void **state) {
     (void)method, (void)version, (void)upload, (void)state;
     *upload_size = 0; /* a body is discarded */
     const mt_monitor *monitor = context;
