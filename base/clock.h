@@ -36,13 +36,12 @@ static inline pthread_mutex_t *mt_lock(pthread_mutex_t *lock) {
     return lock;
 }
 
-static inline void mt_unlock_at_exit(pthread_mutex_t **lock) {
+static inline void mt_unlock(pthread_mutex_t **lock) {
     pthread_mutex_unlock(*lock);
 }
 
 /* Holds `lock` until the end of the block. */
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): it declares a variable */
-#define MT_LOCKED(lock) \
-    pthread_mutex_t *held_ __attribute__((cleanup(mt_unlock_at_exit), unused)) = mt_lock(lock)
+#define MT_LOCKED(lock) __attribute__((cleanup(mt_unlock), unused)) pthread_mutex_t *held_ = mt_lock(lock)
 
 #endif
