@@ -2,6 +2,8 @@
 #ifndef MT_BASE_STATUS_H
 #define MT_BASE_STATUS_H
 
+#include <stddef.h>
+
 /* The values are the program's exit codes. */
 typedef enum { MT_OK = 0, MT_FAULT = 1, MT_BAD_INPUT = 2, MT_PEER = 3, MT_CHEAT = 4 } mt_status;
 
@@ -31,6 +33,11 @@ const char *mt_error(void);
 /* Puts `place` in front of the message of a failure. */
 static inline mt_status mt_at(mt_status status, const char *place) {
     return status == MT_OK ? MT_OK : MT_FAIL(status, "%s: %s", place, mt_error());
+}
+
+/* The same for a numbered place, such as "tree 3" or "line 7". */
+static inline mt_status mt_at_index(mt_status status, const char *what, size_t index) {
+    return status == MT_OK ? MT_OK : MT_FAIL(status, "%s %zu: %s", what, index, mt_error());
 }
 
 /* A failure on its way from one thread to another. The first one kept stays. */

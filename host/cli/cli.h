@@ -5,7 +5,7 @@
 #include "api/options.h"
 
 /* Flags that belong to the program rather than to the library. */
-typedef enum {
+enum {
     MT_FLAG_MODEL,
     MT_FLAG_INPUT,
     MT_FLAG_OUTPUT,
@@ -28,7 +28,7 @@ typedef enum {
     MT_FLAG_CASES,
     MT_FLAG_SUPERVISED,
     MT_FLAGS
-} mt_flag;
+};
 
 typedef struct {
     const char *flag[MT_FLAGS]; /* NULL if not given */

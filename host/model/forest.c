@@ -3,10 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-mt_status mt_at_index(mt_status status, const char *what, size_t index) {
-    return status == MT_OK ? MT_OK : MT_FAIL(status, "%s %zu: %s", what, index, mt_error());
-}
-
 static bool is_index(double value, size_t count) {
     return value >= 0 && value < (double)count && value == floor(value);
 }

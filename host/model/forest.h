@@ -86,7 +86,4 @@ void mt_forest_free(mt_forest *forest);
 /* A plain walk. `sums` has room for the outputs. */
 void mt_forest_predict(const mt_forest *forest, double *answer, double *sums, const double *row);
 
-/* For messages: puts "tree 3" or "node 7" before the message of a failure. */
-MT_CHECKED mt_status mt_at_index(mt_status status, const char *what, size_t index);
-
 #endif

@@ -24,31 +24,37 @@ static size_t group_count(const mt_forest *forest) {
     return forest->schema.outputs / forest->leaf_width;
 }
 
+static double largest_sum(const mt_forest *forest) {
+    double bound = 0;
+    for (size_t i = 0; i < forest->schema.outputs; i++)
+        bound = fmax(bound, fabs(forest->base[i]) * forest->divisor);
+    for (size_t t = 0; t < mt_tree_count(forest); t++) {
+        const mt_buffer *values = &mt_tree_at(forest, t)->values;
+        double largest = 0;
+        for (size_t i = 0; i < values->size / sizeof(double); i++)
+            largest = fmax(largest, fabs(((const double *)values->data)[i]));
+        bound += largest;
+    }
+    return bound;
+}
+
 /* The unit makes the largest possible sum fit in 62 bits. Leaves so far apart in size that rounding would show
  * are refused. */
 static mt_status choose_unit(mt_forest *forest, size_t trees) {
-    double bound = 0, step;
-    for (size_t i = 0; i < forest->schema.outputs; i++)
-        bound = fmax(bound, fabs(forest->base[i]) * forest->divisor);
-    for (int pass = 0; pass < 2; pass++) {
-        step = ldexp(1, MT_MAX(bound > 0 ? ilogb(bound) + 1 : 0, -900) - 62);
-        for (size_t t = 0; t < mt_tree_count(forest); t++) {
-            const mt_buffer *values = &mt_tree_at(forest, t)->values;
-            double largest = 0;
-            for (const double *value = (const double *)values->data;
-                 value < (const double *)(values->data + values->size); value++) {
-                largest = fmax(largest, fabs(*value));
-                if (pass == 1 && !(fabs(remainder(*value, step)) * (double)trees <=
-                                   1e-6 * fmax(forest->divisor, fabs(*value))))
-                    return MT_FAIL(MT_BAD_INPUT,
-                                   "tree %zu: the leaves span too many powers of ten to be added in 64 bits; "
-                                   "scale the targets",
-                                   t);
-            }
-            bound += pass == 0 ? largest : 0;
+    double bound = largest_sum(forest);
+    if (!isfinite(bound))
+        return MT_FAIL(MT_BAD_INPUT, "the leaves' sum can overflow");
+    double step = ldexp(1, MT_MAX(bound > 0 ? ilogb(bound) + 1 : 0, -900) - 62);
+    for (size_t t = 0; t < mt_tree_count(forest); t++) {
+        const mt_buffer *values = &mt_tree_at(forest, t)->values;
+        for (size_t i = 0; i < values->size / sizeof(double); i++) {
+            double value = ((const double *)values->data)[i];
+            if (!(fabs(remainder(value, step)) * (double)trees <= 1e-6 * fmax(forest->divisor, fabs(value))))
+                return MT_FAIL(MT_BAD_INPUT,
+                               "tree %zu: the leaves span too many powers of ten to be added in 64 bits; scale "
+                               "the targets",
+                               t);
         }
-        if (!isfinite(bound))
-            return MT_FAIL(MT_BAD_INPUT, "the leaves' sum can overflow");
     }
     forest->schema.unit = step / forest->divisor;
     return MT_OK;
@@ -132,13 +138,15 @@ static void write_exact_leaf(uint64_t *row, size_t step, const mt_forest *forest
         row[i * step] = mt_double_bits(sums[i] / scale);
 }
 
-static uint64_t fixed_point(const mt_forest *forest, double value) {
-    return (uint64_t)llrint(value / exp2(rint(log2(forest->schema.unit * forest->divisor))));
+static uint64_t fixed_point(double value, double unit) {
+    return (uint64_t)llrint(value / unit);
 }
 
 mt_status mt_tables_write(uint64_t *walk, uint64_t *values, const mt_forest *forest, const mt_layout *layout) {
     const mt_shape *shape = &layout->shape;
     size_t rows = (size_t)1 << shape->node_bits, step = rows * shape->trees, groups = group_count(forest);
+    /* Before dividing, the unit is an exact power of two. */
+    double unit = exp2(rint(log2(forest->schema.unit * forest->divisor)));
     MT_SCOPE(scope);
     size_t *in_group = mt_take(&scope, groups, sizeof *in_group);
     double *sums = mt_take(&scope, forest->leaf_width, sizeof *sums);
@@ -153,13 +161,13 @@ mt_status mt_tables_write(uint64_t *walk, uint64_t *values, const mt_forest *for
                 write_exact_leaf(values + first + n, step, forest, mt_leaf_values(forest, tree, node), sums,
                                  shape);
             for (size_t i = 0; node->left == MT_LEAF && mt_shape_sums(shape) && i < forest->leaf_width; i++)
-                values[i * step + first + n] = fixed_point(forest, mt_leaf_values(forest, tree, node)[i]);
+                values[i * step + first + n] = fixed_point(mt_leaf_values(forest, tree, node)[i], unit);
         }
     }
     /* Each group's first tree carries the base. A tree that only pads a group is all zeros, and stays at row 0.
      */
     for (size_t output = 0; mt_shape_sums(shape) && output < shape->outputs; output++) {
-        uint64_t base = fixed_point(forest, forest->base[output] * forest->divisor);
+        uint64_t base = fixed_point(forest->base[output] * forest->divisor, unit);
         uint64_t *column = values + (groups > 1 ? output * rows : output * step);
         for (size_t n = 0; n < rows; n++)
             column[n] += base;

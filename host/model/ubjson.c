@@ -97,5 +97,5 @@ mt_status mt_ubjson_parse(mt_scope *scope, mt_json *root, const uint8_t *data, s
     mt_status status = read_value(&builder, &in, next_marker(&in));
     *root = status == MT_OK ? *(mt_json *)builder.stack.data : (mt_json){0};
     mt_buffer_free(&builder.stack);
-    return status == MT_OK ? MT_OK : MT_FAIL(status, "byte %zu: %s", size - in.left, mt_error());
+    return mt_at_index(status, "byte", size - in.left);
 }

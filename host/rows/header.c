@@ -126,10 +126,6 @@ static mt_status build_indexes(mt_reader *r, mt_name_index *features) {
     return MT_OK;
 }
 
-static mt_status at_line(mt_status status, size_t line) {
-    return status == MT_OK ? MT_OK : MT_FAIL(status, "line %zu: %s", line, mt_error());
-}
-
 mt_status mt_reader_start(mt_reader *r) {
     size_t features = r->schema->features;
     mt_name_index names;
@@ -146,13 +142,13 @@ mt_status mt_reader_start(mt_reader *r) {
         bool wide = c.cells.count >= features, may_be_header = r->header_mode != MT_HEADER_NO;
         bool numbered = may_be_header && header.line == 0 && counts_up(&c, features);
         if (numbered && r->header_mode == MT_HEADER_AUTO && c.cells.count == features && c.named < features)
-            return at_line(
+            return mt_at_index(
                 MT_FAIL(MT_BAD_INPUT,
                         "0, 1, 2, ... may be a header or a row; say which with --header yes or --header no"),
-                c.line);
+                "line", c.line);
         if (may_be_header && (c.named >= features || numbered ||
                               (r->header_mode == MT_HEADER_YES && wide && c.filled >= features)))
-            return at_line(settle_columns(r, &c, NULL), c.line);
+            return mt_at_index(settle_columns(r, &c, NULL), "line", c.line);
         /* A title has text and few cells. A row has a value, or follows a header, or is as wide as the model
          * and empty. */
         bool text = c.values == 0 && c.filled > 0, full = 2 * c.filled > features || c.named > 0;
@@ -161,8 +157,8 @@ mt_status mt_reader_start(mt_reader *r) {
         if (title || (text && may_be_header && (header.line == 0 || features <= 2))) {
             header = text && (full || header.line == 0) && (wide || full) && may_be_header ? c : header;
             if (++titles > MOST_TITLE_LINES)
-                return at_line(MT_FAIL(MT_BAD_INPUT, "still no header or row of %zu columns", features),
-                               c.line);
+                return mt_at_index(MT_FAIL(MT_BAD_INPUT, "still no header or row of %zu columns", features),
+                                   "line", c.line);
             continue;
         }
         r->first_row = line;
@@ -171,9 +167,10 @@ mt_status mt_reader_start(mt_reader *r) {
     bool headed = header.line != 0 &&
                   (r->ended || header.cells.count >= MT_MIN(features, c.cells.count) || header.named > 0);
     if (r->ended && titles > 0 && !headed)
-        return at_line(MT_FAIL(MT_BAD_INPUT, "neither a header nor a row of %zu columns", features), c.line);
+        return mt_at_index(MT_FAIL(MT_BAD_INPUT, "neither a header nor a row of %zu columns", features), "line",
+                           c.line);
     /* One cell above wider rows was a title after all. */
     headed &= r->ended || header.filled > 1 || features == 1;
-    return at_line(settle_columns(r, headed ? &header : NULL, &c),
-                   headed ? header.line : MT_MAX(c.line, (size_t)1));
+    return mt_at_index(settle_columns(r, headed ? &header : NULL, &c), "line",
+                       headed ? header.line : MT_MAX(c.line, (size_t)1));
 }
