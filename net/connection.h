@@ -22,6 +22,7 @@ struct mt_connection {
     bool claimed;   /* a mesh uses it */
     bool connected; /* its socket has been asked for */
     bool refused;   /* one end turned down the other's key, which no retry will mend */
+    bool peer_done; /* so nothing that we still have to send matters */
     double heard, spoke, failed_at;
     double expires; /* when the endpoint destroys it, unless claimed */
     mt_failure failure;

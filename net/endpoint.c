@@ -61,10 +61,20 @@ void mt_endpoint_flush(mt_endpoint *endpoint, mt_connection *connection) {
         wake(endpoint);
 }
 
+/* A peer cannot tell a socket that we have closed from one that is slow, and would wait out its linger. */
+static void say_done(mt_connection *c) {
+    mt_packet_header header = c->header;
+    header.type = MT_PACKET_DONE;
+    (void)mt_outbox_add(&c->outbox, &header, 0, &(mt_shaping){0});
+    (void)mt_outbox_flush(&c->outbox, &c->wire);
+}
+
 void mt_endpoint_release(mt_endpoint *endpoint, mt_connection *connection) {
     double now = mt_now();
     bool has_last_words =
         connection->authenticated || connection->refused || connection->header.type == MT_PACKET_RESET;
+    if (connection->claimed && connection->authenticated)
+        say_done(connection);
     connection->claimed = false;
     connection->expires =
         has_last_words ? fmax(now, connection->outbox.link_free) + linger + endpoint->shaping.round_trip : 0;
@@ -111,9 +121,13 @@ static unsigned deliver(mt_endpoint *e, mt_connection *c, mt_cursor payload) {
 
 static unsigned route(mt_endpoint *e, mt_cursor packet) {
     const mt_packet_header *header = (const mt_packet_header *)mt_read_bytes(&packet, sizeof *header);
-    if (e->closing || header == NULL || header->sender >= MT_PARTIES || header->sender == e->self)
+    if (header == NULL || header->sender >= MT_PARTIES || header->sender == e->self)
         return 0;
     mt_connection *c = mt_endpoint_find(e, header->sender, header->session);
+    if (c != NULL && header->type == MT_PACKET_DONE)
+        c->peer_done = true;
+    if (e->closing)
+        return 0;
     if (c != NULL && header->type == MT_PACKET_RESET) {
         mt_connection_fail(c, MT_FAIL(MT_PEER, "is gone: it was restarted, or dropped the session"));
         return MT_ALL_TRACKS;
@@ -145,13 +159,14 @@ static void connect_wire(mt_endpoint *e, mt_connection *c) {
     }
 }
 
-/* A released connection ends early once its socket takes more, which shows that the last packet has left. */
+/* A released connection ends early once its socket takes more, which shows that the last packet has left, or
+ * once the peer is done. */
 static bool is_finished(const mt_connection *c, double now) {
     if (c->claimed)
         return false;
     struct pollfd writable = {c->wire.poll_descriptor, POLLIN, 0};
-    return now >= c->expires ||
-           (c->failure.status != MT_OK && c->outbox.first == NULL && poll(&writable, 1, 0) == 1);
+    return now >= c->expires || (c->failure.status != MT_OK &&
+                                 ((c->outbox.first == NULL && poll(&writable, 1, 0) == 1) || c->peer_done));
 }
 
 static void reap(mt_endpoint *e) {

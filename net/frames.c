@@ -8,6 +8,9 @@
 /* The protocol moves in lock step, so an honest peer is never nearly this far ahead. */
 static const size_t most_held = (size_t)1 << 30;
 
+/* malloc hands a long message's frames back to the system, and the next one would fault them in again. */
+enum { MOST_SPARE = 128 };
+
 struct mt_frame {
     mt_frame *next;
     mt_frame_header header;
@@ -21,7 +24,20 @@ static size_t footprint(const mt_frame_header *header) {
 static void release(mt_inbox *inbox, mt_frame *frame) {
     inbox->held -= footprint(&frame->header);
     mt_wipe(frame->data, frame->header.size);
-    free(frame);
+    if (frame->header.size != MT_MAX_PIECE || inbox->spare_count == MOST_SPARE) {
+        free(frame);
+        return;
+    }
+    frame->next = inbox->spare;
+    inbox->spare = frame;
+    inbox->spare_count++;
+}
+
+static mt_frame *take_spare(mt_inbox *inbox) {
+    mt_frame *frame = inbox->spare;
+    inbox->spare = frame->next;
+    inbox->spare_count--;
+    return frame;
 }
 
 uint8_t *mt_inbox_space(mt_inbox *inbox, size_t *size) {
@@ -35,7 +51,9 @@ static mt_status start_frame(mt_inbox *inbox) {
         return MT_FAIL(MT_CHEAT, "sent a malformed frame");
     if (inbox->held > most_held)
         return MT_FAIL(MT_CHEAT, "sent more than the protocol asked for");
-    inbox->arriving = malloc(sizeof(mt_frame) + inbox->header.size);
+    inbox->arriving = inbox->header.size == MT_MAX_PIECE && inbox->spare != NULL
+                          ? take_spare(inbox)
+                          : malloc(sizeof(mt_frame) + inbox->header.size);
     if (inbox->arriving == NULL)
         return MT_OUT_OF_MEMORY();
     inbox->arriving->next = NULL;
@@ -107,4 +125,6 @@ void mt_inbox_clear(mt_inbox *inbox) {
     if (inbox->arriving != NULL)
         release(inbox, inbox->arriving);
     inbox->arriving = NULL;
+    while (inbox->spare != NULL)
+        free(take_spare(inbox));
 }

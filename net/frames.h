@@ -26,6 +26,8 @@ typedef struct mt_frame mt_frame;
 typedef struct {
     mt_frame *first[MT_MAX_TRACKS], *last[MT_MAX_TRACKS];
     size_t held;
+    mt_frame *spare; /* wiped frames of the largest size */
+    size_t spare_count;
     mt_frame_header header; /* of the frame that is arriving */
     mt_frame *arriving;
     size_t filled;

@@ -9,7 +9,12 @@
 
 enum { MT_SESSION_ID_SIZE = 16, MT_MAX_PAYLOAD = 1 << 17 };
 
-typedef enum { MT_PACKET_HELLO = 1, MT_PACKET_DATA, MT_PACKET_RESET } mt_packet_type;
+typedef enum {
+    MT_PACKET_HELLO = 1,
+    MT_PACKET_DATA,
+    MT_PACKET_RESET,
+    MT_PACKET_DONE /* the sender reads no more of this session */
+} mt_packet_type;
 
 /* Starts every packet, outside TLS. It only routes: nothing in it is trusted. */
 typedef struct {
