@@ -10,16 +10,25 @@
 #include <sanitizer/asan_interface.h>
 #else
 #define ASAN_POISON_MEMORY_REGION(memory, size) ((void)0)
+#define ASAN_UNPOISON_MEMORY_REGION(memory, size) ((void)0)
 #endif
 
 enum { ALIGNMENT = 64, HUGE_PAGE = 2 << 20 };
 
 /* Sits just below every allocation. */
 typedef struct {
-    void *block;
+    void *block; /* of the heap; NULL in an arena */
     void *older; /* in the same scope */
     size_t size;
+    void *below; /* in the same arena */
+    bool ended;
 } header;
+
+_Static_assert(sizeof(header) <= ALIGNMENT, "an arena keeps one aligned place for each header");
+
+static header *header_of(void *memory) {
+    return (header *)memory - 1;
+}
 
 void *mt_alloc(size_t count, size_t size) {
     size_t bytes, total;
@@ -36,7 +45,7 @@ void *mt_alloc(size_t count, size_t size) {
         (void)madvise(block + lead, (total - lead) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
     uint8_t *memory = block + sizeof(header);
     memory += -(uintptr_t)memory % ALIGNMENT;
-    ((header *)memory)[-1] = (header){block, NULL, bytes};
+    *header_of(memory) = (header){.block = block, .size = bytes};
     ASAN_POISON_MEMORY_REGION(memory + bytes, (size_t)(block + total - memory) - bytes);
     return memory;
 }
@@ -48,18 +57,65 @@ void mt_wipe(void *memory, size_t size) {
 void mt_free(void *memory) {
     if (memory == NULL)
         return;
-    header *head = (header *)memory - 1;
-    mt_wipe(memory, head->size);
-    free(head->block);
+    mt_wipe(memory, header_of(memory)->size);
+    free(header_of(memory)->block);
+}
+
+void mt_arena_open(mt_arena *arena, size_t size) {
+    size -= size % ALIGNMENT;
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    *arena = (mt_arena){0};
+    if (memory == MAP_FAILED)
+        return;
+    (void)madvise(memory, size, MADV_HUGEPAGE);
+    ASAN_POISON_MEMORY_REGION(memory, size);
+    *arena = (mt_arena){.memory = memory, .size = size};
+}
+
+void mt_arena_close(mt_arena *arena) {
+    if (arena->memory == NULL)
+        return;
+    ASAN_UNPOISON_MEMORY_REGION(arena->memory, arena->size);
+    munmap(arena->memory, arena->size);
+    *arena = (mt_arena){0};
+}
+
+static void *push(mt_arena *arena, size_t count, size_t size) {
+    size_t bytes;
+    if (arena == NULL || arena->used == arena->size || __builtin_mul_overflow(count, size, &bytes) ||
+        bytes > arena->size - arena->used - ALIGNMENT)
+        return NULL;
+    uint8_t *memory = arena->memory + arena->used + ALIGNMENT;
+    ASAN_UNPOISON_MEMORY_REGION(header_of(memory), sizeof(header) + bytes);
+    *header_of(memory) = (header){.size = bytes, .below = arena->top};
+    arena->top = memory;
+    arena->used += ALIGNMENT + bytes + -bytes % ALIGNMENT;
+    return memory;
+}
+
+/* Scopes may end in any order. Room returns once everything above it has ended too. */
+static void pop(mt_arena *arena, void *memory) {
+    mt_wipe(memory, header_of(memory)->size);
+    ASAN_POISON_MEMORY_REGION(memory, header_of(memory)->size);
+    header_of(memory)->ended = true;
+    while (arena->top != NULL && header_of(arena->top)->ended) {
+        header *head = header_of(arena->top);
+        arena->used = (size_t)((uint8_t *)arena->top - arena->memory) - ALIGNMENT;
+        arena->top = head->below;
+        memset(head, 0, sizeof *head);
+        ASAN_POISON_MEMORY_REGION(head, sizeof *head);
+    }
 }
 
 void *mt_take(mt_scope *scope, size_t count, size_t size) {
-    void *memory = mt_alloc(count, size);
+    void *memory = push(scope->arena, count, size);
+    if (memory == NULL)
+        memory = mt_alloc(count, size);
     if (memory == NULL) {
         scope->failed = true;
         return NULL;
     }
-    ((header *)memory)[-1].older = scope->newest;
+    header_of(memory)->older = scope->newest;
     scope->newest = memory;
     return memory;
 }
@@ -78,8 +134,11 @@ mt_status mt_scope_status(const mt_scope *scope) {
 void mt_scope_end(mt_scope *scope) {
     while (scope->newest != NULL) {
         void *memory = scope->newest;
-        scope->newest = ((header *)memory)[-1].older;
-        mt_free(memory);
+        scope->newest = header_of(memory)->older;
+        if (header_of(memory)->block == NULL)
+            pop(scope->arena, memory);
+        else
+            mt_free(memory);
     }
     scope->failed = false;
 }

@@ -15,13 +15,28 @@ void *mt_alloc(size_t count, size_t size);
 void mt_free(void *memory);
 void mt_wipe(void *memory, size_t size);
 
+/* A stack of memory that one thread uses again for every batch. What is not given out is zero, so the wipe
+ * after one use prepares the next, and no page is faulted in twice. All zeros is an arena with no room. */
+typedef struct {
+    uint8_t *memory;
+    size_t size, used;
+    void *top;
+} mt_arena;
+
+/* Only reserves addresses: a page costs memory once it is used. If the system refuses, there is no room. */
+void mt_arena_open(mt_arena *arena, size_t size);
+/* Its scopes must have ended. */
+void mt_arena_close(mt_arena *arena);
+
 /* Owns allocations that end together. Take what you need, then ask mt_scope_status once. */
 typedef struct {
     void *newest;
     bool failed;
+    mt_arena *arena; /* tried before the heap; or NULL */
 } mt_scope;
 
-#define MT_SCOPE(name) mt_scope name __attribute__((cleanup(mt_scope_end))) = {NULL, false}
+#define MT_SCOPE_IN(name, arena) mt_scope name __attribute__((cleanup(mt_scope_end))) = {NULL, false, arena}
+#define MT_SCOPE(name) MT_SCOPE_IN(name, NULL)
 
 void *mt_take(mt_scope *scope, size_t count, size_t size);
 char *mt_take_text(mt_scope *scope, const char *text, size_t length);

@@ -76,30 +76,44 @@ static locale_t plain_locale(void) {
     return c_locale;
 }
 
+static const char *add_digits(uint64_t *number, const char *text) {
+    for (; *text >= '0' && *text <= '9'; text++)
+        *number = *number * 10 + (uint64_t)(*text - '0');
+    return text;
+}
+
 /* Up to 15 digits and their power of ten are both exact doubles, so one division rounds correctly. */
-static bool parse_short_decimal(double *value, const char *text) {
+static const char *scan_short_decimal(double *value, const char *text) {
     static const double tens[] = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
                                   1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
     bool negative = *text == '-';
-    int digits = 0, point = -1;
-    int64_t whole = 0;
-    for (text += negative; *text != '\0'; text++) {
-        if (*text >= '0' && *text <= '9' && digits < 15) {
-            whole = whole * 10 + (*text - '0');
-            digits++;
-        } else if (*text == '.' && point < 0) {
-            point = digits;
-        } else {
-            return false;
-        }
+    const char *start = text + negative;
+    uint64_t whole = 0;
+    text = add_digits(&whole, start);
+    size_t digits = (size_t)(text - start), decimals = 0;
+    if (*text == '.') {
+        start = text + 1;
+        text = add_digits(&whole, start);
+        decimals = (size_t)(text - start);
     }
-    double size = point < 0 ? (double)whole : (double)whole / tens[digits - point];
+    if (digits + decimals == 0 || digits + decimals > 15)
+        return NULL;
+    double size = decimals == 0 ? (double)(int64_t)whole : (double)(int64_t)whole / tens[decimals];
     *value = negative ? -size : size;
-    return digits > 0;
+    return text;
+}
+
+size_t mt_parse_short_decimals(double *values, size_t most, const char *text, char delimiter) {
+    for (size_t count = 0; count < most; text++) {
+        text = scan_short_decimal(&values[count++], text);
+        if (text == NULL || *text != delimiter)
+            return text != NULL && *text == '\0' ? count : 0;
+    }
+    return 0;
 }
 
 bool mt_parse_double(double *value, const char *text) {
-    if (parse_short_decimal(value, text))
+    if (mt_parse_short_decimals(value, 1, text, ',') == 1)
         return true;
     /* strtod would also take hexadecimal and "nan(...)". */
     if (is_space(*text) || strpbrk(text, "xX(") != NULL)

@@ -22,6 +22,9 @@ int mt_text_find(const char *const *words, const char *word);
 
 /* True if all of `text` is a decimal number, an infinity or NaN. */
 bool mt_parse_double(double *value, const char *text);
+/* If `text` is at most `most` numbers like -12.5, of up to 15 digits, with one delimiter between neighbours and
+ * nothing else, returns how many. Else returns 0, and `values` is spoiled. */
+size_t mt_parse_short_decimals(double *values, size_t most, const char *text, char delimiter);
 bool mt_parse_unsigned(uint64_t *value, const char *text);
 
 /* A short text that reads back as `value`. */

@@ -54,7 +54,7 @@ typedef struct {
     const mt_table *table;
     const mt_keys *keys;
     size_t first, per_group;
-    const uint64_t *shifts; /* each below 2^bits */
+    const uint64_t *shifts; /* each below 2^bits; or NULL for none */
     mt_stage_times *times;  /* or NULL */
 } mt_selection;
 

@@ -78,7 +78,7 @@ mt_status mt_trial_reference(uint64_t *words, const mt_trial *trial, size_t inde
         const uint64_t *column = table->data + (w * table->groups + index / trial->per_group) * table->rows;
         words[w] = 0;
         for (size_t row = 0; row < rows; row++) {
-            size_t bit = row ^ trial->shifts[index];
+            size_t bit = row ^ (trial->shifts != NULL ? trial->shifts[index] : 0);
             words[w] ^= column[row] & mt_spread((uint64_t)((const uint8_t *)vector)[bit / 8] >> bit % 8);
         }
     }

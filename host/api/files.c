@@ -35,12 +35,15 @@ typedef struct {
     mt_buffer answers, text;
 } transfer;
 
+/* Adds rows to those that the piece holds. */
 static void *read_piece(void *argument) {
     piece *p = argument;
     const mt_lines *lines = &p->reader->lines;
-    p->cells.size = p->kept.size = 0;
-    mt_failure_keep(&p->bad_row,
-                    mt_at(mt_reader_read(p->reader, &p->cells, &p->kept, &p->count, p->most), p->input));
+    size_t added;
+    mt_failure_keep(
+        &p->bad_row,
+        mt_at(mt_reader_read(p->reader, &p->cells, &p->kept, &added, p->most - p->count), p->input));
+    p->count += added;
     p->last = p->reader->ended || p->bad_row.status != MT_OK;
     p->bytes_used = (double)(lines->bytes_read - (lines->utf16 == NULL ? lines->text.size - lines->next : 0));
     return NULL;
@@ -55,7 +58,7 @@ static void show_progress(const transfer *t, const piece *p) {
                       (double)t->rows / (mt_now() - t->start));
 }
 
-static mt_status answer_piece(transfer *t, const piece *p) {
+static mt_status answer_piece(transfer *t, piece *p) {
     const mt_schema *schema = t->answerer->schema;
     if (p->count == 0)
         MT_TRY(mt_failure_raise(&p->bad_row));
@@ -70,9 +73,31 @@ static mt_status answer_piece(transfer *t, const piece *p) {
         (void)fputs("\r\x1b[K", stderr);
     MT_TRY(mt_write_all(t->out, t->output, t->text.data, t->text.size));
     t->rows += p->count;
-    t->text.size = 0;
+    t->text.size = p->count = p->cells.size = p->kept.size = 0;
     show_progress(t, p);
     return mt_failure_raise(&p->bad_row);
+}
+
+/* Moves the last `count` rows to the next piece, which is empty. */
+static mt_status pass_on(piece *next, piece *p, size_t count) {
+    size_t row_bytes = p->reader->schema->features * sizeof(double), kept = 0;
+    p->count -= count;
+    for (size_t cell = 0; cell < p->count * p->reader->keep.count; cell++)
+        kept += strlen((const char *)p->kept.data + kept) + 1;
+    next->count = count;
+    mt_buffer_append(&next->cells, p->cells.data + p->count * row_bytes, count * row_bytes);
+    if (kept < p->kept.size)
+        mt_buffer_append(&next->kept, p->kept.data + kept, p->kept.size - kept);
+    MT_TRY(mt_buffer_status(&next->cells));
+    return mt_buffer_status(&next->kept);
+}
+
+/* Growing by steps would copy, wipe and fault in three times as much. A cell takes at least a byte of the file.
+ */
+static void reserve_cells(const transfer *t, piece *p) {
+    size_t cells = MT_MIN(p->most * t->answerer->schema->features, t->file_size);
+    (void)mt_buffer_extend(&p->cells, cells * sizeof(double));
+    p->cells.size = 0;
 }
 
 /* Tells the answerer what to expect, and makes the pieces a multiple of what it takes at once. */
@@ -82,6 +107,7 @@ static mt_status begin(transfer *t, piece *first) {
     size_t most = MT_MIN(mt_ceil_div(PIECE_BYTES, row_bytes), (size_t)PIECE_ROWS), at_once;
     t->pieces[0] = t->pieces[1] = (piece){.reader = &t->reader, .input = t->input, .most = most};
     mt_write_header(&t->text, answerer->schema, &t->reader.keep);
+    reserve_cells(t, first);
     read_piece(first);
     if (first->count == 0 || answerer->begin == NULL)
         return MT_OK;
@@ -89,7 +115,10 @@ static mt_status begin(transfer *t, piece *first) {
     size_t expected = MT_MAX((size_t)((double)first->count / share), first->count);
     MT_TRY(answerer->begin(answerer->context, &at_once, expected, !first->last && t->file_size == 0));
     t->pieces[0].most = t->pieces[1].most = at_once * MT_MAX(MT_MIN(most / at_once, (size_t)64), (size_t)1);
-    return MT_OK;
+    if (first->last || t->file_size == 0)
+        return MT_OK;
+    reserve_cells(t, &t->pieces[1]);
+    return pass_on(&t->pieces[1], first, first->count > at_once ? first->count % at_once : 0);
 }
 
 /* A file's next piece is read while this one is answered. A pipe's is not: its writer may be waiting for the

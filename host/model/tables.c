@@ -2,7 +2,8 @@
 
 #include <math.h>
 
-uint64_t mt_key_of(double value, unsigned bits) {
+/* An unsigned number of `bits` bits in the same order as `value`, which is a float32 if `bits` is 32. */
+static uint64_t key_of(double value, unsigned bits) {
     /* Adding zero turns -0 into +0. */
     float narrow = (float)value + 0.0F;
     uint32_t narrow_bits;
@@ -11,13 +12,23 @@ uint64_t mt_key_of(double value, unsigned bits) {
     return (raw ^ (mt_spread(raw >> (bits - 1)) | sign)) & mt_low_mask(bits);
 }
 
+void mt_features_write(uint64_t *words, size_t step, const double *cells, size_t count, unsigned key_bits,
+                       bool float32) {
+    if (key_bits == 32) {
+        for (size_t i = 0; i < count; i++)
+            words[i] = key_of(cells[i], 32) | (uint64_t)(isnan(cells[i]) != 0) << 32;
+        return;
+    }
+    for (size_t i = 0; i < count; i++) {
+        words[i] = key_of(float32 ? (float)cells[i] : cells[i], 64);
+        words[step + i] = isnan(cells[i]) != 0;
+    }
+}
+
 /* A float32 is at most the threshold exactly when it is at most the threshold rounded down. */
 static uint64_t threshold_key(double threshold, unsigned bits) {
     float narrow = (float)threshold;
-    return mt_key_of(bits == 64           ? threshold
-                     : narrow > threshold ? nextafterf(narrow, -INFINITY)
-                                          : narrow,
-                     bits);
+    return key_of(bits == 64 ? threshold : narrow > threshold ? nextafterf(narrow, -INFINITY) : narrow, bits);
 }
 
 static size_t group_count(const mt_forest *forest) {

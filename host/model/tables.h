@@ -20,7 +20,9 @@ MT_CHECKED mt_status mt_tables_plan(mt_shape *shape, mt_forest *forest, const mt
 MT_CHECKED mt_status mt_tables_write(uint64_t *walk, uint64_t *values, const mt_forest *forest,
                                      const mt_layout *layout);
 
-/* An unsigned number of `bits` bits in the same order as `value`, which is a float32 if `bits` is 32. */
-uint64_t mt_key_of(double value, unsigned bits);
+/* Writes each cell as a row of the features' table: its key, and the flag of a missing cell just above. Word w
+ * of row i goes to words[w * step + i]. With `float32`, cells are rounded to that type first. */
+void mt_features_write(uint64_t *words, size_t step, const double *cells, size_t count, unsigned key_bits,
+                       bool float32);
 
 #endif

@@ -27,19 +27,20 @@ mt_status mt_and(mt_checks *checks, mt_shares out, mt_shares x, mt_shares y, siz
     return MT_OK;
 }
 
-/* Adds our term of scalar * x[i], both shared, to sum[i]. */
-static void add_products(const mt_party *party, uint64_t *sum, mt_shares x, size_t count, mt_shares scalar) {
-    uint64_t both = *scalar.part[MT_NEXT] ^ *scalar.part[MT_PREVIOUS];
-    party->field->multiply_add(sum, x.part[MT_NEXT], &both, 0, count);
-    party->field->multiply_add(sum, x.part[MT_PREVIOUS], scalar.part[MT_NEXT], 0, count);
+/* Adds our term of scalar * (word w of row i), both shared, to sum[i]. */
+static void add_products(const mt_party *party, uint64_t *sum, const mt_rows *rows, size_t w,
+                         mt_shares scalar) {
+    uint64_t factors[MT_SIDES] = {*scalar.part[MT_NEXT] ^ *scalar.part[MT_PREVIOUS], *scalar.part[MT_NEXT]};
+    for (int side = 0; side < MT_SIDES; side++)
+        if (!rows->blank[side])
+            party->field->multiply_add(sum, mt_row_word(rows, w).part[side], &factors[side], 0, rows->count);
 }
 
+/* The tags come in as zeros. */
 static mt_status compute_tags(mt_checks *checks, const mt_rows *rows, mt_message kind) {
     mt_rows tags = mt_words_as_rows(mt_row_word(rows, mt_data_words(rows)), rows->count);
-    memset(tags.shares.part[MT_NEXT], 0, rows->count * sizeof(uint64_t));
     for (size_t w = 0; w < mt_data_words(rows); w++)
-        add_products(checks->party, tags.shares.part[MT_NEXT], mt_row_word(rows, w), rows->count,
-                     mt_shares_at(checks->alpha, w));
+        add_products(checks->party, tags.shares.part[MT_NEXT], rows, w, mt_shares_at(checks->alpha, w));
     return mt_reshare(checks->party, &tags, kind);
 }
 
@@ -78,7 +79,7 @@ static mt_status judge_gates(mt_checks *checks, mt_shares zeros) {
 }
 
 mt_status mt_check_gates(mt_checks *checks) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, checks->party);
     size_t count = 2 * checks->gates.count;
     mt_shares masked = mt_take_shares(&scope, count);
     uint64_t *opened = mt_take(&scope, count, sizeof *opened);
@@ -99,8 +100,8 @@ static mt_status fold_watched(mt_checks *checks, mt_shares sum, mt_aes *coin) {
         for (size_t start = 0; start < rows->count; start += COEFFICIENTS_AT_ONCE) {
             size_t count = MT_MIN(rows->count - start, (size_t)COEFFICIENTS_AT_ONCE);
             MT_TRY(mt_aes_draw(coin, coefficients, count * sizeof *coefficients));
-            for (size_t w = 0; w < mt_row_words(rows); w++)
-                for (int side = 0; side < MT_SIDES; side++)
+            for (int side = 0; side < MT_SIDES; side++)
+                for (size_t w = mt_first_word(rows, side); w < mt_row_words(rows); w++)
                     sum.part[side][w < mt_data_words(rows) ? w : checks->words] ^=
                         checks->party->field->dot(mt_row_word(rows, w).part[side] + start, coefficients, count);
         }
@@ -112,13 +113,14 @@ static mt_status fold_watched(mt_checks *checks, mt_shares sum, mt_aes *coin) {
 /* The paper's MacCheck. The gates' check shares its rounds. */
 mt_status mt_check_all(mt_checks *checks) {
     mt_party *party = checks->party;
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t words = checks->words, gate_words = 2 * checks->gates.count;
     mt_shares masked = mt_take_shares(&scope, gate_words + words + 1), factor = mt_take_shares(&scope, 1);
     mt_rows product = mt_words_as_rows(mt_take_shares(&scope, 1), 1);
     uint64_t *opened = mt_take(&scope, gate_words + words, sizeof *opened);
     MT_TRY(mt_scope_status(&scope));
-    mt_rows sum = {mt_shares_at(masked, gate_words), 1, 1, 8 * words, true};
+    mt_rows sum = {
+        .shares = mt_shares_at(masked, gate_words), .count = 1, .step = 1, .bytes = 8 * words, .tagged = true};
     mt_shares gap = mt_row_word(&sum, words);
     mt_triples spent = {0};
 
@@ -136,7 +138,7 @@ mt_status mt_check_all(mt_checks *checks) {
     for (int side = 0; side < MT_SIDES; side++)
         *gap.part[side] ^= party->field->dot(checks->alpha.part[side], opened + gate_words, words);
     MT_TRY(mt_share_random(party, factor, 1));
-    add_products(party, product.shares.part[MT_NEXT], gap, 1, factor);
+    add_products(party, product.shares.part[MT_NEXT], &sum, words, factor);
     MT_TRY(send_gate_digest(checks, masked, opened, &spent));
     MT_TRY(mt_reshare_send(party, &product, MT_MSG_PRODUCT));
     MT_TRY(judge_gates(checks, masked));

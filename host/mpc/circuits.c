@@ -41,7 +41,7 @@ static mt_status merge_runs(mt_checks *checks, mt_shares equal, mt_shares verdic
 }
 
 mt_status mt_greater(mt_checks *checks, mt_shares out, const mt_comparison *in, size_t count, unsigned width) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, checks->party);
     mt_shares equal = mt_take_shares(&scope, count), verdict = mt_take_shares(&scope, count);
     mt_shares a = mt_take_shares(&scope, count), b = mt_take_shares(&scope, count);
     MT_TRY(mt_scope_status(&scope));
@@ -104,7 +104,7 @@ static mt_status extend_paths(mt_checks *checks, mt_shares reached, mt_shares a,
 
 mt_status mt_follow(mt_checks *checks, mt_shares out, mt_shares right, mt_shares ends, size_t count,
                     unsigned height, unsigned width) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, checks->party);
     size_t leaves = (size_t)1 << height, tests = leaves - 1;
     mt_shares reached = mt_take_shares(&scope, 2 * leaves * count);
     mt_shares a = mt_take_shares(&scope, 2 * tests * count), b = mt_take_shares(&scope, 2 * tests * count);
@@ -140,7 +140,7 @@ mt_status mt_follow(mt_checks *checks, mt_shares out, mt_shares right, mt_shares
 /* Carry-save: three runs of `count` terms become two. */
 static mt_status three_into_two(mt_checks *checks, mt_shares terms, size_t count) {
     mt_shares x = terms, y = mt_shares_at(terms, count), z = mt_shares_at(terms, 2 * count);
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, checks->party);
     mt_shares carry = mt_take_shares(&scope, count);
     MT_TRY(mt_scope_status(&scope));
     EACH_SIDE (side) {
@@ -159,7 +159,7 @@ static mt_status three_into_two(mt_checks *checks, mt_shares terms, size_t count
 
 /* Kogge and Stone's adder: the first run of terms takes in the second. */
 static mt_status add_two(mt_checks *checks, mt_shares terms, size_t count) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, checks->party);
     mt_shares carry = mt_take_shares(&scope, count), a = mt_take_shares(&scope, 2 * count),
               b = mt_take_shares(&scope, 2 * count);
     MT_TRY(mt_scope_status(&scope));
@@ -214,7 +214,7 @@ static mt_status replace_where(mt_checks *checks, mt_shares kept, mt_shares othe
 }
 
 mt_status mt_largest(mt_checks *checks, mt_shares out, mt_shares scores, size_t classes, size_t count) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, checks->party);
     size_t most = classes / 2 * count;
     mt_shares labels = mt_take_shares(&scope, classes * count), wins = mt_take_shares(&scope, most),
               never = mt_take_shares(&scope, most);

@@ -26,6 +26,7 @@ void mt_party_end(mt_party *party) {
     for (int side = 0; side < MT_SIDES; side++)
         for (unsigned stream = 0; stream < MT_STREAMS; stream++)
             mt_aes_close(&party->stream[side][stream]);
+    mt_arena_close(&party->arena);
 }
 
 mt_status mt_send(mt_party *party, int side, mt_message kind, const void *data, size_t size) {

@@ -66,7 +66,11 @@ typedef struct {
     mt_aes stream[MT_SIDES][MT_STREAMS];
     uint64_t bytes_sent;
     uint32_t depth; /* rounds so far */
+    mt_arena arena;
 } mt_party;
+
+/* A scope that ends within the batch. */
+#define MT_SCRATCH(name, party) MT_SCOPE_IN(name, &(party)->arena)
 
 typedef struct {
     uint64_t *part[MT_SIDES];

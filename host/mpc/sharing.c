@@ -38,7 +38,7 @@ static void from_wire(const mt_rows *rows, int side, const uint8_t *wire) {
 static mt_status receive_rows(mt_party *party, const mt_rows *rows, int side, int from, mt_message kind) {
     if (lies_as_sent(rows))
         return mt_receive(party, from, kind, rows->shares.part[side], wire_size(rows));
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     uint8_t *wire = mt_take(&scope, wire_size(rows) + 8, 1);
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(mt_receive(party, from, kind, wire, wire_size(rows)));
@@ -56,12 +56,13 @@ mt_status mt_share_random(mt_party *party, mt_shares out, size_t count) {
 mt_status mt_share_input(mt_party *party, const mt_rows *rows, int owner) {
     mt_rows data = *rows;
     data.tagged = false;
-    if (mt_self(party) != owner)
+    int lacked = !mt_side_of(party, owner);
+    if (mt_self(party) != owner && !rows->blank[lacked])
         for (size_t w = 0; w < mt_data_words(rows); w++)
-            memset(mt_row_word(rows, w).part[!mt_side_of(party, owner)], 0, rows->count * sizeof(uint64_t));
+            memset(mt_row_word(rows, w).part[lacked], 0, rows->count * sizeof(uint64_t));
     if (mt_role_at(party, MT_NEXT) == owner)
         return receive_rows(party, &data, MT_NEXT, MT_NEXT, MT_MSG_INPUT);
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t size = wire_size(&data);
     uint8_t *wire = mt_take(&scope, size + 8, 1);
     MT_TRY(mt_scope_status(&scope));
@@ -80,7 +81,7 @@ mt_status mt_share_input(mt_party *party, const mt_rows *rows, int owner) {
 }
 
 mt_status mt_reshare_send(mt_party *party, const mt_rows *rows, mt_message kind) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t size = wire_size(rows);
     bool in_place = lies_as_sent(rows);
     uint8_t *wire = in_place ? (uint8_t *)rows->shares.part[MT_NEXT] : mt_take(&scope, size + 8, 1);
@@ -128,7 +129,7 @@ mt_status mt_release(mt_party *party, uint64_t *out, mt_shares shares, size_t co
         int side = mt_side_of(party, receiver);
         return mt_send(party, side, MT_MSG_RESULT, shares.part[!side], size);
     }
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     mt_shares copies = mt_take_shares(&scope, count);
     MT_TRY(mt_scope_status(&scope));
     for (int side = 0; side < MT_SIDES; side++)

@@ -10,6 +10,7 @@ typedef struct {
     mt_shares shares;
     size_t count, step, bytes;
     bool tagged;
+    bool blank[MT_SIDES]; /* everyone knows that this component's data words are zero, so no loop visits them */
 } mt_rows;
 
 static inline size_t mt_data_words(const mt_rows *rows) {
@@ -25,11 +26,25 @@ static inline mt_shares mt_row_word(const mt_rows *rows, size_t word) {
 }
 
 static inline mt_rows mt_take_rows(mt_scope *scope, size_t count, size_t bytes) {
-    return (mt_rows){mt_take_shares(scope, count * (mt_ceil_div(bytes, 8) + 1)), count, count, bytes, true};
+    mt_shares shares = mt_take_shares(scope, count * (mt_ceil_div(bytes, 8) + 1));
+    return (mt_rows){.shares = shares, .count = count, .step = count, .bytes = bytes, .tagged = true};
+}
+
+/* Rows for mt_share_input, in which the component that the owner lacks is blank. */
+static inline mt_rows mt_take_input_rows(mt_scope *scope, const mt_party *party, size_t count, size_t bytes,
+                                         int owner) {
+    mt_rows rows = mt_take_rows(scope, count, bytes);
+    rows.blank[!mt_side_of(party, owner)] = mt_self(party) != owner;
+    return rows;
+}
+
+/* The first word of the component that may be other than zero. */
+static inline size_t mt_first_word(const mt_rows *rows, int side) {
+    return rows->blank[side] ? mt_data_words(rows) : 0;
 }
 
 static inline mt_rows mt_words_as_rows(mt_shares shares, size_t count) {
-    return (mt_rows){shares, count, count, 8, false};
+    return (mt_rows){.shares = shares, .count = count, .step = count, .bytes = 8};
 }
 
 /* A secret that no party knows. No round. */

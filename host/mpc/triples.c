@@ -81,9 +81,9 @@ unsigned mt_bucket_size(size_t buckets) {
 }
 
 /* Fisher and Yates. Scaling 64 random bits favours no place by more than 2^-40 of its share. */
-static mt_status shuffle(const mt_triples *triples, size_t count, mt_aes *coin) {
+static mt_status shuffle(mt_party *party, const mt_triples *triples, size_t count, mt_aes *coin) {
     __extension__ typedef unsigned __int128 wide;
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     uint64_t *words = mt_take(&scope, count, sizeof *words);
     uint32_t *order = mt_take(&scope, count, sizeof *order);
     MT_TRY(mt_scope_status(&scope));
@@ -105,7 +105,7 @@ static mt_status shuffle(const mt_triples *triples, size_t count, mt_aes *coin) 
 
 /* The first `size` words are opened whole. */
 static mt_status check_samples(mt_party *party, const mt_triples *samples, size_t size) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     mt_shares shares = mt_take_shares(&scope, 3 * size);
     uint64_t *opened = mt_take(&scope, 3 * size, sizeof *opened);
     MT_TRY(mt_scope_status(&scope));
@@ -120,7 +120,7 @@ static mt_status check_samples(mt_party *party, const mt_triples *samples, size_
 
 /* Bucket i is word i of each of `size` runs of `buckets` words. The first run is kept. */
 static mt_status check_buckets(mt_party *party, const mt_triples *runs, size_t buckets, size_t size) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t pairs = buckets * (size - 1);
     mt_shares masked = mt_take_shares(&scope, 2 * pairs);
     uint64_t *opened = mt_take(&scope, 2 * pairs, sizeof *opened);
@@ -141,7 +141,7 @@ static mt_status check_buckets(mt_party *party, const mt_triples *runs, size_t b
 }
 
 static mt_status make_lot(mt_party *party, mt_triple_stack *stock, size_t buckets) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t size = mt_bucket_size(buckets), count = (buckets + 1) * size;
     mt_triples lot = take_triples(&scope, count), top;
     MT_TRY(mt_scope_status(&scope));
@@ -150,7 +150,7 @@ static mt_status make_lot(mt_party *party, mt_triple_stack *stock, size_t bucket
     MT_TRY(mt_triples_multiply(party, &lot, count, MT_MSG_TRIPLES));
     MT_AES(coin);
     MT_TRY(mt_challenge(party, &coin));
-    MT_TRY(shuffle(&lot, count, &coin));
+    MT_TRY(shuffle(party, &lot, count, &coin));
     mt_triples runs = mt_triples_at(&lot, size);
     MT_TRY(check_samples(party, &lot, size));
     MT_TRY(check_buckets(party, &runs, buckets, size));

@@ -126,7 +126,7 @@ static mt_status build_indexes(mt_reader *r, mt_name_index *features) {
     return MT_OK;
 }
 
-mt_status mt_reader_start(mt_reader *r) {
+static mt_status find_first_row(mt_reader *r) {
     size_t features = r->schema->features;
     mt_name_index names;
     MT_TRY(build_indexes(r, &names));
@@ -173,4 +173,13 @@ mt_status mt_reader_start(mt_reader *r) {
     headed &= r->ended || header.filled > 1 || features == 1;
     return mt_at_index(settle_columns(r, headed ? &header : NULL, &c), "line",
                        headed ? header.line : MT_MAX(c.line, (size_t)1));
+}
+
+mt_status mt_reader_start(mt_reader *r) {
+    MT_TRY(find_first_row(r));
+    for (size_t i = 0; i < r->schema->features + r->keep.count; i++)
+        r->last_column = MT_MAX(r->last_column, r->columns[i]);
+    if (r->categories == NULL && r->keep.count == 0)
+        r->numbers = mt_take(&r->memory, r->width, sizeof *r->numbers);
+    return mt_scope_status(&r->memory);
 }

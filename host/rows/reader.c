@@ -32,8 +32,6 @@ static mt_status read_category(mt_reader *r, double *value, const char *cell, si
 /* Messages never quote a cell: it is a secret. */
 static mt_status read_number(mt_reader *r, double *value, const char *cell) {
     double other;
-    if (r->decimal != ',' && mt_parse_double(value, cell))
-        return MT_OK;
     if (mt_cell_number(value, cell, decimal_mark(r))) {
         if (r->decimal != 0 || strchr(cell, ',') == NULL)
             return MT_OK;
@@ -57,9 +55,21 @@ static void learn_decimal_mark(mt_reader *r, const char *line) {
     }
 }
 
+/* Most lines are nothing but numbers, which need no splitting into cells. */
+static bool read_plain_row(const mt_reader *r, double *values, const char *line) {
+    if (r->numbers == NULL || r->decimal == ',' ||
+        mt_parse_short_decimals(r->numbers, r->width, line, r->delimiter) != r->width)
+        return false;
+    for (size_t i = 0; i < r->schema->features; i++)
+        values[i] = r->numbers[r->columns[i]];
+    return true;
+}
+
 static mt_status read_row(mt_reader *r, double *values, mt_buffer *kept, char *line) {
     size_t features = r->schema->features;
     learn_decimal_mark(r, line);
+    if (read_plain_row(r, values, line))
+        return MT_OK;
     MT_TRY(mt_split_cells(&r->cells, line, r->delimiter));
     char **cells = (char **)r->cells.data;
     size_t count = r->cells.size / sizeof *cells, width = r->width;
@@ -104,8 +114,6 @@ static mt_status read_empty_row(mt_reader *r, double *values, mt_buffer *kept) {
 }
 
 mt_status mt_reader_read(mt_reader *r, mt_buffer *values, mt_buffer *kept, size_t *count, size_t most) {
-    for (size_t i = 0; i < r->schema->features + r->keep.count; i++)
-        r->last_column = MT_MAX(r->last_column, r->columns[i]);
     for (*count = 0; *count < most && !r->ended && (*count == 0 || mt_lines_ready(&r->lines));) {
         char *line = r->first_row;
         r->first_row = NULL;

@@ -20,6 +20,7 @@ typedef struct {
     size_t *columns; /* of each feature, then of each kept column */
     size_t last_column, looked_ahead_at;
     mt_name_index *categories;
+    double *numbers; /* of one line; NULL if some column is needed as text */
     char *first_row; /* read while looking for the header */
     bool ended, warned_of_category, seen_a_value;
     mt_buffer cells, spare;

@@ -14,7 +14,7 @@ mt_status mt_draw_as_evaluator(mt_party *party, int side, void *out, size_t size
 }
 
 mt_status mt_deal_positions(mt_party *party, const mt_lot *lot, uint64_t *points) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t count = lot->count;
     uint32_t *dealt = mt_take(&scope, count, sizeof *dealt), *held = mt_take(&scope, count, sizeof *held);
     MT_TRY(mt_scope_status(&scope));
@@ -46,7 +46,7 @@ mt_status mt_deal_roots(mt_party *party, mt_block *const roots[MT_SIDES], size_t
 }
 
 mt_status mt_take_roots(mt_party *party, int side, mt_block *keys, size_t stride, size_t count) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     mt_block *roots = mt_take(&scope, count, sizeof *roots);
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(mt_draw_as_evaluator(party, side, roots, count * sizeof *roots));
@@ -56,7 +56,7 @@ mt_status mt_take_roots(mt_party *party, int side, mt_block *keys, size_t stride
 }
 
 mt_status mt_send_corrections(mt_party *party, const mt_block *keys, size_t stride, size_t count) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t size = stride * sizeof *keys - MT_DPF_SHARED_OFFSET;
     uint8_t *wire = mt_take(&scope, count, size);
     MT_TRY(mt_scope_status(&scope));
@@ -66,7 +66,7 @@ mt_status mt_send_corrections(mt_party *party, const mt_block *keys, size_t stri
 }
 
 mt_status mt_receive_corrections(mt_party *party, int side, mt_block *keys, size_t stride, size_t count) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t size = stride * sizeof *keys - MT_DPF_SHARED_OFFSET;
     uint8_t *wire = mt_take(&scope, count, size);
     MT_TRY(mt_scope_status(&scope));

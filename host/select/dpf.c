@@ -4,7 +4,8 @@
 
 #include "select/source.h"
 
-enum { WEIGHT, WEIGHTED_ADDRESS, PARITY, CHALLENGE_WORDS };
+/* The three values that must be zero. Only the first two take a column of the challenge's table. */
+enum { WEIGHT, WEIGHTED_ADDRESS, PARITY, SUMS, COLUMNS = PARITY };
 
 /* Over all the lots, in order. */
 typedef struct {
@@ -13,8 +14,7 @@ typedef struct {
     const mt_lot *lots;
     size_t lot_count, total;
     uint64_t *points, *blinds; /* as dealer: rdx and a */
-    mt_shares
-        sums[CHALLENGE_WORDS]; /* as evaluator, by side: our shares of the three values that must be zero */
+    mt_shares sums[SUMS];      /* as evaluator, by side: our shares */
     mt_shares answers;         /* d */
 } dealing;
 
@@ -24,7 +24,7 @@ static size_t plain_bytes(unsigned bits) {
 
 /* The first evaluator draws its vector; the second is sent the same with one bit flipped. */
 static mt_status deal_plain(mt_party *party, const mt_lot *lot, const uint64_t *points) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t size = plain_bytes(lot->bits);
     uint8_t *vectors = mt_take(&scope, lot->count * size + 8, 1);
     MT_TRY(mt_scope_status(&scope));
@@ -41,7 +41,7 @@ static mt_status deal_plain(mt_party *party, const mt_lot *lot, const uint64_t *
 }
 
 static mt_status deal_keys(mt_party *party, const mt_lot *lot, const uint64_t *points) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t stride = mt_key_blocks(MT_KEYS_DPF, lot->bits);
     mt_block *keys = mt_take(&scope, lot->count * stride, sizeof *keys);
     mt_block *roots[] = {mt_take(&scope, lot->count, sizeof *keys), mt_take(&scope, lot->count, sizeof *keys)};
@@ -55,7 +55,7 @@ static mt_status deal_keys(mt_party *party, const mt_lot *lot, const uint64_t *p
 
 static mt_status take_lot(mt_selector *selector, const mt_lot *lot, int side) {
     mt_party *party = selector->checks->party;
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     mt_key_kind kind = mt_source_key_kind(MT_SOURCE_DPF, lot->bits);
     size_t stride = mt_key_blocks(kind, lot->bits), size = plain_bytes(lot->bits);
     mt_block *keys = mt_take(&scope, lot->count * stride, sizeof *keys);
@@ -75,7 +75,7 @@ static mt_status take_lot(mt_selector *selector, const mt_lot *lot, int side) {
 
 /* Shares a and c = a * rdx between the evaluators. Only the second one's share of c needs sending. */
 static mt_status deal_products(dealing *d) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, d->party);
     size_t size = d->total * sizeof(uint64_t);
     uint64_t *words = mt_take(&scope, d->total, sizeof *words);
     MT_TRY(mt_scope_status(&scope));
@@ -109,9 +109,11 @@ static mt_status exchange_keys(dealing *d) {
     return MT_OK;
 }
 
-/* r_j is half j % 2 of AES(j / 2), so that the dealer can compute r_rdx without indexing by a secret. */
-static mt_status weights_at(uint64_t *weights, const uint64_t *addresses, size_t count, const mt_block *seed) {
-    MT_SCOPE(scope);
+/* r_j is half j % 2 of AES(j / 2), so that the dealer can compute r_rdx without indexing by a secret. Its
+ * lowest bit is set, which makes the lowest bit of a sum of weights the parity of the vector. */
+static mt_status weights_at(mt_party *party, uint64_t *weights, const uint64_t *addresses, size_t count,
+                            const mt_block *seed) {
+    MT_SCRATCH(scope, party);
     mt_block *blocks = mt_take(&scope, count, sizeof *blocks);
     MT_TRY(mt_scope_status(&scope));
     for (size_t i = 0; i < count; i++)
@@ -120,7 +122,7 @@ static mt_status weights_at(uint64_t *weights, const uint64_t *addresses, size_t
     MT_TRY(mt_aes_open_blocks(&aes, seed));
     MT_TRY(mt_aes_apply(&aes, blocks, blocks, count * sizeof *blocks));
     for (size_t i = 0; i < count; i++)
-        weights[i] = blocks[i].low ^ ((blocks[i].low ^ blocks[i].high) & mt_spread(addresses[i]));
+        weights[i] = (blocks[i].low ^ ((blocks[i].low ^ blocks[i].high) & mt_spread(addresses[i]))) | 1;
     return MT_OK;
 }
 
@@ -129,7 +131,7 @@ static mt_status answer_challenge(dealing *d) {
     for (int side = 0; side < MT_SIDES; side++)
         MT_TRY(mt_receive(d->party, side, MT_MSG_KEY_SEED, &seeds[side], sizeof *seeds));
     MT_TRY(mt_require(d->party, mt_same(&seeds[0], &seeds[1], sizeof *seeds), "key seed", MT_SIDES));
-    MT_TRY(weights_at(d->points, d->points, d->total, &seeds[0]));
+    MT_TRY(weights_at(d->party, d->points, d->points, d->total, &seeds[0]));
     mt_xor_words(d->points, d->blinds, d->total);
     return mt_send_both(d->party, MT_MSG_KEY_ANSWERS, d->points, d->total * sizeof(uint64_t));
 }
@@ -138,34 +140,36 @@ static mt_status scan_lots(dealing *d, int side, const mt_table *table) {
     mt_backend *backend = d->selector->backend;
     size_t done = 0;
     for (const mt_lot *lot = d->lots; lot < d->lots + d->lot_count; done += lot->count, lot++) {
-        MT_SCOPE(scope);
-        uint64_t *out = mt_take(&scope, CHALLENGE_WORDS * lot->count, sizeof *out),
-                 *no_shifts = mt_take(&scope, lot->count, sizeof *no_shifts);
+        MT_SCRATCH(scope, d->party);
+        uint64_t *out = mt_take(&scope, COLUMNS * lot->count, sizeof *out);
         MT_TRY(mt_scope_status(&scope));
-        mt_selection selection = {
-            table, &d->selector->rings[lot->bits].keys[side], lot->first, lot->count, no_shifts, NULL};
+        mt_selection selection = {.table = table,
+                                  .keys = &d->selector->rings[lot->bits].keys[side],
+                                  .first = lot->first,
+                                  .per_group = lot->count};
         MT_TRY(backend->ops->select(backend, out, &selection));
-        for (size_t w = 0; w < CHALLENGE_WORDS; w++)
+        for (size_t w = 0; w < COLUMNS; w++)
             mt_xor_words(d->sums[w].part[side] + done, out + w * lot->count, lot->count);
+        for (size_t i = 0; i < lot->count; i++)
+            d->sums[PARITY].part[side][done + i] = out[WEIGHT * lot->count + i] & 1;
     }
     return MT_OK;
 }
 
-/* Runs the vectors over the public table (r_j, r_j * j, 1). The lots are in order of size. */
+/* Runs the vectors over the public table (r_j, r_j * j). The lots are in order of size. */
 static mt_status scan_challenge(dealing *d, int side, const mt_block *seed) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, d->party);
     size_t rows = (size_t)1 << d->lots[d->lot_count - 1].bits;
-    uint64_t *words = mt_take(&scope, CHALLENGE_WORDS * rows, sizeof *words), *last = words + PARITY * rows;
+    uint64_t *words = mt_take(&scope, COLUMNS * rows, sizeof *words),
+             *addresses = mt_take(&scope, rows, sizeof *addresses);
     MT_TRY(mt_scope_status(&scope));
     for (size_t j = 0; j < rows; j++)
-        last[j] = j;
-    MT_TRY(weights_at(words, last, rows, seed));
-    d->party->field->multiply_add(words + WEIGHTED_ADDRESS * rows, words, last, 1, rows);
-    for (size_t j = 0; j < rows; j++)
-        last[j] = 1;
+        addresses[j] = j;
+    MT_TRY(weights_at(d->party, words, addresses, rows, seed));
+    d->party->field->multiply_add(words + WEIGHTED_ADDRESS * rows, words, addresses, 1, rows);
     mt_backend *backend = d->selector->backend;
     mt_table table = {0};
-    mt_status status = backend->ops->load_table(backend, &table, &(mt_table){1, rows, CHALLENGE_WORDS, words});
+    mt_status status = backend->ops->load_table(backend, &table, &(mt_table){1, rows, COLUMNS, words});
     if (status == MT_OK)
         status = scan_lots(d, side, &table);
     backend->ops->unload_table(backend, &table);
@@ -174,7 +178,7 @@ static mt_status scan_challenge(dealing *d, int side, const mt_block *seed) {
 
 /* Digests of our shares of z0 + a + d, z1 + d * rdx + c and p + 1, and of every d. Equal shares add up to zero.
  */
-static mt_status digest_shares(dealing *d, uint8_t digests[CHALLENGE_WORDS + 1][MT_DIGEST_SIZE], int side) {
+static mt_status digest_shares(dealing *d, uint8_t digests[SUMS + 1][MT_DIGEST_SIZE], int side) {
     size_t size = d->total * sizeof(uint64_t), done = 0;
     uint64_t *answers = d->answers.part[side], *position = d->points;
     MT_TRY(mt_receive(d->party, !side, MT_MSG_KEY_ANSWERS, answers, size));
@@ -186,15 +190,15 @@ static mt_status digest_shares(dealing *d, uint8_t digests[CHALLENGE_WORDS + 1][
         d->sums[WEIGHT].part[side][i] ^= answers[i];
         d->sums[PARITY].part[side][i] ^= 1;
     }
-    for (size_t w = 0; w <= CHALLENGE_WORDS; w++)
-        MT_TRY(mt_sha256(digests[w], w < CHALLENGE_WORDS ? d->sums[w].part[side] : answers, size));
+    for (size_t w = 0; w <= SUMS; w++)
+        MT_TRY(mt_sha256(digests[w], w < SUMS ? d->sums[w].part[side] : answers, size));
     return MT_OK;
 }
 
 static mt_status check_keys(dealing *d) {
     mt_party *party = d->party;
     mt_block seeds[MT_SIDES];
-    uint8_t ours[MT_SIDES][CHALLENGE_WORDS + 1][MT_DIGEST_SIZE], theirs[CHALLENGE_WORDS + 1][MT_DIGEST_SIZE];
+    uint8_t ours[MT_SIDES][SUMS + 1][MT_DIGEST_SIZE], theirs[SUMS + 1][MT_DIGEST_SIZE];
     MT_TRY(mt_barrier(party, MT_MSG_HOLDING)); /* order: key seed */
     for (int side = 0; side < MT_SIDES; side++) {
         MT_TRY(mt_draw(party, side, MT_STREAM_CHALLENGE, &seeds[side], sizeof *seeds));
@@ -215,14 +219,14 @@ static mt_status check_keys(dealing *d) {
 }
 
 mt_status mt_make_dpf(mt_selector *selector, const mt_lot *lots, size_t count) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, selector->checks->party);
     dealing d = {.selector = selector, .party = selector->checks->party, .lots = lots, .lot_count = count};
     for (size_t i = 0; i < count; i++)
         d.total += lots[i].count;
     d.points = mt_take(&scope, d.total, sizeof(uint64_t));
     d.blinds = mt_take(&scope, d.total, sizeof(uint64_t));
     d.answers = mt_take_shares(&scope, d.total);
-    for (size_t w = 0; w < CHALLENGE_WORDS; w++)
+    for (size_t w = 0; w < SUMS; w++)
         d.sums[w] = mt_take_shares(&scope, d.total);
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(exchange_keys(&d));

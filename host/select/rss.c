@@ -26,7 +26,7 @@ static void apply_level(const demultiplexer *d, size_t count, mt_shares moved, u
 /* One round for all the lots that have this level. */
 static mt_status double_vectors(mt_checks *checks, const demultiplexer *all, const mt_lot *lots, size_t count,
                                 unsigned level) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, checks->party);
     size_t words = mt_ceil_div((size_t)1 << level, 64), total = 0, done = 0;
     for (size_t k = 0; k < count; k++)
         total += lots[k].count * words;
@@ -62,7 +62,7 @@ static mt_status store(mt_selector *selector, const mt_lot *lot, const demultipl
 
 mt_status mt_make_rss(mt_selector *selector, const mt_lot *lots, size_t count) {
     mt_party *party = selector->checks->party;
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     demultiplexer all[MT_MAX_ADDRESS_BITS + 1];
     for (size_t k = 0; k < count; k++) {
         size_t words = 2 * mt_key_blocks(MT_KEYS_PLAIN, lots[k].bits);

@@ -45,7 +45,7 @@ mt_status mt_lot_store(mt_selector *selector, const mt_lot *lot, int side, const
 
 mt_status mt_selector_refill(mt_selector *selector, size_t rows) {
     static mt_source_maker *const makers[MT_SOURCES] = {mt_make_dpf, mt_make_vdpf, mt_make_rss};
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, selector->checks->party);
     mt_lot lots[MT_MAX_ADDRESS_BITS + 1];
     size_t count = 0;
     for (unsigned bits = 0; bits <= MT_MAX_ADDRESS_BITS; bits++) {
@@ -73,7 +73,9 @@ mt_status mt_shared_table_load(mt_backend *backend, mt_shared_table *table, cons
                                size_t groups) {
     table->bytes = rows->bytes;
     for (int side = 0; side < MT_SIDES; side++) {
-        mt_table source = {groups, rows->count / groups, (unsigned)mt_row_words(rows), rows->shares.part[side]};
+        size_t first = mt_first_word(rows, side);
+        mt_table source = {groups, rows->count / groups, (unsigned)(mt_row_words(rows) - first),
+                           mt_row_word(rows, first).part[side]};
         MT_TRY(backend->ops->load_table(backend, &table->part[side], &source));
     }
     return MT_OK;
@@ -94,7 +96,7 @@ static const mt_masks *masks_of(const mt_ring *ring, size_t index) {
  * vector. */
 static mt_status open_shifts(mt_party *party, mt_shares shifts, const mt_ring *ring, mt_shares addresses,
                              size_t count, unsigned bits) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t size = mt_ceil_div(2 * count * bits, 8);
     uint64_t *packed = mt_take(&scope, mt_packed_words(2 * count, bits), sizeof *packed);
     mt_shares told = mt_take_shares(&scope, 2 * count);
@@ -130,7 +132,7 @@ mt_status mt_select(mt_selector *selector, const mt_rows *out, const mt_shared_t
     mt_ring *ring = &selector->rings[bits];
     if (ring->count < out->count)
         return MT_FAIL(MT_FAULT, "the pool of vectors ran out");
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     mt_shares shifts = mt_take_shares(&scope, out->count);
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(open_shifts(party, shifts, ring, addresses, out->count, bits));
@@ -138,7 +140,10 @@ mt_status mt_select(mt_selector *selector, const mt_rows *out, const mt_shared_t
         mt_selection selection = {&table->part[side], &ring->keys[side],
                                   ring->first,        out->count / table->part[side].groups,
                                   shifts.part[side],  NULL};
-        MT_TRY(selector->backend->ops->select(selector->backend, out->shares.part[side], &selection));
+        size_t blank_words = mt_row_words(out) - table->part[side].words;
+        memset(out->shares.part[side], 0, blank_words * out->count * sizeof(uint64_t));
+        MT_TRY(selector->backend->ops->select(selector->backend, mt_row_word(out, blank_words).part[side],
+                                              &selection));
     }
     ring->first = (ring->first + out->count) % ring->keys[0].capacity;
     ring->count -= out->count;

@@ -37,7 +37,8 @@ typedef struct {
     mt_ring rings[MT_MAX_ADDRESS_BITS + 1];
 } mt_selector;
 
-/* Both components of a table, loaded into the back end. A row is `bytes` bytes and a tag. */
+/* Both components of a table, loaded into the back end. A row is `bytes` bytes and a tag. Of a blank
+ * component only the tags are loaded. */
 typedef struct {
     mt_table part[MT_SIDES];
     size_t bytes;

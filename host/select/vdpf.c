@@ -36,7 +36,7 @@ static void absorb(prover *p, int digest, const void *data, size_t size) {
 }
 
 static mt_status deal(prover *p, mt_party *party, const mt_lot *lot, const uint64_t *points) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t stride = key_blocks(lot->bits);
     mt_block *keys = mt_take(&scope, lot->count * stride, sizeof *keys),
              *hash = mt_take(&scope, HASH_BLOCKS, sizeof *hash);
@@ -74,7 +74,7 @@ static void prove_vector(prover *p, uint64_t *vector, uint64_t sums[2], const mt
 
 static mt_status take_lot(prover *p, mt_selector *selector, const mt_lot *lot, int side) {
     mt_party *party = selector->checks->party;
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     size_t stride = key_blocks(lot->bits), blocks = mt_key_blocks(MT_KEYS_PLAIN, lot->bits);
     mt_block *keys = mt_take(&scope, lot->count * stride, sizeof *keys),
              *vectors = mt_take(&scope, lot->count * blocks, sizeof *vectors);
@@ -93,7 +93,7 @@ static mt_status take_lot(prover *p, mt_selector *selector, const mt_lot *lot, i
 }
 
 static mt_status deal_all(prover *p, mt_party *party, const mt_lot *lots, size_t count) {
-    MT_SCOPE(scope);
+    MT_SCRATCH(scope, party);
     uint64_t *points[MT_MAX_ADDRESS_BITS + 1];
     for (size_t i = 0; i < count; i++) {
         points[i] = mt_take(&scope, lots[i].count, sizeof(uint64_t));

@@ -4,7 +4,7 @@
 #include "base/clock.h"
 #include "session/session.h"
 
-enum { PROTOCOL_VERSION = 1, PROBE_BYTES = 96 << 10 };
+enum { PROTOCOL_VERSION = 2, PROBE_BYTES = 96 << 10 };
 
 typedef struct {
     uint32_t version, names_size;

@@ -62,7 +62,7 @@ mt_status mt_cost_of(mt_cost *cost, const mt_layout *layout) {
     return MT_OK;
 }
 
-static double track_memory(const mt_plan *plan, const mt_cost *cost) {
+double mt_track_memory(const mt_plan *plan, const mt_cost *cost) {
     unsigned bits = MT_MAX_ADDRESS_BITS;
     while (cost->vectors.of[bits] == 0)
         bits--;
@@ -71,7 +71,7 @@ static double track_memory(const mt_plan *plan, const mt_cost *cost) {
 }
 
 double mt_plan_memory(const mt_plan *plan, const mt_cost *cost) {
-    return fixed_memory + cost->table_memory + plan->tracks * track_memory(plan, cost);
+    return fixed_memory + cost->table_memory + plan->tracks * mt_track_memory(plan, cost);
 }
 
 static double scan_seconds(double vectors, double sharing, unsigned bits, size_t row_bytes) {
@@ -88,7 +88,7 @@ static double compute_seconds(const mt_layout *layout, const mt_cost *cost, doub
                                 step < layout->steps ? layout->walk_bytes : layout->value_bytes);
     for (unsigned bits = 0; bits <= MT_MAX_ADDRESS_BITS; bits++) {
         double vectors = (double)cost->vectors.of[bits];
-        seconds += vectors * per_vector + scan_seconds(vectors, vectors * batch, bits, 24);
+        seconds += vectors * per_vector + scan_seconds(vectors, vectors * batch, bits, 8);
         seconds += layout->shape.source == MT_SOURCE_VDPF ? ldexp(2 * vectors * per_leaf_hashed, (int)bits) : 0;
     }
     return seconds;

@@ -23,7 +23,8 @@ typedef struct {
 
 MT_CHECKED mt_status mt_cost_of(mt_cost *cost, const mt_layout *layout);
 
-/* The most that a party holds under a plan, in bytes. */
+/* The most that one track, and a whole party, holds under a plan, in bytes. */
+double mt_track_memory(const mt_plan *plan, const mt_cost *cost);
 double mt_plan_memory(const mt_plan *plan, const mt_cost *cost);
 
 typedef struct {

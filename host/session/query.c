@@ -1,7 +1,5 @@
 #include "session/query.h"
 
-#include <math.h>
-
 #include "model/tables.h"
 #include "mpc/circuits.h"
 
@@ -48,22 +46,14 @@ static void transpose(mt_shares out, mt_shares in, size_t height, size_t width) 
                 out.part[side][x * height + y] = in.part[side][y * width + x];
 }
 
-static void write_keys(const mt_rows *rows, const mt_query_io *io, unsigned key_bits) {
-    uint64_t *words = rows->shares.part[MT_PREVIOUS];
-    for (size_t i = 0; i < rows->count; i++) {
-        double cell = io->float32 ? (float)io->cells[i] : io->cells[i];
-        uint64_t missing = isnan(cell) != 0;
-        words[i] = mt_key_of(cell, key_bits);
-        words[key_bits / 64 * rows->step + i] |= missing << key_bits % 64;
-    }
-}
-
 static mt_status share_features(batch *b, const mt_query_io *io) {
     mt_party *party = b->checks->party;
-    mt_rows rows = mt_take_rows(b->kept, b->queries * b->layout->shape.features, b->layout->feature_bytes);
+    mt_rows rows = mt_take_input_rows(b->kept, party, b->queries * b->layout->shape.features,
+                                      b->layout->feature_bytes, MT_FEATURE_OWNER);
     MT_TRY(mt_scope_status(b->kept));
     if (mt_self(party) == MT_FEATURE_OWNER)
-        write_keys(&rows, io, b->layout->shape.key_bits);
+        mt_features_write(rows.shares.part[MT_PREVIOUS], rows.step, io->cells, rows.count,
+                          b->layout->shape.key_bits, io->float32);
     MT_TRY(mt_share_input(party, &rows, MT_FEATURE_OWNER));
     MT_TRY(mt_tag_rows(b->checks, &rows));
     MT_TRY(mt_watch_rows(b->checks, &rows));
@@ -167,7 +157,7 @@ static mt_status run(batch *b, const mt_query_io *io) {
 
 mt_status mt_query_run(mt_selector *selector, const mt_shared_model *model, const mt_query_io *io,
                        size_t count) {
-    MT_SCOPE(kept);
+    MT_SCRATCH(kept, selector->checks->party);
     batch b = {.selector = selector,
                .checks = selector->checks,
                .model = model,

@@ -30,6 +30,7 @@ static mt_status open_tracks(mt_session *session) {
         track->checks = (mt_checks){.party = &track->party, .alpha = alpha, .words = words};
         track->selector = (mt_selector){
             .checks = &track->checks, .source = session->shape.source, .per_row = session->cost.vectors};
+        mt_arena_open(&track->party.arena, (size_t)mt_track_memory(&session->plan, &session->cost));
         MT_TRY(mt_backend_open(&track->selector.backend, &request));
         MT_TRY(mt_selector_open(&track->selector, session->plan.batch));
     }
@@ -41,8 +42,10 @@ mt_status mt_session_set_up(mt_session *session) {
     mt_track *track = &session->tracks[0];
     size_t trees = session->shape.trees, rows = (size_t)1 << session->shape.node_bits;
     MT_TRY(open_tracks(session));
-    mt_rows walk = mt_take_rows(&session->tables, trees * rows, model->layout.walk_bytes);
-    mt_rows values = mt_take_rows(&session->tables, trees * rows, model->layout.value_bytes);
+    mt_rows walk = mt_take_input_rows(&session->tables, &track->party, trees * rows, model->layout.walk_bytes,
+                                      MT_MODEL_OWNER);
+    mt_rows values = mt_take_input_rows(&session->tables, &track->party, trees * rows,
+                                        model->layout.value_bytes, MT_MODEL_OWNER);
     model->roots = mt_take_rows(&session->memory, trees, model->layout.walk_bytes);
     MT_TRY(mt_scope_status(&session->tables));
     MT_TRY(mt_scope_status(&session->memory));

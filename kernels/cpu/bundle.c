@@ -60,17 +60,18 @@ void mt_bundle_load(mt_bundle *bundle, const mt_selection *selection) {
     bundle->next_tile = 0;
     /* Lanes past `count` compute on whatever the memory holds, and nobody reads their results. */
     memset(bundle->shifts, 0, sizeof bundle->shifts);
+    if (selection->shifts != NULL)
+        memcpy(bundle->shifts, selection->shifts + bundle->first, bundle->count * sizeof *bundle->shifts);
     for (size_t lane = 0; lane < bundle->count; lane++) {
         const mt_block *key = keys->data + slot * blocks;
         slot = slot + 1 == keys->capacity ? 0 : slot + 1;
-        bundle->shifts[lane] = selection->shifts[bundle->first + lane];
         if (keys->kind == MT_KEYS_DPF)
             load_dpf(bundle, lane, key);
         else
             for (size_t leaf = 0; leaf < blocks; leaf++)
                 bundle->memory[leaf * bundle->lanes + lane] = key[leaf];
     }
-    if (keys->kind == MT_KEYS_PLAIN)
+    if (keys->kind == MT_KEYS_PLAIN && selection->shifts != NULL)
         shift_plain(bundle);
 }
 

@@ -41,8 +41,9 @@ typedef struct {
 
 /* Moves bit j of each leaf to j ^ (the low seven bits of its lane's shift). */
 typedef void mt_permute_kernel(mt_block *leaves, size_t nodes, size_t lanes, const uint64_t *shifts);
-/* Adds to sums[w] the rows that one vector picks. Its leaves are `lanes` blocks apart. */
-typedef void mt_scan_kernel(uint64_t *sums, const mt_columns *columns, const mt_block *leaves, size_t lanes);
+/* Adds to sums[v * words + w] the rows that lane v picks, for the first `vectors` lanes. */
+typedef void mt_scan_kernel(uint64_t *sums, const mt_columns *columns, const mt_block *leaves, size_t lanes,
+                            size_t vectors);
 
 typedef struct {
     const char *name;

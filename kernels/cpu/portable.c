@@ -58,7 +58,7 @@ void mt_permute_portable(mt_block *leaves, size_t nodes, size_t lanes, const uin
     }
 }
 
-void mt_scan_portable(uint64_t *sums, const mt_columns *columns, const mt_block *leaves, size_t lanes) {
+static void scan_vector(uint64_t *sums, const mt_columns *columns, const mt_block *leaves, size_t lanes) {
     uint64_t masks[64];
     for (size_t start = 0; start < columns->rows; start += 64) {
         const mt_block *leaf = leaves + start / MT_LEAF_ROWS * lanes;
@@ -75,4 +75,10 @@ void mt_scan_portable(uint64_t *sums, const mt_columns *columns, const mt_block 
         }
     }
     mt_wipe(masks, sizeof masks);
+}
+
+void mt_scan_portable(uint64_t *sums, const mt_columns *columns, const mt_block *leaves, size_t lanes,
+                      size_t vectors) {
+    for (size_t v = 0; v < vectors; v++)
+        scan_vector(sums + v * columns->words, columns, leaves + v, lanes);
 }

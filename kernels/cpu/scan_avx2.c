@@ -9,8 +9,6 @@ typedef __m256i vec;
 #define VEC_HIGH _mm256_unpackhi_epi8
 #include "kernels/cpu/transpose_simd.h"
 
-enum { PREFETCHED_ROWS = 256 };
-
 static vec counting(void) {
     return _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15));
 }
@@ -45,50 +43,6 @@ void mt_permute_avx2(mt_block *leaves, size_t nodes, size_t lanes, const uint64_
             *pair = _mm256_shuffle_epi8(from_low, low_nibbles(bytes)) |
                     _mm256_shuffle_epi8(from_high, high_nibbles(bytes));
         }
-    }
-}
-
-/* Four rows a step; the vector's bits reach the sign positions by a shift. */
-static inline __attribute__((always_inline)) void scan_words(uint64_t *sums, const uint64_t *first, size_t step,
-                                                             size_t rows, unsigned words,
-                                                             const mt_block *leaves, size_t lanes) {
-    vec total[3] = {{0}};
-    for (size_t start = 0; start < rows; start += 64) {
-        const mt_block *leaf = leaves + start / MT_LEAF_ROWS * lanes;
-        uint64_t bits = start % MT_LEAF_ROWS == 0 ? leaf->low : leaf->high;
-        vec spread = _mm256_set1_epi64x((long long)bits), distance = _mm256_setr_epi64x(63, 62, 61, 60);
-        size_t row = start, end = MT_MIN(start + 64, rows);
-        /* The hardware stops prefetching at each page, and a table of features is hardly longer than one. */
-        for (unsigned w = 0; w < words; w++) {
-            UNROLL
-            for (size_t line = 0; line < 8; line++)
-                __builtin_prefetch(first + w * step + start + PREFETCHED_ROWS + 8 * line);
-        }
-        for (; row + 4 <= end; row += 4) {
-            vec mask = _mm256_cmpgt_epi64(_mm256_setzero_si256(), _mm256_sllv_epi64(spread, distance));
-            distance = _mm256_sub_epi64(distance, _mm256_set1_epi64x(4));
-            UNROLL
-            for (unsigned w = 0; w < words; w++)
-                total[w] ^= mask & _mm256_loadu_si256((const vec *)(first + w * step + row));
-        }
-        for (; row < end; row++)
-            for (unsigned w = 0; w < words; w++)
-                sums[w] ^= first[w * step + row] & mt_spread(bits >> row % 64);
-    }
-    UNROLL
-    for (unsigned w = 0; w < words; w++)
-        sums[w] ^= (uint64_t)(total[w][0] ^ total[w][1] ^ total[w][2] ^ total[w][3]);
-}
-
-void mt_scan_avx2(uint64_t *sums, const mt_columns *columns, const mt_block *leaves, size_t lanes) {
-    for (unsigned w = 0; w < columns->words; w += 3) {
-        const uint64_t *first = columns->first + w * columns->step;
-        if (columns->words - w == 1)
-            scan_words(sums + w, first, columns->step, columns->rows, 1, leaves, lanes);
-        else if (columns->words - w == 2)
-            scan_words(sums + w, first, columns->step, columns->rows, 2, leaves, lanes);
-        else
-            scan_words(sums + w, first, columns->step, columns->rows, 3, leaves, lanes);
     }
 }
 

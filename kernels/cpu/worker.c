@@ -93,7 +93,8 @@ static mt_status add_tile(pass *p, size_t index, size_t tile) {
     end_lap(p, false);
     MT_TRY(mt_bundle_expand(bundle, &leaves, tile, p->spare, variant->expand, &p->worker->dpf));
     end_lap(p, true);
-    variant->permute(leaves, nodes, bundle->lanes, bundle->shifts);
+    if (p->selection->shifts != NULL)
+        variant->permute(leaves, nodes, bundle->lanes, bundle->shifts);
     if (p->matrix != NULL) {
         p->matrix->transpose(p->columns, leaves, nodes);
         for (size_t w = 0; w < columns.words; w++)
@@ -101,9 +102,10 @@ static mt_status add_tile(pass *p, size_t index, size_t tile) {
                                 p->columns, rows);
         return MT_OK;
     }
-    for (size_t lane = 0; lane < bundle->count; lane++) {
+    for (size_t lane = 0, per_group = p->selection->per_group, count; lane < bundle->count; lane += count) {
+        count = MT_MIN(per_group - (bundle->first + lane) % per_group, bundle->count - lane);
         columns = tile_columns(p, bundle->first + lane, tile);
-        variant->scan((uint64_t *)sums + lane * columns.words, &columns, leaves + lane, bundle->lanes);
+        variant->scan((uint64_t *)sums + lane * columns.words, &columns, leaves + lane, bundle->lanes, count);
     }
     return MT_OK;
 }

@@ -148,7 +148,7 @@ mt_status select_tile(const gpu_backend *gpu, uint64_t *out, const mt_selection 
     double since = mt_now();
     uint32_t *shifts = reinterpret_cast<uint32_t *>(gpu->pinned + sums_size);
     for (size_t i = 0; i < count; i++)
-        shifts[i] = (uint32_t)selection->shifts[start + i];
+        shifts[i] = selection->shifts != nullptr ? (uint32_t)selection->shifts[start + i] : 0;
     CUDA_TRY(cudaMemcpyAsync(gpu->staging + sums_size, shifts, count * sizeof *shifts, cudaMemcpyHostToDevice,
                              gpu->stream),
              "to copy");

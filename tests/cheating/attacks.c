@@ -6,7 +6,16 @@
 #include "tests/support/trio.h"
 
 enum { FEATURES = 1025, ANY = -1, ALL_WORDS = -2, BOTH_PEERS = -1 };
-typedef enum { HONEST, THREE_ONES, ZERO_VECTOR, WRONG_POSITION, ADD_ERROR, FLIP_MESSAGE, BAD_CLASS } method;
+typedef enum {
+    HONEST,
+    THREE_ONES,
+    ZERO_VECTOR,
+    ZERO_WEIGHT,
+    WRONG_POSITION,
+    ADD_ERROR,
+    FLIP_MESSAGE,
+    BAD_CLASS
+} method;
 
 typedef struct {
     const char *name, *check;
@@ -22,6 +31,7 @@ typedef struct {
 static const attack attacks[] = {
     {"three ones in a leaf", "dealt vectors", THREE_ONES, .cheater = ANY},
     {"a zero vector", "dealt vectors", ZERO_VECTOR, .cheater = ANY},
+    {"a zero vector, and the answer that fits it", "dealt vectors", ZERO_WEIGHT, .cheater = ANY},
     {"a wrong rdx", "dealt vectors", WRONG_POSITION, .cheater = ANY},
     {"a wrong rdx", "key point", WRONG_POSITION, MT_SOURCE_VDPF, .cheater = ANY},
     {"a dealt vector with a flipped bit", "dealt vectors", FLIP_MESSAGE, MT_SOURCE_DPF, MT_MSG_KEYS, 0, 0, 0,
@@ -55,6 +65,9 @@ static const attack attacks[] = {
 
 static attack now;
 static size_t reshares;
+/* The cheater's first DPF key: its position, and how many keys there are from it to the end. */
+static uint64_t first_point;
+static size_t dealt_keys;
 
 static bool cheating(method how) {
     return current_role == now.cheater && now.how == how;
@@ -63,9 +76,12 @@ static bool cheating(method how) {
 WRAPPED(mt_dpf_deal, (mt_dpf * dpf, mt_block *keys, mt_block *const roots[2], const uint64_t *points,
                       size_t count, unsigned bits)) {
     MT_TRY(REAL(mt_dpf_deal)(dpf, keys, roots, points, count, bits));
+    if (cheating(ZERO_WEIGHT))
+        first_point = points[0], dealt_keys = count;
     uint8_t *leaf = (uint8_t *)&keys[MT_DPF_LEVELS + mt_key_levels(bits)];
     /* Ones at rdx ^ 1, rdx ^ 2 and rdx ^ 3 have the right parity and the right sum of addresses. */
-    for (unsigned other = 0; other < (cheating(THREE_ONES) ? 4U : cheating(ZERO_VECTOR)); other++)
+    for (unsigned other = 0;
+         other < (cheating(THREE_ONES) ? 4U : cheating(ZERO_VECTOR) || cheating(ZERO_WEIGHT)); other++)
         leaf[points[0] % MT_LEAF_ROWS / 8] ^= 1 << (points[0] % 8 ^ other);
     return MT_OK;
 }
@@ -90,8 +106,23 @@ WRAPPED(mt_tables_write,
     return MT_OK;
 }
 
+/* With d = a, a zero vector passes both tests of weights. Only its parity gives it away. */
+static void take_weight_out(const trio *t, message *answers) {
+    const message *seed = trio_sent(t, (now.cheater + 1) % MT_PARTIES, 0);
+    while (seed->kind != MT_MSG_KEY_SEED || seed->to != now.cheater)
+        seed++;
+    mt_block block = {first_point >> 1, 0};
+    MT_AES(aes);
+    OK(mt_aes_open_blocks(&aes, (const mt_block *)seed->data));
+    OK(mt_aes_apply(&aes, &block, &block, sizeof block));
+    ((uint64_t *)answers->data)[answers->size / 8 - dealt_keys] ^=
+        (first_point & 1 ? block.high : block.low) | 1;
+}
+
 static void flip(trio *t, message *m, uint8_t *original) { /* NOLINT(readability-non-const-parameter) */
-    (void)t, (void)original;
+    (void)original;
+    if (cheating(ZERO_WEIGHT) && m->kind == MT_MSG_KEY_ANSWERS)
+        take_weight_out(t, m);
     bool victim = now.side == BOTH_PEERS || m->to == (now.cheater + 1 + now.side) % MT_PARTIES;
     if (cheating(FLIP_MESSAGE) && victim && m->kind == now.kind && m->of_kind == now.occurrence)
         m->data[now.at] ^= 1;

@@ -98,6 +98,18 @@ def test_a_bad_row_keeps_the_answers_before_it(tmp_path):
     assert done.stderr == "mostree: standard input: line 3, column 2: not a number, nor a missing value\n"
 
 
+@pytest.mark.parametrize("batch", [700, 3000])
+@pytest.mark.parametrize("keep", [False, True])
+def test_a_long_file_keeps_its_order_up_to_a_bad_row(tmp_path, batch, keep):
+    cells = [i * i % 7 % 2 for i in range(9000)]
+    lines = "".join(f"{i},{cell},0\n" for i, cell in enumerate(cells))
+    (tmp_path / "rows.csv").write_text(f"id,a,b\n{lines}1,x,0\n")
+    model = stump(tmp_path / "m.json", feature_names=["a", "b"])
+    done = local(f"--batch={batch}", *["--keep=id"] * keep, model=model, rows=tmp_path / "rows.csv", status=2)
+    assert done.stdout.split()[1:] == [f"{i}," * keep + str(cell + 1) for i, cell in enumerate(cells)]
+    assert "line 9002, column 2 (a)" in done.stderr
+
+
 @pytest.mark.parametrize(
     "options", ["--stride 9", "--batch 0", "--link fast", "--nonsense", "--pad-depth 2", "--memory 1"]
 )

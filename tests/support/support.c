@@ -63,13 +63,15 @@ const mt_trial_shape edge_shapes[EDGE_SHAPES] = {
     {MT_KEYS_PLAIN, 8, 3, 129, 5, 65}, {MT_KEYS_PLAIN, 10, 5, 784, 2, 7},   {MT_KEYS_PLAIN, 13, 1, 4097, 1, 21},
     {MT_KEYS_PLAIN, 2, 2, 64, 9, 257}, {MT_KEYS_DPF, 7, 1, 128, 4, 64},     {MT_KEYS_DPF, 8, 3, 250, 1, 3},
     {MT_KEYS_DPF, 11, 2, 2048, 3, 20}, {MT_KEYS_DPF, 12, 1, 2049, 2, 66},   {MT_KEYS_DPF, 9, 1, 1024, 1, 1025},
-    {MT_KEYS_DPF, 16, 1, 65001, 2, 1}, {MT_KEYS_DPF, 15, 1, 32768, 1, 130},
+    {MT_KEYS_DPF, 16, 1, 65001, 2, 1}, {MT_KEYS_DPF, 15, 1, 32768, 1, 130}, {MT_KEYS_PLAIN, 10, 23, 783, 1, 3},
+    {MT_KEYS_PLAIN, 6, 14, 50, 3, 5},
 };
 
-void expect_reference(mt_backend *backend, const mt_trial_shape *shape) {
+static void expect_trial(mt_backend *backend, const mt_trial_shape *shape, bool shifted) {
     MT_SCOPE(scope);
     mt_trial trial;
     OK(mt_trial_make(&scope, &trial, shape, &(mt_block){shape->rows, shape->per_group}));
+    trial.shifts = shifted ? trial.shifts : NULL;
     uint64_t *out = mt_take(&scope, trial.vectors * shape->words, sizeof *out), wanted[16];
     OK(mt_trial_run(backend, out, &trial, NULL, 0));
     size_t wrong = 0;
@@ -79,4 +81,9 @@ void expect_reference(mt_backend *backend, const mt_trial_shape *shape) {
             wrong += out[w * trial.vectors + i] != wanted[w];
     }
     ck_assert_msg(wrong == 0, "%s: %zu wrong words at %zu rows", backend->name, wrong, shape->rows);
+}
+
+void expect_reference(mt_backend *backend, const mt_trial_shape *shape) {
+    expect_trial(backend, shape, true);
+    expect_trial(backend, shape, false);
 }

@@ -36,11 +36,11 @@ void random_model(mt_forest *forest, const model_recipe *recipe, uint64_t seed);
 void random_cells(double *cells, size_t count, uint64_t seed);
 mt_status import_text(mt_forest *forest, const char *text);
 
-/* Compares every vector's result with the definition. */
+/* Compares every vector's result with the definition, with shifts and without. */
 void expect_reference(mt_backend *backend, const mt_trial_shape *shape);
 
 /* Sizes that are odd, or at the edges of leaves, tiles, bundles and blocks. */
-enum { EDGE_SHAPES = 14 };
+enum { EDGE_SHAPES = 16 };
 extern const mt_trial_shape edge_shapes[EDGE_SHAPES];
 
 #endif

@@ -1,0 +1,104 @@
+#include <stdlib.h>
+
+#include "base/text.h"
+#include "tests/support/support.h"
+
+static bool is_filled(const uint8_t *memory, size_t size, uint8_t byte) {
+    return size == 0 || (memory[0] == byte && memcmp(memory, memory + 1, size - 1) == 0);
+}
+
+/* The arena is too small for all the scopes at once, so some pieces come from the heap. */
+START_TEST(an_arena_gives_zeros_whatever_the_order) {
+    enum { SCOPES = 6, ARENA_SIZE = 5000 };
+    mt_arena arena;
+    mt_arena_open(&arena, ARENA_SIZE);
+    mt_scope scopes[SCOPES];
+    uint8_t *newest[SCOPES] = {NULL};
+    size_t sizes[SCOPES] = {0}, inside = 0, outside = 0;
+    for (size_t i = 0; i < SCOPES; i++)
+        scopes[i] = (mt_scope){.arena = &arena};
+    for (uint64_t turn = 0, seed = 1; turn < 3000; turn++) {
+        size_t i = next_random(&seed) % SCOPES;
+        ck_assert(is_filled(newest[i], sizes[i], (uint8_t)(i + 1)));
+        sizes[i] = 0;
+        if (next_random(&seed) % 3 != 0) {
+            mt_scope_end(&scopes[i]);
+            continue;
+        }
+        sizes[i] = next_random(&seed) % 8 * 128 + next_random(&seed) % 2;
+        newest[i] = mt_take(&scopes[i], sizes[i], 1);
+        ck_assert((uintptr_t)newest[i] % 64 == 0 && is_filled(newest[i], sizes[i], 0));
+        memset(newest[i], (int)i + 1, sizes[i]);
+        ++*((uintptr_t)newest[i] - (uintptr_t)arena.memory <= ARENA_SIZE ? &inside : &outside);
+    }
+    for (size_t i = 0; i < SCOPES; i++)
+        mt_scope_end(&scopes[i]);
+    ck_assert(inside > 100 && outside > 100 && arena.used == 0);
+    ck_assert_ptr_null(mt_take(&scopes[0], SIZE_MAX / 2, 4));
+    ck_assert_ptr_null(mt_take(&scopes[0], SIZE_MAX - 8, 1));
+
+    /* Nothing that was written is left anywhere in it. */
+    uint8_t *all = mt_take(&scopes[0], arena.size - 64, 1);
+    ck_assert(all == arena.memory + 64 && is_filled(all, arena.size - 64, 0));
+    mt_scope_end(&scopes[0]);
+    mt_arena_close(&arena);
+}
+END_TEST
+
+START_TEST(short_decimals_equal_strtod) {
+    for (uint64_t turn = 0, seed = 2; turn < 20000; turn++) {
+        char text[24] = "", *end;
+        for (size_t i = next_random(&seed) % 20; i-- > 0;)
+            text[i] = "0012345678999..-"[next_random(&seed) % 16];
+        double wanted = strtod(text, &end), got;
+        bool valid = end != text && *end == '\0';
+        size_t digits = strlen(text) - (*text == '-') - (strchr(text, '.') != NULL);
+        ck_assert_uint_eq(mt_parse_short_decimals(&got, 1, text, ','), valid && digits <= 15);
+        ck_assert(mt_parse_double(&got, text) == valid);
+        ck_assert_msg(!valid || mt_double_bits(got) == mt_double_bits(wanted), "%s", text);
+    }
+}
+END_TEST
+
+START_TEST(a_line_of_short_decimals_has_nothing_else) {
+    static const char *const others[] = {"",     ";",     "1;",    ";1",      "1;;2",
+                                         "1; 2", "1,5;2", "1e3;2", "1;2;3;4", "1;2;3;"};
+    double values[3];
+    ck_assert_uint_eq(mt_parse_short_decimals(values, 3, "-1.5;.25;7.", ';'), 3);
+    ck_assert(values[0] == -1.5 && values[1] == 0.25 && values[2] == 7);
+    ck_assert_uint_eq(mt_parse_short_decimals(values, 3, "1;2", ';'), 2);
+    for (size_t i = 0; i < MT_COUNT(others); i++)
+        ck_assert_msg(mt_parse_short_decimals(values, 3, others[i], ';') == 0, "%s", others[i]);
+}
+END_TEST
+
+START_TEST(fields_are_packed_end_to_end) {
+    enum { MOST = 200 };
+    unsigned width = (unsigned)_i;
+    uint64_t fields[MOST], packed[MOST + 1], back[MOST + 1], seed = width;
+    for (size_t count = 0; count < MOST; count += 1 + count / 8) {
+        uint64_t wanted[MOST + 1] = {0};
+        for (size_t i = 0; i < count; i++) {
+            fields[i] = next_random(&seed);
+            for (size_t bit = 0, at = i * width; bit < width; bit++, at++)
+                wanted[at / 64] |= (fields[i] >> bit & 1) << at % 64;
+        }
+        size_t words = mt_packed_words(count, width);
+        packed[words] = wanted[words] = back[count] = 7;
+        mt_pack(packed, fields, count, width);
+        ck_assert(memcmp(packed, wanted, (words + 1) * sizeof *packed) == 0);
+        mt_unpack(back, packed, count, width);
+        size_t wrong = back[count] != 7;
+        for (size_t i = 0; i < count; i++)
+            wrong += back[i] != (fields[i] & mt_low_mask(width));
+        ck_assert_uint_eq(wrong, 0);
+    }
+}
+END_TEST
+
+void add_tests(TCase *tests) {
+    tcase_add_test(tests, an_arena_gives_zeros_whatever_the_order);
+    tcase_add_test(tests, short_decimals_equal_strtod);
+    tcase_add_test(tests, a_line_of_short_decimals_has_nothing_else);
+    tcase_add_loop_test(tests, fields_are_packed_end_to_end, 1, 65);
+}
