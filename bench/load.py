@@ -25,7 +25,9 @@ def output(*words: str | Path) -> str:
 
 
 def measure_file(model: str, rows: list[str], options: list[str], work: Path) -> None:
-    (work / "rows.csv").write_text("\n".join(rows))
+    # Line by line, because a child's peak memory starts from this process's.
+    with (work / "rows.csv").open("w") as file:
+        file.writelines(f"{row}\n" for row in rows)
     files = ["--model", model, "--input", str(work / "rows.csv")]
     start = time.monotonic()
     private = output(PROGRAM, "local", *files, "--stats", work / "stats.json", *options).split()
