@@ -58,27 +58,42 @@ void mt_permute_portable(mt_block *leaves, size_t nodes, size_t lanes, const uin
     }
 }
 
-static void scan_vector(uint64_t *sums, const mt_columns *columns, const mt_block *leaves, size_t lanes) {
-    uint64_t masks[64];
-    for (size_t start = 0; start < columns->rows; start += 64) {
-        const mt_block *leaf = leaves + start / MT_LEAF_ROWS * lanes;
-        uint64_t bits = start % MT_LEAF_ROWS == 0 ? leaf->low : leaf->high;
-        size_t rows = MT_MIN(columns->rows - start, (size_t)64);
-        for (size_t row = 0; row < rows; row++)
-            masks[row] = mt_spread(bits >> row);
-        for (unsigned w = 0; w < columns->words; w++) {
-            const uint64_t *column = columns->first + w * columns->step + start;
-            uint64_t sum = 0;
-            for (size_t row = 0; row < rows; row++)
-                sum ^= column[row] & masks[row];
-            sums[w] ^= sum;
-        }
+/* The compiler's own vectors, which become SSE2 or NEON. */
+typedef uint32_t two_rows __attribute__((vector_size(16)));
+typedef int32_t two_rows_signed __attribute__((vector_size(16)));
+
+/* Of 32 rows, last to first, so that each row's bit passes through the sign of both its halves. */
+static two_rows add_picked(two_rows total, const uint64_t *rows, uint32_t bits) {
+    two_rows signs = {bits << 1, bits << 1, bits, bits}, cells;
+#pragma GCC unroll 16
+    for (size_t end = 32; end > 0; end -= 2, signs <<= 2) {
+        memcpy(&cells, rows + end - 2, sizeof cells);
+        total ^= cells & (two_rows)((two_rows_signed)signs >> 31);
     }
-    mt_wipe(masks, sizeof masks);
+    return total;
+}
+
+static uint64_t bits_from(const mt_block *leaves, size_t lanes, size_t row) {
+    const mt_block *leaf = leaves + row / MT_LEAF_ROWS * lanes;
+    return (row % MT_LEAF_ROWS < 64 ? leaf->low : leaf->high) >> row % 64;
+}
+
+static uint64_t scan_column(const uint64_t *column, size_t rows, const mt_block *leaves, size_t lanes) {
+    two_rows total = {0};
+    size_t row = 0;
+    for (; row + 32 <= rows; row += 32)
+        total = add_picked(total, column + row, (uint32_t)bits_from(leaves, lanes, row));
+    uint64_t sums[2];
+    memcpy(sums, &total, sizeof sums);
+    for (; row < rows; row++)
+        sums[0] ^= column[row] & mt_spread(bits_from(leaves, lanes, row));
+    return sums[0] ^ sums[1];
 }
 
 void mt_scan_portable(uint64_t *sums, const mt_columns *columns, const mt_block *leaves, size_t lanes,
                       size_t vectors) {
-    for (size_t v = 0; v < vectors; v++)
-        scan_vector(sums + v * columns->words, columns, leaves + v, lanes);
+    for (size_t w = 0; w < columns->words; w++)
+        for (size_t v = 0; v < vectors; v++)
+            sums[v * columns->words + w] ^=
+                scan_column(columns->first + w * columns->step, columns->rows, leaves + v, lanes);
 }
