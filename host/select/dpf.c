@@ -4,8 +4,8 @@
 
 #include "select/source.h"
 
-/* The three values that must be zero. Only the first two take a column of the challenge's table. */
-enum { WEIGHT, WEIGHTED_ADDRESS, PARITY, SUMS, COLUMNS = PARITY };
+/* The three values that must be zero, each from one column of the challenge's table. */
+enum { WEIGHT, WEIGHTED_ADDRESS, PARITY, SUMS };
 
 /* Over all the lots, in order. */
 typedef struct {
@@ -109,10 +109,9 @@ static mt_status exchange_keys(dealing *d) {
     return MT_OK;
 }
 
-/* r_j is half j % 2 of AES(j / 2), so that the dealer can compute r_rdx without indexing by a secret. Its
- * lowest bit is set, which makes the lowest bit of a sum of weights the parity of the vector. */
-static mt_status weights_at(mt_party *party, uint64_t *weights, const uint64_t *addresses, size_t count,
-                            const mt_block *seed) {
+/* r_j is half j % 2 of AES(j / 2), so that the dealer can compute r_rdx without indexing by a secret. */
+mt_status mt_challenge_weights(mt_party *party, uint64_t *weights, const uint64_t *addresses, size_t count,
+                               const mt_block *seed) {
     MT_SCRATCH(scope, party);
     mt_block *blocks = mt_take(&scope, count, sizeof *blocks);
     MT_TRY(mt_scope_status(&scope));
@@ -122,7 +121,7 @@ static mt_status weights_at(mt_party *party, uint64_t *weights, const uint64_t *
     MT_TRY(mt_aes_open_blocks(&aes, seed));
     MT_TRY(mt_aes_apply(&aes, blocks, blocks, count * sizeof *blocks));
     for (size_t i = 0; i < count; i++)
-        weights[i] = (blocks[i].low ^ ((blocks[i].low ^ blocks[i].high) & mt_spread(addresses[i]))) | 1;
+        weights[i] = blocks[i].low ^ ((blocks[i].low ^ blocks[i].high) & mt_spread(addresses[i]));
     return MT_OK;
 }
 
@@ -131,7 +130,7 @@ static mt_status answer_challenge(dealing *d) {
     for (int side = 0; side < MT_SIDES; side++)
         MT_TRY(mt_receive(d->party, side, MT_MSG_KEY_SEED, &seeds[side], sizeof *seeds));
     MT_TRY(mt_require(d->party, mt_same(&seeds[0], &seeds[1], sizeof *seeds), "key seed", MT_SIDES));
-    MT_TRY(weights_at(d->party, d->points, d->points, d->total, &seeds[0]));
+    MT_TRY(mt_challenge_weights(d->party, d->points, d->points, d->total, &seeds[0]));
     mt_xor_words(d->points, d->blinds, d->total);
     return mt_send_both(d->party, MT_MSG_KEY_ANSWERS, d->points, d->total * sizeof(uint64_t));
 }
@@ -141,35 +140,36 @@ static mt_status scan_lots(dealing *d, int side, const mt_table *table) {
     size_t done = 0;
     for (const mt_lot *lot = d->lots; lot < d->lots + d->lot_count; done += lot->count, lot++) {
         MT_SCRATCH(scope, d->party);
-        uint64_t *out = mt_take(&scope, COLUMNS * lot->count, sizeof *out);
+        uint64_t *out = mt_take(&scope, SUMS * lot->count, sizeof *out);
         MT_TRY(mt_scope_status(&scope));
         mt_selection selection = {.table = table,
                                   .keys = &d->selector->rings[lot->bits].keys[side],
                                   .first = lot->first,
                                   .per_group = lot->count};
         MT_TRY(backend->ops->select(backend, out, &selection));
-        for (size_t w = 0; w < COLUMNS; w++)
+        for (size_t w = 0; w < SUMS; w++)
             mt_xor_words(d->sums[w].part[side] + done, out + w * lot->count, lot->count);
-        for (size_t i = 0; i < lot->count; i++)
-            d->sums[PARITY].part[side][done + i] = out[WEIGHT * lot->count + i] & 1;
     }
     return MT_OK;
 }
 
-/* Runs the vectors over the public table (r_j, r_j * j). The lots are in order of size. */
+/* Runs the vectors over the public table (r_j, r_j * j, 1). The lots are in order of size. */
 static mt_status scan_challenge(dealing *d, int side, const mt_block *seed) {
     MT_SCRATCH(scope, d->party);
     size_t rows = (size_t)1 << d->lots[d->lot_count - 1].bits;
-    uint64_t *words = mt_take(&scope, COLUMNS * rows, sizeof *words),
-             *addresses = mt_take(&scope, rows, sizeof *addresses);
+    uint64_t *words = mt_take(&scope, SUMS * rows, sizeof *words);
     MT_TRY(mt_scope_status(&scope));
+    /* The last column holds the addresses until the weights are made. */
+    uint64_t *last = words + PARITY * rows;
     for (size_t j = 0; j < rows; j++)
-        addresses[j] = j;
-    MT_TRY(weights_at(d->party, words, addresses, rows, seed));
-    d->party->field->multiply_add(words + WEIGHTED_ADDRESS * rows, words, addresses, 1, rows);
+        last[j] = j;
+    MT_TRY(mt_challenge_weights(d->party, words, last, rows, seed));
+    d->party->field->multiply_add(words + WEIGHTED_ADDRESS * rows, words, last, 1, rows);
+    for (size_t j = 0; j < rows; j++)
+        last[j] = 1;
     mt_backend *backend = d->selector->backend;
     mt_table table = {0};
-    mt_status status = backend->ops->load_table(backend, &table, &(mt_table){1, rows, COLUMNS, words});
+    mt_status status = backend->ops->load_table(backend, &table, &(mt_table){1, rows, SUMS, words});
     if (status == MT_OK)
         status = scan_lots(d, side, &table);
     backend->ops->unload_table(backend, &table);

@@ -15,6 +15,10 @@ typedef struct {
 typedef mt_status mt_source_maker(mt_selector *selector, const mt_lot *lots, size_t count);
 MT_CHECKED mt_source_maker mt_make_dpf, mt_make_vdpf, mt_make_rss;
 
+/* The weights with which the `dpf` source checks dealt vectors. Its bound of 2^-64 needs all their bits. */
+MT_CHECKED mt_status mt_challenge_weights(mt_party *party, uint64_t *weights, const uint64_t *addresses,
+                                          size_t count, const mt_block *seed);
+
 MT_CHECKED mt_status mt_lot_store(mt_selector *selector, const mt_lot *lot, int side, const mt_block *keys);
 
 /* For a source with a dealer. We deal the component that we lack: the next party is its first evaluator and the

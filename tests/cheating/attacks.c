@@ -115,8 +115,7 @@ static void take_weight_out(const trio *t, message *answers) {
     MT_AES(aes);
     OK(mt_aes_open_blocks(&aes, (const mt_block *)seed->data));
     OK(mt_aes_apply(&aes, &block, &block, sizeof block));
-    ((uint64_t *)answers->data)[answers->size / 8 - dealt_keys] ^=
-        (first_point & 1 ? block.high : block.low) | 1;
+    ((uint64_t *)answers->data)[answers->size / 8 - dealt_keys] ^= first_point & 1 ? block.high : block.low;
 }
 
 static void flip(trio *t, message *m, uint8_t *original) { /* NOLINT(readability-non-const-parameter) */

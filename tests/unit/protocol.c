@@ -1,4 +1,5 @@
 #include "mpc/circuits.h"
+#include "select/source.h"
 #include "tests/support/trio.h"
 
 START_TEST(random_models_match_a_plain_walk) {
@@ -96,10 +97,21 @@ START_TEST(plans_follow_the_link_and_the_memory) {
 }
 END_TEST
 
+/* AES-128 of the zero block under the zero key is 66e94bd4ef8a2c3b884cfa59ca342b2e. */
+START_TEST(challenge_weights_keep_all_64_bits) {
+    mt_party party = {0};
+    uint64_t weights[2], addresses[] = {0, 1};
+    OK(mt_challenge_weights(&party, weights, addresses, 2, &(mt_block){0, 0}));
+    ck_assert_uint_eq(weights[0], 0x3b2c8aefd44be966);
+    ck_assert_uint_eq(weights[1], 0x2e2b34ca59fa4c88);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, random_models_match_a_plain_walk, 0, 72);
     tcase_add_loop_test(tests, large_tables_use_dpf_keys, 1, 4);
     tcase_add_test(tests, all_pairs_of_bytes_compare_right);
+    tcase_add_test(tests, challenge_weights_keep_all_64_bits);
     tcase_add_test(tests, bucket_sizes_follow_the_bound);
     tcase_add_test(tests, plans_follow_the_link_and_the_memory);
 }
