@@ -8,6 +8,7 @@ import contextlib
 import json
 import re
 import resource
+import shutil
 import socket
 import subprocess
 import tempfile
@@ -93,6 +94,8 @@ def main() -> None:
     parser.add_argument("--repeat", type=int, default=1)
     parser.add_argument("--gateway", metavar="SECONDS")
     arguments, options = parser.parse_known_args()
+    if arguments.gateway and shutil.which("wrk") is None:
+        parser.error("--gateway needs wrk, which is not installed")
     speed = output("openssl", "speed", "-seconds", "1", "-bytes", "16384", "-evp", "aes-128-ecb")
     print(f"baseline: OpenSSL AES-128-ECB at {float(re.findall(r'([0-9.]+)k', speed)[-1]) / 1e6:.1f} GB/s")
     rows = arguments.rows.read_text().splitlines()
