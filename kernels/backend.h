@@ -9,8 +9,9 @@
 
 #include "base/bits.h"
 #include "base/status.h"
+#include "base/wire.h"
 
-enum { MT_LEAF_BITS = 7, MT_LEAF_ROWS = 1 << MT_LEAF_BITS, MT_MAX_ADDRESS_BITS = 26 };
+enum { MT_LEAF_ROWS = 1 << MT_LEAF_BITS, MT_MAX_ADDRESS_BITS = 26 };
 
 /* `groups` tables of equal shape. Word w of row r of group g is data[(w * groups + g) * rows + r].
  * Addresses from `rows` up read as zero. */

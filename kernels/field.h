@@ -8,20 +8,15 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* The proof reads gate words in blocks of this many: its `c`. A larger block makes the first polynomial dearer
- * and the folds cheaper, and the two meet about here. */
-enum { MT_GATE_BLOCK = 64 };
+#include "base/wire.h"
 
 /* Gate words as the prover holds them: place p of block i is at [p * blocks + i]. A prime of the protocol is
  * `next` here, and two primes are `previous`. */
 typedef struct {
     const uint64_t *x_next, *y_next, *x_previous, *y_previous;
     const uint64_t *gamma; /* a weight for each block */
-    size_t blocks;         /* a multiple of MT_FIELD_WIDEST */
+    size_t blocks;         /* a multiple of MT_PAGE_BLOCK_MULTIPLE */
 } mt_gate_blocks;
-
-/* Words in the widest register of any variant. */
-enum { MT_FIELD_WIDEST = 8 };
 
 /* Bits `first` to `first + lanes - 1` of `count` bit strings. `first` is a multiple of 64. */
 typedef struct {

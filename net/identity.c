@@ -7,11 +7,13 @@
 
 #include "base/crypto.h"
 #include "base/file.h"
+#include "base/wire.h"
 
 static const char prefix[] = "ed25519:";
 
 /* The version of everything that parties say to each other, behind its length. */
-static const char protocol[] = "\x09mostree/3";
+static const char protocol[] = "\x09" MT_WIRE_NAME;
+_Static_assert(sizeof MT_WIRE_NAME - 1 == 0x09, "ALPN puts the name's length before it");
 
 void mt_public_key_format(char text[MT_PUBLIC_KEY_TEXT], const mt_public_key *key) {
     memcpy(text, prefix, sizeof prefix);

@@ -7,9 +7,9 @@
 #include <stdint.h>
 
 #include "base/status.h"
+#include "base/wire.h"
 
 enum { MT_MODEL_OWNER, MT_FEATURE_OWNER, MT_HELPER, MT_PARTIES };
-enum { MT_MAX_TRACKS = 8 };
 
 static inline const char *mt_role_name(int role) {
     return role == MT_MODEL_OWNER ? "model-owner" : role == MT_FEATURE_OWNER ? "feature-owner" : "helper";
@@ -23,15 +23,10 @@ typedef struct {
     bool idle;      /* the receiver has no work in hand, so a living peer may take as long as it likes */
 } mt_envelope;
 
-enum { MT_FRAME_HEADER_SIZE = 8, MT_MAX_PIECE = (1 << 16) - MT_FRAME_HEADER_SIZE };
-
 /* The bytes that a message hands to TLS. */
 static inline size_t mt_framed_size(size_t size) {
     return size + MT_FRAME_HEADER_SIZE * (size == 0 ? 1 : 1 + (size - 1) / MT_MAX_PIECE);
 }
-
-/* In set-up, a table's sender is at most this far ahead of its receiver. */
-enum { MT_SETUP_WINDOW_BYTES = 8 << 20 };
 
 typedef struct mt_link mt_link;
 

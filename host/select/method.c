@@ -11,11 +11,9 @@ bool mt_method_is_valid(mt_method method, const mt_table_shape *shape, mt_source
 }
 
 mt_cut mt_cut_of(mt_method method, const mt_table_shape *shape) {
-    /* For a larger table, the back end's matrix product makes up for the transposing. */
-    const size_t largest_sliced_bits = 1 << 16;
     size_t positions = (size_t)1 << method.block_bits;
     bool sliced = method.source == MT_SOURCE_RSS && shape->interleaved && shape->groups % 64 == 0 &&
-                  shape->rows * shape->width <= largest_sliced_bits;
+                  shape->rows * shape->width <= MT_LARGEST_SLICED_TABLE;
     return (mt_cut){.shape = *shape,
                     .source = (mt_source)method.source,
                     .block_bits = method.block_bits,
@@ -26,9 +24,7 @@ mt_cut mt_cut_of(mt_method method, const mt_table_shape *shape) {
 }
 
 mt_key_kind mt_key_kind_of(mt_source source, unsigned bits) {
-    /* Up to here, one evaluator's whole vector is shorter than two DPF keys. */
-    const unsigned largest_plain_bits = 10;
-    return source == MT_SOURCE_DPF && bits > largest_plain_bits ? MT_KEYS_DPF : MT_KEYS_PLAIN;
+    return source == MT_SOURCE_DPF && bits > MT_LARGEST_PLAIN_BITS ? MT_KEYS_DPF : MT_KEYS_PLAIN;
 }
 
 mt_scan_size mt_scan_of(const mt_cut *cut, size_t lanes) {

@@ -8,9 +8,6 @@
 
 #include "mpc/sharing.h"
 
-/* Up to this many products, gates are cheaper to prove than a pick. */
-enum { MOST_GATES = 16 };
-
 /* Sizes have 1 to 26 bits, and n bits take n - 1 joins. */
 enum { MOST_JOINS = MT_MAX_ADDRESS_BITS * MT_MAX_ADDRESS_BITS / 2 };
 
@@ -41,7 +38,7 @@ void mt_rss_close(mt_rss_pool *pool) {
 }
 
 static bool joins_by_gates(size_t low_length, size_t high_length) {
-    return (low_length - 1) * (high_length - 1) <= MOST_GATES;
+    return (low_length - 1) * (high_length - 1) <= MT_MOST_JOIN_GATES;
 }
 
 /* Lists the joins that turn `position` into `out`. Their factors live in the ledger, as a pick's must. */
@@ -76,7 +73,7 @@ static void complete_matrix(const join *j) {
 /* All joins of one round, of all sizes, share one message. */
 static mt_status run_round(const decoding *d, unsigned round) {
     MT_SCRATCH(scope, d->ledger->party);
-    mt_gates *gates = mt_take(&scope, d->count * MOST_GATES, sizeof *gates);
+    mt_gates *gates = mt_take(&scope, d->count * MT_MOST_JOIN_GATES, sizeof *gates);
     mt_lane_pick *picks = mt_take(&scope, d->count, sizeof *picks);
     MT_TRY(mt_scope_status(&scope));
     mt_products products = {gates, 0, picks, 0};

@@ -10,9 +10,8 @@ mt_planes mt_sliced_row(const mt_shared_table *table, size_t row) {
 /* One row's planes are a run of whole words, so they are input as rows of 64 bits. Places without a row stay
  * zero. */
 mt_status mt_sliced_share(mt_party *party, const mt_shared_table *table) {
-    enum { WORDS_AT_ONCE = 1 << 14 };
     const mt_cut *cut = &table->cut;
-    size_t run = cut->shape.width * table->planes.step, most = mt_ceil_div(WORDS_AT_ONCE, run);
+    size_t run = cut->shape.width * table->planes.step, most = mt_ceil_div(MT_SLICED_WORDS_A_MESSAGE, run);
     for (size_t row = 0, count; row < cut->shape.rows; row += count) {
         size_t to_last_block = cut->blocks - (row & mt_low_mask(cut->block_bits));
         count = MT_MIN(MT_MIN(most, to_last_block), cut->shape.rows - row);

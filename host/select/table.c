@@ -1,7 +1,5 @@
 #include "select/table.h"
 
-enum { TAGS_AT_ONCE = 1 << 20 };
-
 /* Puts `count` words of `bits` bits each at bit `offset` of as many blocks, whose words lie `step` apart. The
  * words' spare bits are zero. */
 MT_ALSO_FOR_AVX2
@@ -65,8 +63,8 @@ mt_status mt_table_tag(mt_tags *tags, const mt_shared_table *table) {
     const mt_rows *blocks = &table->blocks.rows;
     if (!blocks->tagged)
         return MT_OK;
-    for (size_t first = 0; first < blocks->count; first += TAGS_AT_ONCE) {
-        mt_rows piece = mt_rows_from(blocks, first, MT_MIN(blocks->count - first, (size_t)TAGS_AT_ONCE));
+    for (size_t first = 0; first < blocks->count; first += MT_TAGS_A_MESSAGE) {
+        mt_rows piece = mt_rows_from(blocks, first, MT_MIN(blocks->count - first, (size_t)MT_TAGS_A_MESSAGE));
         MT_TRY(mt_tag_rows(tags, &piece));
     }
     MT_TRY(mt_watch_rows(tags, blocks)); /* check: every block */

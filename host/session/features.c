@@ -3,8 +3,8 @@
 #include "kernels/slice.h"
 #include "model/keys.h"
 
-/* Both ways work on about this much at a time, which stays in the cache. */
-enum { CELLS_AT_ONCE = 1 << 14, QUERIES_AT_ONCE = 256, FEATURES_AT_ONCE = 8 };
+/* Cells are sliced this many at a time, so that they stay in the cache. */
+enum { QUERIES_AT_ONCE = 256, FEATURES_AT_ONCE = 8 };
 
 typedef struct {
     mt_party *party;
@@ -65,7 +65,7 @@ mt_status mt_share_features(mt_selector *selector, mt_shared_table *table, const
     MT_TRY(mt_table_create(&selector->checked_later, table, in.party, cut));
     if (cut->sliced)
         return share_as_planes(&in);
-    size_t at_once = mt_ceil_div(CELLS_AT_ONCE, in.features);
+    size_t at_once = mt_ceil_div(MT_CELLS_A_MESSAGE, in.features);
     for (size_t first = 0; first < cut->shape.groups; first += at_once)
         MT_TRY(share_as_rows(&in, first, MT_MIN(cut->shape.groups - first, at_once)));
     return mt_table_tag(&selector->tags, table);
@@ -78,6 +78,6 @@ void mt_share_features_cost(mt_cost *cost, const mt_layout *layout, size_t queri
     cost->bits += cells * (layout->shape.key_bits + 1) / MT_PARTIES;
     cost->seconds += cells * seconds_a_cell;
     cost->kept += cells * sizeof(double);
-    mt_cost_scratch(cost, 2 * mt_rows_bytes(fmin(cells, CELLS_AT_ONCE + layout->shape.features),
+    mt_cost_scratch(cost, 2 * mt_rows_bytes(fmin(cells, MT_CELLS_A_MESSAGE + layout->shape.features),
                                             layout->shape.key_bits + 1, false));
 }

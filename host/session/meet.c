@@ -3,8 +3,6 @@
 #include "base/clock.h"
 #include "session/crowding.h"
 
-enum { PROBE_BYTES = 96 << 10, MOST_PROBES = 2 };
-
 /* A probe that takes longer than this is not worth repeating. */
 static const double quick_probe = 0.1;
 
@@ -87,7 +85,7 @@ static void note_laps(mt_conditions *found, double short_lap, double long_lap, u
     double queueing = (double)crowding * seconds_a_turn;
     double sending = (long_lap - short_lap) / MT_PARTIES - queueing;
     found->latency = fmin(found->latency, fmax(short_lap / MT_PARTIES - queueing, 0));
-    found->bytes_per_second = fmax(found->bytes_per_second, PROBE_BYTES / fmax(sending, 1e-5));
+    found->bytes_per_second = fmax(found->bytes_per_second, MT_PROBE_BYTES / fmax(sending, 1e-5));
     found->crowded |= crowding > 0;
 }
 
@@ -101,10 +99,10 @@ static mt_status send_probes(mt_session *session, uint8_t *filler) {
         room least = smaller_room(all_the_room, session);
         double start = mt_now();
         MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PROBE, &least, sizeof least));
-        MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PROBE, filler, PROBE_BYTES));
+        MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PROBE, filler, MT_PROBE_BYTES));
         MT_TRY(mt_receive_public(party, MT_PREVIOUS, MT_MSG_PROBE, &least, sizeof least, false));
         double short_lap = mt_now() - start;
-        MT_TRY(mt_receive_public(party, MT_PREVIOUS, MT_MSG_PROBE, filler, PROBE_BYTES, false));
+        MT_TRY(mt_receive_public(party, MT_PREVIOUS, MT_MSG_PROBE, filler, MT_PROBE_BYTES, false));
         double long_lap = mt_now() - start;
         least = smaller_room(least, session);
         found->memory = (double)least.memory;
@@ -113,7 +111,7 @@ static mt_status send_probes(mt_session *session, uint8_t *filler) {
         found->gpus = (unsigned)least.gpus;
         found->gpu_bytes = (double)least.gpu_bytes;
         note_laps(found, short_lap, long_lap, least.crowding);
-        again = probes < MOST_PROBES && long_lap < quick_probe;
+        again = probes < MT_MOST_PROBES && long_lap < quick_probe;
         MT_TRY(mt_send_both(party, MT_MSG_PROBE, &again, sizeof again));
     }
     return MT_OK;
@@ -122,13 +120,13 @@ static mt_status send_probes(mt_session *session, uint8_t *filler) {
 static mt_status pass_probes_on(mt_session *session, uint8_t *filler) {
     mt_party *party = mt_first_party(session);
     uint8_t again = 1;
-    for (int probes = 0; again && probes < MOST_PROBES; probes++) {
+    for (int probes = 0; again && probes < MT_MOST_PROBES; probes++) {
         room least;
         MT_TRY(mt_receive_public(party, MT_PREVIOUS, MT_MSG_PROBE, &least, sizeof least, false));
         least = smaller_room(least, session);
         MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PROBE, &least, sizeof least));
-        MT_TRY(mt_receive_public(party, MT_PREVIOUS, MT_MSG_PROBE, filler, PROBE_BYTES, false));
-        MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PROBE, filler, PROBE_BYTES));
+        MT_TRY(mt_receive_public(party, MT_PREVIOUS, MT_MSG_PROBE, filler, MT_PROBE_BYTES, false));
+        MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PROBE, filler, MT_PROBE_BYTES));
         MT_TRY(mt_receive_public(party, mt_side_of(party, MT_FEATURE_OWNER), MT_MSG_PROBE, &again, sizeof again,
                                  false));
     }
@@ -145,7 +143,7 @@ mt_status mt_session_meet(mt_session *session) {
     if (wanted)
         MT_TRY(mt_barrier(mt_first_party(session), MT_MSG_PROBE));
     MT_SCOPE(scope);
-    uint8_t *filler = mt_take(&scope, PROBE_BYTES, 1);
+    uint8_t *filler = mt_take(&scope, MT_PROBE_BYTES, 1);
     MT_TRY(mt_scope_status(&scope));
     return self == MT_FEATURE_OWNER ? send_probes(session, filler) : pass_probes_on(session, filler);
 }

@@ -4,7 +4,7 @@
 
 /* A table travels in pieces. The model owner sends no more than a window of them ahead of the receiver's word,
  * so that nobody buffers a whole table. */
-enum { WINDOW = 4, PIECE_BYTES = MT_SETUP_WINDOW_BYTES / (WINDOW + 1) };
+enum { PIECE_BYTES = MT_SETUP_WINDOW_BYTES / (MT_SETUP_WINDOW_PIECES + 1) };
 
 static mt_status acknowledge_piece(mt_party *party) {
     if (mt_self(party) == MT_MODEL_OWNER)
@@ -19,10 +19,10 @@ static mt_status share_in_pieces(mt_party *party, const mt_rows *rows) {
     bool owner = mt_self(party) == MT_MODEL_OWNER;
     for (size_t index = 0; index < pieces; index++) {
         mt_rows piece = mt_rows_from(rows, index * most, MT_MIN(most, rows->count - index * most));
-        if (owner && index >= WINDOW)
+        if (owner && index >= MT_SETUP_WINDOW_PIECES)
             MT_TRY(acknowledge_piece(party));
         MT_TRY(mt_share_input(party, &piece, MT_MODEL_OWNER));
-        if (!owner && index + WINDOW < pieces)
+        if (!owner && index + MT_SETUP_WINDOW_PIECES < pieces)
             MT_TRY(acknowledge_piece(party));
     }
     return MT_OK;

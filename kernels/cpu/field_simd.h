@@ -15,7 +15,7 @@
 #define UNROLL _Pragma("GCC unroll 16")
 
 enum { WORDS = sizeof(vec) / sizeof(uint64_t) };
-_Static_assert(MT_FIELD_WIDEST % WORDS == 0, "blocks of gates fill whole registers");
+_Static_assert(MT_PAGE_BLOCK_MULTIPLE % WORDS == 0, "blocks of gates fill whole registers");
 
 #ifndef load_first
 INLINE vec load_first(const uint64_t *words, size_t count) {

@@ -59,7 +59,7 @@ END_TEST
 
 /* Valgrind's processor lacks VPCLMULQDQ, whose kernels are the same source as PCLMUL's. */
 START_TEST(the_proofs_kernels_ignore_their_secrets) {
-    enum { BLOCKS = MT_FIELD_WIDEST, WORDS = MT_GATE_BLOCK * BLOCKS, ODD = WORDS / 4 - 1 };
+    enum { BLOCKS = MT_PAGE_BLOCK_MULTIPLE, WORDS = MT_GATE_BLOCK * BLOCKS, ODD = WORDS / 4 - 1 };
     static uint64_t in[WORDS], out[MT_GATE_BLOCK * MT_GATE_BLOCK];
     const uint64_t *strings[] = {in, in + 1, in + 2, in + 3, in + 4};
     MT_SECRET(in, sizeof in);

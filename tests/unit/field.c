@@ -68,7 +68,7 @@ START_TEST(products_equal_the_schoolbooks) {
 END_TEST
 
 START_TEST(crossed_gates_equal_their_definition) {
-    enum { C = MT_GATE_BLOCK, BLOCKS = 3 * MT_FIELD_WIDEST, WORDS = C * BLOCKS };
+    enum { C = MT_GATE_BLOCK, BLOCKS = 3 * MT_PAGE_BLOCK_MULTIPLE, WORDS = C * BLOCKS };
     fill();
     mt_gate_blocks gates = {x, x + WORDS, y, y + WORDS, y + MOST, BLOCKS};
     memcpy(out, x + MOST, sizeof out);

@@ -1,9 +1,7 @@
 #include "mpc/proof/folds.h"
 
-/* A fold takes two rounds, and k products for each term. So k is 4 while the sides are long, and three more
- * folds finish them. They leave at most these lengths. */
-enum { SMALL_FOLD = 4, LONG_SIDES = 1 << 16 };
-static const size_t lengths_left[] = {1 << 12, MT_MOST_PIECES, 1};
+/* The most that each of the last three folds leaves. */
+static const size_t lengths_left[] = {MT_SHORT_SIDES, MT_MOST_PIECES, 1};
 
 static void add_fold(mt_folds *folds, size_t pieces) {
     folds->pieces[folds->count++] = pieces;
@@ -13,8 +11,8 @@ static void add_fold(mt_folds *folds, size_t pieces) {
 mt_folds mt_folds_for(size_t terms) {
     mt_folds folds = {.length = 1};
     terms = MT_MAX(terms, (size_t)2);
-    while (mt_ceil_div(terms, folds.length) > LONG_SIDES)
-        add_fold(&folds, SMALL_FOLD);
+    while (mt_ceil_div(terms, folds.length) > MT_LONG_SIDES)
+        add_fold(&folds, MT_SMALL_FOLD);
     for (size_t i = 0; i < MT_COUNT(lengths_left); i++) {
         size_t pieces = mt_ceil_div(mt_ceil_div(terms, folds.length), lengths_left[i]);
         if (pieces > 1)
@@ -25,7 +23,7 @@ mt_folds mt_folds_for(size_t terms) {
 
 void mt_fold_polynomial(const mt_field *field, uint64_t *polynomial, const mt_sides *sides, size_t pieces) {
     size_t size = sides->length / pieces;
-    if (pieces == SMALL_FOLD) {
+    if (pieces == MT_SMALL_FOLD) {
         field->loops->convolve_four(polynomial, sides->left, sides->right, size);
         return;
     }

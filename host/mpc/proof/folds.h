@@ -13,7 +13,7 @@
 
 #include "mpc/proof/terms.h"
 
-enum { MT_MOST_PIECES = 128, MT_MOST_COEFFICIENTS = 2 * MT_MOST_PIECES + 1 };
+enum { MT_MOST_COEFFICIENTS = 2 * MT_MOST_PIECES + 1 };
 
 typedef struct {
     size_t count;

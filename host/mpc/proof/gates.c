@@ -1,6 +1,6 @@
 #include "mpc/proof/gates.h"
 
-enum { C = MT_GATE_BLOCK, PAGE_BLOCKS = MT_TERMS_AT_ONCE / 64, PAGE_WORDS = C * PAGE_BLOCKS };
+enum { C = MT_GATE_BLOCK, PAGE_WORDS = C * MT_PAGE_BLOCKS, PAGE_TERMS = 64 * MT_PAGE_BLOCKS };
 
 /* Words are entered in a row. When the page is closed they are read as C places of `blocks` words each, so that
  * neighbouring blocks lie side by side in a register. Words that were never entered are zero. */
@@ -48,7 +48,7 @@ mt_status mt_gates_close(mt_ledger *ledger) {
     if (!has_open_page(ledger))
         return MT_OK;
     page *newest = ledger->entries.pages;
-    newest->blocks = mt_ceil_div(newest->words, (size_t)C * MT_FIELD_WIDEST) * MT_FIELD_WIDEST;
+    newest->blocks = mt_ceil_div(newest->words, (size_t)C * MT_PAGE_BLOCK_MULTIPLE) * MT_PAGE_BLOCK_MULTIPLE;
     MT_TRY(mt_ledger_weights(ledger, &newest->gamma, MT_GATE_SEED, newest->blocks));
     for (int prover = 0; prover < MT_SIDES; prover++)
         ledger->entries.gate_claim[prover] ^= claim_share(ledger, newest, prover);
@@ -119,8 +119,8 @@ static void place_weights(const mt_ledger *ledger, uint64_t weights[C], const mt
 
 mt_status mt_gates_terms(const mt_ledger *ledger, mt_terms *terms) {
     MT_SCRATCH(scope, ledger->party);
-    uint64_t *made = mt_take(&scope, MT_TERMS_AT_ONCE, sizeof *made);
-    uint64_t *bit_weights = mt_take(&scope, MT_TERMS_AT_ONCE, sizeof *bit_weights);
+    uint64_t *made = mt_take(&scope, PAGE_TERMS, sizeof *made);
+    uint64_t *bit_weights = mt_take(&scope, PAGE_TERMS, sizeof *bit_weights);
     MT_TRY(mt_scope_status(&scope));
     uint64_t weights[C];
     place_weights(ledger, weights, terms);

@@ -181,8 +181,8 @@ static void add_rows(listing *l, size_t first_row, size_t rows, size_t first_wor
 static mt_status add_terms(const mt_ledger *ledger, mt_terms *terms, const record *entry) {
     MT_SCRATCH(scope, ledger->party);
     const mt_lane_factors *f = &entry->factors;
-    size_t lanes = f->table.lanes, most_lanes = MT_MIN(lanes, (size_t)MT_TERMS_AT_ONCE);
-    size_t most_rows = MT_MIN(f->rows, MT_TERMS_AT_ONCE / 64 / mt_words_for(most_lanes));
+    size_t lanes = f->table.lanes, most_lanes = MT_MIN(lanes, (size_t)MT_LANES_A_LISTING);
+    size_t most_rows = MT_MIN(f->rows, MT_LANES_A_LISTING / 64 / mt_words_for(most_lanes));
     size_t most_words = most_rows * mt_words_for(most_lanes);
     int prover = mt_prover_role(ledger, terms->proof);
     listing l = {.terms = terms,

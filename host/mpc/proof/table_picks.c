@@ -1,5 +1,8 @@
 #include "mpc/proof/table_picks.h"
 
+/* Terms are made about this many at a time, so that they stay in the cache. Their order is the same for any. */
+enum { TERMS_AT_ONCE = 2048 };
+
 typedef struct table_read {
     struct table_read *older;
     mt_pick_vectors vectors;
@@ -140,7 +143,7 @@ static void sum_on_host(const listing *l, const uint64_t *const *strings, const 
 static mt_status list_from_host(listing *l, mt_scope *scope) {
     const mt_picked_table *table = l->entry->table;
     const mt_pick_vectors *vectors = &l->entry->reads->vectors;
-    size_t at_once = mt_ceil_div(MT_TERMS_AT_ONCE, table->vector_length);
+    size_t at_once = mt_ceil_div(TERMS_AT_ONCE, table->vector_length);
     const uint64_t **strings = mt_take(scope, l->entry->members, sizeof *strings);
     uint64_t *alpha = mt_take(scope, l->entry->members, sizeof *alpha);
     l->vector_step = table->vector_length;

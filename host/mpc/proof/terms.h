@@ -7,9 +7,6 @@
 
 #include "mpc/proof/ledger.h"
 
-/* Terms are made this many at a time, so that they stay in the cache. */
-enum { MT_TERMS_AT_ONCE = 2048 };
-
 typedef struct {
     const mt_field *field;
     int proof;     /* whose weights apply */

@@ -1,0 +1,53 @@
+#include "tests/support/routes.h"
+
+#define MODEL(...) .model = {.full = true, __VA_ARGS__}
+
+enum { ONE_LEVEL = MT_MAX_ADDRESS_BITS };
+
+const route routes[] = {
+    {"one level", MODEL(.trees = 1, .features = 3, .classes = 3, .depth = 3), .rows = 3,
+     .request = {.stride = 1}, .forced = {.block_bits = ONE_LEVEL}},
+    {"two levels, sums and a label", MODEL(.trees = 4, .features = 70, .classes = 3, .depth = 4), .rows = 3,
+     .request = {.stride = 2}, .forced = {.block_bits = 6}},
+    {"a ripple on sliced features", MODEL(.trees = 1, .features = 40, .classes = 3, .depth = 2), .rows = 128,
+     .request = {.stride = 1}, .forced = {.block_bits = 5, .ripple = true}},
+    {"a long stride, wide keys and scores",
+     MODEL(.trees = 3, .features = 5, .classes = 2, .depth = 5, .float64 = true), .rows = 67,
+     .request = {.stride = 4}, .forced = {.block_bits = 2}, .disclosure = {.scores = true}},
+    {"vectors made ahead", MODEL(.trees = 1, .features = 300, .depth = 2), .rows = 70, .filled = 65,
+     .request = {.stride = 1}, .forced = {.block_bits = ONE_LEVEL}},
+    {"dealt keys", MODEL(.trees = 1, .features = 1100, .classes = 2, .depth = 2), .rows = 67,
+     .request = {.stride = 1}, .forced = {.block_bits = ONE_LEVEL}, .disclosure = {.source = MT_SOURCE_DPF}},
+    {"the paper's keys", MODEL(.trees = 1, .features = 3, .classes = 2, .depth = 2), .rows = 67,
+     .request = {.stride = 1}, .forced = {.block_bits = ONE_LEVEL}, .disclosure = {.source = MT_SOURCE_VDPF}},
+    {"both sources in two levels", MODEL(.trees = 2, .features = 9, .depth = 4), .rows = 35,
+     .request = {.stride = 1}, .forced = {.block_bits = 1, .mixed = true}},
+    {"many lanes", MODEL(.trees = 1, .features = 5, .classes = 3, .depth = 4), .rows = 4200, .large = true,
+     .request = {.stride = 2}, .forced = {.block_bits = 1}},
+    {"many lanes with a dealer", MODEL(.trees = 1, .features = 5, .classes = 3, .depth = 2), .rows = 4200,
+     .large = true, .request = {.stride = 1}, .forced = {.block_bits = 2},
+     .disclosure = {.source = MT_SOURCE_DPF}},
+};
+
+const size_t route_count = MT_COUNT(routes);
+
+void stage_route(staged_route *stage, const route *r) {
+    static const mt_block keys[MT_PARTIES] = {{1, 2}, {3, 4}, {5, 6}};
+    size_t cells = r->rows * r->model.features;
+    random_model(&stage->forest, &r->model, 3);
+    stage->cells = mt_alloc(cells, sizeof *stage->cells);
+    random_cells(stage->cells, cells, 4);
+    stage->setting = (trio){.forest = &stage->forest,
+                            .disclosure = r->disclosure,
+                            .request = r->request,
+                            .route = r->forced,
+                            .cells = stage->cells,
+                            .rows = r->rows,
+                            .filled = r->filled,
+                            .keys = keys};
+}
+
+void unstage_route(staged_route *stage) {
+    mt_forest_free(&stage->forest);
+    mt_free(stage->cells);
+}

@@ -1,0 +1,32 @@
+/* Sessions that between them take every route that the planner can choose, at sizes past every word, page and
+ * message. The tests of errors, of masks and of the wire run each of them, so a new circuit or method needs one
+ * more line in routes.c. */
+#ifndef MT_TESTS_ROUTES_H
+#define MT_TESTS_ROUTES_H
+
+#include "tests/support/trio.h"
+
+typedef struct {
+    const char *name;
+    model_recipe model;
+    size_t rows;
+    mt_plan_request request;
+    forced_route forced;
+    mt_disclosure disclosure;
+    size_t filled; /* see trio */
+    bool large;    /* it is there for its long messages, and smaller routes have the same circuits */
+} route;
+
+extern const route routes[];
+extern const size_t route_count;
+
+typedef struct {
+    mt_forest forest;
+    double *cells;
+    trio setting; /* ready to be copied and run, with fixed keys */
+} staged_route;
+
+void stage_route(staged_route *stage, const route *r);
+void unstage_route(staged_route *stage);
+
+#endif
