@@ -14,6 +14,7 @@ if(MOSTREE_SANITIZE OR MOSTREE_FUZZ)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
   add_compile_options(${sanitizers} -fno-omit-frame-pointer -g1 -O1)
   add_link_options(${sanitizers})
+  add_compile_definitions(MOSTREE_VERIFY) # see base/verify.h
 endif()
 if(MOSTREE_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)

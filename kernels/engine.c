@@ -1,6 +1,7 @@
 #include "kernels/engine.h"
 
 #include "base/clock.h"
+#include "base/verify.h"
 #include "kernels/challenge.h"
 #include "kernels/cpu/cpu.h"
 #include "kernels/cuda/cuda.h"
@@ -61,6 +62,7 @@ mt_status mt_engine_create_keys(mt_engine *engine, mt_held_keys *keys) {
 
 mt_status mt_engine_write_keys(mt_engine *engine, const mt_held_keys *keys, size_t first, size_t count,
                                const mt_block *data) {
+    MT_VERIFY(first + count <= keys->host.capacity);
     size_t start = first * mt_key_blocks(keys->host.kind, keys->host.bits),
            size = count * mt_key_bytes(&keys->host);
     if (keys->host.data != NULL)
@@ -95,6 +97,7 @@ static mt_status run_jobs(mt_engine *engine, const mt_job *jobs, size_t count, b
     for (const mt_job *job = jobs; job < jobs + count; job++) {
         mt_table table = job->table->host;
         mt_keys keys = job->keys->host;
+        MT_VERIFY(job->first < keys.capacity && table.groups * job->per_group <= keys.capacity);
         if (on_gpu) {
             table.data = job->table->on_gpu[engine->slot];
             keys.data = job->keys->on_gpu;

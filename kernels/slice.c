@@ -4,6 +4,7 @@
 
 #include "base/bits.h"
 #include "base/status.h"
+#include "base/verify.h"
 
 /* Four squares side by side, which the compiler turns into AVX2, SSE2 or NEON. */
 enum { SQUARES = 4, LANES = 64 * SQUARES };
@@ -116,6 +117,7 @@ static void unslice_squares(uint64_t *fields, const uint64_t *planes, size_t ste
 }
 
 void mt_fields_to_planes(uint64_t *planes, size_t step, unsigned width, const uint64_t *fields, size_t count) {
+    MT_VERIFY(width >= 1 && width <= 64);
     size_t done = 0;
     for (; done + LANES <= count; done += LANES)
         slice_squares(planes + done / 64, step, width, fields + done, SQUARES);
@@ -127,6 +129,7 @@ void mt_fields_to_planes(uint64_t *planes, size_t step, unsigned width, const ui
 }
 
 void mt_planes_to_fields(uint64_t *fields, size_t count, const uint64_t *planes, size_t step, unsigned width) {
+    MT_VERIFY(width >= 1 && width <= 64);
     size_t done = 0;
     for (; done + LANES <= count; done += LANES)
         unslice_squares(fields + done, planes + done / 64, step, width, SQUARES);

@@ -8,6 +8,7 @@
 
 #include "base/crypto.h"
 #include "base/memory.h"
+#include "base/verify.h"
 #include "kernels/field.h"
 #include "net/link.h"
 

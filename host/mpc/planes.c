@@ -9,6 +9,7 @@ static mt_planes as_few_planes(mt_planes to, mt_planes from) {
 }
 
 void mt_planes_copy(mt_planes to, mt_planes from) {
+    MT_VERIFY(mt_planes_cover(from, to));
     to = as_few_planes(to, from);
     for (int side = 0; side < MT_SIDES; side++)
         for (size_t p = 0; p < to.count; p++)
@@ -17,6 +18,7 @@ void mt_planes_copy(mt_planes to, mt_planes from) {
 }
 
 void mt_planes_xor(mt_planes sum, mt_planes added) {
+    MT_VERIFY(mt_planes_cover(added, sum));
     sum = as_few_planes(sum, added);
     for (int side = 0; side < MT_SIDES; side++)
         for (size_t p = 0; p < sum.count; p++)
@@ -35,6 +37,7 @@ void mt_planes_negate(mt_planes planes, const mt_party *party) {
 }
 
 void mt_copy_lanes(mt_planes to, size_t to_lane, mt_planes from, size_t from_lane, size_t lanes) {
+    MT_VERIFY(to.count <= from.count && to_lane + lanes <= to.lanes && from_lane + lanes <= from.lanes);
     for (int side = 0; side < MT_SIDES; side++)
         mt_copy_runs(to.shares.part[side], (mt_runs){to_lane, 64 * to.step}, from.shares.part[side],
                      (mt_runs){from_lane, 64 * from.step}, to.count, lanes);

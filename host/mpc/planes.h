@@ -29,6 +29,7 @@ static inline uint64_t *mt_plane_words(mt_planes planes, size_t index, int side)
 
 /* Planes first, first + apart, first + 2 * apart, ... */
 static inline mt_planes mt_planes_every(mt_planes planes, size_t first, size_t apart, size_t count) {
+    MT_VERIFY(count == 0 || first + (count - 1) * apart < planes.count);
     return (mt_planes){mt_shares_at(planes.shares, first * planes.step), count, planes.lanes,
                        apart * planes.step};
 }
@@ -44,6 +45,16 @@ static inline mt_planes mt_plane(mt_planes planes, size_t index) {
 /* One plane, seen `count` times. */
 static inline mt_planes mt_plane_repeated(mt_planes planes, size_t index, size_t count) {
     return mt_planes_every(planes, index, 0, count);
+}
+
+/* Whether the planes follow one another without a gap. */
+static inline bool mt_planes_are_dense(mt_planes planes) {
+    return planes.count <= 1 || planes.step == mt_words_for(planes.lanes);
+}
+
+/* Whether `planes` has at least the planes and the lanes of `other`. */
+static inline bool mt_planes_cover(mt_planes planes, mt_planes other) {
+    return planes.count >= other.count && planes.lanes >= other.lanes;
 }
 
 /* In these, the first argument says how many planes and lanes there are. */

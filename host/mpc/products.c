@@ -14,9 +14,14 @@ static void add_term(uint64_t *restrict term, mt_shares x, mt_shares y, size_t w
         term[i] ^= (x_next[i] & (y_next[i] ^ y_previous[i])) ^ (x_previous[i] & y_next[i]);
 }
 
+static bool have_one_shape(mt_planes a, mt_planes b) {
+    return a.count == b.count && a.lanes == b.lanes;
+}
+
 static void pack_factors(mt_shares x, mt_shares y, const mt_products *products) {
     size_t at = 0;
     for (const mt_gates *gates = products->gates; gates < products->gates + products->gate_count; gates++) {
+        MT_VERIFY(have_one_shape(gates->x, gates->out) && have_one_shape(gates->y, gates->out));
         for (int side = 0; side < MT_SIDES; side++) {
             mt_planes_pack(x.part[side], at, gates->x, side);
             mt_planes_pack(y.part[side], at, gates->y, side);
@@ -38,14 +43,17 @@ static mt_status write_pick_terms(mt_party *party, uint64_t *message, size_t at,
     uint64_t *terms = aligned ? message + at / 64 : mt_take(&scope, f->reads * f->width * words, sizeof *terms);
     uint64_t *both = mt_take(&scope, has_next ? vector_words : 0, sizeof *both);
     MT_TRY(mt_scope_status(&scope));
-    for (int side = 0; has_next && side < MT_SIDES; side++)
-        mt_xor_words(both, f->vectors.shares.part[side], vector_words);
+    if (has_next)
+        for (int side = 0; side < MT_SIDES; side++)
+            mt_xor_words(both, f->vectors.shares.part[side], vector_words);
     const uint64_t *vectors_for[MT_SIDES] = {[MT_NEXT] = both, [MT_PREVIOUS] = f->vectors.shares.part[MT_NEXT]};
     for (int side = 0; side < MT_SIDES; side++)
         if (!mt_lane_table_is_blank(f, mt_self(party), side))
             mt_add_sliced_pick(terms, &(mt_sliced_pick){vectors_for[side], f->table.shares.part[side], f->reads,
                                                         f->rows, f->width, words});
-    for (size_t plane = 0; !aligned && plane < f->reads * f->width; plane++)
+    if (aligned)
+        return MT_OK;
+    for (size_t plane = 0; plane < f->reads * f->width; plane++)
         mt_copy_bits(message, at + plane * lanes, terms + plane * words, 0, lanes);
     return MT_OK;
 }

@@ -130,6 +130,7 @@ mt_status mt_reshare_bits(mt_party *party, mt_shares shares, mt_shares evidence,
 }
 
 mt_status mt_reshare_rows(mt_party *party, const mt_rows *rows, const mt_shares *evidence, mt_message kind) {
+    MT_VERIFY(rows->step == rows->count);
     MT_SCRATCH(scope, party);
     size_t words = rows->count * mt_row_words(rows);
     mt_rows masks = *rows;

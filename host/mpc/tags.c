@@ -41,6 +41,7 @@ void mt_tag_rows_cost(mt_cost *cost, double count, size_t bits) {
 }
 
 mt_status mt_watch_rows(mt_tags *tags, const mt_rows *rows) {
+    MT_VERIFY(rows->tagged && mt_data_words(rows) <= tags->words);
     mt_buffer_append(&tags->watched, rows, sizeof *rows);
     return mt_buffer_status(&tags->watched);
 }

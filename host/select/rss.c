@@ -136,6 +136,7 @@ mt_status mt_rss_fill(mt_rss_pool *pool, mt_ledger *ledger, const mt_demand *dem
 }
 
 mt_status mt_rss_take(mt_rss_pool *pool, mt_planes vectors, mt_planes shift) {
+    MT_VERIFY(shift.count <= MT_MAX_ADDRESS_BITS && vectors.count == (size_t)1 << shift.count);
     mt_rss_stack *stack = &pool->stacks[shift.count];
     if (stack->count < shift.lanes)
         return MT_FAIL(MT_FAULT, "the pool of vectors ran out");

@@ -180,6 +180,8 @@ static mt_status select_blocks(const selection *s, mt_planes out) {
 }
 
 mt_status mt_select(mt_selector *selector, mt_planes out, const mt_shared_table *table, mt_planes address) {
+    MT_VERIFY(address.count == mt_address_bits(&table->cut.shape) && out.count == table->cut.shape.width);
+    MT_VERIFY(address.lanes == out.lanes && out.lanes % table->cut.shape.groups == 0);
     MT_SCRATCH(scope, selector->party);
     mt_ledger *ledger = &selector->ledger;
     selection s = {.selector = selector, .table = table, .cut = &table->cut, .lanes = address.lanes};

@@ -94,6 +94,7 @@ static mt_status compare_by_tree(mt_ledger *ledger, mt_planes out, const mt_comp
 }
 
 mt_status mt_greater(mt_ledger *ledger, mt_planes out, const mt_comparison *in, bool ripple) {
+    MT_VERIFY(in->x.count == in->y.count && in->x.count >= 4 && __builtin_popcountll(in->x.count) == 1);
     return ripple ? compare_by_ripple(ledger, out, in) : compare_by_tree(ledger, out, in);
 }
 

@@ -76,6 +76,7 @@ static void join_numbers(mt_planes out, mt_planes terms, size_t run, size_t run_
 }
 
 mt_status mt_sum(mt_ledger *ledger, mt_planes out, mt_planes terms, size_t runs) {
+    MT_VERIFY(terms.lanes % runs == 0 && terms.count % MT_SUM_BITS == 0);
     size_t run_lanes = terms.lanes / runs;
     for (; runs > 2; runs -= runs / 3) {
         size_t third = runs / 3 * run_lanes;

@@ -53,6 +53,10 @@ static mt_status add_to_claim(mt_ledger *ledger, const record *entry, int prover
 }
 
 mt_status mt_lane_pick_enter(mt_ledger *ledger, const mt_lane_factors *factors, mt_shares evidence, size_t at) {
+    MT_VERIFY(mt_planes_are_dense(factors->vectors) && mt_planes_are_dense(factors->table));
+    MT_VERIFY(factors->vectors.count >= factors->reads * factors->rows);
+    MT_VERIFY(factors->table.count >= factors->rows * factors->width);
+    MT_VERIFY(factors->vectors.lanes == factors->table.lanes);
     record *entry;
     MT_TRY(find_record(ledger, &entry, factors));
     lane_reads *pick = mt_take(&ledger->memory, 1, sizeof *pick);

@@ -122,7 +122,9 @@ static mt_status list_own_terms(proof *p, mt_scope *scope) {
     mt_terms left = {p->party->field, MT_OWN, MT_NEXT, true, .elements = p->sides.left};
     mt_terms right = {p->party->field, MT_OWN, MT_PREVIOUS, false, .elements = p->sides.right};
     MT_TRY(list_terms(p->ledger, &left));
-    return list_terms(p->ledger, &right);
+    MT_TRY(list_terms(p->ledger, &right));
+    MT_VERIFY(left.count == right.count && left.count <= p->sides.length);
+    return MT_OK;
 }
 
 /* Step 2, as a verifier. The picks join the claim here. */

@@ -47,6 +47,7 @@ static mt_status add_to_claim(mt_ledger *ledger, const record *entry, int prover
 
 mt_status mt_table_pick_enter(mt_ledger *ledger, const mt_picked_table *table, const mt_pick_vectors *vectors,
                               const mt_rows *evidence) {
+    MT_VERIFY(evidence->count == table->groups * vectors->members && evidence->bits == table->rows.bits);
     record *entry;
     MT_TRY(find_record(ledger, &entry, table));
     if (entry->reads != NULL && (entry->reads->vectors.next == NULL) != (vectors->next == NULL))

@@ -7,6 +7,7 @@ void mt_terms_add(mt_terms *terms, const uint64_t *added, size_t count) {
         return;
     }
     size_t length = terms->run_length;
+    MT_VERIFY(length > 0 && length <= MT_MOST_PIECES);
     while (count > 0) {
         size_t place = terms->count % length;
         size_t whole_runs = place == 0 ? count / length : 0;
