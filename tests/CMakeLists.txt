@@ -83,12 +83,15 @@ add_test_program(test_attacks "cheating/attacks.c;${cheats}" WRAP ${cheated_call
 add_test_program(test_views "cheating/views.c;cheating/samples.c;${cheats}"
   WRAP ${cheated_calls} mt_open mt_open_receive mt_dealt_receive_shifts)
 add_test_program(test_privacy cheating/privacy.c WRAP mt_draw free)
+add_test_program(test_errors cheating/errors.c WRAP mt_reshare_bits mt_reshare_rows)
+add_test_program(test_masks cheating/masks.c WRAP mt_open_receive mt_dealt_receive_shifts)
+add_test_program(test_forger cheating/forger.c WRAP mt_reshare_bits)
 foreach(stride IN ITEMS 1 3)
   add_labelled_test(sweep_stride_${stride} cheating ${CMAKE_COMMAND} -E env SWEEP_STRIDE=${stride} $<TARGET_FILE:test_sweep>)
 endforeach()
-add_labelled_test(attacks cheating test_attacks)
-add_labelled_test(privacy cheating test_privacy)
-add_labelled_test(views cheating test_views)
+foreach(name IN ITEMS attacks errors forger masks privacy views)
+  add_labelled_test(${name} cheating test_${name})
+endforeach()
 
 add_executable(cheating_mostree cheating/spoiler.c)
 target_link_libraries(cheating_mostree PRIVATE mostree_program mostree_core no_gpu mostree_onnx_schema test_settings)

@@ -110,9 +110,9 @@ START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    const char *asked = getenv("SWEEP_STRIDE"), *soak = getenv("MOSTREE_SOAK");
+    const char *asked = getenv("SWEEP_STRIDE");
     stride = asked != NULL ? (unsigned)strtoul(asked, NULL, 10) : 1;
     /* Seven has no factor in common with the number of ways, so a sample still tries each way. */
-    thinning = soak != NULL && strcmp(soak, "1") == 0 ? 1 : 7;
+    thinning = is_soak() ? 1 : 7;
     tcase_add_loop_test(tests, every_cheat_ends_in_an_abort_or_the_right_answers, 0, MT_PARTIES * MT_SOURCES);
 }

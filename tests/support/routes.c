@@ -31,6 +31,16 @@ const route routes[] = {
 
 const size_t route_count = MT_COUNT(routes);
 
+int route_turns(void) {
+    return (int)route_count * (is_soak() ? MT_PARTIES : 1);
+}
+
+const route *route_in_turn(int *role, int turn) {
+    size_t number = (size_t)turn % route_count, lap = (size_t)turn / route_count;
+    *role = (int)((number + lap) % MT_PARTIES);
+    return &routes[number];
+}
+
 void stage_route(staged_route *stage, const route *r) {
     static const mt_block keys[MT_PARTIES] = {{1, 2}, {3, 4}, {5, 6}};
     size_t cells = r->rows * r->model.features;

@@ -20,6 +20,11 @@ typedef struct {
 extern const route routes[];
 extern const size_t route_count;
 
+/* For a loop over routes in which one role has a part to play. The roles take turns from route to route, and
+ * the soak gives each route to all three. */
+int route_turns(void);
+const route *route_in_turn(int *role, int turn);
+
 typedef struct {
     mt_forest forest;
     double *cells;

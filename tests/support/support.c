@@ -1,6 +1,12 @@
 #include "tests/support/support.h"
 
 #include <math.h>
+#include <stdlib.h>
+
+bool is_soak(void) {
+    const char *soak = getenv("MOSTREE_SOAK");
+    return soak != NULL && strcmp(soak, "1") == 0;
+}
 
 uint64_t next_random(uint64_t *state) {
     uint64_t z = *state += 0x9e3779b97f4a7c15;

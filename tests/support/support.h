@@ -22,6 +22,9 @@
 /* Each test program defines this. */
 void add_tests(TCase *tests);
 
+/* Whether MOSTREE_SOAK asks for the long tests in full. */
+bool is_soak(void);
+
 /* SplitMix64. */
 uint64_t next_random(uint64_t *state);
 

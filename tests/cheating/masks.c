@@ -1,0 +1,117 @@
+/* Every bit that a party is sent, or opens, must have a mask of its own, in every lane of every route.
+ *
+ * The secrets and the viewer's two keys stay the same over 64 runs, and the third key changes. So each bit of
+ * the view has a *history* of 64 bits. A bit without a mask has a constant history, and two bits under one mask
+ * have equal or opposite ones. By chance that happens to a million bits once in 10^7 tries, and the keys are
+ * seeded. */
+#include "kernels/slice.h"
+#include "tests/support/routes.h"
+
+enum { RUNS = 64 };
+
+static int viewer;
+static mt_buffer view; /* of this run, in words */
+static mt_buffer used; /* for each of those words, the bits that are not spare */
+
+static void see(const void *data, size_t bits) {
+    for (size_t done = 0; done < bits; done += 64) {
+        size_t count = MT_MIN(bits - done, (size_t)64);
+        uint64_t word = 0;
+        memcpy(&word, (const uint8_t *)data + done / 8, mt_ceil_div(count, 8));
+        mt_write_number(&view, word, sizeof word);
+        mt_write_number(&used, mt_low_mask((unsigned)count), sizeof word);
+    }
+}
+
+WRAPPED(mt_open_receive, (mt_party * party, uint64_t *out, mt_shares shares, size_t bits, mt_message kind)) {
+    MT_TRY(REAL(mt_open_receive)(party, out, shares, bits, kind));
+    if (current_role == viewer)
+        see(out, bits);
+    return MT_OK;
+}
+
+WRAPPED(mt_dealt_receive_shifts,
+        (mt_dealt_pool * pool, mt_shares shifts, mt_shares addresses, size_t count, unsigned bits)) {
+    MT_TRY(REAL(mt_dealt_receive_shifts)(pool, shifts, addresses, count, bits));
+    for (int side = 0; current_role == viewer && side < MT_SIDES; side++)
+        for (size_t i = 0; i < count; i++)
+            see(&shifts.part[side][i], bits);
+    return MT_OK;
+}
+
+static bool is_masked(uint8_t kind) {
+    return kind == MT_MSG_INPUT || kind == MT_MSG_PRODUCTS || kind == MT_MSG_SELECTED || kind == MT_MSG_TAGS ||
+           kind == MT_MSG_POLYNOMIAL || kind == MT_MSG_MASKED || kind == MT_MSG_KEY_PRODUCTS ||
+           kind == MT_MSG_KEY_ANSWERS;
+}
+
+/* A message's last byte may have spare bits, so it is left out. */
+static void see_messages(const trio *t) {
+    for (int from = 0; from < MT_PARTIES; from++) {
+        for (size_t i = 0; i < trio_sent_count(t, from); i++) {
+            const message *m = trio_sent(t, from, i);
+            /* The party after the viewer only confirms an opening, with a digest of the same. */
+            bool digest = m->kind == MT_MSG_MASKED && from == (viewer + 1) % MT_PARTIES;
+            if (m->to == viewer && is_masked(m->kind) && !digest)
+                see(m->data, 8 * (m->size - 1));
+        }
+    }
+}
+
+/* Afterwards `view` holds the runs' views end to end, and `used` describes one. */
+static void take_views(const route *r) {
+    staged_route stage;
+    stage_route(&stage, r);
+    mt_block keys[MT_PARTIES];
+    memcpy(keys, stage.setting.keys, sizeof keys);
+    stage.setting.keys = keys;
+    for (uint64_t run = 0, seed = 1; run < RUNS; run++) {
+        /* Each role draws the key for itself and its next party, so this is the one that the viewer lacks. */
+        keys[(viewer + 1) % MT_PARTIES] = (mt_block){next_random(&seed), next_random(&seed)};
+        used.size = 0;
+        trio t = stage.setting;
+        trio_run(&t);
+        ck_assert(t.answered);
+        see_messages(&t);
+        stage.setting.plan = t.plan;
+        trio_free(&t);
+    }
+    unstage_route(&stage);
+}
+
+/* Open addressing, in which 0 is an empty place. Histories are random, so each is its own hash. */
+static bool add_if_new(uint64_t *set, size_t places, uint64_t history) {
+    size_t place = history % places;
+    while (set[place] != 0 && set[place] != history)
+        place = (place + 1) % places;
+    bool is_new = set[place] != history;
+    set[place] = history;
+    return is_new;
+}
+
+START_TEST(every_bit_of_a_view_has_a_mask_of_its_own) {
+    MT_SCOPE(scope);
+    const route *r = route_in_turn(&viewer, _i);
+    stay_on_one_core();
+    take_views(r);
+    size_t words = used.size / sizeof(uint64_t), places = 2 * 64 * words;
+    ck_assert(words > 100 && view.size == RUNS * used.size);
+    uint64_t *histories = mt_take(&scope, 64 * words, sizeof *histories);
+    uint64_t *seen = mt_take(&scope, places, sizeof *seen);
+    mt_planes_to_fields(histories, 64 * words, (const uint64_t *)view.data, words, RUNS);
+    for (size_t bit = 0; bit < 64 * words; bit++) {
+        /* Opposite histories become equal, and constant ones 0, which is never new. */
+        uint64_t history = histories[bit] ^ mt_spread(histories[bit] >> 63);
+        bool is_used = ((const uint64_t *)used.data)[bit / 64] >> bit % 64 & 1;
+        if (is_used && !add_if_new(seen, places, history))
+            ck_abort_msg("%s: bit %zu of the %s's view has %s", r->name, bit, mt_role_name(viewer),
+                         history == 0 ? "no mask" : "another's mask");
+    }
+    mt_buffer_free(&view);
+    mt_buffer_free(&used);
+}
+END_TEST
+
+void add_tests(TCase *tests) {
+    tcase_add_loop_test(tests, every_bit_of_a_view_has_a_mask_of_its_own, 0, route_turns());
+}
