@@ -95,7 +95,8 @@ endforeach()
 
 add_executable(cheating_mostree cheating/spoiler.c)
 target_link_libraries(cheating_mostree PRIVATE mostree_program mostree_core no_gpu mostree_onnx_schema test_settings)
-target_link_options(cheating_mostree PRIVATE LINKER:--wrap=mt_send)
+target_link_options(cheating_mostree PRIVATE
+  LINKER:--wrap=mt_send,--wrap=mt_receive_public,--wrap=mt_session_hold,--wrap=mt_session_ask)
 
 find_program(VALGRIND valgrind)
 if(VALGRIND AND NOT MOSTREE_SANITIZE)

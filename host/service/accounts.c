@@ -81,6 +81,16 @@ static mt_status add_account(mt_accounts *accounts, const char *name) {
     return MT_OK;
 }
 
+/* Rows that were set aside under another cap, or under none, are no promise under this one. */
+static void set_cap(mt_account *account, uint64_t cap) {
+    MT_LOCKED(&account->lock);
+    if (cap == account->cap)
+        return;
+    account->cap = cap;
+    account->held = 0;
+    account->cap_changes++;
+}
+
 mt_status mt_accounts_update(mt_accounts *accounts, const mt_cluster *cluster) {
     const mt_member *first = mt_member_at(cluster, 0), *end = first + mt_member_count(cluster);
     for (const mt_member *member = first; member < end; member++)
@@ -89,9 +99,8 @@ mt_status mt_accounts_update(mt_accounts *accounts, const mt_cluster *cluster) {
     for (const mt_member *member = first; member < end && accounts->role == MT_MODEL_OWNER; member++) {
         if (member->role != MT_FEATURE_OWNER)
             continue;
-        mt_account *account = mt_accounts_find(accounts, member->name);
-        MT_LOCKED(&account->lock);
-        account->cap = member->rows_per_hour != 0 ? member->rows_per_hour : accounts->default_cap;
+        set_cap(mt_accounts_find(accounts, member->name),
+                member->rows_per_hour != 0 ? member->rows_per_hour : accounts->default_cap);
     }
     return MT_OK;
 }
@@ -106,22 +115,30 @@ static uint64_t rows_remaining(const mt_account *account) {
     return account->cap == 0 ? UINT64_MAX : account->cap - MT_MIN(taken, account->cap);
 }
 
-mt_grant mt_account_hold(mt_account *account, uint64_t *held, uint64_t rows) {
+/* The lock is held. */
+static void drop_if_outdated(mt_hold *hold, const mt_account *account) {
+    if (hold->cap_changes != account->cap_changes)
+        *hold = (mt_hold){.rows = 0, .cap_changes = account->cap_changes};
+}
+
+mt_grant mt_account_hold(mt_account *account, mt_hold *hold, uint64_t rows) {
     MT_LOCKED(&account->lock);
-    account->held -= *held;
-    *held = MT_MIN(rows, rows_remaining(account));
-    account->held += *held;
-    return (mt_grant){*held, account->cap};
+    drop_if_outdated(hold, account);
+    account->held -= hold->rows;
+    hold->rows = MT_MIN(rows, rows_remaining(account));
+    account->held += hold->rows;
+    return (mt_grant){hold->rows, account->cap};
 }
 
 /* Rows count from when they are answered, so that none can be saved up. They are written down first. */
-mt_status mt_account_count(mt_account *account, uint64_t *held, uint64_t rows) {
+mt_status mt_account_count(mt_account *account, mt_hold *hold, uint64_t rows) {
     MT_LOCKED(&account->lock);
-    uint64_t set_aside = MT_MIN(rows, *held);
+    drop_if_outdated(hold, account); /* check: an outdated hold */
+    uint64_t set_aside = MT_MIN(rows, hold->rows);
     if (rows - set_aside > rows_remaining(account))
         return MT_FAIL(MT_BAD_INPUT, "the cap of %llu rows per hour is reached",
                        (unsigned long long)account->cap);
-    *held -= set_aside;
+    hold->rows -= set_aside;
     account->held -= set_aside;
     mt_usage_add(&account->usage, this_minute(), rows);
     if (account->path == NULL || account->cap == 0)

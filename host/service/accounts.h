@@ -16,6 +16,7 @@ typedef struct mt_account {
     pthread_mutex_t lock; /* guards the members below */
     uint64_t cap;         /* or 0 */
     uint64_t held;        /* rows that its sessions have set aside */
+    uint64_t cap_changes; /* each one ends what was set aside before it */
     mt_usage usage;
     double next_sync;
 } mt_account;
@@ -36,9 +37,14 @@ void mt_accounts_close(mt_accounts *accounts);
 MT_CHECKED mt_status mt_accounts_update(mt_accounts *accounts, const mt_cluster *cluster);
 mt_account *mt_accounts_find(const mt_accounts *accounts, const char *name);
 
-/* A session's rows; see mt_server_calls. `held` is that session's own part of the account's. */
-mt_grant mt_account_hold(mt_account *account, uint64_t *held, uint64_t rows);
-MT_CHECKED mt_status mt_account_count(mt_account *account, uint64_t *held, uint64_t rows);
+/* One session's part of the rows that its account has set aside. */
+typedef struct {
+    uint64_t rows, cap_changes;
+} mt_hold;
+
+/* A session's rows; see mt_server_calls. */
+mt_grant mt_account_hold(mt_account *account, mt_hold *hold, uint64_t rows);
+MT_CHECKED mt_status mt_account_count(mt_account *account, mt_hold *hold, uint64_t rows);
 bool mt_account_is_capped(mt_account *account);
 
 bool mt_account_is_barred(mt_account *account);

@@ -22,7 +22,7 @@ typedef struct mt_visit {
     mt_account *account; /* once the feature owner has come */
     bool seated, leaving, capped;
     double memory;
-    uint64_t held_rows;
+    mt_hold hold;
     mt_served_model *model;
     atomic_bool replaced;
 } visit;
@@ -92,12 +92,12 @@ static mt_status reserve_memory(void *context, double bytes) {
 
 static mt_grant hold_rows(void *context, size_t rows) {
     visit *v = context;
-    return mt_account_hold(v->account, &v->held_rows, rows);
+    return mt_account_hold(v->account, &v->hold, rows);
 }
 
 static mt_status count_rows(void *context, size_t rows) {
     visit *v = context;
-    return mt_account_count(v->account, &v->held_rows, rows);
+    return mt_account_count(v->account, &v->hold, rows);
 }
 
 /* Part of the free memory is set aside at once, so that sessions which start together plan for different
@@ -195,7 +195,7 @@ static void note_failure(visit *v, mt_status status) {
 /* The place is free before the connections close, so a feature owner who comes straight back finds it so. */
 static void leave_seat(visit *v) {
     if (v->seated) {
-        (void)mt_account_hold(v->account, &v->held_rows, 0);
+        (void)mt_account_hold(v->account, &v->hold, 0);
         /* Otherwise each thread's heap would keep what this session used, beside what the next one takes. */
         malloc_trim(0);
     }

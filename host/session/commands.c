@@ -107,7 +107,7 @@ static mt_status serve_command(mt_track *track, const mt_command *command) {
     if (!is_in_range(command, &track->session->plan))
         return MT_FAIL(MT_CHEAT, "the feature-owner sent a command that is out of range");
     if (command->action == MT_RUN && mt_self(party) == MT_MODEL_OWNER && settings->server != NULL)
-        MT_TRY(settings->server->count_rows(settings->context, command->rows));
+        MT_TRY(settings->server->count_rows(settings->context, command->rows)); /* check: cap */
     mt_command echo;
     MT_TRY(mt_send(party, other_server, MT_MSG_ECHO, command, sizeof *command));
     MT_TRY(mt_receive_public(party, other_server, MT_MSG_ECHO, &echo, sizeof echo, false));

@@ -151,9 +151,9 @@ class Trio(contextlib.AbstractContextManager):
     def start_query(self, rows, *options, name="feature-owner", **keywords):
         return self.start(name, "--input", rows, *options, command="query", stdout=subprocess.PIPE, **keywords)
 
-    def hold_open(self, *options, name="feature-owner"):
+    def hold_open(self, *options, name="feature-owner", **keywords):
         """A `query` of the stump that has had one answer, and waits for more rows."""
-        process = self.start_query("-", *options, name=name, stdin=subprocess.PIPE)
+        process = self.start_query("-", *options, name=name, stdin=subprocess.PIPE, **keywords)
         process.stdin.write("0,0\n")
         process.stdin.flush()
         assert process.stdout.readline() + process.stdout.readline() == "prediction\n1\n"

@@ -1,0 +1,33 @@
+"""A feature owner that asks for more than it may have."""
+
+import pytest
+from parties import CHEATER, ONE_ROW
+
+
+def test_the_server_keeps_a_cap_that_its_client_ignores(small):
+    small.start("model-owner", "--rows-per-hour", 5)
+    small.start("helper")
+    greedy = {"program": CHEATER, "env": {"SPOIL": "grant"}, "rows": "-", "input": "0,0\n" * 3}
+    assert small.query(**greedy).stdout.count("1") == 3
+    done = small.query(status=3, **greedy)
+    assert done.stdout == "" and "the cap of 5 rows" in done.stderr
+
+
+@pytest.mark.parametrize("first_cap", ["", "rows-per-hour = 9000000000\n"])
+def test_rows_that_were_set_aside_do_not_outlive_a_change_of_the_cap(small, first_cap):
+    cluster = small.folder / "cluster.ini"
+    small.add("hoarder")
+    without_cap = cluster.read_text()
+    cluster.write_text(without_cap + first_cap)
+    hoarder = small.serve().hold_open(name="hoarder", program=CHEATER, env={"SPOIL": "hoard"})
+    cluster.write_text(without_cap + "rows-per-hour = 5\n")
+    small.hang_up("model-owner")
+    assert small.query(name="hoarder", **ONE_ROW).stdout == "prediction\n1\n"
+    assert hoarder.communicate("0,0\n" * 100, timeout=30)[0].count("1") <= 3
+    assert hoarder.returncode == 3
+
+
+def test_a_server_stocks_only_once_between_proofs(trio):
+    """Each time adds to the ledger, which only a proof empties."""
+    done = trio.serve().query("--batch", 500, program=CHEATER, env={"SPOIL": "stock"}, status=4)
+    assert done.stdout == "" and 'the check "stock" failed' in trio.log("model-owner") + trio.log("helper")
