@@ -73,6 +73,8 @@ static mt_status run_batch(mt_track *track, size_t rows, const mt_query_io *io) 
 }
 
 static mt_status run_command(mt_track *track, const mt_command *command, const mt_query_io *io) {
+    if (command->action != MT_HOLD)
+        track->stock_unproved = command->action == MT_STOCK;
     if (command->action == MT_FILL)
         return run_fill(track, command->rows);
     if (command->action == MT_STOCK)
@@ -106,6 +108,9 @@ static mt_status serve_command(mt_track *track, const mt_command *command) {
     int other_server = mt_other_side(mt_side_of(party, MT_FEATURE_OWNER));
     if (!is_in_range(command, &track->session->plan))
         return MT_FAIL(MT_CHEAT, "the feature-owner sent a command that is out of range");
+    /* Stocking adds to the ledger, and the plan's memory allows for once. */
+    bool stocks_again = command->action == MT_STOCK && track->stock_unproved;
+    MT_TRY(mt_require(party, !stocks_again, "stock", mt_other_side(other_server)));
     if (command->action == MT_RUN && mt_self(party) == MT_MODEL_OWNER && settings->server != NULL)
         MT_TRY(settings->server->count_rows(settings->context, command->rows)); /* check: cap */
     mt_command echo;

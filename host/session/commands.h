@@ -8,7 +8,7 @@ typedef enum {
     MT_FILL = 1, /* top the pools up to `rows` queries, and say whether the model has been replaced */
     MT_RUN,      /* answer `rows` queries */
     MT_HOLD,     /* under a cap: set `rows` rows aside for this session, or as many as remain */
-    MT_STOCK,    /* only top the pools up; the next batch's proof covers that */
+    MT_STOCK,    /* only top the pools up; the next proof covers that, and must come before another */
     MT_END
 } mt_action;
 

@@ -82,8 +82,10 @@ mt_status mt_session_fill(mt_session *session, size_t rows) {
 
 mt_status mt_session_stock(mt_session *session, size_t rows) {
     mt_command command = {MT_STOCK, (uint32_t)MT_MIN(rows, session->plan.batch)};
-    return session->tracks[0].stocked < command.rows ? mt_on_tracks(session, 1, command_track, &command)
-                                                     : MT_OK;
+    const mt_track *first = &session->tracks[0];
+    if (first->stocked >= command.rows || first->stock_unproved)
+        return MT_OK;
+    return mt_on_tracks(session, 1, command_track, &command);
 }
 
 mt_status mt_session_hold(mt_session *session, size_t rows) {

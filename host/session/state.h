@@ -58,7 +58,8 @@ typedef struct {
     mt_party party;
     mt_engine engine;
     mt_selector selector;
-    size_t stocked; /* queries that the pools are ready for */
+    size_t stocked;      /* queries that the pools are ready for */
+    bool stock_unproved; /* MT_STOCK has come, and no proof since */
     mt_tally tally[MT_PHASES], mark;
     mt_failure failure;
 } mt_track;
