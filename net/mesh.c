@@ -38,10 +38,26 @@ static double failure_of(mt_mesh *mesh, mt_failure *failure, int peer) {
     return c->failed_at;
 }
 
-/* Whether it is still worth waiting for `peer`. If both have failed, a cheat comes first, and else the
- * earlier. */
+static bool has_refused(mt_mesh *mesh, int peer) {
+    mt_connection *c = connection_to(mesh, peer);
+    if (c == NULL)
+        return false;
+    MT_LOCKED(&c->lock);
+    return c->inbox.refused;
+}
+
+/* The helper may pass on an end whose reason only the model owner has told us. */
+static void hear_model_owner(mt_mesh *mesh) {
+    mt_failure of_helper;
+    if (failure_of(mesh, &of_helper, MT_HELPER) < INFINITY && connection_to(mesh, MT_MODEL_OWNER) != NULL)
+        mt_connection_attend(mesh->peer[MT_MODEL_OWNER]);
+}
+
+/* Whether it is still worth waiting for `peer`. If both have failed, a cheat comes first, then a refusal, and
+ * else the earlier. */
 static mt_status check_peers(mt_mesh *mesh, int peer, bool idle) {
     MT_TRY(raise_abort(mesh));
+    hear_model_owner(mesh);
     mt_failure awaited, other;
     double awaited_at = failure_of(mesh, &awaited, peer),
            other_at = failure_of(mesh, &other, other_peer(mesh, peer));
@@ -49,6 +65,8 @@ static mt_status check_peers(mt_mesh *mesh, int peer, bool idle) {
         return mt_failure_raise(&awaited);
     if (other.status == MT_CHEAT)
         return mt_failure_raise(&other);
+    if (awaited.status != MT_OK && has_refused(mesh, MT_MODEL_OWNER))
+        return mt_failure_raise(peer == MT_MODEL_OWNER ? &awaited : &other);
     if (awaited.status != MT_OK)
         return mt_failure_raise(other_at < awaited_at ? &other : &awaited);
     return idle || mt_now() - other_at > grace ? mt_failure_raise(&other) : MT_OK;
@@ -111,14 +129,23 @@ void mt_mesh_wake(mt_mesh *mesh) {
             mt_connection_wake(mesh->peer[peer]);
 }
 
-static void tell_peers(mt_mesh *mesh, mt_frame_type type, mt_status status, const char *text) {
-    for (int peer = 0; peer < MT_PARTIES; peer++) {
-        mt_connection *c = connection_to(mesh, peer);
-        if (c == NULL)
-            continue;
+static void tell_peer(mt_mesh *mesh, int peer, mt_frame_type type, mt_status status, const char *text) {
+    mt_connection *c = connection_to(mesh, peer);
+    if (c != NULL)
         mt_connection_fail(
             c, mt_connection_write(c, type, &(mt_envelope){.kind = (uint8_t)status}, text, strlen(text)));
-    }
+}
+
+/* Why the model owner refuses a feature owner, such as for its cap, stays between those two. */
+static void tell_of_end(mt_mesh *mesh, mt_frame_type type, mt_status status, const char *reason) {
+    bool refusal =
+        mesh->link.self == MT_MODEL_OWNER ? type == MT_FRAME_REFUSAL : has_refused(mesh, MT_MODEL_OWNER);
+    tell_peer(mesh, MT_MODEL_OWNER, type, status, reason);
+    tell_peer(mesh, MT_FEATURE_OWNER, type, status, reason);
+    if (refusal && status != MT_CHEAT)
+        tell_peer(mesh, MT_HELPER, MT_FRAME_ABORT, MT_PEER, MT_NO_REASON);
+    else
+        tell_peer(mesh, MT_HELPER, type, status, reason);
 }
 
 void mt_mesh_end(mt_mesh *mesh, mt_frame_type type, mt_status status, const char *reason) {
@@ -130,7 +157,7 @@ void mt_mesh_end(mt_mesh *mesh, mt_frame_type type, mt_status status, const char
         mesh->aborted = ours;
     pthread_mutex_unlock(&mesh->lock);
     if (first)
-        tell_peers(mesh, type, status, ours.text);
+        tell_of_end(mesh, type, status, ours.text);
     mt_mesh_wake(mesh);
     mt_set_error("%s", ours.text);
 }
@@ -223,7 +250,8 @@ mt_status mt_mesh_await_peer(mt_mesh *mesh, int peer, const mt_patience *patienc
 }
 
 mt_status mt_mesh_exchange_ready(mt_mesh *mesh, const mt_patience *patience) {
-    tell_peers(mesh, MT_FRAME_READY, MT_OK, "");
+    for (int peer = 0; peer < MT_PARTIES; peer++)
+        tell_peer(mesh, peer, MT_FRAME_READY, MT_OK, "");
     for (int peer = 0; peer < MT_PARTIES; peer++) {
         while (peer != mesh->link.self && !mt_connection_await(mesh->peer[peer], NULL)) {
             MT_TRY(check_peers(mesh, peer, true));

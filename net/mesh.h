@@ -4,6 +4,9 @@
 
 #include "net/endpoint.h"
 
+/* The reason of an ordinary end, and of any that the peer need not know. */
+#define MT_NO_REASON "it has no more use for it"
+
 typedef struct {
     mt_link link;
     mt_endpoint *endpoint;

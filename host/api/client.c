@@ -63,7 +63,7 @@ static void stop_keeper(mostree_session *s) {
 static void disconnect(mostree_session *s) {
     stop_keeper(s);
     if (s->session.link != NULL && s->failure.status == MT_OK)
-        s->mesh.link.abort(&s->mesh.link, MT_PEER, "it has no more use for it");
+        s->mesh.link.abort(&s->mesh.link, MT_PEER, MT_NO_REASON);
     mt_session_end(&s->session);
     mt_mesh_close(&s->mesh);
     s->failure.status = MT_OK;

@@ -80,6 +80,11 @@ static mt_status turn_away(visit *v, const char *reason) {
     return MT_FAIL(MT_BAD_INPUT, "busy: %s", reason);
 }
 
+static mt_status refuse(visit *v, const char *reason) {
+    mt_mesh_end(&v->mesh, MT_FRAME_REFUSAL, MT_PEER, reason);
+    return MT_FAIL(MT_BAD_INPUT, "%s", reason);
+}
+
 static mt_status reserve_memory(void *context, double bytes) {
     visit *v = context;
     MT_LOCKED(&v->lobby->lock);
@@ -97,7 +102,9 @@ static mt_grant hold_rows(void *context, size_t rows) {
 
 static mt_status count_rows(void *context, size_t rows) {
     visit *v = context;
-    return mt_account_count(v->account, &v->hold, rows);
+    mt_failure failure = {0};
+    mt_failure_keep(&failure, mt_account_count(v->account, &v->hold, rows));
+    return failure.status == MT_BAD_INPUT ? refuse(v, failure.text) : mt_failure_raise(&failure);
 }
 
 /* Part of the free memory is set aside at once, so that sessions which start together plan for different
@@ -111,11 +118,6 @@ static void offer_memory(visit *v, mt_session_settings *settings) {
     settings->memory = fmax(lobby->settings.memory - model - least_of_a_session, 0);
     settings->spare = fmax(unused / (double)sharers, 1);
     set_memory(v, least_of_a_session + fmin(settings->spare, most_before_a_plan));
-}
-
-static mt_status refuse(visit *v, const char *reason) {
-    mt_mesh_end(&v->mesh, MT_FRAME_REFUSAL, MT_PEER, reason);
-    return MT_FAIL(MT_BAD_INPUT, "%s", reason);
 }
 
 static mt_status take_seat(visit *v, mt_session_settings *settings) {

@@ -38,21 +38,27 @@ static mt_status run_fill(mt_track *track, size_t rows) {
     return MT_OK;
 }
 
-static mt_status run_hold(mt_track *track, size_t rows) {
-    mt_session *session = track->session;
-    const mt_session_settings *settings = &session->settings;
+/* Between the two owners alone: the helper has no need to know of a cap. */
+mt_status mt_ask_for_rows(mt_track *track, size_t rows) {
     mt_party *party = &track->party;
-    mt_grant grant = {rows, 0};
-    if (mt_self(party) == MT_MODEL_OWNER) {
-        if (settings->server != NULL)
-            grant = settings->server->hold_rows(settings->context, rows);
-        MT_TRY(mt_send(party, mt_side_of(party, MT_FEATURE_OWNER), MT_MSG_GRANT, &grant, sizeof grant));
-    }
-    if (mt_self(party) == MT_FEATURE_OWNER) {
-        MT_TRY(mt_receive_public(party, mt_side_of(party, MT_MODEL_OWNER), MT_MSG_GRANT, &grant, sizeof grant,
-                                 false));
-        session->grant = (mt_grant){MT_MIN(grant.held, (uint64_t)rows), grant.cap};
-    }
+    int model_owner = mt_side_of(party, MT_MODEL_OWNER);
+    mt_command command = {.action = MT_HOLD, .rows = (uint32_t)MT_MIN(rows, (size_t)UINT32_MAX)};
+    mt_grant grant;
+    mt_track_mark(track);
+    MT_TRY(mt_send(party, model_owner, MT_MSG_COMMAND, &command, sizeof command));
+    MT_TRY(mt_receive_public(party, model_owner, MT_MSG_GRANT, &grant, sizeof grant, false));
+    track->session->grant = (mt_grant){.held = MT_MIN(grant.held, (uint64_t)command.rows), .cap = grant.cap};
+    mt_track_tally(track, MT_OFFLINE);
+    return MT_OK;
+}
+
+static mt_status grant_rows(mt_track *track, size_t rows) {
+    const mt_session_settings *settings = &track->session->settings;
+    mt_party *party = &track->party;
+    mt_grant grant = {.held = rows, .cap = 0};
+    if (settings->server != NULL)
+        grant = settings->server->hold_rows(settings->context, rows);
+    MT_TRY(mt_send(party, mt_side_of(party, MT_FEATURE_OWNER), MT_MSG_GRANT, &grant, sizeof grant));
     mt_track_tally(track, MT_OFFLINE);
     return MT_OK;
 }
@@ -73,14 +79,11 @@ static mt_status run_batch(mt_track *track, size_t rows, const mt_query_io *io) 
 }
 
 static mt_status run_command(mt_track *track, const mt_command *command, const mt_query_io *io) {
-    if (command->action != MT_HOLD)
-        track->stock_unproved = command->action == MT_STOCK;
+    track->stock_unproved = command->action == MT_STOCK;
     if (command->action == MT_FILL)
         return run_fill(track, command->rows);
     if (command->action == MT_STOCK)
         return fill_pools(track, command->rows);
-    if (command->action == MT_HOLD)
-        return run_hold(track, command->rows);
     if (command->action == MT_RUN)
         return run_batch(track, command->rows, io);
     return MT_OK;
@@ -94,8 +97,6 @@ mt_status mt_give_command(mt_track *track, const mt_command *command, const mt_q
 }
 
 static bool is_in_range(const mt_command *command, const mt_plan *plan) {
-    if (command->action == MT_HOLD)
-        return true;
     if (command->action < MT_FILL || command->action > MT_END || command->rows > plan->batch)
         return false;
     return command->action != MT_RUN || command->rows > 0;
@@ -106,6 +107,8 @@ static mt_status serve_command(mt_track *track, const mt_command *command) {
     const mt_session_settings *settings = &track->session->settings;
     mt_party *party = &track->party;
     int other_server = mt_other_side(mt_side_of(party, MT_FEATURE_OWNER));
+    if (command->action == MT_HOLD && mt_self(party) == MT_MODEL_OWNER)
+        return grant_rows(track, command->rows);
     if (!is_in_range(command, &track->session->plan))
         return MT_FAIL(MT_CHEAT, "the feature-owner sent a command that is out of range");
     /* Stocking adds to the ledger, and the plan's memory allows for once. */

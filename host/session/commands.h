@@ -7,9 +7,9 @@
 typedef enum {
     MT_FILL = 1, /* top the pools up to `rows` queries, and say whether the model has been replaced */
     MT_RUN,      /* answer `rows` queries */
-    MT_HOLD,     /* under a cap: set `rows` rows aside for this session, or as many as remain */
     MT_STOCK,    /* only top the pools up; the next proof covers that, and must come before another */
-    MT_END
+    MT_END,
+    MT_HOLD /* for the model owner alone; see mt_ask_for_rows */
 } mt_action;
 
 /* Goes on the wire as it is. */
@@ -19,6 +19,10 @@ typedef struct {
 
 /* For the feature owner. Only MT_RUN needs `io`. */
 MT_CHECKED mt_status mt_give_command(mt_track *track, const mt_command *command, const mt_query_io *io);
+
+/* For a feature owner with a cap: has `rows` rows set aside for this session, or as many as remain. Sets the
+ * session's `grant`. */
+MT_CHECKED mt_status mt_ask_for_rows(mt_track *track, size_t rows);
 
 /* For a server: runs the track's commands up to MT_END. */
 MT_CHECKED mt_status mt_serve_commands(mt_track *track);

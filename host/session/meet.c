@@ -60,22 +60,47 @@ static mt_status hear_announcement(mt_session *session) {
     return mt_self(party) == MT_FEATURE_OWNER ? hear_names(session, hello.names_size) : MT_OK;
 }
 
-/* What a party can spare. Goes on the wire as it is. */
+/* What a party can spare. Goes on the wire as it is, from each server to the feature owner, who plans. */
 typedef struct {
     uint64_t memory, spare, threads, gpus, gpu_bytes, crowding;
 } room;
 
-static const room all_the_room = {UINT64_MAX, UINT64_MAX, UINT64_MAX, UINT64_MAX, UINT64_MAX, 0};
-
-static room smaller_room(room theirs, const mt_session *ours) {
+/* No plan could use more threads or GPUs than it has tracks, so more are not told of. */
+static room our_room(const mt_session *session) {
     /* The rest is for the workspaces, and for other sessions. */
     const double share_of_a_gpu = 0.75;
-    return (room){MT_MIN(theirs.memory, (uint64_t)ours->settings.memory),
-                  MT_MIN(theirs.spare, (uint64_t)ours->settings.spare),
-                  MT_MIN(theirs.threads, (uint64_t)ours->settings.backend.threads),
-                  MT_MIN(theirs.gpus, (uint64_t)ours->gpus.usable.count),
-                  MT_MIN(theirs.gpu_bytes, (uint64_t)(share_of_a_gpu * ours->gpus.free_bytes)),
-                  MT_MAX(theirs.crowding, mt_crowding())};
+    return (room){.memory = (uint64_t)session->settings.memory,
+                  .spare = (uint64_t)session->settings.spare,
+                  .threads = MT_MIN(session->settings.backend.threads, (unsigned)MT_MAX_TRACKS),
+                  .gpus = MT_MIN(session->gpus.usable.count, (size_t)MT_MAX_TRACKS),
+                  .gpu_bytes = (uint64_t)(share_of_a_gpu * session->gpus.free_bytes),
+                  .crowding = mt_crowding()};
+}
+
+static room smaller_room(room a, room b) {
+    return (room){.memory = MT_MIN(a.memory, b.memory),
+                  .spare = MT_MIN(a.spare, b.spare),
+                  .threads = MT_MIN(a.threads, b.threads),
+                  .gpus = MT_MIN(a.gpus, b.gpus),
+                  .gpu_bytes = MT_MIN(a.gpu_bytes, b.gpu_bytes),
+                  .crowding = MT_MAX(a.crowding, b.crowding)};
+}
+
+/* Notes the least that any party can spare, and the most crowding. */
+static mt_status hear_rooms(mt_session *session, uint64_t *crowding) {
+    room least = our_room(session), theirs;
+    for (int side = 0; side < MT_SIDES; side++) {
+        MT_TRY(mt_receive_public(mt_first_party(session), side, MT_MSG_PROBE, &theirs, sizeof theirs, false));
+        least = smaller_room(least, theirs);
+    }
+    mt_conditions *found = &session->conditions;
+    found->memory = (double)least.memory;
+    found->spare = (double)least.spare;
+    found->threads = (unsigned)least.threads;
+    found->gpus = (unsigned)least.gpus;
+    found->gpu_bytes = (double)least.gpu_bytes;
+    *crowding = least.crowding;
+    return MT_OK;
 }
 
 /* On a crowded machine a probe waits for a core. Taking that for a slow link would choose fewer rounds and more
@@ -89,28 +114,22 @@ static void note_laps(mt_conditions *found, double short_lap, double long_lap, u
     found->crowded |= crowding > 0;
 }
 
-/* A probe is a short message and then a long one, which go round the ring of three links. The short one
- * collects the least memory and the fewest threads that any party can spare. */
+/* A probe is an empty message and then a long one of zeros, which go round the ring of three links. */
 static mt_status send_probes(mt_session *session, uint8_t *filler) {
     mt_party *party = mt_first_party(session);
     mt_conditions *found = &session->conditions;
     found->latency = INFINITY;
     for (uint8_t probes = 1, again = 1; again; probes++) {
-        room least = smaller_room(all_the_room, session);
         double start = mt_now();
-        MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PROBE, &least, sizeof least));
+        MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PROBE, NULL, 0));
         MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PROBE, filler, MT_PROBE_BYTES));
-        MT_TRY(mt_receive_public(party, MT_PREVIOUS, MT_MSG_PROBE, &least, sizeof least, false));
+        MT_TRY(mt_receive_public(party, MT_PREVIOUS, MT_MSG_PROBE, NULL, 0, false));
         double short_lap = mt_now() - start;
         MT_TRY(mt_receive_public(party, MT_PREVIOUS, MT_MSG_PROBE, filler, MT_PROBE_BYTES, false));
         double long_lap = mt_now() - start;
-        least = smaller_room(least, session);
-        found->memory = (double)least.memory;
-        found->spare = (double)least.spare;
-        found->threads = (unsigned)least.threads;
-        found->gpus = (unsigned)least.gpus;
-        found->gpu_bytes = (double)least.gpu_bytes;
-        note_laps(found, short_lap, long_lap, least.crowding);
+        uint64_t crowding;
+        MT_TRY(hear_rooms(session, &crowding));
+        note_laps(found, short_lap, long_lap, crowding);
         again = probes < MT_MOST_PROBES && long_lap < quick_probe;
         MT_TRY(mt_send_both(party, MT_MSG_PROBE, &again, sizeof again));
     }
@@ -121,12 +140,12 @@ static mt_status pass_probes_on(mt_session *session, uint8_t *filler) {
     mt_party *party = mt_first_party(session);
     uint8_t again = 1;
     for (int probes = 0; again && probes < MT_MOST_PROBES; probes++) {
-        room least;
-        MT_TRY(mt_receive_public(party, MT_PREVIOUS, MT_MSG_PROBE, &least, sizeof least, false));
-        least = smaller_room(least, session);
-        MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PROBE, &least, sizeof least));
+        MT_TRY(mt_receive_public(party, MT_PREVIOUS, MT_MSG_PROBE, NULL, 0, false));
+        MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PROBE, NULL, 0));
         MT_TRY(mt_receive_public(party, MT_PREVIOUS, MT_MSG_PROBE, filler, MT_PROBE_BYTES, false));
         MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PROBE, filler, MT_PROBE_BYTES));
+        room ours = our_room(session);
+        MT_TRY(mt_send(party, mt_side_of(party, MT_FEATURE_OWNER), MT_MSG_PROBE, &ours, sizeof ours));
         MT_TRY(mt_receive_public(party, mt_side_of(party, MT_FEATURE_OWNER), MT_MSG_PROBE, &again, sizeof again,
                                  false));
     }

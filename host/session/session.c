@@ -93,8 +93,7 @@ mt_status mt_session_hold(mt_session *session, size_t rows) {
         session->grant.held = rows;
         return MT_OK;
     }
-    mt_command command = {MT_HOLD, (uint32_t)MT_MIN(rows, (size_t)UINT32_MAX)};
-    return mt_on_tracks(session, 1, command_track, &command);
+    return mt_abort_on_failure(session, mt_ask_for_rows(&session->tracks[0], rows));
 }
 
 mt_status mt_session_finish(mt_session *session) {
