@@ -97,6 +97,16 @@ static mt_status start_body(mt_inbox *inbox) {
     return MT_OK;
 }
 
+/* Nothing backs a peer's word that a check has failed. Its text must not pass for ours, so it stands in quotes
+ * that it cannot close. */
+static mt_status read_claim(const frame *f) {
+    char words[300] = "";
+    memcpy(words, f->data, MT_MIN((size_t)f->header.size, sizeof words - 1));
+    for (char *quote = strchr(words, '"'); quote != NULL; quote = strchr(quote, '"'))
+        *quote = '\'';
+    return MT_FAIL(MT_CHEAT, "claims that a check failed: \"%s\"", words);
+}
+
 static mt_status read_notice(mt_inbox *inbox, const frame *f) {
     unsigned type = type_of(&f->header);
     inbox->ready |= type == MT_FRAME_READY;
@@ -104,12 +114,13 @@ static mt_status read_notice(mt_inbox *inbox, const frame *f) {
     inbox->refused |= type == MT_FRAME_REFUSAL;
     if (type == MT_FRAME_READY || type == MT_FRAME_HEARTBEAT)
         return MT_OK;
+    if (f->header.kind == MT_CHEAT)
+        return read_claim(f);
     int length = MT_MIN(f->header.size, MT_ERROR_SIZE);
     const char *deed = type == MT_FRAME_BUSY      ? "is busy"
                        : type == MT_FRAME_REFUSAL ? "refuses"
                                                   : "ended the session";
-    return MT_FAIL(f->header.kind == MT_CHEAT ? MT_CHEAT : MT_PEER, "%s: %.*s", deed, length,
-                   (const char *)f->data);
+    return MT_FAIL(MT_PEER, "%s: %.*s", deed, length, (const char *)f->data);
 }
 
 static mt_status end_body(mt_inbox *inbox) {

@@ -141,8 +141,7 @@ int mostree_server_reload(mostree_server *server) {
     /* The operator may have meant to remove the one that is barred. */
     for (mt_account *account = server->accounts.first; account != NULL && failure.status == MT_OK;
          account = account->next)
-        if (mt_account_set_barred(account, false))
-            mt_log("%s is no longer barred", account->name);
+        mt_account_lift_bar(account);
     if (server->model_path != NULL)
         mt_failure_keep(&failure, reload_model(server));
     return mt_failure_raise(&failure);

@@ -98,8 +98,10 @@ static void rest(const mt_connector *c, double seconds, unsigned nods) {
 /* Each new session is another try for a cheater, so after a failed check none is opened unasked. */
 static void halt(mt_connector *c, const mt_failure *failure) {
     unsigned nods = c->nods;
-    mt_log("incident: %s; the gateway stays unready until SIGHUP", failure->text);
+    mt_log("incident: the gateway stays unready until SIGHUP: %s", failure->text);
     rest(c, INFINITY, nods);
+    if (!c->stopping)
+        mt_log("the incident is lifted. The cause was: %s", failure->text);
 }
 
 static void *run(void *argument) {

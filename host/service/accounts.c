@@ -163,14 +163,29 @@ bool mt_account_is_barred(mt_account *account) {
     return account->usage.barred;
 }
 
-bool mt_account_set_barred(mt_account *account, bool barred) {
-    MT_LOCKED(&account->lock);
-    if (account->usage.barred == barred)
-        return false;
+/* The lock is held. */
+static void set_barred(mt_account *account, bool barred) {
     account->usage.barred = barred;
     if (account->path != NULL && mt_usage_save(&account->usage, account->path, true) != MT_OK)
         mt_log("%s", mt_error());
-    return true;
+}
+
+void mt_account_bar(mt_account *account, const char *cause) {
+    MT_LOCKED(&account->lock);
+    if (!account->usage.barred) {
+        (void)snprintf(account->bar_cause, sizeof account->bar_cause, "%s", cause);
+        set_barred(account, true);
+    }
+    mt_log("incident: %s: barred until SIGHUP: %s", account->name, cause);
+}
+
+void mt_account_lift_bar(mt_account *account) {
+    MT_LOCKED(&account->lock);
+    if (!account->usage.barred)
+        return;
+    set_barred(account, false);
+    mt_log("%s is no longer barred. The cause was: %s", account->name,
+           *account->bar_cause != '\0' ? account->bar_cause : "an incident before the last restart");
 }
 
 enum { ROWS, SESSIONS, IN_SESSION, BARRED, REMAINING, FAMILIES };

@@ -18,6 +18,7 @@ typedef struct mt_account {
     uint64_t held;        /* rows that its sessions have set aside */
     uint64_t cap_changes; /* each one ends what was set aside before it */
     mt_usage usage;
+    char bar_cause[MT_ERROR_SIZE]; /* empty if the bar is from before a restart */
     double next_sync;
 } mt_account;
 
@@ -48,8 +49,9 @@ MT_CHECKED mt_status mt_account_count(mt_account *account, mt_hold *hold, uint64
 bool mt_account_is_capped(mt_account *account);
 
 bool mt_account_is_barred(mt_account *account);
-/* Returns whether that changed anything. */
-bool mt_account_set_barred(mt_account *account, bool barred);
+/* Both are logged, with the cause. */
+void mt_account_bar(mt_account *account, const char *cause);
+void mt_account_lift_bar(mt_account *account);
 
 /* The totals, and then each feature owner's own. */
 void mt_accounts_write_metrics(mt_buffer *out, const mt_accounts *accounts);

@@ -170,9 +170,8 @@ static mt_status serve(visit *v, mt_session **session) {
 }
 
 /* Each session is another try for a cheater, so the feature owner's others end too. */
-static void bar(visit *v) {
-    mt_account_set_barred(v->account, true);
-    mt_log("incident: %s: %s; this feature owner is barred until SIGHUP", v->account->name, mt_error());
+static void bar(visit *v, const char *cause) {
+    mt_account_bar(v->account, cause);
     MT_LOCKED(&v->lobby->lock);
     for (visit *other = LIST_FIRST(&v->lobby->visits); other != NULL; other = LIST_NEXT(other, others))
         if (other->account == v->account && !other->leaving)
@@ -188,7 +187,7 @@ static void note_failure(visit *v, mt_status status) {
     if (v->account != NULL && (status == MT_CHEAT || !lobby->endpoint->interrupted))
         v->account->metrics.aborts[status]++;
     if (v->account != NULL && status == MT_CHEAT)
-        bar(v);
+        bar(v, failure.text);
     else if (!lobby->quiet && !lobby->endpoint->interrupted)
         mt_log("dropped the session%s%s: %s", v->account != NULL ? " of " : "",
                v->account != NULL ? v->account->name : "", failure.text);
