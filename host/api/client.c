@@ -14,8 +14,13 @@ enum { PORTION_VECTORS = 32768 };
 static const double process_memory = 24e6;
 
 static mt_status keep(mostree_session *s, mt_status status) {
-    if (status != MT_OK && s->failure.status == MT_OK)
-        s->metrics->aborts[status]++;
+    if (status == MT_OK || s->failure.status != MT_OK)
+        return status;
+    s->metrics->aborts[status]++;
+    if (status != MT_CHEAT && mt_session_left_a_check(&s->session)) {
+        s->metrics->unfinished_checks++;
+        mt_set_error("unfinished check: %s", mt_error());
+    }
     mt_failure_keep(&s->failure, status);
     return status;
 }

@@ -2,6 +2,8 @@
 
 #include <stdio.h>
 
+#include "session/strikes.h"
+
 /* Batches of this size decide the stride. */
 enum { TYPICAL_ROWS = 32 };
 
@@ -106,7 +108,9 @@ static void halt(mt_connector *c, const mt_failure *failure) {
 
 static void *run(void *argument) {
     mt_connector *c = argument;
+    mt_strikes strikes = {0};
     for (double pause = 0; !c->stopping;) {
+        unsigned long long unfinished = c->metrics->unfinished_checks;
         double start = mt_now();
         unsigned nods = c->nods;
         mt_failure failure = {0}, closing = {0};
@@ -117,7 +121,13 @@ static void *run(void *argument) {
             halt(c, failure.status == MT_CHEAT ? &failure : &closing);
             continue;
         }
-        log_once(c, failure.text);
+        if (c->metrics->unfinished_checks > unfinished) {
+            double wait = mt_strikes_add(&strikes, mt_now());
+            mt_log("%s; the next session waits %g s", failure.text, wait);
+            rest(c, wait, nods);
+        } else {
+            log_once(c, failure.text);
+        }
         /* Sessions that fail at once are tried ever more slowly. */
         pause = mt_now() - start > 1 ? 0 : fmin(2 * pause + 0.02, 1);
         rest(c, pause, nods);

@@ -85,6 +85,8 @@ typedef struct {
     mt_arena arena;
     /* An input has been shared, and nothing since shows that the next party has got what was sent to it. */
     bool input_unconfirmed;
+    /* A challenge may have left, and the check that it belongs to has not passed yet. */
+    bool awaits_verdict;
 } mt_party;
 
 /* A scope that ends within the batch. */

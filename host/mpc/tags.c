@@ -128,9 +128,11 @@ mt_status mt_check_tags(mt_tags *tags) {
     MT_SCRATCH(scope, tags->party);
     mt_shares gap = mt_take_shares(&scope, 1);
     MT_TRY(mt_scope_status(&scope));
+    tags->party->awaits_verdict = true; /* check: unfinished tags */
     MT_TRY(find_gap(tags, gap));
     tags->watched.size = 0;
     MT_TRY(check_zero(tags->party, gap));
+    tags->party->awaits_verdict = false;
     /* Only the two evaluators check a dealt vector, so the third party needs their word. */
     MT_TRY(mt_barrier(tags->party, MT_MSG_PASSED)); /* order: result */
     return MT_OK;

@@ -240,7 +240,10 @@ mt_status mt_deal_dpf(mt_party *party, const mt_key_set *sets, size_t count) {
         d.sums[w] = mt_take_shares(&scope, d.total);
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(exchange_keys(&d));
-    return check_keys(&d);
+    party->awaits_verdict = true; /* check: unfinished keys */
+    MT_TRY(check_keys(&d));
+    party->awaits_verdict = false;
+    return MT_OK;
 }
 
 void mt_deal_dpf_cost(mt_cost *cost, unsigned bits, size_t count, mt_places places) {

@@ -188,21 +188,38 @@ void mt_account_lift_bar(mt_account *account) {
            *account->bar_cause != '\0' ? account->bar_cause : "an incident before the last restart");
 }
 
-enum { ROWS, SESSIONS, IN_SESSION, BARRED, REMAINING, FAMILIES };
+void mt_account_strike(mt_account *account, const char *cause) {
+    MT_LOCKED(&account->lock);
+    account->metrics.unfinished_checks++;
+    mt_log("unfinished check: %s: its next session waits %g s: %s", account->name,
+           mt_strikes_add(&account->strikes, mt_now()), cause);
+}
+
+bool mt_account_admit(mt_account *account) {
+    MT_LOCKED(&account->lock);
+    return mt_strikes_admit(&account->strikes, mt_now()) == 0;
+}
+
+enum { ROWS, SESSIONS, UNFINISHED, IN_SESSION, BARRED, REMAINING, FAMILIES };
 
 static void write_family(mt_buffer *out, const mt_accounts *accounts, int family) {
     static const char *const families[FAMILIES][3] = {
         [ROWS] = {"feature_owner_rows_total", "counter", "Rows answered."},
         [SESSIONS] = {"feature_owner_sessions_total", "counter", "Sessions begun."},
+        [UNFINISHED] = {"feature_owner_unfinished_checks_total", "counter",
+                        "Sessions that ended between a challenge and its verdict."},
         [IN_SESSION] = {"feature_owner_in_session", "gauge", "Sessions under way."},
         [BARRED] = {"feature_owner_barred", "gauge", "1 from a failed check until SIGHUP."},
         [REMAINING] = {"feature_owner_rows_remaining", "gauge", "Rows that its cap still allows."}};
     mt_metrics_describe(out, families[family][0], families[family][1], families[family][2]);
     for (mt_account *account = accounts->first; account != NULL; account = account->next) {
         MT_LOCKED(&account->lock);
-        unsigned long long values[FAMILIES] = {account->metrics.rows, account->metrics.sessions,
-                                               (unsigned long long)account->metrics.in_session,
-                                               account->usage.barred, rows_remaining(account)};
+        unsigned long long values[FAMILIES] = {[ROWS] = account->metrics.rows,
+                                               [SESSIONS] = account->metrics.sessions,
+                                               [UNFINISHED] = account->metrics.unfinished_checks,
+                                               [IN_SESSION] = (unsigned long long)account->metrics.in_session,
+                                               [BARRED] = account->usage.barred,
+                                               [REMAINING] = rows_remaining(account)};
         if (family != REMAINING || account->cap != 0)
             mt_buffer_printf(out, "mostree_%s{feature_owner=\"%s\"} %llu\n", families[family][0], account->name,
                              values[family]);

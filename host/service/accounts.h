@@ -6,6 +6,7 @@
 #include "net/cluster.h"
 #include "service/usage.h"
 #include "session/state.h"
+#include "session/strikes.h"
 
 /* It lasts as long as the server. */
 typedef struct mt_account {
@@ -19,6 +20,7 @@ typedef struct mt_account {
     uint64_t cap_changes; /* each one ends what was set aside before it */
     mt_usage usage;
     char bar_cause[MT_ERROR_SIZE]; /* empty if the bar is from before a restart */
+    mt_strikes strikes;
     double next_sync;
 } mt_account;
 
@@ -52,6 +54,11 @@ bool mt_account_is_barred(mt_account *account);
 /* Both are logged, with the cause. */
 void mt_account_bar(mt_account *account, const char *cause);
 void mt_account_lift_bar(mt_account *account);
+
+/* Counts and logs a session that ended between a challenge and its verdict, for the reason `cause`. */
+void mt_account_strike(mt_account *account, const char *cause);
+/* Whether its strikes allow a session now. If so, that session counts as begun. */
+bool mt_account_admit(mt_account *account);
 
 /* The totals, and then each feature owner's own. */
 void mt_accounts_write_metrics(mt_buffer *out, const mt_accounts *accounts);

@@ -137,6 +137,8 @@ static mt_status take_seat(visit *v, mt_session_settings *settings) {
         lobby->settings.endpoint->interrupted ? "it is shutting down" : why_busy(v, least_of_a_session);
     if (reason != NULL)
         return turn_away(v, reason);
+    if (!mt_account_admit(v->account))
+        return turn_away(v, "sessions of this feature owner keep ending before their verdict, so it must wait");
     v->seated = true;
     v->model = mt_served_keep(lobby->model);
     v->capped = mt_account_is_capped(v->account);
@@ -179,7 +181,8 @@ static void bar(visit *v, const char *cause) {
                         "a check failed in another session of this feature owner");
 }
 
-static void note_failure(visit *v, mt_status status) {
+/* `session` is NULL if it never began. */
+static void note_failure(visit *v, const mt_session *session, mt_status status) {
     const mt_lobby_settings *lobby = &v->lobby->settings;
     mt_failure failure = {0};
     mt_failure_keep(&failure, status);
@@ -188,6 +191,8 @@ static void note_failure(visit *v, mt_status status) {
         v->account->metrics.aborts[status]++;
     if (v->account != NULL && status == MT_CHEAT)
         bar(v, failure.text);
+    else if (session != NULL && mt_session_left_a_check(session))
+        mt_account_strike(v->account, failure.text);
     else if (!lobby->quiet && !lobby->endpoint->interrupted)
         mt_log("dropped the session%s%s: %s", v->account != NULL ? " of " : "",
                v->account != NULL ? v->account->name : "", failure.text);
@@ -214,7 +219,7 @@ static void *run_visit(void *argument) {
     mt_session *session = NULL;
     mt_status status = serve(v, &session);
     if (status != MT_OK)
-        note_failure(v, status);
+        note_failure(v, session, status);
     if (status != MT_OK && mt_gpu_health() != MT_OK)
         mt_lobby_stop(lobby);
     if (session != NULL)

@@ -16,6 +16,7 @@ void mt_metrics_add(mt_metrics *sum, const mt_metrics *metrics) {
     sum->rows += metrics->rows;
     sum->bytes += metrics->bytes;
     sum->sessions += metrics->sessions;
+    sum->unfinished_checks += metrics->unfinished_checks;
     sum->batch_microseconds += metrics->batch_microseconds;
     sum->pool_rows += metrics->pool_rows;
     sum->in_session += metrics->in_session;
@@ -44,6 +45,9 @@ void mt_metrics_write(mt_buffer *out, const mt_metrics *metrics) {
     write_one(out, "in_session", "gauge", "Sessions under way.", metrics->in_session);
     write_one(out, "pool_rows", "gauge", "Rows whose preprocessing is done.", metrics->pool_rows);
     write_one(out, "batches_under_way", "gauge", "Batches being answered.", metrics->under_way);
+    write_one(out, "unfinished_checks_total", "counter",
+              "Sessions that ended between a challenge and its verdict.",
+              (long long)metrics->unfinished_checks);
     mt_metrics_describe(out, "aborts_total", "counter", "Sessions that failed, by cause.");
     for (size_t status = MT_FAULT; status <= MT_CHEAT; status++)
         mt_buffer_printf(out, "mostree_aborts_total{cause=\"%s\"} %llu\n", mt_abort_causes[status],

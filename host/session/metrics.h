@@ -9,7 +9,7 @@
 enum { MT_LATENCY_BUCKETS = 12 };
 
 typedef struct {
-    atomic_ullong rows, bytes, sessions, aborts[MT_CHEAT + 1];
+    atomic_ullong rows, bytes, sessions, aborts[MT_CHEAT + 1], unfinished_checks;
     atomic_ullong batches[MT_LATENCY_BUCKETS + 1], batch_microseconds;
     atomic_llong pool_rows, in_session, under_way;
 } mt_metrics;

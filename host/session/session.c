@@ -20,6 +20,13 @@ mt_status mt_session_begin(mt_session *session, mt_link *link, const mt_session_
     return MT_OK;
 }
 
+bool mt_session_left_a_check(const mt_session *session) {
+    for (const mt_track *track = session->tracks; track < session->tracks + MT_MAX_TRACKS; track++)
+        if (track->party.awaits_verdict)
+            return true;
+    return false;
+}
+
 void mt_session_end(mt_session *session) {
     if (session->link == NULL)
         return;

@@ -10,6 +10,9 @@
 MT_CHECKED mt_status mt_session_begin(mt_session *session, mt_link *link, const mt_session_settings *settings);
 void mt_session_end(mt_session *session);
 
+/* After a failure other than MT_CHEAT: whether it came between a challenge and its verdict. See strikes.h. */
+bool mt_session_left_a_check(const mt_session *session);
+
 /* The model owner and the helper: everything after mt_session_begin. */
 MT_CHECKED mt_status mt_session_serve(mt_session *session);
 

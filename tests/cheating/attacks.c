@@ -1,5 +1,6 @@
 /* Each cheat names the check that must stop it, whatever the secrets are; and each wait has a message held
  * back. */
+#include "session/strikes.h"
 #include "tests/cheating/cheats.h"
 
 static bool names_check(const mt_failure *outcome, const char *check) {
@@ -134,6 +135,45 @@ START_TEST(nobody_runs_ahead_of_a_message_that_is_held_back) {
 }
 END_TEST
 
+/* Each is the cheater's first message after it has heard a challenge. */
+static const struct rule walkouts[] = {{.scene = RSS_SESSION, .held = MT_MSG_POLYNOMIAL},
+                                       {.scene = DPF_SESSION, .held = MT_MSG_KEY_ANSWERS},
+                                       {.scene = DPF_SESSION, .held = MT_MSG_MASKED}};
+
+START_TEST(a_cheater_that_leaves_after_a_challenge_is_noticed) {
+    scene s;
+    scene_open(&s, walkouts[_i].scene, MT_HELPER, 1);
+    trio honest = scene_cast(&s, 0), t = honest;
+    trio_expect_right(&honest);
+    holding h = {.rule = &walkouts[_i], .cheater = MT_HELPER, .victim = MT_MODEL_OWNER};
+    t.tamper = hold;
+    t.context = &h;
+    trio_run(&t);
+    ck_assert(h.happened && t.left_a_check[MT_MODEL_OWNER] && !honest.left_a_check[MT_MODEL_OWNER]);
+    trio_free(&t);
+    trio_free(&honest);
+    scene_close(&s);
+}
+END_TEST
+
+/* It asks for a session every second, and leaves each that it gets. docs/security.md counts on the rate. */
+START_TEST(a_cheater_gets_about_one_try_a_minute) {
+    enum { DAY = 86400 };
+    mt_strikes strikes = {0};
+    size_t tries = 0;
+    for (int second = 1; second <= DAY; second++) {
+        if (mt_strikes_admit(&strikes, second) > 0)
+            continue;
+        (void)mt_strikes_add(&strikes, second);
+        tries++;
+    }
+    ck_assert_uint_le(tries, DAY / 60 + 12);
+    /* Sessions that stay open are spaced out too, until the strikes are forgiven. */
+    ck_assert(mt_strikes_admit(&strikes, DAY + 60) == 0 && mt_strikes_admit(&strikes, DAY + 61) > 0);
+    ck_assert(mt_strikes_admit(&strikes, 2 * DAY) == 0 && mt_strikes_admit(&strikes, 2 * DAY) == 0);
+}
+END_TEST
+
 /* The feature owner runs the plan too, so these are the ones that cannot harm it before it is refused. */
 START_TEST(the_servers_refuse_a_plan_that_breaks_the_model_owners_setting) {
     scene s;
@@ -154,5 +194,7 @@ END_TEST
 void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, a_cheat_is_caught_whatever_the_secrets, 0, (int)cheat_count);
     tcase_add_loop_test(tests, nobody_runs_ahead_of_a_message_that_is_held_back, 0, 2 * MT_COUNT(rules));
+    tcase_add_loop_test(tests, a_cheater_that_leaves_after_a_challenge_is_noticed, 0, MT_COUNT(walkouts));
+    tcase_add_test(tests, a_cheater_gets_about_one_try_a_minute);
     tcase_add_loop_test(tests, the_servers_refuse_a_plan_that_breaks_the_model_owners_setting, 0, 2);
 }

@@ -1,5 +1,7 @@
 """What real processes do after a failed check."""
 
+import re
+
 import pytest
 from parties import (
     CHEATER,
@@ -63,4 +65,42 @@ def test_a_gateway_stays_unready_until_sighup(small):
         wait_for(lambda: http(f"{url}/v2/health/ready")[0] != 503, seconds=1.5)
     small.hang_up("feature-owner")
     assert first_answer(ready(url), request([[0, 0]])) == 1
-    assert small.log("feature-owner").count("incident") == 1
+    assert small.log("feature-owner").count("incident: ") == 1
+    assert "the incident is lifted" in small.log("feature-owner")
+
+
+def test_a_claim_is_logged_as_that_peers_word_and_so_is_its_lifting(small):
+    small.start("model-owner", "--quiet")
+    small.start("helper", program=CHEATER, env={"SPOIL": "claim"})
+    assert "claims that a check failed" in small.query(status=4, **ONE_ROW).stderr
+    wait_for(lambda: "incident" in small.log("model-owner"))
+    incident = next(line for line in small.log("model-owner").splitlines() if "incident" in line)
+    assert "the helper claims that a check failed" in incident
+    # All of the peer's words stand inside one pair of quotes.
+    assert incident.count('"') == 2 and incident.endswith('deviated"')
+    small.hang_up("model-owner")
+    wait_for(lambda: "no longer barred" in small.log("model-owner"))
+    assert "claims that a check failed" in small.log("model-owner").split("no longer barred")[1]
+
+
+def test_a_client_that_hangs_up_before_verdicts_is_counted_and_slowed_down(small):
+    small.add("quitter")
+    metrics = f"127.0.0.1:{free_port()}"
+    small.start("model-owner", "--quiet", "--metrics", metrics)
+    small.start("helper")
+    quitting = {"name": "quitter", "program": CHEATER, "env": {"SPOIL": "hang up"}, "status": None}
+    outcomes = []
+    while len(outcomes) < 12 and (not outcomes or outcomes[-1].returncode != 3):
+        outcomes.append(small.query("--timeout", 1, **quitting, **ONE_ROW))
+    assert "before their verdict" in outcomes[-1].stderr
+    counted = re.search(r'unfinished_checks_total{feature_owner="quitter"} (\d+)', http(f"http://{metrics}/metrics")[1])
+    assert int(counted[1]) == small.log("model-owner").count("unfinished check: quitter") >= 3
+    assert small.query("--timeout", 1, **ONE_ROW).stdout == "prediction\n1\n"
+
+
+def test_a_gateway_logs_a_server_that_hangs_up_before_a_verdict(small):
+    small.start("model-owner", program=CHEATER, env={"SPOIL": "hang up"})
+    small.start("helper")
+    url = small.gateway("--quiet")
+    wait_for(lambda: first_answer(url, request([[0, 0]])) and "unfinished check" in small.log("feature-owner"))
+    assert "mostree_unfinished_checks_total 1" in http(f"{url}/metrics")[1]

@@ -67,6 +67,7 @@ static mt_status run_session(trio *t, mt_link *link, void *forest) {
         status = link->self == MT_FEATURE_OWNER ? ask(t, session) : mt_session_serve(session);
     for (int phase = 0; phase < MT_PHASES; phase++)
         t->tally[link->self][phase] = mt_session_tally(session, (mt_phase)phase);
+    t->left_a_check[link->self] = mt_session_left_a_check(session);
     mt_session_end(session);
     mt_free(session);
     return status;

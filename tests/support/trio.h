@@ -49,6 +49,7 @@ struct trio {
 
     mt_plan plan; /* chosen unless it is set */
     mt_failure outcome[MT_PARTIES];
+    bool left_a_check[MT_PARTIES];
     bool answered;
     double *answers;
     mt_tally tally[MT_PARTIES][MT_PHASES];

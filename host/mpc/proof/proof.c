@@ -270,7 +270,9 @@ mt_status mt_prove(mt_ledger *ledger) {
      * after seeing a seed. Any opening since the input shows that it has arrived; else this does. */
     if (ledger->party->input_unconfirmed)
         MT_TRY(mt_barrier(ledger->party, MT_MSG_HOLDING)); /* order: input */
+    ledger->party->awaits_verdict = true;                  /* check: unfinished proof */
     MT_TRY(run_proofs(ledger, terms));
+    ledger->party->awaits_verdict = false;
     return mt_ledger_restart(ledger);
 }
 
