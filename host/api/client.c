@@ -249,7 +249,8 @@ static mt_status answer_file(mostree_session *s, const char *output, const char 
                             {mt_shape_result_words(&d.shape), decode, &d},
                             begin_file,
                             ask_up_to_the_cap,
-                            end};
+                            end,
+                            .is_private = true};
     if (status == MT_OK)
         status = mt_answer_file(&answerer, &s->options, output, input);
     mt_scope_end(&d.schema.memory);

@@ -147,6 +147,7 @@ static mt_status open_files(transfer *t, const char *output) {
     if (t->reader.lines.intake.descriptor < 0 || fstat(t->reader.lines.intake.descriptor, &in) != 0)
         return MT_FAIL(MT_BAD_INPUT, "%s: %s", t->input, strerror(errno));
     t->file_size = S_ISREG(in.st_mode) ? (size_t)in.st_size : 0;
+    t->spool.steady = t->answerer->is_private && !S_ISREG(in.st_mode);
     MT_TRY(mt_at(mt_reader_start(&t->reader), t->input));
     if (strcmp(output, "-") == 0)
         return mt_spool_open(&t->spool);

@@ -18,6 +18,7 @@ typedef struct {
     mt_status (*ask)(void *context, uint64_t *results, size_t *answered, const double *cells, size_t rows);
     /* Follows the last `ask`, while answers may still be being written. Or NULL. */
     mt_status (*end)(void *context);
+    bool is_private; /* other parties see when it is asked */
 } mt_answerer;
 
 MT_CHECKED mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *options,

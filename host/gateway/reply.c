@@ -1,9 +1,9 @@
 #include "gateway/reply.h"
 
-#include <math.h>
 #include <stdlib.h>
 
-#include "base/text.h"
+#include "base/clock.h"
+#include "base/steady.h"
 #include "model/json_out.h"
 #include "model/results.h"
 
@@ -54,10 +54,9 @@ static void pad(mt_buffer *out, size_t size) {
 
 static void write_json_value(mt_buffer *out, const output *o, const mt_columns_given *columns, double value) {
     if (o->content == NUMBERS) {
-        char number[MT_NUMBER_SIZE] = "null";
-        if (isfinite(value))
-            mt_format_double(number, value);
-        mt_buffer_append(out, number, strlen(number));
+        char number[MT_STEADY_NUMBER_SIZE];
+        mt_format_steadily(number, value);
+        mt_buffer_append(out, number, sizeof number);
         return;
     }
     const char *label = columns->served.classes.items[(size_t)value];
@@ -102,6 +101,12 @@ static void write_json_tensor(mt_buffer *out, const output *o, const mt_columns_
     mt_buffer_printf(out, "]}");
 }
 
+/* Numbers all take the same time. Labels do not, so each gets several times what the longest would take. */
+static double seconds_a_value(const output *o, const mt_columns_given *columns) {
+    const double seconds_a_byte = 50e-9;
+    return o->content == NUMBERS ? 0 : (double)columns->longest_label * seconds_a_byte;
+}
+
 mt_status mt_inference_write(mt_buffer *out, mt_buffer *binary, const mt_inference *request, const char *name,
                              const mt_columns_given *columns, const uint64_t *results) {
     MT_SCOPE(scope);
@@ -119,11 +124,14 @@ mt_status mt_inference_write(mt_buffer *out, mt_buffer *binary, const mt_inferen
         output o;
         if (!request->wanted[kind] || !describe_output(&o, columns, kind))
             continue;
+        size_t count = request->rows * o.columns;
+        double deadline = mt_now() + (double)count * seconds_a_value(&o, columns);
         open_tensor(out, &o, (long long)request->rows);
         if (request->binary[kind])
-            write_binary_tensor(out, binary, &o, columns, answers, request->rows * o.columns);
+            write_binary_tensor(out, binary, &o, columns, answers, count);
         else
-            write_json_tensor(out, &o, columns, answers, request->rows * o.columns);
+            write_json_tensor(out, &o, columns, answers, count);
+        mt_steady_until(deadline);
     }
     mt_buffer_printf(out, "]}");
     MT_TRY(mt_buffer_status(binary));

@@ -1,5 +1,6 @@
-/* The bodies of replies. Their length never depends on which class was answered: a model owner chooses the
- * labels, and could otherwise tell from the time of a caller's next request that it had got a long one. */
+/* The bodies of replies. Neither their length nor the time to write them depends on the answers. A model owner
+ * chooses the labels and the leaves, and could otherwise tell them apart by the time of a caller's next
+ * request. */
 #ifndef MT_GATEWAY_REPLY_H
 #define MT_GATEWAY_REPLY_H
 

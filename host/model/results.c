@@ -1,6 +1,11 @@
 #include "model/results.h"
 
+#include "base/clock.h"
+#include "base/steady.h"
 #include "model/answers.h"
+
+/* Several times what the slowest link function takes for its slowest number. */
+static const double seconds_a_number = 0.25e-6;
 
 static void decode(double *answer, const mt_schema *schema, const mt_shape *shape, const uint64_t *words) {
     if (mt_shape_opens_label(shape)) {
@@ -17,7 +22,9 @@ static void decode(double *answer, const mt_schema *schema, const mt_shape *shap
 
 void mt_decode_results(double *answers, const mt_schema *schema, const mt_shape *shape, const uint64_t *results,
                        size_t rows) {
+    double deadline = mt_now() + (double)(rows * mt_answer_width(schema)) * seconds_a_number;
     for (size_t row = 0; row < rows; row++)
         decode(answers + row * mt_answer_width(schema), schema, shape,
                results + row * mt_shape_result_words(shape));
+    mt_steady_until(deadline); /* mask: decoding time */
 }

@@ -6,6 +6,7 @@
 
 #include "base/clock.h"
 #include "base/file.h"
+#include "base/steady.h"
 #include "rows/writer.h"
 
 enum { MOST_BACKLOG = 256 << 20, ROWS_AT_ONCE = 64, TEXT_AT_ONCE = 256 << 10, BAR_WIDTH = 30, YIELDING = 10 };
@@ -41,6 +42,7 @@ static mt_status write_parcel(mt_spool *spool, const mt_parcel *parcel) {
     double *answers = mt_take(&scope, ROWS_AT_ONCE * mt_answer_width(spool->schema), sizeof *answers);
     MT_TRY(mt_scope_status(&scope));
     const char *kept = (const char *)parcel->kept.data;
+    double seconds_a_row = spool->steady ? mt_slowest_row_seconds(spool->schema) : 0;
     clear_progress(spool);
     if (!spool->began)
         mt_write_header(&text, spool->schema, spool->keep);
@@ -49,7 +51,9 @@ static mt_status write_parcel(mt_spool *spool, const mt_parcel *parcel) {
         size_t rows = MT_MIN(parcel->rows - first, (size_t)ROWS_AT_ONCE);
         const uint64_t *results = (const uint64_t *)parcel->results.data + first * spool->decoder.words;
         spool->decoder.decode(spool->decoder.context, answers, results, rows);
+        double deadline = mt_now() + (double)rows * seconds_a_row;
         kept = mt_write_answers(&text, spool->schema, answers, rows, kept, spool->keep->count);
+        mt_steady_until(deadline);
         if (text.size >= TEXT_AT_ONCE)
             MT_TRY(flush(spool, &text));
     }

@@ -29,6 +29,7 @@ typedef struct {
     int descriptor;
     const char *name;
     bool show_progress;
+    bool steady; /* the rows' writer may wait for their answers, so these must not come sooner for some */
     /* The rest start as zero. */
     bool began, running;
     size_t written;

@@ -76,3 +76,12 @@ const char *mt_write_answers(mt_buffer *out, const mt_schema *schema, const doub
     }
     return kept;
 }
+
+double mt_slowest_row_seconds(const mt_schema *schema) {
+    const double seconds_a_number = 10e-6, seconds_a_label = 2e-6, seconds_a_byte = 100e-9;
+    size_t labels = mt_label_count(schema), longest = 0;
+    for (size_t i = 0; i < schema->classes.count; i++)
+        longest = MT_MAX(longest, strlen(schema->classes.items[i]));
+    return (double)labels * (seconds_a_label + (double)longest * seconds_a_byte) +
+           (double)(mt_answer_width(schema) - labels) * seconds_a_number;
+}

@@ -15,4 +15,7 @@ const char *mt_write_answers(mt_buffer *out, const mt_schema *schema, const doub
 enum { MT_HEADING_PREFIX_SIZE = 32 };
 const char *mt_answer_heading(char prefix[MT_HEADING_PREFIX_SIZE], const mt_schema *schema, size_t column);
 
+/* More than the slowest answer of this schema takes to write. */
+double mt_slowest_row_seconds(const mt_schema *schema);
+
 #endif

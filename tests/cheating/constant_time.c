@@ -4,6 +4,7 @@
 #include <valgrind/memcheck.h>
 
 #include "base/secret.h"
+#include "base/steady.h"
 #include "kernels/cpu/cpu.h"
 #include "tests/support/trio.h"
 
@@ -78,9 +79,21 @@ START_TEST(the_proofs_kernels_ignore_their_secrets) {
 }
 END_TEST
 
+START_TEST(a_reply_is_formatted_without_looking_at_its_numbers) {
+    double value = 0.1;
+    char text[MT_STEADY_NUMBER_SIZE];
+    uint8_t validity = 0;
+    MT_SECRET(&value, sizeof value);
+    mt_format_steadily(text, value);
+    ck_assert(VALGRIND_GET_VBITS(text + 5, &validity, 1) == 1 && validity != 0);
+    ck_assert_uint_eq(VALGRIND_COUNT_ERRORS, 0);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
     setenv("CK_FORK", "no", 1);
     tcase_add_loop_test(tests, the_protocol_ignores_its_secrets, 0, MT_SOURCES);
+    tcase_add_test(tests, a_reply_is_formatted_without_looking_at_its_numbers);
     tcase_add_test(tests, the_proofs_kernels_ignore_their_secrets);
     tcase_add_loop_test(tests, the_kernels_ignore_their_secrets, 0, 3);
 }

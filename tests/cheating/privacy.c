@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "model/results.h"
 #include "tests/support/trio.h"
 
 enum { ROWS = 400, FEATURES = 16 };
@@ -100,6 +101,18 @@ START_TEST(no_challenge_repeats) {
 }
 END_TEST
 
+/* Zeros are the quickest to decode. Only a least time is asked for, which no load on this machine can break. */
+START_TEST(decoding_lasts_as_long_as_the_slowest_numbers_would) {
+    enum { NUMBERS = 100000 };
+    static uint64_t results[NUMBERS];
+    static double answers[NUMBERS];
+    mt_schema schema = {.outputs = 1, .link = MT_LINK_EXP};
+    double start = mt_now();
+    mt_decode_results(answers, &schema, &(mt_shape){.trees = 1, .outputs = 1}, results, NUMBERS);
+    ck_assert(mt_now() - start >= NUMBERS * 0.25e-6 && answers[NUMBERS - 1] == 1);
+}
+END_TEST
+
 static size_t unwiped;
 
 void __real_free(void *memory); /* NOLINT(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
@@ -126,5 +139,6 @@ void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, messages_depend_on_public_sizes_alone, 0, MT_SOURCES);
     tcase_add_loop_test(tests, no_stream_repeats_across_tracks_or_sessions, 0, MT_SOURCES);
     tcase_add_test(tests, no_challenge_repeats);
+    tcase_add_test(tests, decoding_lasts_as_long_as_the_slowest_numbers_would);
     tcase_add_test(tests, memory_is_wiped_before_it_is_freed);
 }

@@ -1,6 +1,9 @@
 """A model owner chooses the names, and sees how many rows come and when."""
 
+import json
 import re
+import subprocess
+import time
 
 import pytest
 from parties import INFER, ONE_ROW, http, ready, request, run, stump, wait_for
@@ -68,6 +71,29 @@ def test_a_reply_is_equally_long_for_every_class(small):
     for binary in (False, True):
         bodies = [request([[cell, 0]]) | {"parameters": {"binary_data_output": binary}} for cell in (0, 1)]
         assert len({len(http(url + INFER, body)[1]) for body in bodies}) == 1
+
+
+@pytest.mark.parametrize("values", [(0.5, 0.1 + 0.2), (0, -1.2345678901234567e-300), (1, 1e308)])
+def test_a_reply_is_equally_long_for_every_number(small, values):
+    stump(small.model, [[value] for value in values])
+    url = ready(small.serve().gateway())
+    replies = [http(url + INFER, request([[cell, 0]]))[1] for cell in (0, 1)]
+    assert [json.loads(reply)["outputs"][0]["data"][0] for reply in replies] == list(values)
+    assert len(replies[0]) == len(replies[1])
+
+
+def test_a_pipe_gets_no_answer_before_the_slowest_could_have_been_written(small):
+    """Only a least time is asked for, which no load on this machine can break."""
+    outputs, seconds_a_number = 4096, 10e-6
+    stump(small.model, ([0] * outputs, [1e-300] * outputs))
+    query = small.serve().start_query("-", stdin=subprocess.PIPE)
+    for turn in range(5):
+        start = time.monotonic()
+        query.stdin.write("0,0\n")
+        query.stdin.flush()
+        lines = [query.stdout.readline() for _ in range(1 if turn else 2)]
+        assert lines[-1] == ",".join("0" * outputs) + "\n"
+        assert time.monotonic() - start >= outputs * seconds_a_number
 
 
 def test_many_short_names_take_little_memory(small):

@@ -1,6 +1,7 @@
 #include <stdlib.h>
 
 #include "base/parallel.h"
+#include "base/steady.h"
 #include "base/text.h"
 #include "model/json_bulk.h"
 #include "tests/support/support.h"
@@ -163,7 +164,34 @@ START_TEST(runs_are_copied_bit_for_bit) {
 }
 END_TEST
 
+static void expect_to_read_back(double value) {
+    char text[MT_STEADY_NUMBER_SIZE + 1] = "", *end;
+    mt_format_steadily(text, value);
+    bool right = isfinite(value) ? mt_double_bits(strtod(text, &end)) == mt_double_bits(value) && *end == '\0'
+                                 : strncmp(text, "null ", 5) == 0;
+    if (!right)
+        ck_abort_msg("%a became %s", value, text);
+}
+
+/* Beside powers of two and of ten, the neighbours are nearest for the digits that there are. */
+START_TEST(steady_numbers_read_back_exactly) {
+    uint64_t seed = 1;
+    for (int i = 0; i < 300000; i++)
+        expect_to_read_back(mt_bits_double(next_random(&seed)));
+    for (int power = -1075; power <= 1024; power++) {
+        for (uint64_t step = 0; step < 16; step++) {
+            expect_to_read_back(mt_bits_double(mt_double_bits(ldexp(1, power)) + step - 8));
+            expect_to_read_back(mt_bits_double(mt_double_bits(-pow(10, power % 325)) + step - 8));
+        }
+    }
+    char text[MT_STEADY_NUMBER_SIZE + 1] = "";
+    mt_format_steadily(text, -150);
+    ck_assert_str_eq(text, "-1.50000000000000000e+002");
+}
+END_TEST
+
 void add_tests(TCase *tests) {
+    tcase_add_test(tests, steady_numbers_read_back_exactly);
     tcase_add_test(tests, runs_are_copied_bit_for_bit);
     tcase_add_loop_test(tests, each_part_runs_once, 0, 2);
     tcase_add_test(tests, a_long_array_is_read_whole_or_left_to_the_parser);
