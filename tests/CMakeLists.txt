@@ -85,11 +85,12 @@ add_test_program(test_views "cheating/views.c;cheating/samples.c;${cheats}"
 add_test_program(test_privacy cheating/privacy.c WRAP mt_draw free)
 add_test_program(test_errors cheating/errors.c WRAP mt_reshare_bits mt_reshare_rows)
 add_test_program(test_masks cheating/masks.c WRAP mt_open_receive mt_dealt_receive_shifts)
+add_test_program(test_confirmations cheating/confirmations.c)
 add_test_program(test_forger cheating/forger.c WRAP mt_reshare_bits)
 foreach(stride IN ITEMS 1 3)
   add_labelled_test(sweep_stride_${stride} cheating ${CMAKE_COMMAND} -E env SWEEP_STRIDE=${stride} $<TARGET_FILE:test_sweep>)
 endforeach()
-foreach(name IN ITEMS attacks errors forger masks privacy views)
+foreach(name IN ITEMS attacks confirmations errors forger masks privacy views)
   add_labelled_test(${name} cheating test_${name})
 endforeach()
 

@@ -116,8 +116,10 @@ static void plan_errors_across(mt_buffer *errors, size_t number, size_t lanes) {
     }
 }
 
-/* Each message's first, last and one other bit; and many of the longest with rows, and without. */
+/* Each message's first, last and one other bit, which is a page on if it can be; and many of the longest with
+ * rows, and without. */
 static void plan_errors(mt_buffer *errors, const route *r, uint64_t seed) {
+    enum { PAGE_BITS = 64 * MT_GATE_BLOCK * MT_PAGE_BLOCKS };
     const resharing *all = (const resharing *)resharings.data;
     size_t longest[2] = {SIZE_MAX, SIZE_MAX};
     for (size_t number = 0; number < resharings.size / sizeof *all; number++) {
@@ -125,10 +127,13 @@ static void plan_errors(mt_buffer *errors, const route *r, uint64_t seed) {
         if (*of_its_kind == SIZE_MAX || all[number].bits > all[*of_its_kind].bits)
             *of_its_kind = number;
         plan_error(errors, number, all[number].bits - 1);
-        if (r->large)
-            continue;
-        plan_error(errors, number, 0);
-        plan_error(errors, number, next_random(&seed) % all[number].bits);
+        if (all[number].bits > PAGE_BITS) {
+            plan_error(errors, number, 0);
+            plan_error(errors, number, PAGE_BITS);
+        } else if (!r->large) {
+            plan_error(errors, number, 0);
+            plan_error(errors, number, next_random(&seed) % all[number].bits);
+        }
     }
     for (size_t kind = 0; kind < MT_COUNT(longest); kind++)
         if (longest[kind] != SIZE_MAX)

@@ -11,7 +11,7 @@ enum { RUNS = 64 };
 
 static int viewer;
 static mt_buffer view; /* of this run, in words */
-static mt_buffer used; /* for each of those words, the bits that are not spare */
+static mt_buffer used; /* for each of those words, the bits that must all be masked */
 
 static void see(const void *data, size_t bits) {
     for (size_t done = 0; done < bits; done += 64) {
@@ -45,6 +45,13 @@ static bool is_masked(uint8_t kind) {
            kind == MT_MSG_KEY_ANSWERS;
 }
 
+/* Dealt keys have some bits that are always zero. So there only each word as a whole must vary. */
+static void see_keys(const message *m) {
+    size_t before = used.size;
+    see(m->data, 64 * (m->size / 8));
+    memset(used.data + before, 0, used.size - before);
+}
+
 /* A message's last byte may have spare bits, so it is left out. */
 static void see_messages(const trio *t) {
     for (int from = 0; from < MT_PARTIES; from++) {
@@ -54,6 +61,8 @@ static void see_messages(const trio *t) {
             bool digest = m->kind == MT_MSG_MASKED && from == (viewer + 1) % MT_PARTIES;
             if (m->to == viewer && is_masked(m->kind) && !digest)
                 see(m->data, 8 * (m->size - 1));
+            if (m->to == viewer && m->kind == MT_MSG_KEYS)
+                see_keys(m);
         }
     }
 }
@@ -89,6 +98,17 @@ static bool add_if_new(uint64_t *set, size_t places, uint64_t history) {
     return is_new;
 }
 
+static void expect_every_word_to_vary(const route *r, size_t words) {
+    const uint64_t *views = (const uint64_t *)view.data;
+    for (size_t word = 0; word < words; word++) {
+        uint64_t varying = 0;
+        for (size_t run = 1; run < RUNS; run++)
+            varying |= views[run * words + word] ^ views[word];
+        if (varying == 0)
+            ck_abort_msg("%s: word %zu of the %s's view has no mask", r->name, word, mt_role_name(viewer));
+    }
+}
+
 START_TEST(every_bit_of_a_view_has_a_mask_of_its_own) {
     MT_SCOPE(scope);
     const route *r = route_in_turn(&viewer, _i);
@@ -96,6 +116,7 @@ START_TEST(every_bit_of_a_view_has_a_mask_of_its_own) {
     take_views(r);
     size_t words = used.size / sizeof(uint64_t), places = 2 * 64 * words;
     ck_assert(words > 100 && view.size == RUNS * used.size);
+    expect_every_word_to_vary(r, words);
     uint64_t *histories = mt_take(&scope, 64 * words, sizeof *histories);
     uint64_t *seen = mt_take(&scope, places, sizeof *seen);
     mt_planes_to_fields(histories, 64 * words, (const uint64_t *)view.data, words, RUNS);
