@@ -1,0 +1,46 @@
+# shellcheck shell=bash
+# For scripts/mutate: removals that leave every answer right, and that no mark can stand for. Each is
+# mutate LABEL FILE SED_SCRIPT TEST...
+
+# unproved LABEL FILE CALL: where CALL( is followed by a ledger, it gets another, which is never proved.
+unproved() {
+    local other='({ mt_ledger *other = mt_alloc(1, sizeof *other); (void)!mt_ledger_open(other, \2->party, 0); other; })'
+    mutate "part: the proof of $1" "$2" "s/($3\\()([a-z>-]*ledger),/\\1$other,/" test_errors
+}
+
+unproved "the ripple comparison" host/mpc/circuits/compare.c "compare_by_ripple"
+unproved "the picks that decode vectors" host/select/rss.c "mt_multiply"
+unproved "the child's pick" host/mpc/circuits/follow.c "mt_pick"
+unproved "the second level's pick" host/select/selector.c "mt_pick"
+unproved "the last addition" host/mpc/circuits/sum.c "return add"
+unproved "the choice of a match's winner" host/mpc/circuits/largest.c "mt_replace_where"
+
+mutate "part: fresh weights for each page of gates" host/mpc/proof/gates.c \
+    's/(MT_TRY\(mt_ledger_weights.*MT_GATE_SEED.*)/\1 if (newest->older != NULL) newest->gamma = newest->older->gamma;/' \
+    test_errors
+mutate "part: fresh weights for each read of a table" host/mpc/proof/table_picks.c \
+    's/(MT_TRY\(mt_ledger_weights.*read->alpha.*)/\1 if (read->older != NULL) read->alpha = read->older->alpha;/' test_errors
+mutate "part: fresh coefficients for tags beyond 2,048 rows" host/mpc/tags.c \
+    's/(MT_TRY\(mt_aes_draw\(coin)/if (start == 0) \1/' test_errors
+mutate "part: the tags of selected blocks beyond 64" host/select/selector.c \
+    's/(mt_watch_rows\(&selector->tags, )&blocks/\1(mt_rows[]){mt_rows_from(\&blocks, 0, MT_MIN(blocks.count, 64))}/' test_errors
+mutate "part: a fold's point that the prover cannot know early" host/mpc/proof/proof.c \
+    's/(point_of\(.*seeds\[(prover|MT_OWN)\])\[[^]]*\]/\1[MT_PICK_SEED]/' test_forger
+
+mutate "part: an input's mask beyond 64 rows" host/mpc/sharing.c \
+    's/(size_t size = )rows->count( \* sizeof)/\1MT_MIN(rows->count, 64)\2/' test_masks
+mutate "part: a product's mask beyond 4,096 words" host/mpc/sharing.c \
+    's/count( \* sizeof \*term.*mask: zero)/MT_MIN(count, 4096)\1/' test_masks
+mutate "part: rss positions beyond 64 lanes" host/select/rss.c 's/mt_words_for\(lanes\)(.*mask: rss position)/1\1/' test_masks
+mutate "part: dealt positions beyond 7 bits" host/select/dealer.c 's/mt_low_mask\(set->bits\)/mt_low_mask(MT_MIN(set->bits, 7))/' \
+    test_masks
+mutate "part: the roots of dealt keys beyond 64" host/select/dealer.c 's/count( \* sizeof.*mask: root)/MT_MIN(count, 64)\1/' \
+    test_masks
+
+mutate "part: the confirmation of an opening beyond 64 bytes" host/mpc/sharing.c \
+    's/(mt_sha256\(.*)bytes_for\(bits\)/\1MT_MIN(bytes_for(bits), 64)/' test_confirmations
+mutate "part: the confirmation of a result beyond 64 bytes" host/mpc/sharing.c \
+    's/(mt_same\(out, copy, )bytes_for\(bits\)/\1MT_MIN(bytes_for(bits), 64)/' test_confirmations
+mutate "part: the confirmation of dealt shifts beyond 64 lanes" host/select/dealt.c 's/(difference \|= )/if (i < 64) \1/' test_confirmations
+mutate "part: the check of dealt vectors beyond 64" host/select/dpf.c \
+    's/(mt_sha256\(digests\[w\].*)size\)/\1MT_MIN(size, 512))/' test_confirmations
