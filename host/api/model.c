@@ -1,6 +1,6 @@
 #include "api/files.h"
 #include "api/handles.h"
-#include "model/import.h"
+#include "model/import/import.h"
 #include "model/native_out.h"
 #include "rows/categories.h"
 

@@ -4,7 +4,7 @@
 
 #include <limits.h>
 
-#include "model/disclosure.h"
+#include "model/tables/disclosure.h"
 #include "mostree/mostree.h"
 #include "net/endpoint.h"
 #include "rows/reader.h"

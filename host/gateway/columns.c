@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "base/text.h"
-#include "model/json_out.h"
+#include "model/json/json_out.h"
 
 static bool are_equal(const mt_names *a, const mt_names *b) {
     bool equal = a->count == b->count;

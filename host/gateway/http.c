@@ -7,7 +7,7 @@
 #include <sys/resource.h>
 
 #include "gateway/credentials.h"
-#include "model/json_out.h"
+#include "model/json/json_out.h"
 #include "net/address.h"
 
 enum { MOST_CLIENTS = 16384, IDLE_SECONDS = 60, LOOK_UP_SECONDS = 30 };

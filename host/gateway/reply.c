@@ -4,7 +4,7 @@
 
 #include "base/clock.h"
 #include "base/steady.h"
-#include "model/json_out.h"
+#include "model/json/json_out.h"
 #include "model/results.h"
 
 typedef enum { NUMBERS, INTEGER_LABELS, TEXT_LABELS } content;

@@ -4,7 +4,7 @@
 #define MT_GATEWAY_TENSOR_H
 
 #include "base/cursor.h"
-#include "model/json.h"
+#include "model/json/json.h"
 
 typedef struct {
     const char *name;

@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "base/text.h"
-#include "model/json_out.h"
+#include "model/json/json_out.h"
 
 static void write_number(mt_buffer *out, double value) {
     char text[MT_NUMBER_SIZE];

@@ -4,7 +4,7 @@
 
 #include <stdatomic.h>
 
-#include "model/padded.h"
+#include "model/tables/padded.h"
 
 typedef struct {
     atomic_size_t users;

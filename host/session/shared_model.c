@@ -1,6 +1,6 @@
 #include "session/shared_model.h"
 
-#include "model/tables.h"
+#include "model/tables/walk.h"
 
 /* A table travels in pieces. The model owner sends no more than a window of them ahead of the receiver's word,
  * so that nobody buffers a whole table. */

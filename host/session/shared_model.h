@@ -2,7 +2,7 @@
 #ifndef MT_SESSION_SHARED_MODEL_H
 #define MT_SESSION_SHARED_MODEL_H
 
-#include "model/padded.h"
+#include "model/tables/padded.h"
 #include "select/selector.h"
 #include "session/route.h"
 

@@ -2,7 +2,7 @@
 
 #include "kernels/challenge.h"
 #include "kernels/dpf.h"
-#include "model/tables.h"
+#include "model/tables/walk.h"
 
 #define ERROR_IN(message, number, first, second) ADD_ERROR, message, number, {first, second}, .cheater = ANY
 #define FLIP_IN(message, number, bit, side, role) \

@@ -6,8 +6,8 @@
 
 #include "base/file.h"
 #include "gateway/request.h"
-#include "model/disclosure.h"
-#include "model/import.h"
+#include "model/import/import.h"
+#include "model/tables/disclosure.h"
 #include "net/cluster.h"
 #include "net/frames.h"
 #include "rows/reader.h"

@@ -5,8 +5,8 @@
 #include <check.h>
 
 #include "kernels/trial.h"
-#include "model/disclosure.h"
-#include "model/import.h"
+#include "model/import/import.h"
+#include "model/tables/disclosure.h"
 
 #define OK(call) ck_assert_msg((call) == MT_OK, "%s: %s", #call, mt_error())
 

@@ -3,7 +3,7 @@
 #include "base/parallel.h"
 #include "base/steady.h"
 #include "base/text.h"
-#include "model/json_bulk.h"
+#include "model/json/json_bulk.h"
 #include "tests/support/support.h"
 
 static bool is_filled(const uint8_t *memory, size_t size, uint8_t byte) {

@@ -1,0 +1,26 @@
+/* A CatBoost model's columns. Its splits number the columns of numbers and those of categories apart. */
+#ifndef MT_MODEL_IMPORT_CATBOOST_COLUMNS_H
+#define MT_MODEL_IMPORT_CATBOOST_COLUMNS_H
+
+#include "model/import/formats.h"
+
+typedef struct {
+    size_t feature;
+    bool missing_above; /* a missing number is above every border */
+    uint32_t *hashes;   /* of the categories, rising; a category's code is its place here */
+    size_t hash_count;
+} mt_catboost_column;
+
+typedef struct {
+    mt_catboost_column *numbers, *categories;
+    size_t number_count, category_count;
+} mt_catboost_columns;
+
+/* `info` is the file's "features_info". The schema has its number of features already. */
+MT_CHECKED mt_status mt_catboost_columns_read(mt_scope *scope, mt_catboost_columns *columns, mt_schema *schema,
+                                              const mt_json *info);
+
+/* The code of the category that the file calls `hash`, or -1. */
+long mt_catboost_code(const mt_catboost_column *column, double hash);
+
+#endif

@@ -1,0 +1,40 @@
+#include "model/import/formats.h"
+
+#include <math.h>
+
+#include "base/text.h"
+
+mt_status mt_import_names(mt_schema *schema, mt_names *names, const mt_json *array) {
+    for (size_t i = 0; i < names->count; i++) {
+        mt_json item = mt_json_item(array, i);
+        char number[MT_NUMBER_SIZE];
+        if (item.type != MT_JSON_TEXT && item.type != MT_JSON_NUMBER)
+            return MT_FAIL(MT_BAD_INPUT, "name %zu is neither text nor a number", i);
+        if (item.type == MT_JSON_NUMBER)
+            mt_format_double(number, item.number);
+        const char *text = item.type == MT_JSON_TEXT ? item.text : number;
+        MT_TRY(mt_names_set(schema, names, i, text, strlen(text)));
+    }
+    return MT_OK;
+}
+
+mt_status mt_import_feature_names(mt_schema *schema, const mt_json *array) {
+    size_t count = mt_json_length(array);
+    if (count != 0 && count != schema->features)
+        return MT_FAIL(MT_BAD_INPUT, "\"feature_names\" has length %zu, but there are %zu features", count,
+                       schema->features);
+    MT_TRY(mt_names_create(schema, &schema->feature_names, count));
+    return mt_at(mt_import_names(schema, &schema->feature_names, array), "feature_names");
+}
+
+mt_range mt_category_range(double code) {
+    return (mt_range){code, nextafter(code + 1, code)};
+}
+
+void mt_warn_if_newer(mt_forest *forest, double major, double minor, int tested_major, int tested_minor) {
+    if (major > tested_major || (major == tested_major && minor > tested_minor))
+        mt_forest_warn(forest,
+                       "this %s file has the version %g.%g, and the newest tested is %d.%d; compare with the "
+                       "library's own answers by `mostree predict --expect ANSWERS.csv`",
+                       forest->format, major, minor, tested_major, tested_minor);
+}

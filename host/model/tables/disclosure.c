@@ -1,0 +1,87 @@
+#include "model/tables/disclosure.h"
+
+#include <math.h>
+
+static double largest_sum(const mt_forest *forest) {
+    double bound = 0;
+    for (size_t i = 0; i < forest->schema.outputs; i++)
+        bound = fmax(bound, fabs(forest->base[i]) * forest->divisor);
+    for (size_t t = 0; t < mt_tree_count(forest); t++) {
+        const mt_buffer *values = &mt_tree_at(forest, t)->values;
+        double largest = 0;
+        for (size_t i = 0; i < values->size / sizeof(double); i++)
+            largest = fmax(largest, fabs(((const double *)values->data)[i]));
+        bound += largest;
+    }
+    return bound;
+}
+
+/* The unit makes the largest possible sum fit in 62 bits. Leaves so far apart in size that rounding would show
+ * are refused. */
+static mt_status choose_unit(mt_forest *forest, size_t trees) {
+    double bound = largest_sum(forest);
+    if (!isfinite(bound))
+        return MT_FAIL(MT_BAD_INPUT, "the leaves' sum can overflow");
+    double step = ldexp(1, MT_MAX(bound > 0 ? ilogb(bound) + 1 : 0, -900) - 62);
+    for (size_t t = 0; t < mt_tree_count(forest); t++) {
+        const mt_buffer *values = &mt_tree_at(forest, t)->values;
+        for (size_t i = 0; i < values->size / sizeof(double); i++) {
+            double value = ((const double *)values->data)[i];
+            if (!(fabs(remainder(value, step)) * (double)trees <= 1e-6 * fmax(forest->divisor, fabs(value))))
+                return MT_FAIL(MT_BAD_INPUT,
+                               "tree %zu: the leaves span too many powers of ten to be added in 64 bits; scale "
+                               "the targets",
+                               t);
+        }
+    }
+    forest->schema.unit = step / forest->divisor;
+    return MT_OK;
+}
+
+/* Each of the two tables has half the announced nodes in rows. Where nodes share children there are more tests
+ * than leaves, and the tests set the count. */
+static unsigned node_bits(const mt_forest *forest, size_t pad_nodes) {
+    size_t most_of_a_kind = 2;
+    for (size_t t = 0; t < mt_tree_count(forest); t++) {
+        const mt_tree *tree = mt_tree_at(forest, t);
+        size_t leaves = 0;
+        for (size_t n = 0; n < mt_node_count(tree); n++)
+            leaves += mt_node_at(tree, n)->left == MT_LEAF;
+        most_of_a_kind = MT_MAX(most_of_a_kind, MT_MAX(leaves, mt_node_count(tree) - leaves));
+    }
+    return mt_ceil_log2(MT_MAX(2 * most_of_a_kind, pad_nodes));
+}
+
+mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *disclosure) {
+    mt_schema *schema = &forest->schema;
+    if (disclosure->pad_depth != 0 && disclosure->pad_depth < forest->depth)
+        return MT_FAIL(MT_BAD_INPUT, "--pad-depth %u is less than the model's depth, %u", disclosure->pad_depth,
+                       forest->depth);
+    if (disclosure->pad_nodes != 0 && disclosure->pad_nodes < forest->most_nodes)
+        return MT_FAIL(MT_BAD_INPUT, "--pad-nodes %zu is less than the model's %zu nodes",
+                       disclosure->pad_nodes, forest->most_nodes);
+    MT_SCOPE(scope);
+    size_t *in_group = mt_take(&scope, mt_group_count(forest), sizeof *in_group), longest = 0;
+    MT_TRY(mt_scope_status(&scope));
+    for (size_t t = 0; t < mt_tree_count(forest); t++) {
+        size_t count = ++in_group[mt_tree_at(forest, t)->output];
+        longest = MT_MAX(longest, count);
+    }
+    schema->scores = disclosure->scores && schema->classes.count > 0;
+    schema->unit = 1;
+    *shape = (mt_shape){.trees = (uint32_t)(longest * mt_group_count(forest)),
+                        .node_bits = node_bits(forest, disclosure->pad_nodes),
+                        .depth = MT_MAX(MT_MAX(forest->depth, disclosure->pad_depth), 1U),
+                        .features = (uint32_t)schema->features,
+                        .outputs = (uint32_t)schema->outputs,
+                        .leaf_width = (uint32_t)forest->leaf_width,
+                        .key_bits = disclosure->key_bits != 0 ? disclosure->key_bits
+                                    : schema->float32         ? 32
+                                                              : 64,
+                        .classifier = schema->classes.count > 0,
+                        .scores = schema->scores,
+                        .source = disclosure->source,
+                        .targets = (uint32_t)schema->targets};
+    MT_TRY(mt_shape_check(shape));
+    return mt_shape_sums(shape) ? choose_unit(forest, shape->trees) : MT_OK;
+}
