@@ -8,7 +8,7 @@
 
 #include "mpc/cost.h"
 #include "mpc/party.h"
-#include "select/method.h"
+#include "select/access.h"
 
 /* A party's shares of the three positions behind one selection, by side. */
 typedef struct {

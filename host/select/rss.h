@@ -5,7 +5,7 @@
 #define MT_SELECT_RSS_H
 
 #include "mpc/products.h"
-#include "select/method.h"
+#include "select/access.h"
 
 /* The unused vectors of one size, in the first `count` lanes. */
 typedef struct {

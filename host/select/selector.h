@@ -1,4 +1,4 @@
-/* Oblivious selection: reading a shared table at shared addresses, in two levels. See method.h.
+/* Oblivious selection: reading a shared table at shared addresses, in two levels. See access.h.
  *
  * Each level uses up a unit vector that was made in advance for a random position. The parties open the shift
  * from that position to the address, which shows nothing, and then each scans its own components of the

@@ -1,11 +1,11 @@
-/* A shared table, laid out in blocks for one method of reading it. */
+/* A shared table, laid out in blocks for one way of reading it. */
 #ifndef MT_SELECT_TABLE_H
 #define MT_SELECT_TABLE_H
 
 #include "mpc/planes.h"
 #include "mpc/proof/table_picks.h"
 #include "mpc/tags.h"
-#include "select/method.h"
+#include "select/access.h"
 
 typedef struct {
     mt_cut cut;

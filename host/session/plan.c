@@ -17,7 +17,7 @@ bool mt_plan_is_valid(const mt_plan *plan, const mt_shape *shape) {
     for (unsigned table = 0; table < MT_TABLES; table++) {
         mt_table_use use = mt_use_of(&layout, table, 1);
         if (use.reads > 0 &&
-            !mt_method_is_valid(plan->route.methods[table], &use.shape, (mt_source)shape->source))
+            !mt_access_is_valid(plan->route.accesses[table], &use.shape, (mt_source)shape->source))
             return false;
     }
     return true;
@@ -56,7 +56,7 @@ mt_selector_settings mt_plan_selector(const mt_plan *plan, const mt_shape *shape
         mt_table_use use = mt_use_of(&layout, table, 1);
         if (use.reads == 0)
             continue;
-        mt_cut cut = mt_cut_of(plan->route.methods[table], &use.shape);
+        mt_cut cut = mt_cut_of(plan->route.accesses[table], &use.shape);
         mt_demand_add(&settings.per_row, &cut, use.reads * use.lanes);
         mt_places places = mt_places_for(&cut, plan->batch * use.lanes),
                   *of_size = &settings.dealt_places[cut.block_bits];

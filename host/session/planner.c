@@ -79,13 +79,13 @@ static bool may_use(const search *s, mt_source source) {
     return source == MT_SOURCE_RSS || (source == MT_SOURCE_DPF && s->may_deal);
 }
 
-static mt_method cheapest_method(const search *s, const mt_plan *plan, const mt_table_use *use) {
-    mt_method best = {0, 0};
+static mt_access cheapest_access(const search *s, const mt_plan *plan, const mt_table_use *use) {
+    mt_access best = {0, 0};
     double least = INFINITY;
     for (mt_source source = MT_SOURCE_DPF; source < MT_SOURCES; source++) {
         for (unsigned bits = 1; may_use(s, source) && bits <= mt_address_bits(&use->shape); bits++) {
-            mt_method method = {(uint8_t)source, (uint8_t)bits};
-            mt_cut cut = mt_cut_of(method, &use->shape);
+            mt_access access = {(uint8_t)source, (uint8_t)bits};
+            mt_cut cut = mt_cut_of(access, &use->shape);
             mt_cost setup = {0}, batch = {0};
             if (use->shape.owner == MT_MODEL_OWNER)
                 mt_table_cost(&setup, &cut);
@@ -96,7 +96,7 @@ static mt_method cheapest_method(const search *s, const mt_plan *plan, const mt_
             double seconds = fresh + total_seconds(&setup, &batch, plan, s->conditions);
             if (seconds < least) {
                 least = seconds;
-                best = method;
+                best = access;
             }
         }
     }
@@ -115,7 +115,7 @@ static void choose_route(const search *s, mt_plan *plan) {
     mt_layout layout = mt_layout_of(s->shape, plan->stride);
     for (unsigned table = 0; table < MT_TABLES; table++) {
         mt_table_use use = mt_use_of(&layout, table, usual_rows(plan, s->conditions));
-        plan->route.methods[table] = use.reads > 0 ? cheapest_method(s, plan, &use) : (mt_method){0, 0};
+        plan->route.accesses[table] = use.reads > 0 ? cheapest_access(s, plan, &use) : (mt_access){0, 0};
     }
     mt_plan rippling = *plan;
     rippling.route.ripple = 1;

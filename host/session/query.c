@@ -146,7 +146,7 @@ static mt_status release(batch *b, uint64_t *results, mt_planes result) {
 static mt_status run(batch *b, const mt_query_io *io) {
     mt_planes leaves, result;
     mt_table_shape features = mt_use_of(b->layout, MT_FEATURE_TABLE, b->queries).shape;
-    mt_cut cut = mt_cut_of(b->model->route.methods[MT_FEATURE_TABLE], &features);
+    mt_cut cut = mt_cut_of(b->model->route.accesses[MT_FEATURE_TABLE], &features);
     MT_TRY(mt_share_features(b->selector, &b->features, &cut, io->cells, io->float32));
     MT_TRY(walk(b, &leaves));
     MT_TRY(combine(b, &result, leaves));
@@ -203,7 +203,7 @@ void mt_query_cost(mt_cost *cost, const mt_layout *layout, const mt_route *route
         mt_table_use use = mt_use_of(layout, table, count);
         if (use.reads == 0)
             continue;
-        mt_cut cut = mt_cut_of(route->methods[table], &use.shape);
+        mt_cut cut = mt_cut_of(route->accesses[table], &use.shape);
         mt_table_use_cost(cost, &use, &cut);
         tagged |= mt_is_dealt(&cut);
     }

@@ -3,7 +3,7 @@
 #define MT_SESSION_ROUTE_H
 
 #include "model/shape.h"
-#include "select/method.h"
+#include "select/access.h"
 
 /* Tables by number. A step that can reach 2^b rows of the walk table reads just those, as table b. */
 enum { MT_FEATURE_TABLE = 0, MT_VALUE_TABLE = MT_MAX_INDEX_BITS + 1, MT_TABLES };
@@ -11,7 +11,7 @@ enum { MT_FEATURE_TABLE = 0, MT_VALUE_TABLE = MT_MAX_INDEX_BITS + 1, MT_TABLES }
 /* Goes on the wire as it is. */
 typedef struct {
     uint32_t ripple; /* see mt_greater */
-    mt_method methods[MT_TABLES];
+    mt_access accesses[MT_TABLES];
 } mt_route;
 
 /* The table that a step ends by reading. Steps count from 1. */

@@ -32,7 +32,7 @@ static mt_status lay_out(mt_shared_model *model, const mt_party *party, unsigned
     mt_table_use use = mt_use_of(&model->layout, table, 1);
     if (use.reads == 0)
         return MT_OK;
-    mt_cut cut = mt_cut_of(model->route.methods[table], &use.shape);
+    mt_cut cut = mt_cut_of(model->route.accesses[table], &use.shape);
     MT_TRY(mt_table_create(&model->memory, &model->tables[table], party, &cut));
     mt_table_lay_out(&model->tables[table], input, 0, cut.shape.groups);
     return MT_OK;
@@ -107,7 +107,7 @@ void mt_share_model_cost(mt_cost *cost, const mt_layout *layout, const mt_route 
         mt_table_use use = mt_use_of(layout, table, 1);
         if (use.reads == 0)
             continue;
-        mt_cut cut = mt_cut_of(route->methods[table], &use.shape);
+        mt_cut cut = mt_cut_of(route->accesses[table], &use.shape);
         mt_table_cost(cost, &cut);
         tagged |= mt_is_dealt(&cut);
     }
@@ -131,7 +131,7 @@ double mt_model_gpu_bytes(const mt_layout *layout, const mt_route *route, size_t
         mt_table_use use = mt_use_of(layout, table, batch);
         if (use.reads == 0)
             continue;
-        mt_cut cut = mt_cut_of(route->methods[table], &use.shape);
+        mt_cut cut = mt_cut_of(route->accesses[table], &use.shape);
         if (mt_is_large(&cut, use.lanes))
             bytes += mt_rows_bytes((double)use.shape.groups * (double)cut.blocks, mt_block_width(&cut),
                                    mt_is_dealt(&cut));

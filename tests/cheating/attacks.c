@@ -181,7 +181,7 @@ START_TEST(the_servers_refuse_a_plan_that_breaks_the_model_owners_setting) {
     trio honest = scene_cast(&s, 0);
     trio_expect_right(&honest);
     s.plan = honest.plan;
-    s.plan.route.methods[MT_VALUE_TABLE].source = _i == 0 ? MT_SOURCE_RSS : MT_SOURCE_VDPF;
+    s.plan.route.accesses[MT_VALUE_TABLE].source = _i == 0 ? MT_SOURCE_RSS : MT_SOURCE_VDPF;
     trio t = scene_cast(&s, 0);
     trio_run(&t);
     ck_assert(names_check(&t.outcome[MT_MODEL_OWNER], "plan") && names_check(&t.outcome[MT_HELPER], "plan"));

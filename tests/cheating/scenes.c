@@ -26,7 +26,7 @@ static mt_planes made_up_planes(mt_ledger *ledger, size_t count, size_t lanes, u
 
 static mt_status input_table(mt_selector *selector, mt_shared_table *table, mt_scope *scope) {
     mt_table_shape shape = {TABLE_GROUPS, TABLE_ROWS, TABLE_WIDTH, false, MT_MODEL_OWNER};
-    mt_cut cut = mt_cut_of((mt_method){MT_SOURCE_RSS, 2}, &shape);
+    mt_cut cut = mt_cut_of((mt_access){MT_SOURCE_RSS, 2}, &shape);
     size_t count = shape.groups * shape.rows;
     mt_rows rows = mt_take_input_rows(scope, selector->party, count, TABLE_WIDTH, false, MT_MODEL_OWNER);
     uint64_t seed = viewer == MT_MODEL_OWNER ? 0 : (uint64_t)secret;
@@ -64,7 +64,7 @@ static mt_status play_products(mt_selector *selector) {
 static mt_status play_sliced(mt_selector *selector) {
     MT_SCOPE(scope);
     mt_table_shape shape = {64, SLICED_ROWS, SLICED_WIDTH, true, MT_FEATURE_OWNER};
-    mt_cut cut = mt_cut_of((mt_method){MT_SOURCE_RSS, 1}, &shape);
+    mt_cut cut = mt_cut_of((mt_access){MT_SOURCE_RSS, 1}, &shape);
     mt_shared_table table = {0};
     MT_TRY(mt_table_create(&scope, &table, selector->party, &cut));
     uint64_t seed = viewer == MT_FEATURE_OWNER ? 0 : (uint64_t)secret;

@@ -27,10 +27,10 @@ static void force_route(mt_plan *plan, const mt_shape *shape, const forced_route
         mt_table_use use = mt_use_of(&layout, table, 1);
         if (use.reads == 0)
             continue;
-        mt_method *method = &plan->route.methods[table];
-        method->block_bits = (uint8_t)MT_MIN(forced->block_bits, mt_address_bits(&use.shape));
+        mt_access *access = &plan->route.accesses[table];
+        access->block_bits = (uint8_t)MT_MIN(forced->block_bits, mt_address_bits(&use.shape));
         if (shape->source == MT_SOURCE_AUTO)
-            method->source = forced->mixed && used++ % 2 == 0 ? MT_SOURCE_DPF : MT_SOURCE_RSS;
+            access->source = forced->mixed && used++ % 2 == 0 ? MT_SOURCE_DPF : MT_SOURCE_RSS;
     }
 }
 

@@ -46,22 +46,22 @@ END_TEST
 
 START_TEST(auto_deals_for_large_tables_only) {
     mt_plan plan = plan_for(&large_tree, 4000, false, 1e10);
-    ck_assert_uint_eq(plan.route.methods[19].source, MT_SOURCE_DPF);
-    ck_assert_uint_eq(plan.route.methods[MT_FEATURE_TABLE].source, MT_SOURCE_RSS);
-    ck_assert_uint_lt(plan.route.methods[19].block_bits, 19);
+    ck_assert_uint_eq(plan.route.accesses[19].source, MT_SOURCE_DPF);
+    ck_assert_uint_eq(plan.route.accesses[MT_FEATURE_TABLE].source, MT_SOURCE_RSS);
+    ck_assert_uint_lt(plan.route.accesses[19].block_bits, 19);
 }
 END_TEST
 
 START_TEST(plans_out_of_range_are_invalid) {
     mt_plan plan = plan_for(&mnist, 100, false, 1e9);
     uint32_t *numbers[] = {&plan.stride, &plan.batch, &plan.tracks};
-    mt_method *method = &plan.route.methods[MT_VALUE_TABLE];
+    mt_access *access = &plan.route.accesses[MT_VALUE_TABLE];
     if (_i < 6)
         *numbers[_i / 2] = _i % 2 ? MT_MAX_BATCH + 1 : 0;
     else if (_i < 8)
-        method->block_bits = _i % 2 ? 13 : 0;
+        access->block_bits = _i % 2 ? 13 : 0;
     else
-        method->source = _i % 2 ? MT_SOURCES : MT_SOURCE_AUTO;
+        access->source = _i % 2 ? MT_SOURCES : MT_SOURCE_AUTO;
     ck_assert(!mt_plan_is_valid(&plan, &mnist));
 }
 END_TEST

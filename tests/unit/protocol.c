@@ -174,9 +174,9 @@ static mt_status select_every_address(mt_selector *selector) {
 }
 
 START_TEST(every_address_is_read_right_at_every_shift) {
-    mt_method method = {(uint8_t)(MT_SOURCE_DPF + _i / 4), (uint8_t)(1 + _i % 4)};
-    small_cut = mt_cut_of(method, &(mt_table_shape){1, SMALL_ROWS, SMALL_WIDTH, false, MT_MODEL_OWNER});
-    trio t = {.play = select_every_address, .rows = SELECTING_LANES, .disclosure = {.source = method.source}};
+    mt_access access = {(uint8_t)(MT_SOURCE_DPF + _i / 4), (uint8_t)(1 + _i % 4)};
+    small_cut = mt_cut_of(access, &(mt_table_shape){1, SMALL_ROWS, SMALL_WIDTH, false, MT_MODEL_OWNER});
+    trio t = {.play = select_every_address, .rows = SELECTING_LANES, .disclosure = {.source = access.source}};
     mt_demand_add(&t.demand, &small_cut, SELECTING_LANES);
     trio_expect_right(&t);
     trio_free(&t);

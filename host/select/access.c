@@ -1,23 +1,23 @@
-#include "select/method.h"
+#include "select/access.h"
 
 const char *const mt_source_names[MT_SOURCES] = {"auto", "dpf", "vdpf", "rss"};
 
-bool mt_method_is_valid(mt_method method, const mt_table_shape *shape, mt_source allowed) {
-    if (method.block_bits < 1 || method.block_bits > mt_address_bits(shape))
+bool mt_access_is_valid(mt_access access, const mt_table_shape *shape, mt_source allowed) {
+    if (access.block_bits < 1 || access.block_bits > mt_address_bits(shape))
         return false;
     if (allowed == MT_SOURCE_AUTO)
-        return method.source == MT_SOURCE_RSS || method.source == MT_SOURCE_DPF;
-    return method.source == allowed;
+        return access.source == MT_SOURCE_RSS || access.source == MT_SOURCE_DPF;
+    return access.source == allowed;
 }
 
-mt_cut mt_cut_of(mt_method method, const mt_table_shape *shape) {
-    size_t positions = (size_t)1 << method.block_bits;
-    bool sliced = method.source == MT_SOURCE_RSS && shape->interleaved && shape->groups % 64 == 0 &&
+mt_cut mt_cut_of(mt_access access, const mt_table_shape *shape) {
+    size_t positions = (size_t)1 << access.block_bits;
+    bool sliced = access.source == MT_SOURCE_RSS && shape->interleaved && shape->groups % 64 == 0 &&
                   shape->rows * shape->width <= MT_LARGEST_SLICED_TABLE;
     return (mt_cut){.shape = *shape,
-                    .source = (mt_source)method.source,
-                    .block_bits = method.block_bits,
-                    .row_bits = mt_address_bits(shape) - method.block_bits,
+                    .source = (mt_source)access.source,
+                    .block_bits = access.block_bits,
+                    .row_bits = mt_address_bits(shape) - access.block_bits,
                     .sliced = sliced,
                     .blocks = MT_MIN(shape->rows, positions),
                     .per_block = mt_ceil_div(shape->rows, positions)};

@@ -3,8 +3,8 @@
  * The low bits of an address name one of A = 2^block_bits blocks, and the high bits a row in that block. The
  * first level of a selection takes the block, and the second the row. A row of w bits among m then costs about
  * A + w * m / A + w bits with `rss`, where one level would cost m + w. */
-#ifndef MT_SELECT_METHOD_H
-#define MT_SELECT_METHOD_H
+#ifndef MT_SELECT_ACCESS_H
+#define MT_SELECT_ACCESS_H
 
 #include "kernels/engine.h"
 #include "kernels/estimate.h"
@@ -17,7 +17,7 @@ extern const char *const mt_source_names[MT_SOURCES];
 /* Goes on the wire as it is. */
 typedef struct {
     uint8_t source, block_bits;
-} mt_method;
+} mt_access;
 
 /* `groups` tables of equal shape, each read by equally many lanes. */
 typedef struct {
@@ -38,10 +38,10 @@ typedef struct {
     size_t blocks, per_block; /* in one group. Row r is row r >> block_bits of block r % A */
 } mt_cut;
 
-/* Whether a peer's method fits the table, and the source that the model owner allows. */
-bool mt_method_is_valid(mt_method method, const mt_table_shape *shape, mt_source allowed);
+/* Whether a peer's access fits the table, and the source that the model owner allows. */
+bool mt_access_is_valid(mt_access access, const mt_table_shape *shape, mt_source allowed);
 
-mt_cut mt_cut_of(mt_method method, const mt_table_shape *shape);
+mt_cut mt_cut_of(mt_access access, const mt_table_shape *shape);
 
 static inline bool mt_is_dealt(const mt_cut *cut) {
     return cut->source != MT_SOURCE_RSS;
