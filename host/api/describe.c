@@ -49,8 +49,8 @@ static void write_what_was_read(mt_buffer *out, const mt_forest *forest) {
     bool classifier = schema->classes.count > 0;
     mt_buffer_printf(out, "Read\n  format     %s\n", forest->format);
     mt_buffer_printf(out, "  trees      %zu\n", mt_tree_count(forest));
-    mt_buffer_printf(out, "  nodes      %zu in the largest tree\n", forest->most_nodes);
-    mt_buffer_printf(out, "  depth      %u\n", forest->depth);
+    mt_buffer_printf(out, "  nodes      %zu in the largest tree\n", forest->size.nodes);
+    mt_buffer_printf(out, "  depth      %u\n", forest->size.depth);
     mt_buffer_printf(out, "  features   %zu, %s, %s\n", schema->features,
                      schema->float32 ? "float32" : "float64",
                      schema->feature_names.count > 0 ? "by name" : "by position");

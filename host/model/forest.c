@@ -62,35 +62,6 @@ mt_status mt_tree_set_leaf(const mt_forest *forest, mt_tree *tree, size_t node, 
     return MT_OK;
 }
 
-/* Cells up to `high`, and above the stretch before, go to `target`. */
-typedef struct {
-    double high;
-    int32_t target;
-} stretch;
-
-/* Makes `node` search two or more stretches. A missing cell ends up in stretch `missing`. */
-static mt_status search(mt_tree *tree, size_t node, uint32_t feature, const stretch *stretches, size_t count,
-                        size_t missing) {
-    size_t half = count / 2, starts[] = {0, half}, counts[] = {half, count - half};
-    int32_t children[2];
-    for (int side = 0; side < 2; side++) {
-        children[side] = counts[side] == 1 ? stretches[starts[side]].target : (int32_t)mt_node_count(tree);
-        if (counts[side] == 1)
-            continue;
-        if (mt_node_count(tree) >= MT_MAX_NODES)
-            return MT_FAIL(MT_BAD_INPUT,
-                           "over the limit of %d nodes, once sets of categories are written as tests",
-                           MT_MAX_NODES);
-        mt_buffer_extend(&tree->nodes, sizeof(mt_node));
-        MT_TRY(mt_buffer_status(&tree->nodes));
-        MT_TRY(search(tree, (size_t)children[side], feature, stretches + starts[side], counts[side],
-                      missing - starts[side]));
-    }
-    *mt_node_at(tree, node) =
-        (mt_node){children[0], children[1], {feature}, missing < half, stretches[half - 1].high};
-    return MT_OK;
-}
-
 static int by_low_end(const void *a, const void *b) {
     double x = ((const mt_range *)a)->low, y = ((const mt_range *)b)->low;
     return (x > y) - (x < y);
@@ -106,36 +77,56 @@ static mt_status check_split(const mt_forest *forest, size_t nodes, const mt_spl
     return MT_OK;
 }
 
+/* The ends of sorted ranges, with those that touch joined: just below each one's start, and at its end. Nothing
+ * is below minus infinity, so a range from there has no bound at its start. Returns how many there are. */
+static size_t find_bounds(double *bounds, const mt_range *ranges, size_t count) {
+    size_t found = 0;
+    for (size_t i = 0; i < count; i++) {
+        double below = nextafter(ranges[i].low, -INFINITY);
+        if (found > 0 && below <= bounds[found - 1]) {
+            bounds[found - 1] = fmax(bounds[found - 1], ranges[i].high);
+            continue;
+        }
+        if (ranges[i].low > -INFINITY)
+            bounds[found++] = below;
+        bounds[found++] = ranges[i].high;
+    }
+    /* No cell is above infinity. A test that sends all cells one way still needs a bound, for a missing one. */
+    if (found > 1 && bounds[found - 1] == INFINITY)
+        found--;
+    if (found == 0)
+        bounds[found++] = INFINITY;
+    return found;
+}
+
 mt_status mt_tree_set_ranges(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes,
                              const mt_split *split, mt_range *ranges, size_t count) {
-    MT_TRY(check_split(forest, nodes, split));
     MT_SCOPE(scope);
-    stretch *stretches = mt_take(&scope, 2 * count + 2, sizeof *stretches);
+    double *bounds = mt_take(&scope, 2 * count + 1, sizeof *bounds);
     MT_TRY(mt_scope_status(&scope));
     for (size_t i = 0; i < count; i++)
         if (isnan(ranges[i].low) || isnan(ranges[i].high))
             return MT_FAIL(MT_BAD_INPUT, "a threshold or a category is not a number");
     if (count > 1)
         qsort(ranges, count, sizeof *ranges, by_low_end);
-    int32_t left = (int32_t)split->left, right = (int32_t)split->right;
-    size_t used = 0;
-    for (size_t i = 0; i < count; i++) {
-        double below = nextafter(ranges[i].low, -INFINITY);
-        if (used > 0 && below <= stretches[used - 1].high) {
-            stretches[used - 1].high = fmax(stretches[used - 1].high, ranges[i].high);
-            continue;
-        }
-        if (ranges[i].low > -INFINITY)
-            stretches[used++] = (stretch){below, right};
-        stretches[used++] = (stretch){ranges[i].high, left};
-    }
-    /* If no cell goes left, an empty stretch at the top still gives a missing one its way there. */
-    if (used == 0 || used == 1 || stretches[used - 1].high < INFINITY)
-        stretches[used++] = (stretch){INFINITY, right};
-    if (used == 1)
-        stretches[used++] = (stretch){INFINITY, left};
-    size_t missing = stretches[0].target == (split->missing_left ? left : right) ? 0 : 1;
-    return search(tree, node, (uint32_t)split->feature, stretches, used, missing);
+    size_t found = find_bounds(bounds, ranges, count), first = tree->bounds.size / sizeof *bounds;
+    /* A test sends the lowest cells left. If no range has them, the children change places. */
+    mt_split turned = {.feature = split->feature,
+                       .left = split->right,
+                       .right = split->left,
+                       .missing_left = !split->missing_left};
+    bool has_lowest = count > 0 && ranges[0].low == -INFINITY;
+    MT_TRY(mt_tree_set_test(forest, tree, node, nodes, has_lowest ? split : &turned, bounds[0]));
+    if (found == 1)
+        return MT_OK;
+    if (first + found > INT32_MAX)
+        return MT_FAIL(MT_BAD_INPUT, "its tree's sets have over the limit of %d bounds", INT32_MAX);
+    mt_node *test = mt_node_at(tree, node);
+    test->is_set = true;
+    test->set.first = (uint32_t)first;
+    test->set.count = (uint32_t)found;
+    mt_buffer_append(&tree->bounds, bounds, found * sizeof *bounds);
+    return mt_buffer_status(&tree->bounds);
 }
 
 mt_status mt_tree_set_test(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes,
@@ -143,11 +134,11 @@ mt_status mt_tree_set_test(const mt_forest *forest, mt_tree *tree, size_t node, 
     MT_TRY(check_split(forest, nodes, split));
     if (isnan(threshold))
         return MT_FAIL(MT_BAD_INPUT, "the threshold is not a number");
-    *mt_node_at(tree, node) = (mt_node){(int32_t)split->left,
-                                        (int32_t)split->right,
-                                        {(uint32_t)split->feature},
-                                        split->missing_left,
-                                        threshold};
+    *mt_node_at(tree, node) = (mt_node){.left = (int32_t)split->left,
+                                        .right = (int32_t)split->right,
+                                        .feature = (uint32_t)split->feature,
+                                        .missing_left = split->missing_left,
+                                        .threshold = threshold};
     return MT_OK;
 }
 
@@ -173,33 +164,44 @@ static mt_status measure(const mt_tree *tree, uint16_t *heights, size_t index, u
     return MT_OK;
 }
 
-static mt_status finish_tree(mt_forest *forest, mt_tree *tree) {
+mt_status mt_order_nodes(mt_buffer *nodes) {
     MT_SCOPE(scope);
     MT_BUFFER(ordered);
-    size_t count = mt_node_count(tree), reached = 1;
-    uint16_t *heights = mt_take(&scope, count, sizeof *heights);
+    const mt_node *given = (const mt_node *)nodes->data;
+    size_t count = nodes->size / sizeof *given, reached = 1;
     int32_t *places = mt_take(&scope, count, sizeof *places);
     mt_node *queue = mt_buffer_extend(&ordered, count * sizeof *queue);
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(mt_buffer_status(&ordered));
-    MT_TRY(measure(tree, heights, 0, 0));
-    queue[0] = *mt_node_at(tree, 0);
+    queue[0] = given[0];
     for (size_t next = 0; next < reached; next++) {
         for (int side = 0; side < 2 && queue[next].left != MT_LEAF; side++) {
             int32_t *child = side ? &queue[next].right : &queue[next].left;
             if (places[*child] == 0) {
                 places[*child] = (int32_t)reached;
-                queue[reached++] = *mt_node_at(tree, (size_t)*child);
+                queue[reached++] = given[*child];
             }
             *child = places[*child];
         }
     }
     ordered.size = reached * sizeof *queue;
-    mt_buffer unordered = tree->nodes;
-    tree->nodes = ordered;
+    mt_buffer unordered = *nodes;
+    *nodes = ordered;
     ordered = unordered;
-    forest->depth = MT_MAX(forest->depth, heights[0] - 1U);
-    forest->most_nodes = MT_MAX(forest->most_nodes, reached);
+    return MT_OK;
+}
+
+static mt_status finish_tree(mt_forest *forest, mt_tree *tree) {
+    MT_SCOPE(scope);
+    uint16_t *heights = mt_take(&scope, mt_node_count(tree), sizeof *heights);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(measure(tree, heights, 0, 0));
+    MT_TRY(mt_order_nodes(&tree->nodes));
+    mt_tree_size own = {.nodes = mt_node_count(tree), .depth = heights[0] - 1U};
+    for (size_t n = 0; n < own.nodes; n++)
+        own.leaves += mt_node_at(tree, n)->left == MT_LEAF;
+    own.tests = own.nodes - own.leaves;
+    forest->size = mt_larger_size(forest->size, own);
     return MT_OK;
 }
 
@@ -218,6 +220,7 @@ void mt_forest_free_trees(mt_forest *forest) {
     for (size_t i = 0; i < mt_tree_count(forest); i++) {
         mt_buffer_free(&mt_tree_at(forest, i)->nodes);
         mt_buffer_free(&mt_tree_at(forest, i)->values);
+        mt_buffer_free(&mt_tree_at(forest, i)->bounds);
     }
     mt_buffer_free(&forest->trees);
 }
@@ -228,6 +231,18 @@ void mt_forest_free(mt_forest *forest) {
     mt_scope_end(&forest->schema.memory);
 }
 
+size_t mt_bounds_below(mt_bounds bounds, double cell) {
+    size_t below = 0, not_below = bounds.count;
+    while (below < not_below) {
+        size_t middle = (below + not_below) / 2;
+        if (bounds.values[middle] < cell)
+            below = middle + 1;
+        else
+            not_below = middle;
+    }
+    return below;
+}
+
 void mt_forest_predict(const mt_forest *forest, double *answer, double *sums, const double *row) {
     memset(sums, 0, forest->schema.outputs * sizeof *sums);
     for (size_t t = 0; t < mt_tree_count(forest); t++) {
@@ -235,7 +250,8 @@ void mt_forest_predict(const mt_forest *forest, double *answer, double *sums, co
         const mt_node *node = mt_node_at(tree, 0);
         while (node->left != MT_LEAF) {
             double cell = forest->schema.float32 ? (float)row[node->feature] : row[node->feature];
-            bool left = isnan(cell) ? node->missing_left : cell <= node->threshold;
+            bool left =
+                isnan(cell) ? node->missing_left : mt_bounds_below(mt_bounds_of(tree, node), cell) % 2 == 0;
             node = mt_node_at(tree, (size_t)(left ? node->left : node->right));
         }
         for (size_t i = 0; i < forest->leaf_width; i++)

@@ -1,5 +1,7 @@
-/* The one plain form that every importer yields: graphs of tests `cell <= threshold`, whose leaves are added
- * up. */
+/* The one plain form that every importer yields: graphs of tests, whose leaves are added up.
+ *
+ * A test has one or more rising *bounds*, and a cell goes right if an odd number of them is below it. One bound
+ * is a threshold. Several are a set of ranges, such as of categories. */
 #ifndef MT_MODEL_FOREST_H
 #define MT_MODEL_FOREST_H
 
@@ -13,15 +15,33 @@ typedef struct {
         uint32_t feature;
         uint32_t leaf; /* its number among the tree's leaves */
     };
-    bool missing_left;
-    double threshold;
+    bool missing_left, is_set;
+    union {
+        double threshold;
+        struct {
+            uint32_t first, count; /* among the tree's bounds */
+        } set;
+    };
 } mt_node;
 
 typedef struct {
     mt_buffer nodes;  /* of mt_node. Node 0 is the root, and nodes may share children */
     mt_buffer values; /* of double, `leaf_width` to a leaf */
+    mt_buffer bounds; /* of double, for its sets */
     size_t output;    /* the first output that its leaves add to */
 } mt_tree;
+
+typedef struct {
+    size_t nodes, tests, leaves;
+    unsigned depth;
+} mt_tree_size;
+
+static inline mt_tree_size mt_larger_size(mt_tree_size a, mt_tree_size b) {
+    return (mt_tree_size){.nodes = MT_MAX(a.nodes, b.nodes),
+                          .tests = MT_MAX(a.tests, b.tests),
+                          .leaves = MT_MAX(a.leaves, b.leaves),
+                          .depth = MT_MAX(a.depth, b.depth)};
+}
 
 typedef struct {
     const char *format;
@@ -31,9 +51,7 @@ typedef struct {
     double divisor;
     mt_buffer trees;    /* of mt_tree */
     mt_buffer warnings; /* a line for each thing that the file leaves in doubt */
-    /* Set by mt_forest_finish. */
-    unsigned depth;
-    size_t most_nodes;
+    mt_tree_size size;  /* the largest of each, with a set as one test. Set by mt_forest_finish */
 } mt_forest;
 
 static inline size_t mt_tree_count(const mt_forest *forest) {
@@ -57,6 +75,24 @@ static inline mt_node *mt_node_at(const mt_tree *tree, size_t index) {
     return (mt_node *)tree->nodes.data + index;
 }
 
+static inline bool mt_has_sets(const mt_tree *tree) {
+    return tree->bounds.size > 0;
+}
+
+typedef struct {
+    const double *values;
+    size_t count;
+} mt_bounds;
+
+static inline mt_bounds mt_bounds_of(const mt_tree *tree, const mt_node *test) {
+    if (!test->is_set)
+        return (mt_bounds){&test->threshold, 1};
+    return (mt_bounds){(const double *)tree->bounds.data + test->set.first, test->set.count};
+}
+
+/* How many of the bounds are less than `cell`. */
+size_t mt_bounds_below(mt_bounds bounds, double cell);
+
 static inline double *mt_leaf_values(const mt_forest *forest, const mt_tree *tree, const mt_node *leaf) {
     return (double *)tree->values.data + leaf->leaf * forest->leaf_width;
 }
@@ -79,9 +115,8 @@ typedef struct {
     double low, high;
 } mt_range;
 
-/* Makes `node` send cells in `ranges` left, and all others right, by a balanced search that shares the two
- * children. The ranges may come in any order, and are overwritten. `nodes` is how many nodes the file gave the
- * tree. */
+/* Makes `node` send cells in `ranges` to the split's left child, and all others to its right one. The ranges
+ * may come in any order, and are overwritten. `nodes` is how many nodes the file gave the tree. */
 MT_CHECKED mt_status mt_tree_set_ranges(const mt_forest *forest, mt_tree *tree, size_t node, size_t nodes,
                                         const mt_split *split, mt_range *ranges, size_t count);
 /* The same for the one range up to `threshold`. */
@@ -90,6 +125,8 @@ MT_CHECKED mt_status mt_tree_set_test(const mt_forest *forest, mt_tree *tree, si
 
 /* Refuses cycles, drops unreachable nodes, and orders the rest by their distance from the root. */
 MT_CHECKED mt_status mt_forest_finish(mt_forest *forest);
+/* That ordering alone, for a buffer of mt_node without a cycle. */
+MT_CHECKED mt_status mt_order_nodes(mt_buffer *nodes);
 /* The first leaves the schema. */
 void mt_forest_free_trees(mt_forest *forest);
 void mt_forest_free(mt_forest *forest);

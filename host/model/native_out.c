@@ -20,6 +20,30 @@ static void write_numbers(mt_buffer *out, const char *before, const double *valu
     mt_buffer_printf(out, "]");
 }
 
+/* Cells go left up to the first bound, and from just above each odd one to the next. */
+static void write_ranges(mt_buffer *out, mt_bounds bounds) {
+    for (size_t i = 0; i <= bounds.count; i += 2) {
+        mt_buffer_printf(out, i == 0 ? "[" : ",");
+        write_number(out, i == 0 ? -INFINITY : nextafter(bounds.values[i - 1], INFINITY));
+        mt_buffer_printf(out, ",");
+        write_number(out, i < bounds.count ? bounds.values[i] : INFINITY);
+    }
+    mt_buffer_printf(out, "]");
+}
+
+static void write_sets(mt_buffer *out, const mt_tree *tree) {
+    mt_buffer_printf(out, ",\"left_ranges\":[");
+    for (size_t n = 0; n < mt_node_count(tree); n++) {
+        const mt_node *node = mt_node_at(tree, n);
+        mt_buffer_append(out, ",", n > 0);
+        if (node->is_set)
+            write_ranges(out, mt_bounds_of(tree, node));
+        else
+            mt_buffer_printf(out, "null");
+    }
+    mt_buffer_printf(out, "]");
+}
+
 static void write_tree(mt_buffer *out, const mt_forest *forest, const mt_tree *tree) {
     static const char *const keys[] = {"left", "right", "feature", "threshold", "missing_left"};
     mt_buffer_printf(out, "{\"output\":%zu", tree->output);
@@ -28,12 +52,15 @@ static void write_tree(mt_buffer *out, const mt_forest *forest, const mt_tree *t
         for (size_t n = 0; n < mt_node_count(tree); n++) {
             const mt_node *node = mt_node_at(tree, n);
             double feature = node->left == MT_LEAF ? 0 : node->feature;
-            double fields[] = {node->left, node->right, feature, node->threshold, node->missing_left};
+            double threshold = node->is_set ? 0 : node->threshold;
+            double fields[] = {node->left, node->right, feature, threshold, node->missing_left};
             mt_buffer_append(out, ",", n > 0);
             write_number(out, fields[key]);
         }
         mt_buffer_printf(out, "]");
     }
+    if (mt_has_sets(tree))
+        write_sets(out, tree);
     mt_buffer_printf(out, ",\"value\":[");
     for (size_t n = 0; n < mt_node_count(tree); n++) {
         const mt_node *node = mt_node_at(tree, n);

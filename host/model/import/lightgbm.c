@@ -66,10 +66,12 @@ static mt_status read_set(mt_forest *forest, mt_tree *tree, const arrays *a, siz
         return MT_FAIL(MT_BAD_INPUT, "cat_boundaries is out of order");
     MT_BUFFER(ranges);
     for (size_t code = 0; code < 32 * (size_t)(bounds[1] - bounds[0]); code++) {
+        double word = a->set_words[(size_t)bounds[0] + code / 32];
+        if (!(word >= 1) || ((uint64_t)MT_MIN(word, UINT32_MAX) >> code % 32 & 1) == 0)
+            continue;
         mt_range range = mt_category_range((double)code);
         range.low = code == 0 ? nextafter(-1, 0) : range.low;
-        if ((uint64_t)fmin(fmax(a->set_words[(size_t)bounds[0] + code / 32], 0), UINT32_MAX) >> code % 32 & 1)
-            mt_buffer_append(&ranges, &range, sizeof range);
+        mt_buffer_append(&ranges, &range, sizeof range);
     }
     MT_TRY(mt_buffer_status(&ranges));
     return mt_tree_set_ranges(forest, tree, node, a->nodes, split, (mt_range *)ranges.data,

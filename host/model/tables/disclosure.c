@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "model/tables/expanded.h"
+
 static double largest_sum(const mt_forest *forest) {
     double bound = 0;
     for (size_t i = 0; i < forest->schema.outputs; i++)
@@ -40,26 +42,30 @@ static mt_status choose_unit(mt_forest *forest, size_t trees) {
 
 /* Each of the two tables has half the announced nodes in rows. Where nodes share children there are more tests
  * than leaves, and the tests set the count. */
-static unsigned node_bits(const mt_forest *forest, size_t pad_nodes) {
-    size_t most_of_a_kind = 2;
-    for (size_t t = 0; t < mt_tree_count(forest); t++) {
-        const mt_tree *tree = mt_tree_at(forest, t);
-        size_t leaves = 0;
-        for (size_t n = 0; n < mt_node_count(tree); n++)
-            leaves += mt_node_at(tree, n)->left == MT_LEAF;
-        most_of_a_kind = MT_MAX(most_of_a_kind, MT_MAX(leaves, mt_node_count(tree) - leaves));
-    }
+static unsigned node_bits(const mt_tree_size *size, size_t pad_nodes) {
+    size_t most_of_a_kind = MT_MAX(MT_MAX(size->tests, size->leaves), (size_t)2);
     return mt_ceil_log2(MT_MAX(2 * most_of_a_kind, pad_nodes));
+}
+
+static mt_status check_size(const mt_tree_size *size, const mt_disclosure *disclosure) {
+    if (size->nodes > MT_MAX_NODES || size->depth > MT_MAX_DEPTH)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "over the limit of %d nodes or depth %d, once sets of categories are written as tests",
+                       MT_MAX_NODES, MT_MAX_DEPTH);
+    if (disclosure->pad_depth != 0 && disclosure->pad_depth < size->depth)
+        return MT_FAIL(MT_BAD_INPUT, "--pad-depth %u is less than the model's depth, %u", disclosure->pad_depth,
+                       size->depth);
+    if (disclosure->pad_nodes != 0 && disclosure->pad_nodes < size->nodes)
+        return MT_FAIL(MT_BAD_INPUT, "--pad-nodes %zu is less than the model's %zu nodes",
+                       disclosure->pad_nodes, size->nodes);
+    return MT_OK;
 }
 
 mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *disclosure) {
     mt_schema *schema = &forest->schema;
-    if (disclosure->pad_depth != 0 && disclosure->pad_depth < forest->depth)
-        return MT_FAIL(MT_BAD_INPUT, "--pad-depth %u is less than the model's depth, %u", disclosure->pad_depth,
-                       forest->depth);
-    if (disclosure->pad_nodes != 0 && disclosure->pad_nodes < forest->most_nodes)
-        return MT_FAIL(MT_BAD_INPUT, "--pad-nodes %zu is less than the model's %zu nodes",
-                       disclosure->pad_nodes, forest->most_nodes);
+    mt_tree_size expanded;
+    MT_TRY(mt_measure_expanded(&expanded, forest));
+    MT_TRY(check_size(&expanded, disclosure));
     MT_SCOPE(scope);
     size_t *in_group = mt_take(&scope, mt_group_count(forest), sizeof *in_group), longest = 0;
     MT_TRY(mt_scope_status(&scope));
@@ -70,8 +76,8 @@ mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *d
     schema->scores = disclosure->scores && schema->classes.count > 0;
     schema->unit = 1;
     *shape = (mt_shape){.trees = (uint32_t)(longest * mt_group_count(forest)),
-                        .node_bits = node_bits(forest, disclosure->pad_nodes),
-                        .depth = MT_MAX(MT_MAX(forest->depth, disclosure->pad_depth), 1U),
+                        .node_bits = node_bits(&expanded, disclosure->pad_nodes),
+                        .depth = MT_MAX(MT_MAX(expanded.depth, disclosure->pad_depth), 1U),
                         .features = (uint32_t)schema->features,
                         .outputs = (uint32_t)schema->outputs,
                         .leaf_width = (uint32_t)forest->leaf_width,

@@ -4,6 +4,7 @@
 
 #include "model/answers.h"
 #include "model/keys.h"
+#include "model/tables/expanded.h"
 
 typedef struct {
     mt_padded_forest *padded;
@@ -94,6 +95,14 @@ static mt_status write_tree(const padding *p, size_t place, const mt_tree *tree)
     return MT_OK;
 }
 
+static mt_status write_expanded(const padding *p, size_t place, const mt_tree *tree) {
+    if (!mt_has_sets(tree))
+        return write_tree(p, place, tree);
+    MT_BUFFER(nodes);
+    MT_TRY(mt_expand_tree(&nodes, tree));
+    return write_tree(p, place, &(mt_tree){.nodes = nodes, .values = tree->values});
+}
+
 /* Each group's first tree carries the base, in every row. A tree that only pads a group has zeros in every
  * row. */
 static void add_base(const padding *p) {
@@ -126,7 +135,7 @@ mt_status mt_pad_forest(mt_padded_forest *padded, const mt_forest *forest, const
     mt_wipe(padded->values, value_words * sizeof *padded->values);
     for (size_t t = 0; t < mt_tree_count(forest); t++) {
         const mt_tree *tree = mt_tree_at(forest, t);
-        MT_TRY(write_tree(&p, in_group[tree->output]++ * groups + tree->output, tree));
+        MT_TRY(write_expanded(&p, in_group[tree->output]++ * groups + tree->output, tree));
     }
     if (mt_shape_sums(shape))
         add_base(&p);

@@ -131,11 +131,16 @@ def _read_tree(document: Document) -> Tree:
         np.array(document["missing_left"], dtype=bool),
         value,
         document["output"],
+        {
+            node: list(zip(ends[::2], ends[1::2], strict=True))
+            for node, ends in enumerate(document.get("left_ranges", []))
+            if ends is not None
+        },
     )
 
 
 def from_library_text(text: bytes) -> Forest:
-    """Reads what mostree_model_to_native writes: every member is there, and every test is a threshold."""
+    """Reads what mostree_model_to_native writes: every member is there, and every set is given as ranges."""
     document = json.loads(text)
     categories = document["category_names"] or [[] for _ in range(document["n_features"])]
     return Forest(

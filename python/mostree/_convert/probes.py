@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -26,11 +27,36 @@ class _Bounds:
     missing: bool = True
 
 
+def _with_thresholds_only(tree: Tree) -> Tree:
+    """Each set becomes a search among the ends of its ranges, so that every end is a test to try."""
+    if not tree.ranges:
+        return tree
+    fields = (tree.left, tree.right, tree.feature, tree.threshold, tree.missing_left)
+    nodes = [list(node) for node in zip(*(field.tolist() for field in fields), strict=True)]
+
+    def search(test: list[Any], bounds: list[float], first: int, end: int) -> list[Any]:
+        """Stretch s ends at bounds[s]. The even ones go left, and a missing cell goes with stretch 0 or 1."""
+        middle = (first + end) // 2
+        children = []
+        for low, high in ((first, middle), (middle, end)):
+            if high - low > 1:
+                nodes.append(search(test, bounds, low, high))
+            children.append(len(nodes) - 1 if high - low > 1 else test[low % 2])
+        return [*children, test[2], bounds[middle - 1], (0 if test[4] else 1) < middle]
+
+    for node, ranges in tree.ranges.items():
+        ends = [end for low, high in ranges for end in (math.nextafter(low, -math.inf), high)]
+        bounds = [end for end in ends[1:] if end < math.inf]
+        nodes[node] = search(nodes[node], bounds, 0, len(bounds) + 1)
+    left, right, feature, threshold, missing_left = map(np.array, zip(*nodes, strict=True))
+    return Tree(left, right, feature, threshold, missing_left, tree.value)
+
+
 class Prober:
-    """`forest` has only thresholds. `columns` are the estimator's."""
+    """`forest` is as the library writes it. `columns` are the estimator's."""
 
     def __init__(self, forest: Forest, columns: list[Column]) -> None:
-        self._forest = forest
+        self._forest = replace(forest, trees=[_with_thresholds_only(tree) for tree in forest.trees])
         self._columns = columns
         # The rows are no secret, and a fixed seed makes a refusal repeatable.
         self._random = np.random.default_rng(0)
