@@ -40,6 +40,12 @@ static inline bool mt_shape_opens_label(const mt_shape *shape) {
     return shape->classifier && !shape->scores;
 }
 
+/* Then a label is 1 if its sum is above zero. The leaves hold one unit less, so that the top bit alone tells.
+ */
+static inline bool mt_shape_opens_sign(const mt_shape *shape) {
+    return mt_shape_opens_label(shape) && shape->outputs == mt_shape_targets(shape);
+}
+
 /* Words opened for each query. */
 static inline size_t mt_shape_result_words(const mt_shape *shape) {
     return mt_shape_opens_label(shape) ? mt_shape_targets(shape) : shape->outputs;

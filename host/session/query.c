@@ -94,15 +94,16 @@ static size_t trees_in_a_sum(const mt_shape *shape) {
     return shape->trees / (shape->outputs / shape->leaf_width);
 }
 
-/* A single score competes with a run of zeros before it, so that its sign decides. */
 static mt_status find_label(batch *b, mt_planes *label, mt_planes sums) {
     const mt_shape *shape = &b->layout->shape;
-    size_t labels = mt_shape_targets(shape) * b->queries;
-    mt_planes scores = mt_take_planes(b->memory, MT_SUM_BITS, mt_shape_rivals(shape) * labels);
-    *label = mt_take_planes(b->memory, mt_shape_label_bits(shape), labels);
+    if (mt_shape_opens_sign(shape)) {
+        *label = mt_plane(sums, MT_SUM_BITS - 1);
+        mt_planes_negate(*label, b->party);
+        return MT_OK;
+    }
+    *label = mt_take_planes(b->memory, mt_shape_label_bits(shape), mt_shape_targets(shape) * b->queries);
     MT_TRY(mt_scope_status(b->memory));
-    mt_copy_lanes(scores, scores.lanes - sums.lanes, sums, 0, sums.lanes);
-    return mt_largest(b->ledger, *label, scores);
+    return mt_largest(b->ledger, *label, sums);
 }
 
 /* Adds each query's leaves, and finds the largest class if only that is to be opened. */
@@ -191,7 +192,7 @@ static void add_circuits_cost(mt_cost *cost, const mt_layout *layout, const mt_r
     if (!mt_shape_sums(shape))
         return;
     mt_sum_cost(cost, trees_in_a_sum(shape), lanes / trees_in_a_sum(shape), shape->leaf_width);
-    if (mt_shape_opens_label(shape))
+    if (mt_shape_opens_label(shape) && !mt_shape_opens_sign(shape))
         mt_largest_cost(cost, mt_shape_targets(shape) * queries, mt_shape_rivals(shape), MT_SUM_BITS);
 }
 

@@ -12,7 +12,7 @@ START_TEST(the_protocol_ignores_its_secrets) {
     enum { ROWS = 64, FEATURES = 1025 };
     static double cells[ROWS * FEATURES];
     mt_forest forest;
-    random_model(&forest, &(model_recipe){3, _i == MT_SOURCE_DPF ? FEATURES : 9, 3, 3, false, true}, 1);
+    random_model(&forest, &(model_recipe){3, _i == MT_SOURCE_DPF ? FEATURES : 9, 3, 3, false, .full = true}, 1);
     random_cells(cells, MT_COUNT(cells), 2);
     trio t = {.forest = &forest,
               .cells = cells,

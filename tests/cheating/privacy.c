@@ -20,7 +20,7 @@ WRAPPED(mt_draw, (mt_party * party, int side, mt_stream stream, void *out, size_
 
 static trio run(mt_forest *forest, unsigned source, uint32_t tracks, uint64_t seed) {
     static double cells[ROWS * FEATURES];
-    random_model(forest, &(model_recipe){2, FEATURES, 3, 2 + seed % 2, false, false}, seed);
+    random_model(forest, &(model_recipe){2, FEATURES, 3, 2 + seed % 2, false, .full = false}, seed);
     random_cells(cells, MT_COUNT(cells), seed);
     trio t = {.forest = forest,
               .cells = cells,

@@ -63,7 +63,7 @@ START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
     random_model(&forest,
                  &(model_recipe){stride == 1 ? 1 : 3,
                                  source == MT_SOURCE_DPF && stride == 1 ? FEATURES_FOR_DPF_KEYS : 3, 2, 2,
-                                 false, true},
+                                 false, .full = true},
                  3);
     for (size_t i = 0; i < MT_COUNT(cells); i++)
         cells[i] = (double)(i % 5) - 2;

@@ -49,7 +49,7 @@ typedef struct {
 /* Two tracks, with all three parties on all devices. */
 static trio *describe_session(gpu_session *s, mt_source source) {
     mt_backend_request all = {.choice = MT_BACKEND_CUDA, .all_devices = true};
-    random_model(&s->forest, &(model_recipe){2, FEATURES, 3, 3, false, true}, 1);
+    random_model(&s->forest, &(model_recipe){2, FEATURES, 3, 3, false, .full = true}, 1);
     random_cells(s->cells, MT_COUNT(s->cells), 2);
     s->t = (trio){.forest = &s->forest,
                   .cells = s->cells,

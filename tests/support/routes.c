@@ -14,6 +14,8 @@ const route routes[] = {
     {"a long stride, wide keys and scores",
      MODEL(.trees = 3, .features = 5, .classes = 2, .depth = 5, .float64 = true), .rows = 67,
      .request = {.stride = 4}, .forced = {.block_bits = 2}, .disclosure = {.scores = true}},
+    {"a label from a sign", MODEL(.trees = 2, .features = 3, .classes = 2, .depth = 1, .one_sum = true),
+     .rows = 67, .request = {.stride = 1}, .forced = {.block_bits = 1}},
     {"vectors made ahead", MODEL(.trees = 1, .features = 300, .depth = 2), .rows = 70, .filled = 65,
      .request = {.stride = 1}, .forced = {.block_bits = ONE_LEVEL}},
     {"dealt keys", MODEL(.trees = 1, .features = 1100, .classes = 2, .depth = 2), .rows = 67,

@@ -32,7 +32,8 @@ static void grow(mt_forest *forest, mt_tree *tree, const model_recipe *recipe, s
     if (2 * node + 2 >= nodes || (!recipe->full && node > 0 && next_random(state) % 5 == 0)) {
         double values[16];
         for (size_t i = 0; i < MT_COUNT(values); i++)
-            values[i] = (double)(next_random(state) % 9) / 4 - (recipe->classes > 0 ? 0 : 1);
+            values[i] =
+                (double)(next_random(state) % 9) / 4 - (recipe->classes > 0 && !recipe->one_sum ? 0 : 1);
         OK(mt_tree_set_leaf(forest, tree, node, values, 1));
         return;
     }
@@ -45,8 +46,8 @@ static void grow(mt_forest *forest, mt_tree *tree, const model_recipe *recipe, s
 
 void random_model(mt_forest *forest, const model_recipe *recipe, uint64_t seed) {
     *forest = (mt_forest){0};
-    OK(mt_forest_start(forest, (double)recipe->features, recipe->classes > 0 ? (double)recipe->classes : 2,
-                       true));
+    size_t outputs = recipe->one_sum ? 1 : recipe->classes > 0 ? recipe->classes : 2;
+    OK(mt_forest_start(forest, (double)recipe->features, (double)outputs, true));
     OK(mt_schema_number_classes(&forest->schema, recipe->classes));
     forest->schema.float32 = !recipe->float64;
     for (size_t t = 0; t < recipe->trees; t++) {

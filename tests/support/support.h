@@ -32,6 +32,7 @@ typedef struct {
     size_t trees, features, classes; /* no classes: regression with two outputs */
     unsigned depth;
     bool float64, full;
+    bool one_sum; /* for two classes, as a boosted model has */
 } model_recipe;
 
 /* Thresholds and cells come from one small set with zeros, infinities and neighbours, so that ties are

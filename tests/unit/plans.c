@@ -76,7 +76,7 @@ START_TEST(the_costs_add_up_to_what_is_sent) {
     static double cells[ROWS * FEATURES];
     mt_forest forest;
     mt_shape shape;
-    random_model(&forest, &(model_recipe){6, FEATURES, 3, 6, false, true}, 1);
+    random_model(&forest, &(model_recipe){6, FEATURES, 3, 6, false, .full = true}, 1);
     trio t = {.forest = &forest,
               .cells = cells,
               .rows = ROWS,

@@ -8,7 +8,7 @@ START_TEST(random_models_match_a_plain_walk) {
     enum { ROWS = 70, FEATURES = 5 };
     unsigned n = (unsigned)_i;
     model_recipe recipe = {
-        n % 3 == 2 ? 2 + n % 7 : 1, FEATURES, n % 5 == 0 ? 0 : 1 + n % 5, n % 7, n / 2 % 2, false};
+        n % 3 == 2 ? 2 + n % 7 : 1, FEATURES, n % 5 == 0 ? 0 : 1 + n % 5, n % 7, n / 2 % 2, .full = false};
     mt_forest forest;
     double cells[ROWS * FEATURES];
     random_model(&forest, &recipe, n);
@@ -27,13 +27,36 @@ START_TEST(random_models_match_a_plain_walk) {
 }
 END_TEST
 
+/* Leaves are quarters from -1 to 1, so many sums are exactly zero, which is class 0. */
+START_TEST(a_sign_gives_the_label_and_a_tie_the_first_class) {
+    enum { ROWS = 200, FEATURES = 4 };
+    double cells[ROWS * FEATURES];
+    mt_forest forest;
+    random_model(
+        &forest,
+        &(model_recipe){.trees = 2 + _i, .features = FEATURES, .classes = 2, .depth = 3, .one_sum = true}, _i);
+    random_cells(cells, MT_COUNT(cells), 1);
+    size_t ties = 0;
+    for (size_t row = 0; row < ROWS; row++) {
+        double answer, sum;
+        mt_forest_predict(&forest, &answer, &sum, cells + row * FEATURES);
+        ties += sum == 0;
+    }
+    ck_assert_uint_gt(ties, 0);
+    trio t = {.forest = &forest, .cells = cells, .rows = ROWS};
+    trio_expect_right(&t);
+    trio_free(&t);
+    mt_forest_free(&forest);
+}
+END_TEST
+
 /* Whole words of rows keep their features in planes. */
 START_TEST(whole_words_of_rows_match_a_plain_walk) {
     enum { MOST_ROWS = 6 * 64, FEATURES = 37 };
     static double cells[MOST_ROWS * FEATURES];
     unsigned n = (unsigned)_i;
     mt_forest forest;
-    random_model(&forest, &(model_recipe){1 + n % 4, FEATURES, 3, 4, n % 5 == 0, false}, n);
+    random_model(&forest, &(model_recipe){1 + n % 4, FEATURES, 3, 4, n % 5 == 0, .full = false}, n);
     random_cells(cells, MT_COUNT(cells), n);
     trio t = {.forest = &forest,
               .cells = cells,
@@ -50,7 +73,7 @@ START_TEST(large_tables_are_read_by_every_method) {
     enum { ROWS = 30, FEATURES = 1100 };
     static double cells[ROWS * FEATURES];
     mt_forest forest;
-    random_model(&forest, &(model_recipe){1, FEATURES, 4, 12, false, true}, 5);
+    random_model(&forest, &(model_recipe){1, FEATURES, 4, 12, false, .full = true}, 5);
     random_cells(cells, MT_COUNT(cells), 6);
     trio t = {
         .forest = &forest,
@@ -208,6 +231,7 @@ END_TEST
 
 void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, random_models_match_a_plain_walk, 0, 96);
+    tcase_add_loop_test(tests, a_sign_gives_the_label_and_a_tie_the_first_class, 0, 3);
     tcase_add_loop_test(tests, whole_words_of_rows_match_a_plain_walk, 0, 18);
     tcase_add_loop_test(tests, large_tables_are_read_by_every_method, 0, 9);
     tcase_add_loop_test(tests, nodes_that_share_children_fit_their_tables, 1, 4);

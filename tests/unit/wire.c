@@ -10,16 +10,17 @@ static const char pinned_name[] = "mostree/4";
 static const struct {
     const char *route, *digest;
 } pinned[] = {
-    {"one level", "b63cc9df970f0186"},
-    {"two levels, sums and a label", "2e9f08d6888e20a8"},
-    {"a ripple on sliced features", "f3083507d34958e4"},
-    {"a long stride, wide keys and scores", "7178bafebc440792"},
-    {"vectors made ahead", "0b2e622f7b8b15d7"},
-    {"dealt keys", "7900c67d9c188006"},
-    {"the paper's keys", "07264ca61aea5f5a"},
-    {"both sources in two levels", "ebb7f7b6a2d1ff6d"},
-    {"many lanes", "ca0f22f6caa44a01"},
-    {"many lanes with a dealer", "c804bc51aca4a1b1"},
+    {"one level", "fc242eb9fd39026a"},
+    {"two levels, sums and a label", "2fad2234166546cb"},
+    {"a ripple on sliced features", "875d4efcb6da5e67"},
+    {"a long stride, wide keys and scores", "43f7ec9245132ecb"},
+    {"a label from a sign", "e532fdf90456e125"},
+    {"vectors made ahead", "ca39418892506cf1"},
+    {"dealt keys", "f24de4a2777a899d"},
+    {"the paper's keys", "180cf6c983bbf10e"},
+    {"both sources in two levels", "296bed676079cc93"},
+    {"many lanes", "7f731767e7764ac9"},
+    {"many lanes with a dealer", "31d3ec08d3bcf157"},
 };
 
 /* Probes and goodbyes carry times. The tracks' threads send in any order, so they are taken one by one. */

@@ -110,6 +110,7 @@ static void add_base(const padding *p) {
     size_t apart = mt_group_count(forest) > 1 ? p->padded->rows : p->value_step;
     for (size_t output = 0; output < forest->schema.outputs; output++) {
         uint64_t base = fixed_point(forest->base[output] * forest->divisor, p->unit);
+        base -= mt_shape_opens_sign(&p->padded->shape);
         for (size_t row = 0; row < p->padded->rows; row++)
             p->padded->values[output * apart + row] += base;
     }
