@@ -2,6 +2,7 @@
 #include "api/client.h"
 
 #include "api/files.h"
+#include "model/keys.h"
 #include "model/results.h"
 #include "net/rendezvous.h"
 
@@ -127,6 +128,20 @@ static mt_status check_pinned_schema(mostree_session *s) {
     return mt_abort_on_failure(&s->session, MT_BAD_INPUT);
 }
 
+/* A narrow key refuses some cells, and the model owner would see where the first one stops a query. So only the
+ * feature owner's own word allows it. */
+static mt_status check_key_bits(mostree_session *s) {
+    unsigned asked = s->options.disclosure.key_bits, served = s->session.shape.key_bits;
+    if (asked == served || (!mt_is_narrow(asked) && !mt_is_narrow(served)))
+        return MT_OK;
+    if (mt_is_narrow(served))
+        mt_set_error("the model takes only whole numbers of %u bits; if all cells are such, pass --key-bits %u",
+                     served, served);
+    else
+        mt_set_error("--key-bits %u: the model is served with keys of %u bits", asked, served);
+    return mt_abort_on_failure(&s->session, MT_BAD_INPUT);
+}
+
 mt_status mt_client_connect(mostree_session *session, bool *busy, bool wait_if_busy) {
     disconnect(session);
     MT_TRY(keep(session, mt_dial_servers(&session->mesh, busy, session->endpoint, wait_if_busy)));
@@ -134,6 +149,7 @@ mt_status mt_client_connect(mostree_session *session, bool *busy, bool wait_if_b
     mt_session_settings settings = {
         .backend = session->options.backend, .memory = memory, .spare = memory, .metrics = session->metrics};
     MT_TRY(keep(session, mt_session_begin(&session->session, &session->mesh.link, &settings)));
+    MT_TRY(keep(session, check_key_bits(session)));
     return keep(session, check_pinned_schema(session));
 }
 
@@ -194,6 +210,7 @@ int mostree_session_predict(mostree_session *session, double *answers, const dou
     if (rows == 0)
         return mostree_session_check(session, &(int){0});
     mt_grant grant;
+    MT_TRY(mt_check_rows(&session->session.schema, cells, rows));
     MT_TRY(mostree_session_prepare(session, rows, 1));
     MT_TRY(mt_client_hold(session, &grant, rows));
     if (grant.held < rows) {

@@ -22,6 +22,9 @@ static inline const mostree_schema *mt_public_schema(const mt_schema *schema) {
     return (const mostree_schema *)schema;
 }
 
+/* For cells that a caller hands over; see mt_check_cells. */
+MT_CHECKED mt_status mt_check_rows(const mt_schema *schema, const double *cells, size_t rows);
+
 /* With `all_parties`, bytes and CPU times include those that the peers reported. */
 mt_report mt_report_of(const mt_session *session, bool all_parties);
 MT_CHECKED mt_status mt_report_write(const mt_report *report, const char *path);

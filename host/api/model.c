@@ -1,6 +1,7 @@
 #include "api/files.h"
 #include "api/handles.h"
 #include "model/import/import.h"
+#include "model/keys.h"
 #include "model/native_out.h"
 #include "rows/categories.h"
 
@@ -117,8 +118,19 @@ int mostree_model_to_native(const mostree_model *model, char **text) {
     return mt_give_text(text, &out);
 }
 
+mt_status mt_check_rows(const mt_schema *schema, const double *cells, size_t rows) {
+    if (mt_check_cells(cells, rows * schema->features, schema->key_bits) == MT_OK)
+        return MT_OK;
+    size_t bad = 0;
+    while (mt_check_cells(cells + bad, 1, schema->key_bits) == MT_OK)
+        bad++;
+    return MT_FAIL(MT_BAD_INPUT, "row %zu, feature %zu: %s", bad / schema->features, bad % schema->features,
+                   mt_error());
+}
+
 int mostree_model_predict(const mostree_model *model, double *answers, const double *cells, size_t rows) {
     const mt_schema *schema = &model->forest.schema;
+    MT_TRY(mt_check_rows(schema, cells, rows));
     MT_SCOPE(scope);
     double *sums = mt_take(&scope, schema->outputs, sizeof *sums);
     MT_TRY(mt_scope_status(&scope));

@@ -39,7 +39,9 @@ enum {
 const mt_option mt_option_list[MT_OPTIONS] = {
     [REVEAL] = {"reveal", "label|scores", "what a classifier's answer holds (label)", MT_FOR_MODEL},
     [SELECTION] = {"selection", "auto|dpf|vdpf|rss", "the source of unit vectors (auto)", MT_FOR_MODEL},
-    [KEY_BITS] = {"key-bits", "32|64", "the width of a comparison (the model's input type)", MT_FOR_MODEL},
+    [KEY_BITS] = {"key-bits", "8|16|32|64",
+                  "the width of a comparison (the model's input type); 8 and 16 are for whole numbers",
+                  MT_FOR_MODEL | MT_FOR_CLIENT},
     [PAD_DEPTH] = {"pad-depth", "N", "pretend that the trees are this deep", MT_FOR_MODEL},
     [PAD_NODES] = {"pad-nodes", "N", "pretend that each tree has this many nodes", MT_FOR_MODEL},
     [ALL_TREES] = {"all-trees", NULL, "use XGBoost's trees past best_iteration too", MT_FOR_MODEL},
@@ -173,7 +175,7 @@ static mt_status set(mostree_options *o, int option, const char *value) {
         o->disclosure.source = (unsigned)n;
         break;
     case KEY_BITS:
-        o->disclosure.key_bits = 32U << n;
+        o->disclosure.key_bits = 8U << n;
         break;
     case PAD_DEPTH:
         o->disclosure.pad_depth = (unsigned)n;

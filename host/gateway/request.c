@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "gateway/tensor.h"
+#include "model/keys.h"
 #include "rows/cells.h"
 
 const char *const mt_output_names[MT_OUTPUT_KINDS + 1] = {"prediction", "probabilities", NULL};
@@ -50,7 +51,7 @@ static mt_status read_cell(reading *r, double *cell, mt_tensor *tensor, size_t f
         (void)mt_category_of_text(cell, categories, element.text, '.');
     else if (!mt_cell_number(cell, element.text, '.') || strchr(element.text, ',') != NULL)
         return MT_FAIL(MT_BAD_INPUT, "data: item %zu is not a number, nor a missing value", tensor->next - 1);
-    return MT_OK;
+    return mt_at_index(mt_check_cells(cell, 1, r->columns->served.key_bits), "data: item", tensor->next - 1);
 }
 
 static mt_status take_cells(reading *r, size_t rows) {

@@ -192,6 +192,7 @@ mt_status mt_schema_copy(mt_schema *copy, const mt_schema *schema) {
     *copy = (mt_schema){.features = schema->features,
                         .outputs = schema->outputs,
                         .targets = schema->targets,
+                        .key_bits = schema->key_bits,
                         .scores = schema->scores};
     return mt_schema_decode(copy, (mt_cursor){bytes.data, bytes.size, false}, schema->classes.count > 0);
 }

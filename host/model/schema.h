@@ -58,8 +58,9 @@ typedef struct {
     size_t targets;
     bool unseen_apart; /* an unseen category is the cell -1, and not a missing one */
     mt_calibration calibration;
-    bool float32; /* cells are rounded to float32 before they are compared */
-    bool scores;  /* a classifier's answers include probabilities */
+    bool float32;      /* cells are rounded to float32 before they are compared */
+    unsigned key_bits; /* as announced, or 0. Narrow keys limit the cells; see keys.h */
+    bool scores;       /* a classifier's answers include probabilities */
     mt_link_function link;
     double unit;            /* what 1 stands for in a fixed-point sum */
     mt_names feature_names; /* none, or one for each feature */

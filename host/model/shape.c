@@ -7,8 +7,9 @@ static bool is_within(uint32_t value, uint32_t least, uint32_t most) {
 static bool sizes_are_in_range(const mt_shape *shape) {
     return is_within(shape->trees, 1, MT_MAX_TREES) && is_within(shape->node_bits, 2, MT_MAX_INDEX_BITS + 1) &&
            is_within(shape->depth, 1, MT_MAX_DEPTH) && is_within(shape->features, 1, MT_MAX_FEATURES) &&
-           is_within(shape->outputs, 1, MT_MAX_OUTPUTS) && (shape->key_bits == 32 || shape->key_bits == 64) &&
-           shape->classifier <= 1 && shape->scores <= 1 && shape->outputs % mt_shape_targets(shape) == 0;
+           is_within(shape->outputs, 1, MT_MAX_OUTPUTS) && is_within(shape->key_bits, 8, 64) &&
+           __builtin_popcount(shape->key_bits) == 1 && shape->classifier <= 1 && shape->scores <= 1 &&
+           shape->outputs % mt_shape_targets(shape) == 0;
 }
 
 /* A leaf holds every output, or the trees take turns with one each. */

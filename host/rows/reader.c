@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "base/text.h"
+#include "model/keys.h"
 
 static char decimal_mark(const mt_reader *r) {
     return (char)(r->decimal != 0 ? r->decimal : '.');
@@ -67,7 +68,7 @@ static bool read_plain_row(const mt_reader *r, double *values, const char *line)
         return false;
     for (size_t i = 0; i < r->schema->features; i++)
         values[i] = r->numbers[r->columns[i]];
-    return true;
+    return mt_check_cells(values, r->schema->features, r->schema->key_bits) == MT_OK;
 }
 
 static mt_status report_bad_cell(mt_reader *r, mt_status status, size_t column) {
@@ -122,6 +123,8 @@ static mt_status read_row(mt_reader *r, double *values, mt_buffer *kept, char *l
                        r->width);
     for (size_t i = 0; i < features; i++) {
         mt_status status = read_cell(r, &values[i], i);
+        if (status == MT_OK)
+            status = mt_check_cells(&values[i], 1, r->schema->key_bits);
         if (status != MT_OK) {
             values[i] = NAN;
             MT_TRY(report_bad_cell(r, status, r->columns[i]));

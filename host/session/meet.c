@@ -41,6 +41,7 @@ static mt_status hear_names(mt_session *session, size_t size) {
     session->schema = (mt_schema){.features = shape->features,
                                   .outputs = shape->outputs,
                                   .targets = shape->targets,
+                                  .key_bits = shape->key_bits,
                                   .scores = shape->scores};
     mt_status status = mt_schema_decode(&session->schema, (mt_cursor){names, size, false}, shape->classifier);
     return status == MT_BAD_INPUT ? MT_FAIL(MT_CHEAT, "the model-owner sent bad names: %s", mt_error())

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "model/keys.h"
 #include "model/tables/expanded.h"
 
 static double largest_sum(const mt_forest *forest) {
@@ -61,6 +62,14 @@ static mt_status check_size(const mt_tree_size *size, const mt_disclosure *discl
     return MT_OK;
 }
 
+static mt_status check_codes(const mt_schema *schema) {
+    for (size_t i = 0; mt_is_narrow(schema->key_bits) && i < schema->features; i++)
+        if (mt_categories_of(schema, i)->count > (size_t)1 << schema->key_bits)
+            return MT_FAIL(MT_BAD_INPUT, "feature %zu has more categories than --key-bits %u can number", i,
+                           schema->key_bits);
+    return MT_OK;
+}
+
 mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *disclosure) {
     mt_schema *schema = &forest->schema;
     mt_tree_size expanded;
@@ -88,6 +97,8 @@ mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *d
                         .scores = schema->scores,
                         .source = disclosure->source,
                         .targets = (uint32_t)schema->targets};
+    schema->key_bits = shape->key_bits;
     MT_TRY(mt_shape_check(shape));
+    MT_TRY(check_codes(schema));
     return mt_shape_sums(shape) ? choose_unit(forest, shape->trees) : MT_OK;
 }

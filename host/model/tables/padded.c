@@ -67,6 +67,16 @@ static void write_leaf(const padding *p, uint64_t *row, const double *values) {
         row[i * p->value_step] = fixed_point(values[i], p->unit);
 }
 
+/* Where every cell goes right, the children change places and the largest key sends every cell left. */
+static mt_padded_test padded_test(const mt_node *node, const uint32_t *addresses, unsigned key_bits) {
+    bool turned = mt_is_below_all_keys(node->threshold, key_bits);
+    return (mt_padded_test){.threshold = mt_threshold_key(turned ? INFINITY : node->threshold, key_bits),
+                            .feature = node->feature,
+                            .missing_right = node->missing_left == turned,
+                            .children = {addresses[turned ? node->right : node->left],
+                                         addresses[turned ? node->left : node->right]}};
+}
+
 /* Both kinds keep the nodes' order, which is by distance from the root. */
 static mt_status write_tree(const padding *p, size_t place, const mt_tree *tree) {
     MT_SCOPE(scope);
@@ -84,10 +94,7 @@ static mt_status write_tree(const padding *p, size_t place, const mt_tree *tree)
         if (node->left == MT_LEAF)
             write_leaf(p, values + index, mt_leaf_values(p->forest, tree, node));
         else
-            tests[index] = (mt_padded_test){mt_threshold_key(node->threshold, p->padded->shape.key_bits),
-                                            node->feature,
-                                            !node->missing_left,
-                                            {addresses[node->left], addresses[node->right]}};
+            tests[index] = padded_test(node, addresses, p->padded->shape.key_bits);
     }
     /* A walk starts at a test, so a lone leaf gets one above it. */
     if (test_count == 0)
