@@ -41,8 +41,9 @@ static size_t least_stocked(const mt_session *session) {
 static void *run_keeper(void *argument) {
     mostree_session *s = argument;
     const mt_session *session = &s->session;
-    size_t portion = mt_ceil_div(PORTION_VECTORS, session->model.layout.steps *
-                                                      (session->model.layout.tests + 1) * session->shape.trees);
+    size_t portion =
+        mt_ceil_div(PORTION_VECTORS, session->model.walk.layout.steps * (session->model.walk.layout.tests + 1) *
+                                         session->shape.trees);
     MT_LOCKED(&s->lock);
     for (double asked = mt_now(); s->keeping && s->failure.status == MT_OK;) {
         size_t stocked = least_stocked(session);

@@ -15,6 +15,13 @@ static inline bool mt_is_narrow(unsigned key_bits) {
 /* Fails, without quoting it, if a cell is neither missing nor has a key of that width. Only narrow keys can. */
 MT_CHECKED mt_status mt_check_cells(const double *cells, size_t count, unsigned key_bits);
 
+/* A batch's rows. Only the feature owner has `cells`, row after row. */
+typedef struct {
+    const double *cells;
+    size_t count;
+    bool float32; /* cells are rounded to that type first */
+} mt_batch_cells;
+
 /* Writes each cell as a row of the features' table: its key, and the flag of a missing cell just above. Word w
  * of row i goes to words[w * step + i]. With `float32`, cells are rounded to that type first. */
 void mt_features_write(uint64_t *words, size_t step, const double *cells, size_t count, unsigned key_bits,

@@ -2,6 +2,7 @@
 
 #include "mpc/proof/terms.h"
 #include "session/query.h"
+#include "walk/steps.h"
 
 /* What a party's processor spends on a round, on a byte that it sends and one that it receives, and on a byte
  * that it keeps and wipes. */
@@ -118,9 +119,9 @@ static void choose_route(const search *s, mt_plan *plan) {
         plan->route.accesses[table] = use.reads > 0 ? cheapest_access(s, plan, &use) : (mt_access){0, 0};
     }
     mt_plan rippling = *plan;
-    rippling.route.ripple = 1;
-    plan->route.ripple = 0;
-    plan->route.ripple = plan_seconds(s, &rippling) < plan_seconds(s, plan);
+    rippling.ripple_from = 1;
+    plan->ripple_from = 0;
+    plan->ripple_from = plan_seconds(s, &rippling) < plan_seconds(s, plan);
 }
 
 static bool is_slow(const mt_conditions *c) {
@@ -224,6 +225,30 @@ static void consider(ranking *best, const search *s, unsigned stride) {
     }
 }
 
+static bool ripple_pays(mt_plan plan, const mt_shape *shape, const mt_conditions *c, size_t rows) {
+    double sharing_tracks = c->open_ended ? 1 : fmin(ceil((double)c->rows / plan.batch), plan.tracks);
+    mt_cost by_tree = {0}, by_ripple = {0};
+    plan.ripple_from = 0;
+    mt_query_cost(&by_tree, shape, &plan, rows);
+    plan.ripple_from = 1;
+    mt_query_cost(&by_ripple, shape, &plan, rows);
+    return price(&by_ripple, c, sharing_tracks) < price(&by_tree, c, sharing_tracks);
+}
+
+/* A ripple halves the gates of each row, and adds the same rounds to any batch. So it pays from some size on,
+ * which bisection finds. Smaller batches must still keep to the memory that the plan was chosen with. */
+static void choose_circuits(mt_plan *plan, const mt_shape *shape, const mt_conditions *c) {
+    double memory = mt_estimate_of(plan, shape, c->gpus > 0).memory;
+    uint32_t too_few = 0, enough = plan->batch + 1;
+    while (enough - too_few > 1) {
+        uint32_t rows = (too_few + enough) / 2;
+        *(ripple_pays(*plan, shape, c, rows) ? &enough : &too_few) = rows;
+    }
+    plan->ripple_from = enough;
+    while (plan->ripple_from > 1 && mt_estimate_of(plan, shape, c->gpus > 0).memory > memory)
+        plan->ripple_from /= 2;
+}
+
 bool mt_may_gain_from_gpu(const mt_shape *shape) {
     const double least_rows = 1 << 15;
     return ldexp(shape->trees, (int)mt_shape_index_bits(shape)) >= least_rows;
@@ -254,5 +279,6 @@ mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditio
                        "--batch, or raise its --memory",
                        ceil(ldexp(best.least_memory, -20)), floor(ldexp(conditions->memory, -20)));
     *plan = best.plan;
+    choose_circuits(plan, shape, conditions);
     return MT_OK;
 }

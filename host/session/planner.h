@@ -3,7 +3,7 @@
 #ifndef MT_SESSION_PLANNER_H
 #define MT_SESSION_PLANNER_H
 
-#include "session/plan.h"
+#include "session/estimate.h"
 
 /* What the user has fixed. Zeros are the planner's to choose. */
 typedef struct {

@@ -1,4 +1,4 @@
-/* One batch online, from the feature owner's rows to its checked results. A lane is one query in one tree. */
+/* One batch online, from the feature owner's rows to its checked results. */
 #ifndef MT_SESSION_QUERY_H
 #define MT_SESSION_QUERY_H
 
@@ -16,9 +16,6 @@ MT_CHECKED mt_status mt_query_run(mt_selector *selector, const mt_shared_model *
                                   size_t count);
 
 /* Of the whole batch, with its vectors and its checks. */
-void mt_query_cost(mt_cost *cost, const mt_layout *layout, const mt_route *route, size_t count);
-
-/* The part of that which depends on how one table is read. */
-void mt_table_use_cost(mt_cost *cost, const mt_table_use *use, const mt_cut *cut);
+void mt_query_cost(mt_cost *cost, const mt_shape *shape, const mt_plan *plan, size_t count);
 
 #endif

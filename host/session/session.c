@@ -37,7 +37,7 @@ void mt_session_end(mt_session *session) {
         mt_engine_close(&track->engine);
         mt_party_end(&track->party);
     }
-    mt_scope_end(&session->model.memory);
+    mt_shared_model_end(&session->model);
     mt_scope_end(&session->memory);
     mt_scope_end(&session->schema.memory);
     session->settings.metrics->in_session--;

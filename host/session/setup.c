@@ -45,8 +45,8 @@ static mt_status make_room(mt_session *session, mt_estimate *estimate) {
     if (settings->server != NULL)
         MT_TRY(settings->server->reserve_memory(settings->context, estimate->memory));
     session->link->allow(session->link, session->plan.tracks, (size_t)estimate->link_bytes);
-    session->model.layout = mt_layout_of(&session->shape, session->plan.stride);
-    session->model.route = session->plan.route;
+    session->model.shape = session->shape;
+    session->model.plan = session->plan;
     return MT_OK;
 }
 
@@ -88,7 +88,7 @@ mt_status mt_session_set_up(mt_session *session) {
         MT_TRY(open_tracks(session, &estimate, pair_keys));
         MT_TRY(mt_share_model(&session->model, &first->selector, session->settings.forest));
         for (size_t t = 0; t < session->plan.tracks; t++)
-            MT_TRY(mt_copy_model_to(&session->tracks[t].engine, &session->model, session->plan.batch));
+            MT_TRY(mt_copy_model_to(&session->tracks[t].engine, &session->model));
     }
     mt_track_tally(first, MT_SETUP);
     session->cpu_at_start = mt_process_seconds();

@@ -1,145 +1,29 @@
 #include "session/shared_model.h"
 
-#include "model/tables/walk.h"
-
-/* A table travels in pieces. The model owner sends no more than a window of them ahead of the receiver's word,
- * so that nobody buffers a whole table. */
-enum { PIECE_BYTES = MT_SETUP_WINDOW_BYTES / (MT_SETUP_WINDOW_PIECES + 1) };
-
-static mt_status acknowledge_piece(mt_party *party) {
-    if (mt_self(party) == MT_MODEL_OWNER)
-        return mt_receive(party, MT_PREVIOUS, MT_MSG_HOLDING, NULL, 0);
-    if (mt_role_at(party, MT_NEXT) == MT_MODEL_OWNER)
-        return mt_send(party, MT_NEXT, MT_MSG_HOLDING, NULL, 0);
-    return MT_OK;
-}
-
-static mt_status share_in_pieces(mt_party *party, const mt_rows *rows) {
-    size_t most = mt_ceil_div(8 * (size_t)PIECE_BYTES, rows->bits), pieces = mt_ceil_div(rows->count, most);
-    bool owner = mt_self(party) == MT_MODEL_OWNER;
-    for (size_t index = 0; index < pieces; index++) {
-        mt_rows piece = mt_rows_from(rows, index * most, MT_MIN(most, rows->count - index * most));
-        if (owner && index >= MT_SETUP_WINDOW_PIECES)
-            MT_TRY(acknowledge_piece(party));
-        MT_TRY(mt_share_input(party, &piece, MT_MODEL_OWNER));
-        if (!owner && index + MT_SETUP_WINDOW_PIECES < pieces)
-            MT_TRY(acknowledge_piece(party));
-    }
-    return MT_OK;
-}
-
-static mt_status lay_out(mt_shared_model *model, const mt_party *party, unsigned table, const mt_rows *input) {
-    mt_table_use use = mt_use_of(&model->layout, table, 1);
-    if (use.reads == 0)
-        return MT_OK;
-    mt_cut cut = mt_cut_of(model->route.accesses[table], &use.shape);
-    MT_TRY(mt_table_create(&model->memory, &model->tables[table], party, &cut));
-    mt_table_lay_out(&model->tables[table], input, 0, cut.shape.groups);
-    return MT_OK;
-}
-
-static mt_status keep_roots(mt_shared_model *model, const mt_rows *walk) {
-    size_t trees = model->layout.shape.trees, rows = walk->count / trees;
-    model->roots = mt_take_rows(&model->memory, trees, walk->bits, false);
-    MT_TRY(mt_scope_status(&model->memory));
-    for (int side = 0; side < MT_SIDES; side++)
-        for (size_t w = mt_first_word(walk, side); w < mt_data_words(walk); w++)
-            for (size_t tree = 0; tree < trees; tree++)
-                mt_row_word(&model->roots, w).part[side][tree] = mt_row_word(walk, w).part[side][tree * rows];
-    return MT_OK;
-}
-
-/* The table is input once. Each step's rows are then laid out from the same shares. */
-static mt_status share_walk_table(mt_shared_model *model, mt_party *party, const mt_padded_forest *forest) {
-    MT_SCOPE(scope);
-    const mt_layout *layout = &model->layout;
-    size_t rows = layout->shape.trees * mt_layout_walk_rows(layout);
-    mt_rows walk = mt_take_input_rows(&scope, party, rows, layout->walk_bits, false, MT_MODEL_OWNER);
-    MT_TRY(mt_scope_status(&scope));
-    if (mt_self(party) == MT_MODEL_OWNER)
-        mt_write_walk_table(walk.shares.part[MT_PREVIOUS], forest, layout);
-    MT_TRY(share_in_pieces(party, &walk));
-    for (unsigned bits = 1; bits <= MT_MAX_INDEX_BITS; bits++)
-        MT_TRY(lay_out(model, party, bits, &walk));
-    return keep_roots(model, &walk);
-}
-
-static mt_status share_value_table(mt_shared_model *model, mt_party *party, const mt_padded_forest *forest) {
-    MT_SCOPE(scope);
-    mt_table_shape shape = mt_use_of(&model->layout, MT_VALUE_TABLE, 1).shape;
-    mt_rows values =
-        mt_take_input_rows(&scope, party, shape.groups * shape.rows, shape.width, false, MT_MODEL_OWNER);
-    MT_TRY(mt_scope_status(&scope));
-    if (mt_self(party) == MT_MODEL_OWNER)
-        mt_write_value_table(values.shares.part[MT_PREVIOUS], forest);
-    MT_TRY(share_in_pieces(party, &values));
-    return lay_out(model, party, MT_VALUE_TABLE, &values);
-}
-
 mt_status mt_share_model(mt_shared_model *model, mt_selector *selector, const mt_padded_forest *forest) {
-    MT_TRY(share_value_table(model, selector->party, forest));
-    MT_TRY(share_walk_table(model, selector->party, forest));
-    for (mt_shared_table *table = model->tables; table < model->tables + MT_TABLES; table++) {
-        if (table->blocks.groups == 0)
-            continue;
-        MT_TRY(mt_table_tag(&selector->tags, table));
-    }
-    return mt_check_tags(&selector->tags);
+    model->walk.layout = mt_layout_of(&model->shape, model->plan.stride);
+    model->walk.route = model->plan.route;
+    return mt_share_walk(&model->walk, selector, forest);
 }
 
-static void add_input_cost(mt_cost *cost, double rows, size_t bits) {
-    const double seconds_a_word = 6e-9;
-    /* Only the model owner sends, so the time on a link is that of all the bits. */
-    cost->bits += rows * (double)bits;
-    cost->seconds += rows * (double)mt_words_for(bits) * seconds_a_word;
-    mt_cost_scratch(cost, mt_rows_bytes(rows, bits, false) +
-                              fmin(rows * (double)bits / 4, 2.0 * MT_SETUP_WINDOW_BYTES));
+void mt_share_model_cost(mt_cost *cost, const mt_shape *shape, const mt_plan *plan) {
+    mt_layout layout = mt_layout_of(shape, plan->stride);
+    mt_share_walk_cost(cost, &layout, &plan->route);
 }
 
-void mt_share_model_cost(mt_cost *cost, const mt_layout *layout, const mt_route *route) {
-    mt_table_shape values = mt_use_of(layout, MT_VALUE_TABLE, 1).shape;
-    add_input_cost(cost, (double)values.groups * (double)values.rows, values.width);
-    add_input_cost(cost, (double)values.groups * (double)mt_layout_walk_rows(layout), layout->walk_bits);
-    cost->rounds += 1;
-    cost->kept += mt_rows_bytes((double)values.groups, layout->walk_bits, false);
-    bool tagged = false;
-    for (unsigned table = MT_FEATURE_TABLE + 1; table < MT_TABLES; table++) {
-        mt_table_use use = mt_use_of(layout, table, 1);
-        if (use.reads == 0)
-            continue;
-        mt_cut cut = mt_cut_of(route->accesses[table], &use.shape);
-        mt_table_cost(cost, &cut);
-        tagged |= mt_is_dealt(&cut);
-    }
-    if (tagged)
-        mt_check_tags_cost(cost);
-}
-
-mt_status mt_copy_model_to(mt_engine *engine, mt_shared_model *model, size_t batch) {
-    for (unsigned number = MT_FEATURE_TABLE + 1; number < MT_TABLES; number++) {
-        mt_shared_table *table = &model->tables[number];
-        mt_table_use use = mt_use_of(&model->layout, number, batch);
-        table->wanted_on_gpu = use.reads > 0 && mt_is_large(&table->cut, use.lanes);
-        MT_TRY(mt_table_copy_to(engine, table));
-    }
-    return MT_OK;
-}
-
-double mt_model_gpu_bytes(const mt_layout *layout, const mt_route *route, size_t batch) {
-    double bytes = 0;
-    for (unsigned table = MT_FEATURE_TABLE + 1; table < MT_TABLES; table++) {
-        mt_table_use use = mt_use_of(layout, table, batch);
-        if (use.reads == 0)
-            continue;
-        mt_cut cut = mt_cut_of(route->accesses[table], &use.shape);
-        if (mt_is_large(&cut, use.lanes))
-            bytes += mt_rows_bytes((double)use.shape.groups * (double)cut.blocks, mt_block_width(&cut),
-                                   mt_is_dealt(&cut));
-    }
-    return bytes;
+mt_status mt_copy_model_to(mt_engine *engine, mt_shared_model *model) {
+    return mt_copy_walk_to(engine, &model->walk, model->plan.batch);
 }
 
 void mt_drop_model_from(mt_engine *engine, mt_shared_model *model) {
-    for (size_t table = 0; table < MT_TABLES; table++)
-        mt_table_drop_from(engine, &model->tables[table]);
+    mt_drop_walk_from(engine, &model->walk);
+}
+
+double mt_model_gpu_bytes(const mt_shape *shape, const mt_plan *plan) {
+    mt_layout layout = mt_layout_of(shape, plan->stride);
+    return mt_walk_gpu_bytes(&layout, &plan->route, plan->batch);
+}
+
+void mt_shared_model_end(mt_shared_model *model) {
+    mt_scope_end(&model->walk.memory);
 }

@@ -1,28 +1,26 @@
-/* The model as shares: how it gets there in a session's set-up, and what every track then reads. */
+/* The model as shares, in the tables of the plan's method. Set-up makes them, and every track reads them. */
 #ifndef MT_SESSION_SHARED_MODEL_H
 #define MT_SESSION_SHARED_MODEL_H
 
-#include "model/tables/padded.h"
-#include "select/selector.h"
-#include "session/route.h"
+#include "session/plan.h"
+#include "walk/tables.h"
 
 typedef struct {
-    mt_layout layout;
-    mt_route route;
-    mt_shared_table tables[MT_TABLES]; /* but for the features', which each batch brings */
-    mt_rows roots;                     /* row 0 of each tree's walk table */
-    mt_scope memory;
+    mt_shape shape;
+    mt_plan plan;
+    mt_shared_walk walk;
 } mt_shared_model;
 
-/* The layout and the route are set already. Only the model owner has a `forest`. Without a dealer this takes
- * one round; with one, every tag has been checked when it returns. */
+/* The shape and the plan are set already. Only the model owner has a `forest`. */
 MT_CHECKED mt_status mt_share_model(mt_shared_model *model, mt_selector *selector,
                                     const mt_padded_forest *forest);
-void mt_share_model_cost(mt_cost *cost, const mt_layout *layout, const mt_route *route);
+void mt_share_model_cost(mt_cost *cost, const mt_shape *shape, const mt_plan *plan);
 
-/* The tables that a full batch would read on a GPU. They must be dropped before the model's memory ends. */
-MT_CHECKED mt_status mt_copy_model_to(mt_engine *engine, mt_shared_model *model, size_t batch);
+/* The tables that a full batch would read on a GPU. They must be dropped before the model ends. */
+MT_CHECKED mt_status mt_copy_model_to(mt_engine *engine, mt_shared_model *model);
 void mt_drop_model_from(mt_engine *engine, mt_shared_model *model);
-double mt_model_gpu_bytes(const mt_layout *layout, const mt_route *route, size_t batch);
+double mt_model_gpu_bytes(const mt_shape *shape, const mt_plan *plan);
+
+void mt_shared_model_end(mt_shared_model *model);
 
 #endif

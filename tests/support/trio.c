@@ -22,7 +22,7 @@ size_t trio_progress(const trio *t, int role) {
 
 static void force_route(mt_plan *plan, const mt_shape *shape, const forced_route *forced) {
     mt_layout layout = mt_layout_of(shape, plan->stride);
-    plan->route.ripple = forced->ripple;
+    plan->ripple_from = forced->ripple;
     for (unsigned table = 0, used = 0; table < MT_TABLES; table++) {
         mt_table_use use = mt_use_of(&layout, table, 1);
         if (use.reads == 0)

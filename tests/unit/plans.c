@@ -27,6 +27,16 @@ START_TEST(plans_follow_the_link_and_the_memory) {
 }
 END_TEST
 
+/* A gateway plans for some rows at once, and then gets one row or a thousand. */
+START_TEST(each_batch_gets_the_circuit_that_suits_its_size) {
+    mt_plan plan;
+    mt_conditions gateway = {
+        .rows = 32, .open_ended = true, .latency = 5e-5, .bytes_per_second = 1e9, .memory = 1e10, .threads = 1};
+    OK(mt_plan_choose(&plan, &large_forest, &gateway));
+    ck_assert(!mt_plan_ripples(&plan, 1) && mt_plan_ripples(&plan, plan.batch));
+}
+END_TEST
+
 START_TEST(a_large_forest_fills_the_matrix_kernel) {
     ck_assert_uint_ge(plan_for(&large_forest, 500, false, 1e10).batch, 64);
 }
@@ -96,6 +106,7 @@ END_TEST
 
 void add_tests(TCase *tests) {
     tcase_add_test(tests, plans_follow_the_link_and_the_memory);
+    tcase_add_test(tests, each_batch_gets_the_circuit_that_suits_its_size);
     tcase_add_test(tests, a_large_forest_fills_the_matrix_kernel);
     tcase_add_test(tests, plans_know_of_a_gpu);
     tcase_add_test(tests, auto_deals_for_large_tables_only);

@@ -1,4 +1,4 @@
-#include "session/features.h"
+#include "walk/features.h"
 
 #include "kernels/slice.h"
 #include "model/keys.h"

@@ -1,6 +1,6 @@
 /* The tables that a query reads, step by step, and how it reads each. All of it is public. */
-#ifndef MT_SESSION_ROUTE_H
-#define MT_SESSION_ROUTE_H
+#ifndef MT_WALK_ROUTE_H
+#define MT_WALK_ROUTE_H
 
 #include "model/shape.h"
 #include "select/access.h"
@@ -10,7 +10,6 @@ enum { MT_FEATURE_TABLE = 0, MT_VALUE_TABLE = MT_MAX_INDEX_BITS + 1, MT_TABLES }
 
 /* Goes on the wire as it is. */
 typedef struct {
-    uint32_t ripple; /* see mt_greater */
     mt_access accesses[MT_TABLES];
 } mt_route;
 

@@ -1,4 +1,4 @@
-#include "session/route.h"
+#include "walk/route.h"
 
 #include "net/link.h"
 

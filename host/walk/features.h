@@ -1,6 +1,6 @@
 /* A batch's rows as a shared table, with one group for each query. */
-#ifndef MT_SESSION_FEATURES_H
-#define MT_SESSION_FEATURES_H
+#ifndef MT_WALK_FEATURES_H
+#define MT_WALK_FEATURES_H
 
 #include "model/shape.h"
 #include "select/selector.h"
