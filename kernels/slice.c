@@ -3,6 +3,7 @@
 #include "kernels/slice.h"
 
 #include "base/bits.h"
+#include "base/inline.h"
 #include "base/status.h"
 #include "base/verify.h"
 
@@ -10,22 +11,21 @@
 enum { SQUARES = 4, LANES = 64 * SQUARES };
 typedef uint64_t row __attribute__((vector_size(8 * SQUARES)));
 
-#define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 8")
 
 /* The lower `distance` bits of every 2 * distance. */
-INLINE uint64_t lower_halves(unsigned distance) {
+MT_INLINE uint64_t lower_halves(unsigned distance) {
     return UINT64_MAX / (((uint64_t)1 << distance) + 1);
 }
 
-INLINE void swap_corners(row *upper, row *lower, unsigned distance) {
+MT_INLINE void swap_corners(row *upper, row *lower, unsigned distance) {
     row difference = (*upper >> distance ^ *lower) & lower_halves(distance);
     *lower ^= difference;
     *upper ^= difference << distance;
 }
 
 /* Three passes, at `unit` times 4, 2 and 1, on eight rows that lie `unit` apart and stay in registers. */
-INLINE void three_passes(row *rows, unsigned unit) {
+MT_INLINE void three_passes(row *rows, unsigned unit) {
     row eight[8];
     UNROLL
     for (size_t i = 0; i < 8; i++)
@@ -43,13 +43,13 @@ INLINE void three_passes(row *rows, unsigned unit) {
 }
 
 /* The passes at distances 32, 16 and 8 move whole bytes. */
-INLINE void transpose_bytes(row rows[64]) {
+MT_INLINE void transpose_bytes(row rows[64]) {
     for (size_t first = 0; first < 8; first++)
         three_passes(rows + first, 8);
 }
 
 /* The other three stay within each eight rows, so those past `width` can be left out. */
-INLINE void transpose_within_bytes(row rows[64], unsigned width) {
+MT_INLINE void transpose_within_bytes(row rows[64], unsigned width) {
     for (size_t first = 0; first < width; first += 8)
         three_passes(rows + first, 1);
 }
@@ -60,7 +60,7 @@ INLINE void transpose_within_bytes(row rows[64], unsigned width) {
 #endif
 
 /* Word j of row i changes places with word i of row j. */
-INLINE void transpose_words(row four[SQUARES]) {
+MT_INLINE void transpose_words(row four[SQUARES]) {
     row low[] = {__builtin_shufflevector(four[0], four[1], 0, 4, 2, 6),
                  __builtin_shufflevector(four[2], four[3], 0, 4, 2, 6)};
     row high[] = {__builtin_shufflevector(four[0], four[1], 1, 5, 3, 7),

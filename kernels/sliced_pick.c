@@ -4,11 +4,11 @@
 #include "kernels/sliced_pick.h"
 
 #include "base/bits.h"
+#include "base/inline.h"
 
 enum { WIDE = 4, TILE_READS = 3, TILE_COLUMNS = 3, ROWS_AT_ONCE = 4 };
 typedef uint64_t wide __attribute__((vector_size(8 * WIDE), aligned(8), may_alias));
 
-#define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 4")
 
 /* A tile's first word in each array, and how its columns lie. */
@@ -19,7 +19,7 @@ typedef struct {
     size_t plane_words; /* of each plane in a register: 1, 2 or WIDE */
 } tile;
 
-INLINE void add_tile(const mt_sliced_pick *p, tile t, size_t reads, size_t columns) {
+MT_INLINE void add_tile(const mt_sliced_pick *p, tile t, size_t reads, size_t columns) {
     size_t words = p->words, read_step = p->rows * words, row_step = p->width * words;
     wide sums[TILE_READS][TILE_COLUMNS] = {{{0}}};
     for (size_t j = 0; j < p->rows; j++) {
@@ -42,7 +42,7 @@ INLINE void add_tile(const mt_sliced_pick *p, tile t, size_t reads, size_t colum
 }
 
 /* All reads go through one stripe of the table while it is in the first cache. */
-INLINE void add_stripe(const mt_sliced_pick *p, tile t, size_t columns) {
+MT_INLINE void add_stripe(const mt_sliced_pick *p, tile t, size_t columns) {
     for (size_t a = 0, reads; a < p->reads; a += reads) {
         reads = p->reads - a >= TILE_READS ? TILE_READS : 1;
         if (reads == TILE_READS)
@@ -54,7 +54,7 @@ INLINE void add_stripe(const mt_sliced_pick *p, tile t, size_t columns) {
     }
 }
 
-INLINE void add_columns(const mt_sliced_pick *p, tile t, size_t count) {
+MT_INLINE void add_columns(const mt_sliced_pick *p, tile t, size_t count) {
     for (size_t c = 0, columns; c < count; c += columns) {
         columns = count - c >= TILE_COLUMNS ? TILE_COLUMNS : 1;
         if (columns == TILE_COLUMNS)
@@ -79,7 +79,7 @@ static void add_one_word(uint64_t *out, const mt_sliced_pick *p, size_t word, si
 }
 
 /* Adds `rows` rows from `first` on. Their bits are loaded once for all reads. */
-INLINE void add_rows(uint64_t *out, const mt_sliced_pick *p, size_t first, size_t rows, size_t whole_words) {
+MT_INLINE void add_rows(uint64_t *out, const mt_sliced_pick *p, size_t first, size_t rows, size_t whole_words) {
     size_t words = p->words, row_words = p->width * words;
     for (size_t b = 0; b < p->width; b++) {
         for (size_t i = 0; i < whole_words; i += WIDE) {
@@ -99,7 +99,7 @@ INLINE void add_rows(uint64_t *out, const mt_sliced_pick *p, size_t first, size_
 }
 
 /* With few reads or one row, little is loaded twice, and it is quickest to go through the table in order. */
-INLINE void add_in_order(uint64_t *out, const mt_sliced_pick *p, size_t whole_words) {
+MT_INLINE void add_in_order(uint64_t *out, const mt_sliced_pick *p, size_t whole_words) {
     size_t j = 0;
     for (; j + ROWS_AT_ONCE <= p->rows; j += ROWS_AT_ONCE)
         add_rows(out, p, j, ROWS_AT_ONCE, whole_words);
@@ -107,7 +107,7 @@ INLINE void add_in_order(uint64_t *out, const mt_sliced_pick *p, size_t whole_wo
         add_rows(out, p, j, 1, whole_words);
 }
 
-INLINE void add_in_tiles(uint64_t *out, const mt_sliced_pick *p, size_t whole_words) {
+MT_INLINE void add_in_tiles(uint64_t *out, const mt_sliced_pick *p, size_t whole_words) {
     for (size_t b = 0; b < p->width; b += TILE_COLUMNS) {
         size_t columns = p->width - b < TILE_COLUMNS ? p->width - b : TILE_COLUMNS;
         for (size_t i = 0; i < whole_words; i += WIDE) {
@@ -117,7 +117,7 @@ INLINE void add_in_tiles(uint64_t *out, const mt_sliced_pick *p, size_t whole_wo
     }
 }
 
-INLINE void add_across_bits(uint64_t *out, const mt_sliced_pick *p, size_t words) {
+MT_INLINE void add_across_bits(uint64_t *out, const mt_sliced_pick *p, size_t words) {
     size_t bits_at_once = WIDE / words;
     add_columns(p, (tile){out, p->vectors, p->table, WIDE, words}, p->width / bits_at_once);
     for (size_t i = 0; i < words; i++)

@@ -1,24 +1,24 @@
 /* DPF expansion for any register width. The including file defines the type `vec`, the macros VEC_BROADCAST (a
  * block to every lane), VEC_ROUND, VEC_LAST_ROUND and VEC_CONTROL (each lane's bit 0 as a mask), and
  * EXPAND_KERNELS. */
+#include "base/inline.h"
 #include "kernels/cpu/cpu.h"
 
 /* Eight independent chains keep two AES units of latency four busy. */
 enum { PER_VEC = sizeof(vec) / sizeof(mt_block), CHAINS = 8 };
 
-#define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 
 static const mt_block seed_bits = {~(uint64_t)1, ~(uint64_t)0};
 
-INLINE vec first_round(vec node, vec key) {
+MT_INLINE vec first_round(vec node, vec key) {
     return (node & VEC_BROADCAST(&seed_bits)) ^ key;
 }
 
 /* `count` nodes under each of `ciphers` keys, round by round so that all chains overlap. The last round is left
  * to the caller, which merges its key with the feed-forward and the correction. */
-INLINE void nine_rounds(vec *state, const vec *nodes, size_t count, const mt_block (*round_keys)[11],
-                        size_t ciphers) {
+MT_INLINE void nine_rounds(vec *state, const vec *nodes, size_t count, const mt_block (*round_keys)[11],
+                           size_t ciphers) {
     UNROLL
     for (int round = 0; round < 10; round++) {
         UNROLL
@@ -31,13 +31,13 @@ INLINE void nine_rounds(vec *state, const vec *nodes, size_t count, const mt_blo
     }
 }
 
-INLINE vec last_round(vec state, vec node, vec correction, const mt_block *round_key) {
+MT_INLINE vec last_round(vec state, vec node, vec correction, const mt_block *round_key) {
     vec added = (node & VEC_BROADCAST(&seed_bits)) ^ (correction & VEC_CONTROL(node));
     return VEC_LAST_ROUND(state, added ^ VEC_BROADCAST(round_key + 10));
 }
 
-INLINE void branch_some(vec *restrict children, const vec *parents, size_t start, size_t count, size_t width,
-                        const vec *level, const mt_dpf_constants *constants) {
+MT_INLINE void branch_some(vec *restrict children, const vec *parents, size_t start, size_t count, size_t width,
+                           const vec *level, const mt_dpf_constants *constants) {
     vec state[CHAINS];
     nine_rounds(state, parents + start, count, &constants->round_key[MT_DPF_LEFT], 2);
     UNROLL
@@ -64,8 +64,8 @@ static mt_status branch(mt_dpf *dpf, mt_block *children, const mt_block *parents
     return MT_OK;
 }
 
-INLINE void finish_some(vec *restrict leaves, const vec *parents, size_t start, size_t count, size_t width,
-                        const vec *corrections, const mt_block (*round_key)[11]) {
+MT_INLINE void finish_some(vec *restrict leaves, const vec *parents, size_t start, size_t count, size_t width,
+                           const vec *corrections, const mt_block (*round_key)[11]) {
     vec state[CHAINS];
     nine_rounds(state, parents + start, count, round_key, 1);
     UNROLL

@@ -9,30 +9,30 @@
  * Products are 128 bits wide. Reducing is linear, so each loop adds its products first and reduces once. */
 #include <string.h>
 
+#include "base/inline.h"
 #include "kernels/field.h"
 
-#define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 
 enum { WORDS = sizeof(vec) / sizeof(uint64_t) };
 _Static_assert(MT_PAGE_BLOCK_MULTIPLE % WORDS == 0, "blocks of gates fill whole registers");
 
 #ifndef load_first
-INLINE vec load_first(const uint64_t *words, size_t count) {
+MT_INLINE vec load_first(const uint64_t *words, size_t count) {
     vec loaded = {0};
     for (size_t i = 0; i + 1 < WORDS; i++)
         loaded[i] = i < count ? words[i] : 0;
     return loaded;
 }
 
-INLINE void store_first(uint64_t *words, vec stored, size_t count) {
+MT_INLINE void store_first(uint64_t *words, vec stored, size_t count) {
     for (size_t i = 0; i < count; i++)
         words[i] = stored[i];
 }
 #endif
 
 /* `count` is WORDS but at an array's end, where the rest of the register becomes zero. */
-INLINE vec load(const uint64_t *words, size_t count) {
+MT_INLINE vec load(const uint64_t *words, size_t count) {
     vec loaded = {0};
     if (count == WORDS)
         memcpy(&loaded, words, sizeof loaded);
@@ -41,21 +41,21 @@ INLINE vec load(const uint64_t *words, size_t count) {
     return loaded;
 }
 
-INLINE void store(uint64_t *words, vec stored, size_t count) {
+MT_INLINE void store(uint64_t *words, vec stored, size_t count) {
     if (count == WORDS)
         memcpy(words, &stored, sizeof stored);
     else
         store_first(words, stored, count);
 }
 
-INLINE vec repeat(uint64_t word) {
+MT_INLINE vec repeat(uint64_t word) {
     return (vec){0} ^ word;
 }
 
 /* x^64 = x^4 + x^3 + x + 1, so the high word comes down times that. The bits that this pushes out come down in
  * the same way, and are added to `high` first. A product's top bit is never set, so the shift by 1 loses
  * none. */
-INLINE vec reduce(vec even_products, vec odd_products) {
+MT_INLINE vec reduce(vec even_products, vec odd_products) {
     vec low = even_words(even_products, odd_products);
     vec high = odd_words(even_products, odd_products);
     high ^= high >> 61 ^ high >> 60;
@@ -64,12 +64,12 @@ INLINE vec reduce(vec even_products, vec odd_products) {
     return low ^ high ^ high << 3;
 }
 
-INLINE vec both_products(vec x, vec y) {
+MT_INLINE vec both_products(vec x, vec y) {
     return product_even(x, y) ^ product_odd(x, y);
 }
 
 /* The sum of a register's products, as one element. */
-INLINE uint64_t total(vec products) {
+MT_INLINE uint64_t total(vec products) {
     vec reduced = reduce(products, products);
     uint64_t sum = 0;
     UNROLL
@@ -89,7 +89,7 @@ static uint64_t dot(const uint64_t *x, const uint64_t *y, size_t count) {
     return total(sum);
 }
 
-INLINE void multiply_some(uint64_t *out, const uint64_t *x, const uint64_t *y, size_t y_step, size_t count) {
+MT_INLINE void multiply_some(uint64_t *out, const uint64_t *x, const uint64_t *y, size_t y_step, size_t count) {
     vec left = load(x, count);
     vec right = y_step == 0 ? repeat(*y) : load(y, count);
     store(out, reduce(product_even(left, right), product_odd(left, right)), count);
@@ -103,8 +103,8 @@ static void multiply(uint64_t *out, const uint64_t *x, const uint64_t *y, size_t
         multiply_some(out + i, x + i, y + i * y_step, y_step, count - i);
 }
 
-INLINE void add_some(uint64_t *restrict sum, const uint64_t *pieces, size_t step, const uint64_t *weights,
-                     size_t piece_count, size_t count) {
+MT_INLINE void add_some(uint64_t *restrict sum, const uint64_t *pieces, size_t step, const uint64_t *weights,
+                        size_t piece_count, size_t count) {
     vec even = repeat(0), odd = repeat(0);
     for (size_t p = 0; p < piece_count; p++) {
         vec piece = load(pieces + p * step, count);
@@ -114,8 +114,8 @@ INLINE void add_some(uint64_t *restrict sum, const uint64_t *pieces, size_t step
     store(sum, load(sum, count) ^ reduce(even, odd), count);
 }
 
-INLINE void add_all(uint64_t *restrict sum, const uint64_t *pieces, size_t step, const uint64_t *weights,
-                    size_t piece_count, size_t count) {
+MT_INLINE void add_all(uint64_t *restrict sum, const uint64_t *pieces, size_t step, const uint64_t *weights,
+                       size_t piece_count, size_t count) {
     size_t i = 0;
     for (; i + WORDS <= count; i += WORDS)
         add_some(sum + i, pieces + i, step, weights, piece_count, WORDS);
@@ -134,15 +134,15 @@ static void add_weighted(uint64_t *sum, const uint64_t *pieces, size_t step, con
 }
 
 /* Karatsuba: (a0 + a1 X)(b0 + b1 X) follows from a0 b0, a1 b1 and (a0 + a1)(b0 + b1). */
-INLINE void add_karatsuba(vec products[3], vec a0, vec a1, vec b0, vec b1) {
+MT_INLINE void add_karatsuba(vec products[3], vec a0, vec a1, vec b0, vec b1) {
     products[0] ^= both_products(a0, b0);
     products[1] ^= both_products(a0 ^ a1, b0 ^ b1);
     products[2] ^= both_products(a1, b1);
 }
 
 /* The same once more, on halves of two coefficients: the low halves, the halves' sums, and the high halves. */
-INLINE void convolve_some(vec products[3][3], const uint64_t *left, const uint64_t *right, size_t step,
-                          size_t count) {
+MT_INLINE void convolve_some(vec products[3][3], const uint64_t *left, const uint64_t *right, size_t step,
+                             size_t count) {
     vec a[4], b[4];
     UNROLL
     for (size_t power = 0; power < 4; power++) {
@@ -179,7 +179,7 @@ static void convolve_four(uint64_t out[7], const uint64_t *left, const uint64_t 
 /* One load of place p serves this many places q. */
 enum { PLACES_AT_ONCE = 8 };
 
-INLINE void cross_places(uint64_t *sums, const mt_gate_blocks *gates, size_t p, size_t first_q) {
+MT_INLINE void cross_places(uint64_t *sums, const mt_gate_blocks *gates, size_t p, size_t first_q) {
     size_t blocks = gates->blocks;
     vec products[PLACES_AT_ONCE] = {{0}};
     for (size_t i = 0; i < blocks; i += WORDS) {

@@ -2,9 +2,9 @@
  * the table serves several vectors. */
 #include <immintrin.h>
 
+#include "base/inline.h"
 #include "kernels/cpu/cpu.h"
 
-#define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 4")
 
 /* The sums of a pass stay in registers. */
@@ -19,7 +19,7 @@ typedef struct {
 } pass;
 
 /* A vector's bits for STEP_ROWS rows. */
-INLINE uint16_t choices(const pass *p, size_t vector, size_t row) {
+MT_INLINE uint16_t choices(const pass *p, size_t vector, size_t row) {
     uint16_t bits;
     memcpy(&bits,
            (const uint8_t *)(p->leaves + row / MT_LEAF_ROWS * p->lanes + vector) + row % MT_LEAF_ROWS / 8,
@@ -29,8 +29,8 @@ INLINE uint16_t choices(const pass *p, size_t vector, size_t row) {
 
 /* vpsignd keeps a number where its other operand is positive and clears it where that is zero, so a bit need
  * not be widened to a mask. */
-INLINE void add_step(__m256i total[MOST_VECTORS][MOST_WORDS], const pass *p, size_t row, size_t vectors,
-                     size_t words) {
+MT_INLINE void add_step(__m256i total[MOST_VECTORS][MOST_WORDS], const pass *p, size_t row, size_t vectors,
+                        size_t words) {
     const __m256i lowest = _mm256_setr_epi32(1, 1, 2, 2, 4, 4, 8, 8);
     UNROLL
     for (size_t v = 0; v < vectors; v++) {
@@ -47,7 +47,7 @@ INLINE void add_step(__m256i total[MOST_VECTORS][MOST_WORDS], const pass *p, siz
     }
 }
 
-INLINE void run_pass(const pass *p, size_t vectors, size_t words) {
+MT_INLINE void run_pass(const pass *p, size_t vectors, size_t words) {
     __m256i total[MOST_VECTORS][MOST_WORDS] = {{{0}}};
     size_t step = p->columns->step, rows = p->columns->rows, whole = rows - rows % STEP_ROWS;
     for (size_t row = 0; row < whole; row += STEP_ROWS) {
@@ -70,7 +70,7 @@ INLINE void run_pass(const pass *p, size_t vectors, size_t words) {
     }
 }
 
-INLINE void run_words(const pass *p, size_t vectors, size_t words) {
+MT_INLINE void run_words(const pass *p, size_t vectors, size_t words) {
     if (vectors == 1)
         run_pass(p, 1, words);
     else if (vectors == 2)

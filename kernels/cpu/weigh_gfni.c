@@ -5,10 +5,10 @@
 #include <string.h>
 
 #include "base/bits.h"
+#include "base/inline.h"
 #include "base/status.h"
 #include "kernels/field.h"
 
-#define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 8")
 
 typedef __m512i vec;
@@ -23,7 +23,7 @@ typedef struct {
 } sliced_sums;
 
 /* In each 128-bit part, byte y of rows[r] becomes byte r of word y % 2 of rows[y / 2]. */
-INLINE void bytes_to_words(vec rows[8]) {
+MT_INLINE void bytes_to_words(vec rows[8]) {
     vec twos[8], fours[8];
     UNROLL
     for (size_t i = 0; i < 4; i++) {
@@ -44,7 +44,7 @@ INLINE void bytes_to_words(vec rows[8]) {
 }
 
 /* Word k is the matrix that takes a lane's byte to byte k of its sum. Missing weights are zero. */
-INLINE vec make_matrices(const uint64_t *weights, size_t count) {
+MT_INLINE vec make_matrices(const uint64_t *weights, size_t count) {
     const long long first = 0x3830282018100800, next = 0x0101010101010101;
     const vec by_byte = _mm512_set_epi64(first + 7 * next, first + 6 * next, first + 5 * next, first + 4 * next,
                                          first + 3 * next, first + 2 * next, first + next, first);
@@ -54,7 +54,8 @@ INLINE vec make_matrices(const uint64_t *weights, size_t count) {
 }
 
 /* Bit 7 - r of a lane's byte is its bit of string r. No word past the one with the last lane is read. */
-INLINE void make_bytes(vec bytes[8], const uint64_t *const *strings, size_t count, size_t first, size_t lanes) {
+MT_INLINE void make_bytes(vec bytes[8], const uint64_t *const *strings, size_t count, size_t first,
+                          size_t lanes) {
     __mmask8 words = (__mmask8)mt_low_mask(MT_MIN(mt_ceil_div(lanes, 64), (size_t)8));
     vec rows[8];
     UNROLL
@@ -74,7 +75,7 @@ INLINE void make_bytes(vec bytes[8], const uint64_t *const *strings, size_t coun
         bytes[v] = _mm512_gf2p8affine_epi64_epi8(single_bits, rows[v], 0);
 }
 
-INLINE vec product(vec bytes, uint64_t matrix) {
+MT_INLINE vec product(vec bytes, uint64_t matrix) {
     vec matrices = _mm512_set1_epi64((long long)matrix);
 #ifdef __clang__
     /* Some releases of Clang encode the displacement of a broadcast operand wrongly; keep it in a register. */
@@ -109,7 +110,7 @@ static void add_products(sliced_sums *sums, uint64_t matrices[OCTETS][8], vec by
 }
 
 /* Part q of each of four registers goes, side by side, to out + 128q. */
-INLINE void store_parts(uint64_t *out, const vec four[4]) {
+MT_INLINE void store_parts(uint64_t *out, const vec four[4]) {
     enum { LOW_HALVES = 0x44, HIGH_HALVES = 0xee, EVEN_PARTS = 0x88, ODD_PARTS = 0xdd };
     vec low_first = _mm512_shuffle_i64x2(four[0], four[1], LOW_HALVES);
     vec low_second = _mm512_shuffle_i64x2(four[2], four[3], LOW_HALVES);

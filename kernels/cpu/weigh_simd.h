@@ -8,11 +8,10 @@
 #include <string.h>
 
 #include "base/bits.h"
+#include "base/inline.h"
 #include "base/status.h"
 #include "kernels/cpu/transpose_simd.h"
 #include "kernels/field.h"
-
-#define INLINE static inline __attribute__((always_inline))
 
 typedef uint64_t word_vec __attribute__((vector_size(sizeof(vec))));
 
@@ -45,7 +44,7 @@ static void make_tables(vec tables[8], const uint64_t *weights, size_t count) {
 }
 
 /* Reads no word past the one that holds the last lane. */
-INLINE word_vec load_chunk(const uint64_t *words, size_t lanes) {
+MT_INLINE word_vec load_chunk(const uint64_t *words, size_t lanes) {
     word_vec chunk = {0};
     /* There are too many strings for the processor to see that each is read in order. */
     __builtin_prefetch(words + CHUNKS * CHUNK_LANES / 64, 0, 2);
@@ -58,15 +57,15 @@ INLINE word_vec load_chunk(const uint64_t *words, size_t lanes) {
 }
 
 /* The bits of `high` under the mask change places with the bits of `low` that lie `distance` above them. */
-INLINE void swap_bits(word_vec *low, word_vec *high, unsigned distance, uint64_t mask) {
+MT_INLINE void swap_bits(word_vec *low, word_vec *high, unsigned distance, uint64_t mask) {
     word_vec difference = (*low >> distance ^ *high) & mask;
     *high ^= difference;
     *low ^= difference << distance;
 }
 
 /* Bit r of byte y of nibbles[b] becomes lane 8y + b of string r: each 4 x 4 square of bits is transposed. */
-INLINE void make_nibbles(vec nibbles[8], const uint64_t *const *strings, size_t count, size_t first,
-                         size_t lanes) {
+MT_INLINE void make_nibbles(vec nibbles[8], const uint64_t *const *strings, size_t count, size_t first,
+                            size_t lanes) {
     word_vec four[4];
     UNROLL
     for (size_t r = 0; r < 4; r++)
