@@ -32,6 +32,7 @@ typedef struct {
     unsigned bits;
     size_t capacity;
     mt_block *data;
+    size_t cut_to; /* plain keys may end after this many blocks, if no table is longer. 0 if they are whole */
 } mt_keys;
 
 static inline unsigned mt_key_levels(unsigned bits) {
@@ -109,8 +110,13 @@ static inline size_t mt_table_bytes(const mt_table *table) {
     return table->groups * table->rows * table->words * sizeof(uint64_t);
 }
 
+/* Blocks from one key to the next. */
+static inline size_t mt_key_step(const mt_keys *keys) {
+    return keys->cut_to != 0 ? keys->cut_to : mt_key_blocks(keys->kind, keys->bits);
+}
+
 static inline size_t mt_key_bytes(const mt_keys *keys) {
-    return mt_key_blocks(keys->kind, keys->bits) * sizeof(mt_block);
+    return mt_key_step(keys) * sizeof(mt_block);
 }
 
 #endif

@@ -17,6 +17,7 @@ mt_status mt_engine_open(mt_engine *engine, const mt_gpus *gpus, size_t track, u
 void mt_engine_close(mt_engine *engine) {
     for (size_t i = 0; i < MT_COMPONENTS; i++)
         mt_engine_destroy_keys(engine, &engine->challenges[i]);
+    mt_engine_destroy_keys(engine, &engine->factor);
     mt_backend_close(engine->gpu);
     mt_backend_close(engine->cpu);
 }
@@ -63,8 +64,7 @@ mt_status mt_engine_create_keys(mt_engine *engine, mt_held_keys *keys) {
 mt_status mt_engine_write_keys(mt_engine *engine, const mt_held_keys *keys, size_t first, size_t count,
                                const mt_block *data) {
     MT_VERIFY(first + count <= keys->host.capacity);
-    size_t start = first * mt_key_blocks(keys->host.kind, keys->host.bits),
-           size = count * mt_key_bytes(&keys->host);
+    size_t start = first * mt_key_step(&keys->host), size = count * mt_key_bytes(&keys->host);
     if (keys->host.data != NULL)
         MT_TRY(engine->cpu->ops->write(engine->cpu, keys->host.data + start, data, size));
     return keys->on_gpu != NULL ? engine->gpu->ops->write(engine->gpu, keys->on_gpu + start, data, size)
@@ -118,10 +118,50 @@ mt_status mt_engine_select(mt_engine *engine, const mt_job *jobs, size_t count, 
 }
 
 /* A ring of keys of one block each serves as plain memory. */
+static mt_held_keys plain_memory(size_t bytes, mt_places places) {
+    mt_keys ring = {
+        .kind = MT_KEYS_PLAIN, .bits = MT_LEAF_BITS, .capacity = mt_ceil_div(bytes, sizeof(mt_block))};
+    return (mt_held_keys){.host = ring, .places = places};
+}
+
+/* The room only grows, so a session soon stops allocating. */
+static mt_status send_factor(mt_engine *engine, const mt_table *factor) {
+    size_t size = mt_table_bytes(factor);
+    if (size > ring_bytes(&engine->factor) || engine->factor.on_gpu == NULL) {
+        mt_engine_destroy_keys(engine, &engine->factor);
+        engine->factor = plain_memory(size, (mt_places){.gpu = true});
+        MT_TRY(mt_engine_create_keys(engine, &engine->factor));
+    }
+    return engine->gpu->ops->write(engine->gpu, engine->factor.on_gpu, factor->data, size);
+}
+
+/* This is a selection, with the matrix's columns for vectors. */
+mt_status mt_engine_multiply(mt_engine *engine, uint64_t *out, const mt_matrix_job *job, bool large) {
+    double start = large ? mt_engine_start_clock(engine) : 0;
+    bool on_gpu = large && job->matrix->on_gpu[engine->slot] != NULL;
+    mt_held_keys columns = {.host = {.kind = MT_KEYS_PLAIN,
+                                     .bits = MT_MAX(mt_ceil_log2(job->size.rows), (unsigned)MT_LEAF_BITS),
+                                     .capacity = job->size.width,
+                                     .data = (mt_block *)job->matrix->host.data,
+                                     .cut_to = mt_column_words(&job->size) / 2},
+                            .on_gpu = (mt_block *)job->matrix->on_gpu[engine->slot]};
+    mt_held_table factor = {.host = job->factor};
+    if (on_gpu) {
+        MT_TRY(send_factor(engine, &job->factor));
+        factor.on_gpu[engine->slot] = (uint64_t *)engine->factor.on_gpu;
+    }
+    mt_job selection = {
+        .table = &factor, .keys = &columns, .first = job->first_column, .per_group = job->columns};
+    selection.out = out;
+    MT_TRY(run_jobs(engine, &selection, 1, on_gpu));
+    if (large)
+        mt_engine_stop_clock(engine, start);
+    return MT_OK;
+}
+
 mt_status mt_engine_expect_challenges(mt_engine *engine, unsigned bits, mt_places places) {
-    size_t blocks = ((size_t)MT_CHALLENGE_WORDS << bits) * sizeof(uint64_t) / sizeof(mt_block);
     for (size_t i = 0; i < MT_COMPONENTS; i++) {
-        engine->challenges[i] = (mt_held_keys){{MT_KEYS_PLAIN, MT_LEAF_BITS, blocks, NULL}, NULL, places};
+        engine->challenges[i] = plain_memory(((size_t)MT_CHALLENGE_WORDS << bits) * sizeof(uint64_t), places);
         MT_TRY(mt_engine_create_keys(engine, &engine->challenges[i]));
     }
     return MT_OK;

@@ -5,6 +5,7 @@
 #ifndef MT_KERNELS_ENGINE_H
 #define MT_KERNELS_ENGINE_H
 
+#include "kernels/columns.h"
 #include "kernels/gpus.h"
 
 /* Where data is wanted. Without a GPU, it all lies on the host. */
@@ -33,6 +34,7 @@ typedef struct {
     size_t slot;                            /* of that GPU, among the session's */
     double kernel_seconds;                  /* of CPU time, in large calls */
     mt_held_keys challenges[MT_COMPONENTS]; /* room for their tables */
+    mt_held_keys factor;                    /* room on the GPU for that of a matrix product */
 } mt_engine;
 
 /* `engine` comes zeroed, and may be closed in that state. Tracks take the GPUs in turn. */
@@ -61,6 +63,18 @@ typedef struct {
 
 /* Starts all the jobs, and then waits once. */
 MT_CHECKED mt_status mt_engine_select(mt_engine *engine, const mt_job *jobs, size_t count, bool large);
+
+/* Some columns of a matrix of bits, which has one group, times a table on the host. */
+typedef struct {
+    const mt_held_table *matrix; /* its words */
+    mt_table_size size;
+    size_t first_column, columns;
+    mt_table factor;
+} mt_matrix_job;
+
+/* out[w * columns + c] = the XOR of word w of those rows of the factor that column c marks. The matrix is read
+ * once, however many words a row has. */
+MT_CHECKED mt_status mt_engine_multiply(mt_engine *engine, uint64_t *out, const mt_matrix_job *job, bool large);
 
 /* Makes room for the tables of challenge.h, with up to 2^bits rows. */
 MT_CHECKED mt_status mt_engine_expect_challenges(mt_engine *engine, unsigned bits, mt_places places);

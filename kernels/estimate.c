@@ -35,8 +35,9 @@ double mt_gpu_scan_seconds(const mt_scan_size *size) {
     /* Two launches, two copies and a wait; a byte through pinned memory and the bus; and a modest GPU, in
      * cores. */
     const double a_trip = 25e-6, a_moved_byte = 0.2e-9, cores = 40;
-    double plain_key = size->kind == MT_KEYS_PLAIN ? (double)size->rows / 8 : 0;
+    double plain_key = size->kind == MT_KEYS_PLAIN && !size->keys_are_there ? (double)size->rows / 8 : 0;
     double moved = (double)(size->groups * size->per_group) * (plain_key + 8 * (double)size->words);
+    moved += size->keys_are_there ? 8 * (double)size->rows * (double)size->words : 0;
     return a_trip + moved * a_moved_byte + mt_scan_seconds(size) / cores;
 }
 

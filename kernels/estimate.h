@@ -8,6 +8,7 @@ typedef struct {
     mt_key_kind kind;
     size_t groups, per_group; /* tables, and the vectors that read each */
     size_t rows, words;       /* of one table */
+    bool keys_are_there;      /* a GPU holds them for the session, and is sent the table in their place */
 } mt_scan_size;
 
 /* On one core. */

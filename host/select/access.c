@@ -30,7 +30,7 @@ mt_key_kind mt_key_kind_of(mt_source source, unsigned bits) {
 mt_scan_size mt_scan_of(const mt_cut *cut, size_t lanes) {
     size_t words = mt_words_for(mt_block_width(cut)) + (mt_is_dealt(cut) ? 1 : 0); /* with the tag */
     return (mt_scan_size){mt_key_kind_of(cut->source, cut->block_bits), cut->shape.groups,
-                          lanes / cut->shape.groups, cut->blocks, words};
+                          lanes / cut->shape.groups, cut->blocks, .words = words};
 }
 
 bool mt_is_large(const mt_cut *cut, size_t lanes) {

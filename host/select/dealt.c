@@ -7,7 +7,7 @@ static mt_status open_ring(mt_dealt_pool *pool, unsigned bits, size_t capacity, 
         return MT_OUT_OF_MEMORY();
     for (int side = 0; side < MT_SIDES; side++) {
         ring->keys[side] =
-            (mt_held_keys){{mt_key_kind_of(pool->source, bits), bits, capacity, NULL}, NULL, places};
+            (mt_held_keys){{mt_key_kind_of(pool->source, bits), bits, capacity, .data = NULL}, NULL, places};
         MT_TRY(mt_engine_create_keys(pool->engine, &ring->keys[side]));
     }
     return MT_OK;

@@ -150,7 +150,7 @@ static mt_status answer_challenge(dealing *d) {
 }
 
 static bool check_is_large(unsigned bits, size_t count, mt_places places) {
-    mt_scan_size scan = {mt_key_kind_of(MT_SOURCE_DPF, bits), 1, count, (size_t)1 << bits, SUMS};
+    mt_scan_size scan = {mt_key_kind_of(MT_SOURCE_DPF, bits), 1, count, (size_t)1 << bits, .words = SUMS};
     return places.gpu && (!places.host || mt_gpu_pays(&scan));
 }
 
@@ -253,7 +253,7 @@ void mt_deal_dpf_cost(mt_cost *cost, unsigned bits, size_t count, mt_places plac
     double key_bytes = (double)(mt_key_blocks(kind, bits) * sizeof(mt_block));
     double sent =
         kind == MT_KEYS_DPF ? MT_SIDES * (key_bytes - MT_DPF_SHARED_OFFSET) : (double)plain_bytes(bits);
-    mt_scan_size check = {kind, 1, count, (size_t)1 << bits, SUMS};
+    mt_scan_size check = {kind, 1, count, (size_t)1 << bits, .words = SUMS};
     cost->offline_rounds = fmax(cost->offline_rounds, 5);
     /* Beside the keys: one share of c, and d twice. */
     cost->offline_bits += (double)count * (8 * sent + 3 * 64);

@@ -22,7 +22,7 @@ mt_status mt_picker_open(mt_picker *picker, mt_engine *engine, size_t room_on_gp
     picker->engine = engine;
     for (int side = 0; engine->gpu != NULL && room_on_gpu > 0 && side < MT_SIDES; side++) {
         picker->on_gpu[side] =
-            (mt_held_keys){{MT_KEYS_PLAIN, MT_LEAF_BITS, room_on_gpu, NULL}, NULL, {.gpu = true}};
+            (mt_held_keys){{MT_KEYS_PLAIN, MT_LEAF_BITS, room_on_gpu, .data = NULL}, NULL, {.gpu = true}};
         MT_TRY(mt_engine_create_keys(engine, &picker->on_gpu[side]));
     }
     return MT_OK;
@@ -73,7 +73,7 @@ static mt_status make_keys(mt_picker *picker, mt_held_keys keys[MT_SIDES], const
         return MT_FAIL(MT_FAULT, "a pick is larger than planned");
     for (int side = 0; side < MT_SIDES; side++) {
         mt_block *vectors = (mt_block *)a->keys.part[mt_other_side(side)];
-        keys[side] = (mt_held_keys){.host = {MT_KEYS_PLAIN, cut->block_bits, lanes, vectors}};
+        keys[side] = (mt_held_keys){.host = {MT_KEYS_PLAIN, cut->block_bits, lanes, .data = vectors}};
         if (!a->on_gpu)
             continue;
         MT_TRY(mt_engine_write_keys(picker->engine, &picker->on_gpu[side], picker->used, room, vectors));

@@ -53,8 +53,7 @@ static void shift_plain(mt_bundle *bundle) {
 
 void mt_bundle_load(mt_bundle *bundle, const mt_selection *selection) {
     const mt_keys *keys = selection->keys;
-    size_t blocks = mt_key_blocks(keys->kind, keys->bits),
-           slot = (selection->first + bundle->first) % keys->capacity;
+    size_t blocks = mt_key_step(keys), slot = (selection->first + bundle->first) % keys->capacity;
     bundle->kind = keys->kind;
     bundle->levels = mt_key_levels(keys->bits);
     bundle->next_tile = 0;

@@ -112,7 +112,7 @@ mt_status expand_and_scan(some_vectors &v) {
     const mt_table *table = v.selection->table;
     const mt_keys *keys = v.selection->keys;
     mt_key_ring ring = {reinterpret_cast<const uint4 *>(keys->data),
-                        mt_key_blocks(keys->kind, keys->bits),
+                        mt_key_step(keys),
                         keys->capacity,
                         v.selection->first + v.first,
                         mt_key_levels(keys->bits),

@@ -147,7 +147,7 @@ START_TEST(a_selection_waits_once_and_copies_only_shifts_and_rows) {
     OK(mt_trial_make(&scope, &trial, &(mt_trial_shape){MT_KEYS_DPF, bits, 1, (size_t)1 << bits, WORDS, VECTORS},
                      &(mt_block){1, 2}));
     mt_held_table table = {.host = trial.table};
-    mt_held_keys keys = {{MT_KEYS_DPF, bits, trial.keys.capacity, NULL}, NULL, {.gpu = true}};
+    mt_held_keys keys = {{MT_KEYS_DPF, bits, trial.keys.capacity, .data = NULL}, NULL, {.gpu = true}};
     OK(mt_engine_copy_table(&copier, &table));
     OK(mt_engine_create_keys(&reader, &keys));
     OK(mt_engine_write_keys(&reader, &keys, 0, keys.host.capacity, trial.keys.data));

@@ -1,6 +1,7 @@
 #include <math.h>
 
 #include "kernels/cpu/cpu.h"
+#include "kernels/plane_product.h"
 #include "tests/support/support.h"
 
 static void expect_variant(const mt_cpu_variant *variant, unsigned threads, const mt_trial_shape *shape) {
@@ -110,7 +111,36 @@ START_TEST(one_key_is_uniform_whatever_the_point) {
 }
 END_TEST
 
+/* From one word of lanes to more than a tile, and from one row to several words of them. */
+START_TEST(a_product_on_planes_equals_its_definition) {
+    enum { MOST_ROWS = 131, MOST_WORDS = 31, WIDTH = 5, COLUMN_STEP = 4, OUT_STEP = MOST_WORDS + 2 };
+    static const size_t row_counts[] = {1, 2, 63, 64, 65, MOST_ROWS};
+    static uint64_t in[2 * MOST_ROWS * MOST_WORDS + WIDTH * COLUMN_STEP];
+    uint64_t seed = (uint64_t)_i;
+    for (size_t i = 0; i < MT_COUNT(in); i++)
+        in[i] = next_random(&seed);
+    for (size_t words = 1; words <= MOST_WORDS; words++) {
+        uint64_t out[WIDTH * OUT_STEP] = {0}, wanted[WIDTH * OUT_STEP] = {0};
+        mt_plane_product p = {.vectors = in,
+                              .added = words % 3 == 0 ? NULL : in + MOST_ROWS * MOST_WORDS,
+                              .columns = in + 2 * MOST_ROWS * MOST_WORDS,
+                              .rows = row_counts[_i],
+                              .width = WIDTH,
+                              .words = words,
+                              .column_step = COLUMN_STEP,
+                              .out_step = OUT_STEP};
+        mt_add_plane_product(out, &p);
+        for (size_t b = 0; b < WIDTH; b++)
+            for (size_t at = 0; at < p.rows * words; at++)
+                if (p.columns[b * COLUMN_STEP + at / words / 64] >> at / words % 64 & 1)
+                    wanted[b * OUT_STEP + at % words] ^= p.vectors[at] ^ (p.added != NULL ? p.added[at] : 0);
+        ck_assert_mem_eq(out, wanted, sizeof out);
+    }
+}
+END_TEST
+
 void add_tests(TCase *tests) {
+    tcase_add_loop_test(tests, a_product_on_planes_equals_its_definition, 0, 6);
     tcase_add_loop_test(tests, every_variant_equals_the_reference, 0, EDGE_SHAPES);
     tcase_add_test(tests, threads_split_rows_or_vectors);
     tcase_add_test(tests, aes_matches_published_vectors);
