@@ -43,6 +43,7 @@ typedef struct {
     struct mt_gate_page *pages; /* newest first */
     struct mt_lane_record *lane_picks;
     struct mt_table_record *tables;
+    struct mt_reading *readings;
     const mt_weights *lambda;     /* from the gates' seed: one for each place in a block */
     const mt_weights *gate_point; /* from the picks' seed: where the gates' polynomial is evaluated */
     mt_shares page_evidence;      /* of the newest page of gates */

@@ -14,6 +14,7 @@
 #include "mpc/proof/folds.h"
 #include "mpc/proof/gates.h"
 #include "mpc/proof/lane_picks.h"
+#include "mpc/proof/plane_picks.h"
 #include "mpc/proof/table_picks.h"
 
 typedef struct {
@@ -110,6 +111,7 @@ static mt_status prove_gates(proof *p) {
 static mt_status list_terms(const mt_ledger *ledger, mt_terms *terms) {
     MT_TRY(mt_gates_terms(ledger, terms));
     MT_TRY(mt_lane_picks_terms(ledger, terms));
+    MT_TRY(mt_plane_picks_terms(ledger, terms));
     return mt_table_picks_terms(ledger, terms);
 }
 
@@ -239,8 +241,9 @@ static mt_status judge(proof *p) {
 static size_t longest_term_count(const mt_ledger *ledger) {
     size_t of_picks = 0;
     for (int prover = 0; prover < MT_PROOFS; prover++)
-        of_picks = MT_MAX(of_picks,
-                          mt_lane_picks_term_count(ledger, prover) + mt_table_picks_term_count(ledger, prover));
+        of_picks = MT_MAX(of_picks, mt_lane_picks_term_count(ledger, prover) +
+                                        mt_plane_picks_term_count(ledger, prover) +
+                                        mt_table_picks_term_count(ledger, prover));
     return mt_gates_term_count(ledger) + of_picks;
 }
 
