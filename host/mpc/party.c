@@ -63,6 +63,20 @@ mt_status mt_barrier(mt_party *party, mt_message kind) {
     return mt_receive(party, MT_PREVIOUS, kind, NULL, 0);
 }
 
+mt_status mt_tell_of_inputs(mt_party *party) {
+    party->told_of_inputs = true;
+    return mt_send(party, MT_PREVIOUS, MT_MSG_HOLDING, NULL, 0);
+}
+
+mt_status mt_wait_for_inputs(mt_party *party) {
+    if (!party->input_unconfirmed)
+        return MT_OK;
+    if (!party->told_of_inputs)
+        MT_TRY(mt_tell_of_inputs(party));
+    party->input_unconfirmed = party->told_of_inputs = false;
+    return mt_receive(party, MT_NEXT, MT_MSG_HOLDING, NULL, 0);
+}
+
 mt_status mt_draw(mt_party *party, int side, mt_stream stream, void *out, size_t size) {
     MT_TRY(mt_aes_draw(&party->stream[side][stream], out, size));
     MT_SECRET(out, size);

@@ -85,6 +85,7 @@ typedef struct {
     mt_arena arena;
     /* An input has been shared, and nothing since shows that the next party has got what was sent to it. */
     bool input_unconfirmed;
+    bool told_of_inputs; /* and the next party's word on it is under way */
     /* A challenge may have left, and the check that it belongs to has not passed yet. */
     bool awaits_verdict;
 } mt_party;
@@ -131,6 +132,13 @@ MT_CHECKED mt_status mt_receive_public(mt_party *party, int side, mt_message kin
 
 /* One round: tells both peers `kind`, and waits until both have said it too. */
 MT_CHECKED mt_status mt_barrier(mt_party *party, mt_message kind);
+
+/* A prover's products go to its next party, but its input to the other verifier, and it must not choose that
+ * after seeing a seed. Any opening since the input shows that it has arrived. Otherwise each party tells its
+ * previous one that it holds its inputs. Told early, that takes no round of its own, but no other message may
+ * come from the next party before the wait. The wait tells first, if that is still to do. */
+MT_CHECKED mt_status mt_tell_of_inputs(mt_party *party);
+MT_CHECKED mt_status mt_wait_for_inputs(mt_party *party);
 
 MT_CHECKED mt_status mt_draw(mt_party *party, int side, mt_stream stream, void *out, size_t size);
 

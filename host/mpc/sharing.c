@@ -107,6 +107,30 @@ mt_status mt_share_input(mt_party *party, const mt_rows *rows, int owner) {
     return send_rows(party, MT_PREVIOUS, MT_MSG_INPUT, &data);
 }
 
+/* The receiver says that it has one more piece, and the owner waits for that. */
+static mt_status acknowledge_piece(mt_party *party, int owner) {
+    if (mt_self(party) == owner)
+        return mt_receive(party, MT_PREVIOUS, MT_MSG_HOLDING, NULL, 0);
+    if (mt_role_at(party, MT_NEXT) == owner)
+        return mt_send(party, MT_NEXT, MT_MSG_HOLDING, NULL, 0);
+    return MT_OK;
+}
+
+mt_status mt_share_long_input(mt_party *party, const mt_rows *rows, int owner) {
+    enum { WINDOW = MT_SETUP_WINDOW_PIECES, PIECE_BYTES = MT_SETUP_WINDOW_BYTES / (WINDOW + 1) };
+    size_t most = mt_ceil_div(8 * (size_t)PIECE_BYTES, rows->bits), pieces = mt_ceil_div(rows->count, most);
+    bool is_owner = mt_self(party) == owner;
+    for (size_t index = 0; index < pieces; index++) {
+        mt_rows piece = mt_rows_from(rows, index * most, MT_MIN(most, rows->count - index * most));
+        if (is_owner && index >= WINDOW)
+            MT_TRY(acknowledge_piece(party, owner));
+        MT_TRY(mt_share_input(party, &piece, owner));
+        if (!is_owner && index + WINDOW < pieces)
+            MT_TRY(acknowledge_piece(party, owner));
+    }
+    return MT_OK;
+}
+
 /* Each stream is added by both its holders, so the three parties' masks add up to zero. The receiver of our
  * term lacks the stream that we share with the previous party. */
 static mt_status add_share_of_zero(mt_party *party, uint64_t *term, mt_shares masks, size_t count) {

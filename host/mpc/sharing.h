@@ -35,7 +35,10 @@ static inline mt_shares mt_row_word(const mt_rows *rows, size_t word) {
 
 static inline mt_rows mt_rows_from(const mt_rows *rows, size_t first, size_t count) {
     mt_rows part = *rows;
-    part.shares = mt_shares_at(rows->shares, first);
+    /* A blank component without tags may have no words at all. */
+    for (int side = 0; side < MT_SIDES; side++)
+        if (!rows->blank[side] || rows->tagged)
+            part.shares.part[side] += first;
     part.count = count;
     return part;
 }
@@ -71,6 +74,10 @@ MT_CHECKED mt_status mt_share_random(mt_party *party, mt_shares out, size_t coun
 
 /* Shares the data words of rows from mt_take_input_rows. The owner brings them in its MT_PREVIOUS component. */
 MT_CHECKED mt_status mt_share_input(mt_party *party, const mt_rows *rows, int owner);
+
+/* The same in pieces. The owner sends only a few of them ahead of the receiver's word, so that nobody buffers a
+ * whole table. */
+MT_CHECKED mt_status mt_share_long_input(mt_party *party, const mt_rows *rows, int owner);
 
 /* Resharing turns a sum of three terms, of which ours comes in the MT_NEXT component, into shares. A cheater
  * can add an error, so whatever is reshared must later be proved, or checked by its tag.

@@ -2,32 +2,6 @@
 
 #include "model/tables/walk.h"
 
-/* A table travels in pieces. The model owner sends no more than a window of them ahead of the receiver's word,
- * so that nobody buffers a whole table. */
-enum { PIECE_BYTES = MT_SETUP_WINDOW_BYTES / (MT_SETUP_WINDOW_PIECES + 1) };
-
-static mt_status acknowledge_piece(mt_party *party) {
-    if (mt_self(party) == MT_MODEL_OWNER)
-        return mt_receive(party, MT_PREVIOUS, MT_MSG_HOLDING, NULL, 0);
-    if (mt_role_at(party, MT_NEXT) == MT_MODEL_OWNER)
-        return mt_send(party, MT_NEXT, MT_MSG_HOLDING, NULL, 0);
-    return MT_OK;
-}
-
-static mt_status share_in_pieces(mt_party *party, const mt_rows *rows) {
-    size_t most = mt_ceil_div(8 * (size_t)PIECE_BYTES, rows->bits), pieces = mt_ceil_div(rows->count, most);
-    bool owner = mt_self(party) == MT_MODEL_OWNER;
-    for (size_t index = 0; index < pieces; index++) {
-        mt_rows piece = mt_rows_from(rows, index * most, MT_MIN(most, rows->count - index * most));
-        if (owner && index >= MT_SETUP_WINDOW_PIECES)
-            MT_TRY(acknowledge_piece(party));
-        MT_TRY(mt_share_input(party, &piece, MT_MODEL_OWNER));
-        if (!owner && index + MT_SETUP_WINDOW_PIECES < pieces)
-            MT_TRY(acknowledge_piece(party));
-    }
-    return MT_OK;
-}
-
 static mt_status lay_out(mt_shared_walk *model, const mt_party *party, unsigned table, const mt_rows *input) {
     mt_table_use use = mt_use_of(&model->layout, table, 1);
     if (use.reads == 0)
@@ -58,7 +32,7 @@ static mt_status share_walk_table(mt_shared_walk *model, mt_party *party, const 
     MT_TRY(mt_scope_status(&scope));
     if (mt_self(party) == MT_MODEL_OWNER)
         mt_write_walk_table(walk.shares.part[MT_PREVIOUS], forest, layout);
-    MT_TRY(share_in_pieces(party, &walk));
+    MT_TRY(mt_share_long_input(party, &walk, MT_MODEL_OWNER));
     for (unsigned bits = 1; bits <= MT_MAX_INDEX_BITS; bits++)
         MT_TRY(lay_out(model, party, bits, &walk));
     return keep_roots(model, &walk);
@@ -72,7 +46,7 @@ static mt_status share_value_table(mt_shared_walk *model, mt_party *party, const
     MT_TRY(mt_scope_status(&scope));
     if (mt_self(party) == MT_MODEL_OWNER)
         mt_write_value_table(values.shares.part[MT_PREVIOUS], forest);
-    MT_TRY(share_in_pieces(party, &values));
+    MT_TRY(mt_share_long_input(party, &values, MT_MODEL_OWNER));
     return lay_out(model, party, MT_VALUE_TABLE, &values);
 }
 

@@ -269,11 +269,8 @@ mt_status mt_prove(mt_ledger *ledger) {
     size_t terms = longest_term_count(ledger);
     if (terms == 0)
         return MT_OK;
-    /* A prover's products came to us, but its input went to the other verifier, and it must not choose that
-     * after seeing a seed. Any opening since the input shows that it has arrived; else this does. */
-    if (ledger->party->input_unconfirmed)
-        MT_TRY(mt_barrier(ledger->party, MT_MSG_HOLDING)); /* order: input */
-    ledger->party->awaits_verdict = true;                  /* check: unfinished proof */
+    MT_TRY(mt_wait_for_inputs(ledger->party)); /* order: input */
+    ledger->party->awaits_verdict = true;      /* check: unfinished proof */
     MT_TRY(run_proofs(ledger, terms));
     ledger->party->awaits_verdict = false;
     return mt_ledger_restart(ledger);
