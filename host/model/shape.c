@@ -1,5 +1,7 @@
 #include "model/shape.h"
 
+const char *const mt_method_names[MT_METHODS] = {"auto", "walk", "matrix"};
+
 static bool is_within(uint32_t value, uint32_t least, uint32_t most) {
     return value >= least && value <= most;
 }
@@ -18,8 +20,38 @@ static bool trees_cover_outputs(const mt_shape *shape) {
            (shape->leaf_width == 1 && shape->trees % shape->outputs == 0);
 }
 
+static size_t count_category_columns(const mt_shape *shape) {
+    size_t count = 0;
+    for (unsigned bits = 1; bits <= MT_MAX_RANK_BITS; bits++)
+        count += shape->matrix.category_columns[bits];
+    return count;
+}
+
+size_t mt_ordinary_features(const mt_shape *shape) {
+    return shape->features - count_category_columns(shape);
+}
+
+static bool offer_is_in_range(const mt_shape *shape) {
+    const mt_matrix_shape *matrix = &shape->matrix;
+    if (!mt_offers(shape, MT_METHOD_MATRIX))
+        return shape->method == MT_METHOD_WALK;
+    return is_within(matrix->node_bits, 2, MT_MAX_MATRIX_INDEX_BITS + 1) &&
+           is_within(matrix->depth, 1, MT_MAX_DEPTH) && is_within(matrix->rank_bits, 1, MT_MAX_RANK_BITS) &&
+           matrix->symmetric <= 1 && count_category_columns(shape) <= shape->features;
+}
+
+void mt_offer_only(mt_shape *shape, mt_method method) {
+    shape->method = method;
+    if (method == MT_METHOD_WALK) {
+        shape->matrix = (mt_matrix_shape){0};
+        return;
+    }
+    shape->node_bits = shape->matrix.node_bits;
+    shape->depth = shape->matrix.depth;
+}
+
 mt_status mt_shape_check(const mt_shape *shape) {
-    if (!sizes_are_in_range(shape) || !trees_cover_outputs(shape))
+    if (!sizes_are_in_range(shape) || !trees_cover_outputs(shape) || !offer_is_in_range(shape))
         return MT_FAIL(MT_BAD_INPUT, "the model's sizes are out of range");
     return MT_OK;
 }

@@ -7,7 +7,23 @@
 
 enum { MT_MAX_STRIDE = 8, MT_MAX_INDEX_BITS = 24 };
 
-/* Goes on the wire as it is. */
+/* The matrix method's limits: on a feature's thresholds, and on a tree's tests or leaves. */
+enum { MT_MAX_RANK_BITS = 20, MT_MAX_THRESHOLDS = (1 << MT_MAX_RANK_BITS) - 1, MT_MAX_MATRIX_INDEX_BITS = 16 };
+
+/* A model owner that says `auto` offers both, and the plan chooses. */
+typedef enum { MT_METHOD_AUTO, MT_METHOD_WALK, MT_METHOD_MATRIX, MT_METHODS } mt_method;
+
+extern const char *const mt_method_names[MT_METHODS];
+
+/* All zeros unless the matrix method is offered. */
+typedef struct {
+    uint32_t node_bits, depth; /* with a set of ranges as one test */
+    uint32_t rank_bits;        /* an ordinary feature has fewer than 2^rank_bits thresholds */
+    uint32_t symmetric;        /* all tests in one level of a tree are the same */
+    uint32_t category_columns[1 + MT_MAX_RANK_BITS]; /* how many there are, by their own rank bits */
+} mt_matrix_shape;
+
+/* Goes on the wire as it is. Unless the walk is offered, `node_bits` and `depth` are the matrix method's. */
 typedef struct {
     uint32_t trees;     /* tree t adds to group t % (outputs / leaf_width) of the outputs */
     uint32_t node_bits; /* each tree has at most 2^(node_bits - 1) tests, and as many leaves */
@@ -17,9 +33,21 @@ typedef struct {
     uint32_t classifier, scores;
     uint32_t source;  /* of unit vectors; the session knows the values */
     uint32_t targets; /* of a classifier that has several; else 0 */
+    uint32_t method;  /* that is offered */
+    mt_matrix_shape matrix;
 } mt_shape;
 
 MT_CHECKED mt_status mt_shape_check(const mt_shape *shape);
+
+static inline bool mt_offers(const mt_shape *shape, mt_method method) {
+    return shape->method == MT_METHOD_AUTO || shape->method == method;
+}
+
+/* Withdraws the other method, and the numbers that only it needs. */
+void mt_offer_only(mt_shape *shape, mt_method method);
+
+/* Those that are no category columns. */
+size_t mt_ordinary_features(const mt_shape *shape);
 
 static inline size_t mt_shape_targets(const mt_shape *shape) {
     return MT_MAX(shape->targets, 1U);
@@ -59,6 +87,10 @@ static inline unsigned mt_shape_label_bits(const mt_shape *shape) {
 /* Tests and leaves are numbered apart, each below 2^index_bits. A tree of depth d has at most 2^d of either. */
 static inline unsigned mt_shape_index_bits(const mt_shape *shape) {
     return MT_MIN(shape->node_bits - 1, shape->depth);
+}
+
+static inline unsigned mt_matrix_index_bits(const mt_shape *shape) {
+    return MT_MIN(shape->matrix.node_bits - 1, shape->matrix.depth);
 }
 
 /* A row of the value table. */
