@@ -52,6 +52,9 @@ typedef struct {
     mt_buffer trees;    /* of mt_tree */
     mt_buffer warnings; /* a line for each thing that the file leaves in doubt */
     mt_tree_size size;  /* the largest of each, with a set as one test. Set by mt_forest_finish */
+    /* Set by mt_disclose for the matrix method, in the schema's memory: each category column's rank bits, and 0
+     * for any other feature. */
+    uint8_t *category_bits;
 } mt_forest;
 
 static inline size_t mt_tree_count(const mt_forest *forest) {

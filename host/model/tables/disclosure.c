@@ -4,6 +4,7 @@
 
 #include "model/keys.h"
 #include "model/tables/expanded.h"
+#include "model/tables/matrix_offer.h"
 
 static double largest_sum(const mt_forest *forest) {
     double bound = 0;
@@ -48,11 +49,11 @@ static unsigned node_bits(const mt_tree_size *size, size_t pad_nodes) {
     return mt_ceil_log2(MT_MAX(2 * most_of_a_kind, pad_nodes));
 }
 
-static mt_status check_size(const mt_tree_size *size, const mt_disclosure *disclosure) {
-    if (size->nodes > MT_MAX_NODES || size->depth > MT_MAX_DEPTH)
-        return MT_FAIL(MT_BAD_INPUT,
-                       "over the limit of %d nodes or depth %d, once sets of categories are written as tests",
-                       MT_MAX_NODES, MT_MAX_DEPTH);
+static unsigned padded_depth(const mt_tree_size *size, const mt_disclosure *disclosure) {
+    return MT_MAX(MT_MAX(size->depth, disclosure->pad_depth), 1U);
+}
+
+static mt_status check_padding(const mt_tree_size *size, const mt_disclosure *disclosure) {
     if (disclosure->pad_depth != 0 && disclosure->pad_depth < size->depth)
         return MT_FAIL(MT_BAD_INPUT, "--pad-depth %u is less than the model's depth, %u", disclosure->pad_depth,
                        size->depth);
@@ -70,11 +71,51 @@ static mt_status check_codes(const mt_schema *schema) {
     return MT_OK;
 }
 
-mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *disclosure) {
-    mt_schema *schema = &forest->schema;
+static mt_status describe_matrix(mt_shape *shape, mt_forest *forest, const mt_disclosure *disclosure) {
+    shape->matrix.node_bits = node_bits(&forest->size, disclosure->pad_nodes);
+    shape->matrix.depth = padded_depth(&forest->size, disclosure);
+    if (shape->matrix.node_bits > MT_MAX_MATRIX_INDEX_BITS + 1)
+        return MT_FAIL(MT_BAD_INPUT, "its tables would fit no memory for trees of over %d nodes",
+                       2 << MT_MAX_MATRIX_INDEX_BITS);
+    return mt_describe_for_matrix(&shape->matrix, forest, shape->key_bits, disclosure);
+}
+
+static mt_status offer_matrix_alone(mt_shape *shape, mt_forest *forest, const mt_disclosure *disclosure) {
+    MT_TRY(check_padding(&forest->size, disclosure));
+    MT_TRY(mt_at(describe_matrix(shape, forest, disclosure), "the matrix method"));
+    mt_offer_only(shape, MT_METHOD_MATRIX);
+    return MT_OK;
+}
+
+static mt_status offer_methods(mt_shape *shape, mt_forest *forest, const mt_disclosure *disclosure) {
+    /* Only the walk has sources of vectors to choose from. */
+    mt_method method = disclosure->source != 0 ? MT_METHOD_WALK : disclosure->method;
+    if (disclosure->method == MT_METHOD_MATRIX && method != MT_METHOD_MATRIX)
+        mt_forest_warn(forest, "--method matrix is ignored, since --selection asks for the walk");
     mt_tree_size expanded;
     MT_TRY(mt_measure_expanded(&expanded, forest));
-    MT_TRY(check_size(&expanded, disclosure));
+    bool can_walk = expanded.nodes <= MT_MAX_NODES && expanded.depth <= MT_MAX_DEPTH;
+    if (method == MT_METHOD_WALK && !can_walk)
+        return MT_FAIL(
+            MT_BAD_INPUT,
+            "over the limit of %d nodes or depth %d, once the walk writes sets of categories as tests",
+            MT_MAX_NODES, MT_MAX_DEPTH);
+    if (method == MT_METHOD_MATRIX || !can_walk)
+        return offer_matrix_alone(shape, forest, disclosure);
+    MT_TRY(check_padding(&expanded, disclosure));
+    shape->node_bits = node_bits(&expanded, disclosure->pad_nodes);
+    shape->depth = padded_depth(&expanded, disclosure);
+    mt_status of_matrix = method == MT_METHOD_AUTO ? describe_matrix(shape, forest, disclosure) : MT_BAD_INPUT;
+    if (of_matrix != MT_BAD_INPUT)
+        return of_matrix;
+    if (method == MT_METHOD_AUTO && disclosure->pad_thresholds != 0)
+        mt_forest_warn(forest, "the matrix method is not offered: %s", mt_error());
+    mt_offer_only(shape, MT_METHOD_WALK);
+    return MT_OK;
+}
+
+mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *disclosure) {
+    mt_schema *schema = &forest->schema;
     MT_SCOPE(scope);
     size_t *in_group = mt_take(&scope, mt_group_count(forest), sizeof *in_group), longest = 0;
     MT_TRY(mt_scope_status(&scope));
@@ -85,8 +126,6 @@ mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *d
     schema->scores = disclosure->scores && schema->classes.count > 0;
     schema->unit = 1;
     *shape = (mt_shape){.trees = (uint32_t)(longest * mt_group_count(forest)),
-                        .node_bits = node_bits(&expanded, disclosure->pad_nodes),
-                        .depth = MT_MAX(MT_MAX(expanded.depth, disclosure->pad_depth), 1U),
                         .features = (uint32_t)schema->features,
                         .outputs = (uint32_t)schema->outputs,
                         .leaf_width = (uint32_t)forest->leaf_width,
@@ -98,6 +137,7 @@ mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *d
                         .source = disclosure->source,
                         .targets = (uint32_t)schema->targets};
     schema->key_bits = shape->key_bits;
+    MT_TRY(offer_methods(shape, forest, disclosure));
     MT_TRY(mt_shape_check(shape));
     MT_TRY(check_codes(schema));
     return mt_shape_sums(shape) ? choose_unit(forest, shape->trees) : MT_OK;

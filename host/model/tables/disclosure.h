@@ -8,11 +8,13 @@
 /* The model owner's choices. Zero means the default. */
 typedef struct {
     unsigned key_bits, pad_depth, source;
-    size_t pad_nodes;
+    size_t pad_nodes, pad_thresholds;
     bool scores;
+    mt_method method;
 } mt_disclosure;
 
-/* Settles the public numbers, and what the schema says of the fixed-point unit and of scores. */
+/* Settles the public numbers, and what the schema says of the fixed-point unit and of scores. Under
+ * `auto`, each method is offered if the forest and its padding allow it. */
 MT_CHECKED mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *disclosure);
 
 #endif
