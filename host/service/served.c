@@ -47,10 +47,5 @@ static bool have_equal_schemas(const mt_served_model *a, const mt_served_model *
 }
 
 bool mt_served_equal(const mt_served_model *a, const mt_served_model *b) {
-    const mt_padded_forest *x = &a->padded, *y = &b->padded;
-    if (memcmp(&x->shape, &y->shape, sizeof x->shape) != 0 || !have_equal_schemas(a, b))
-        return false;
-    size_t rows = x->shape.trees * x->rows, words = mt_words_for(mt_shape_value_bits(&x->shape));
-    return memcmp(x->tests, y->tests, rows * sizeof *x->tests) == 0 &&
-           memcmp(x->values, y->values, rows * words * sizeof *x->values) == 0;
+    return mt_padded_equal(&a->padded, &b->padded) && have_equal_schemas(a, b);
 }

@@ -42,8 +42,8 @@ static void write_walk_part(void *context, size_t part) {
     const walk_job *job = context;
     size_t rows = mt_layout_walk_rows(job->layout), all_rows = job->forest->shape.trees * rows;
     for (size_t i = all_rows * part / job->parts; i < all_rows * (part + 1) / job->parts; i++)
-        write_walk_row(job->words + i, all_rows, job->forest->tests + i / rows * job->forest->rows, i % rows,
-                       job->layout);
+        write_walk_row(job->words + i, all_rows, job->forest->walk.tests + i / rows * job->forest->walk.rows,
+                       i % rows, job->layout);
 }
 
 void mt_write_walk_table(uint64_t *words, const mt_padded_forest *forest, const mt_layout *layout) {
@@ -55,6 +55,6 @@ void mt_write_walk_table(uint64_t *words, const mt_padded_forest *forest, const 
 }
 
 void mt_write_value_table(uint64_t *words, const mt_padded_forest *forest) {
-    size_t count = mt_words_for(mt_shape_value_bits(&forest->shape)) * forest->shape.trees * forest->rows;
-    memcpy(words, forest->values, count * sizeof *words);
+    size_t count = mt_words_for(mt_shape_value_bits(&forest->shape)) * forest->shape.trees * forest->walk.rows;
+    memcpy(words, forest->walk.values, count * sizeof *words);
 }
