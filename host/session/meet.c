@@ -24,7 +24,12 @@ static mt_status announce(mt_session *session) {
     hello.capped = session->settings.capped;
     hello.names_size = (uint32_t)names.size;
     MT_TRY(mt_send(party, feature_owner, MT_MSG_SHAPE, &hello, sizeof hello));
-    return mt_send(party, feature_owner, MT_MSG_NAMES, names.data, names.size);
+    MT_TRY(mt_send(party, feature_owner, MT_MSG_NAMES, names.data, names.size));
+    if (!mt_offers(&session->shape, MT_METHOD_MATRIX))
+        return MT_OK;
+    /* The helper learns only how many category columns there are of each size. */
+    const uint8_t *category_bits = session->settings.forest->matrix.category_bits;
+    return mt_send(party, feature_owner, MT_MSG_NAMES, category_bits, session->shape.features);
 }
 
 static mt_status hear_names(mt_session *session, size_t size) {
@@ -48,6 +53,21 @@ static mt_status hear_names(mt_session *session, size_t size) {
                                   : status;
 }
 
+static mt_status hear_category_columns(mt_session *session) {
+    MT_SCOPE(scope);
+    mt_party *party = mt_first_party(session);
+    size_t features = session->shape.features;
+    uint8_t *category_bits = mt_take(&scope, features, 1);
+    uint32_t *places = mt_take(&session->memory, features, sizeof *places);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(mt_scope_status(&session->memory));
+    MT_TRY(mt_receive_public(party, mt_side_of(party, MT_MODEL_OWNER), MT_MSG_NAMES, category_bits, features,
+                             false));
+    session->model.places = places;
+    bool fit = mt_find_places(places, category_bits, &session->shape) == MT_OK;
+    return mt_require(party, fit, "category columns", mt_side_of(party, MT_MODEL_OWNER));
+}
+
 static mt_status hear_announcement(mt_session *session) {
     mt_party *party = mt_first_party(session);
     announcement hello;
@@ -58,7 +78,10 @@ static mt_status hear_announcement(mt_session *session) {
         return MT_FAIL(MT_CHEAT, "the model-owner announced sizes that are out of range");
     session->shape = hello.shape;
     session->capped = hello.capped != 0;
-    return mt_self(party) == MT_FEATURE_OWNER ? hear_names(session, hello.names_size) : MT_OK;
+    if (mt_self(party) != MT_FEATURE_OWNER)
+        return MT_OK;
+    MT_TRY(hear_names(session, hello.names_size));
+    return mt_offers(&session->shape, MT_METHOD_MATRIX) ? hear_category_columns(session) : MT_OK;
 }
 
 /* What a party can spare. Goes on the wire as it is, from each server to the feature owner, who plans. */

@@ -4,10 +4,7 @@ static bool is_within(uint32_t value, uint32_t most) {
     return value >= 1 && value <= most;
 }
 
-bool mt_plan_is_valid(const mt_plan *plan, const mt_shape *shape) {
-    if (!is_within(plan->stride, MT_MAX_STRIDE) || !is_within(plan->batch, MT_MAX_BATCH) ||
-        !is_within(plan->tracks, MT_MAX_TRACKS))
-        return false;
+static bool route_is_valid(const mt_plan *plan, const mt_shape *shape) {
     mt_layout layout = mt_layout_of(shape, plan->stride);
     for (unsigned table = 0; table < MT_TABLES; table++) {
         mt_table_use use = mt_use_of(&layout, table, 1);
@@ -16,4 +13,13 @@ bool mt_plan_is_valid(const mt_plan *plan, const mt_shape *shape) {
             return false;
     }
     return true;
+}
+
+bool mt_plan_is_valid(const mt_plan *plan, const mt_shape *shape) {
+    if (!is_within(plan->stride, MT_MAX_STRIDE) || !is_within(plan->batch, MT_MAX_BATCH) ||
+        !is_within(plan->tracks, MT_MAX_TRACKS) || !mt_offers(shape, (mt_method)plan->method))
+        return false;
+    if (plan->method == MT_METHOD_MATRIX)
+        return mt_matrix_choices_are_valid(plan->matrix, shape);
+    return plan->method == MT_METHOD_WALK && route_is_valid(plan, shape);
 }

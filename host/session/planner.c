@@ -1,24 +1,10 @@
 #include "session/planner.h"
 
-#include "mpc/proof/terms.h"
 #include "session/query.h"
 #include "walk/steps.h"
 
-/* What a party's processor spends on a round, on a byte that it sends and one that it receives, and on a byte
- * that it keeps and wipes. */
-static const double seconds_a_round = 50e-6, seconds_a_sent_byte = 3e-9, seconds_a_kept_byte = 0.15e-9;
-
-/* What a byte of memory costs when it is first touched. In a virtual machine that is much. */
-static const double seconds_a_fresh_byte = 1e-9;
-
-/* Set-up counts for less than its time, since a session usually goes on to answer more. */
-static const double setup_weight = 0.25;
-
-/* Beyond these, more memory for batches or for a longer stride is only taken if the user asks. */
+/* Beyond these, more memory for batches or for larger tables is only taken if the user asks. */
 static const double batch_budget = 320e6, modest_tables = 160e6;
-
-/* A probe is too short to tell quicker links apart. So on all of them the plan is the same. */
-static const double least_latency = 200e-6, most_bytes_per_second = 250e6;
 
 /* A link is slow if waiting for it, not computing, sets the pace. */
 static const double slow_latency = 1e-3;
@@ -37,42 +23,10 @@ enum {
 typedef struct {
     const mt_shape *shape;
     const mt_conditions *conditions;
+    mt_plan form;         /* the method, the stride and the matrix method's choices */
     unsigned fast_tracks; /* on a link that is not slow */
     bool may_deal; /* under `auto`: whether tables may take `dpf`, whose checks add rounds to every batch */
 } search;
-
-static double round_seconds(const mt_conditions *c, double sharing_tracks) {
-    return seconds_a_round + (c->latency > least_latency ? c->latency / sharing_tracks : 0);
-}
-
-static double price(const mt_cost *cost, const mt_conditions *c, double sharing_tracks) {
-    double bytes = (cost->bits + cost->offline_bits) / 8;
-    return (cost->rounds + cost->offline_rounds) * round_seconds(c, sharing_tracks) +
-           bytes * (seconds_a_sent_byte + 1 / fmin(c->bytes_per_second, most_bytes_per_second)) +
-           cost->seconds - (c->gpus > 0 ? cost->gpu_saves : 0) + cost->terms * MT_SECONDS_A_TERM +
-           cost->kept * seconds_a_kept_byte;
-}
-
-/* The rows of a typical batch. An open-ended session has room for more. */
-static size_t usual_rows(const mt_plan *plan, const mt_conditions *c) {
-    size_t rows = mt_ceil_div(c->rows, c->request.batch != 0 ? 1 : plan->tracks);
-    return MT_MIN((size_t)plan->batch,
-                  rows > LANES_IN_A_WORD ? mt_ceil_div(rows, LANES_IN_A_WORD) * LANES_IN_A_WORD : rows);
-}
-
-static double total_seconds(const mt_cost *setup, const mt_cost *batch, const mt_plan *plan,
-                            const mt_conditions *c) {
-    double batches = (double)c->rows / (double)usual_rows(plan, c);
-    /* Tracks wait for the link at the same time. */
-    double sharing_tracks = fmin(ceil(batches), plan->tracks);
-    /* They compute at the same time too, if there are cores or GPUs. If not, they still fill each other's gaps.
-     */
-    unsigned workers = MT_MAX(c->threads, c->gpus);
-    double pace = sharing_tracks < 2 || c->crowded ? 1
-                  : workers >= 2                   ? 0.85 * fmin(sharing_tracks, workers)
-                                                   : 1.05;
-    return setup_weight * price(setup, c, 1) + batches * price(batch, c, sharing_tracks) / pace;
-}
 
 static bool may_use(const search *s, mt_source source) {
     if (s->shape->source != MT_SOURCE_AUTO)
@@ -93,8 +47,7 @@ static mt_access cheapest_access(const search *s, const mt_plan *plan, const mt_
             mt_table_use_cost(&batch, use, &cut);
             /* All tables' vectors are made in the same rounds. */
             batch.offline_rounds = 0;
-            double fresh = plan->tracks * batch.kept * seconds_a_fresh_byte;
-            double seconds = fresh + total_seconds(&setup, &batch, plan, s->conditions);
+            double seconds = mt_job_seconds(&setup, &batch, batch.kept, plan, s->conditions);
             if (seconds < least) {
                 least = seconds;
                 best = access;
@@ -105,19 +58,20 @@ static mt_access cheapest_access(const search *s, const mt_plan *plan, const mt_
 }
 
 static double plan_seconds(const search *s, const mt_plan *plan) {
-    mt_plan usual = *plan;
-    usual.batch = (uint32_t)usual_rows(plan, s->conditions);
-    mt_estimate estimate = mt_estimate_of(&usual, s->shape, s->conditions->gpus > 0);
-    double fresh = plan->tracks * estimate.track_memory * seconds_a_fresh_byte;
-    return fresh + total_seconds(&estimate.setup, &estimate.batch, plan, s->conditions);
+    return mt_plan_seconds(plan, s->shape, s->conditions);
+}
+
+static void choose_accesses(const search *s, mt_plan *plan) {
+    mt_layout layout = mt_layout_of(s->shape, plan->stride);
+    for (unsigned table = 0; table < MT_TABLES; table++) {
+        mt_table_use use = mt_use_of(&layout, table, mt_usual_rows(plan, s->conditions));
+        plan->route.accesses[table] = use.reads > 0 ? cheapest_access(s, plan, &use) : (mt_access){0, 0};
+    }
 }
 
 static void choose_route(const search *s, mt_plan *plan) {
-    mt_layout layout = mt_layout_of(s->shape, plan->stride);
-    for (unsigned table = 0; table < MT_TABLES; table++) {
-        mt_table_use use = mt_use_of(&layout, table, usual_rows(plan, s->conditions));
-        plan->route.accesses[table] = use.reads > 0 ? cheapest_access(s, plan, &use) : (mt_access){0, 0};
-    }
+    if (plan->method == MT_METHOD_WALK)
+        choose_accesses(s, plan);
     mt_plan rippling = *plan;
     rippling.ripple_from = 1;
     plan->ripple_from = 0;
@@ -137,6 +91,14 @@ static uint32_t tracks_for(const search *s, size_t batch) {
         return c->rows > batch ? s->fast_tracks : 1;
     size_t least = c->request.batch != 0 ? c->request.batch : FEWEST_ROWS_A_TRACK;
     return (uint32_t)MT_MIN(mt_ceil_div(c->rows, least), (size_t)SLOW_TRACKS);
+}
+
+static mt_plan plan_with_batch(const search *s, size_t batch) {
+    mt_plan plan = s->form;
+    plan.batch = (uint32_t)batch;
+    plan.tracks = tracks_for(s, batch);
+    choose_route(s, &plan);
+    return plan;
 }
 
 static size_t largest_useful_batch(const search *s) {
@@ -175,11 +137,10 @@ static double room_for_batches(const mt_conditions *c, const mt_estimate *estima
 }
 
 /* The largest batch that fits, with the route that suits it. */
-static mt_plan fit(const search *s, unsigned stride) {
+static mt_plan fit(const search *s) {
     const mt_conditions *c = s->conditions;
     for (size_t batch = largest_useful_batch(s);;) {
-        mt_plan plan = {.stride = stride, .batch = (uint32_t)batch, .tracks = tracks_for(s, batch)};
-        choose_route(s, &plan);
+        mt_plan plan = plan_with_batch(s, batch);
         mt_estimate estimate = mt_estimate_of(&plan, s->shape, s->conditions->gpus > 0);
         double own = plan.tracks * estimate.track_memory;
         double with_links = own + plan.tracks * MT_SIDES * estimate.link_bytes;
@@ -192,18 +153,11 @@ static mt_plan fit(const search *s, unsigned stride) {
     }
 }
 
-typedef struct {
-    mt_plan plan;
-    double seconds, least_memory;
-} ranking;
-
 /* A smaller batch takes more rounds, but less memory that is new to the process. */
 static mt_plan halve_while_it_pays(const search *s, mt_plan plan) {
     const mt_conditions *c = s->conditions;
     while (c->request.batch == 0 && !c->open_ended && plan.batch >= 2 * LANES_IN_A_WORD) {
-        mt_plan half = {plan.stride, (uint32_t)smaller_batch(plan.batch, 0.5), .tracks = 0};
-        half.tracks = tracks_for(s, half.batch);
-        choose_route(s, &half);
+        mt_plan half = plan_with_batch(s, smaller_batch(plan.batch, 0.5));
         if (plan_seconds(s, &half) >= plan_seconds(s, &plan))
             break;
         plan = half;
@@ -211,18 +165,125 @@ static mt_plan halve_while_it_pays(const search *s, mt_plan plan) {
     return plan;
 }
 
-static void consider(ranking *best, const search *s, unsigned stride) {
-    mt_plan plan = halve_while_it_pays(s, fit(s, stride));
-    mt_estimate estimate = mt_estimate_of(&plan, s->shape, s->conditions->gpus > 0);
-    double seconds = plan_seconds(s, &plan);
+typedef struct {
+    mt_plan plan;
+    double seconds, least_memory;
+    bool is_modest;
+} ranking;
+
+/* The form with the smallest tables that a method has, within the request, counts as modest whatever its size.
+ * The matrix method's does so only if it is not up against the walk. */
+static bool has_smallest_tables(const search *s) {
+    const mt_plan_request *request = &s->conditions->request;
+    if (s->form.method == MT_METHOD_WALK)
+        return s->form.stride == MT_MAX(request->stride, 1U);
+    mt_matrix_choices more_digits = {.digits = s->form.matrix.digits + 1, .slots = 1};
+    bool has_most_digits = request->matrix.digits != 0 || !mt_matrix_choices_are_valid(more_digits, s->shape);
+    return has_most_digits && !mt_offers(s->shape, MT_METHOD_WALK);
+}
+
+static void consider(ranking *best, const search *s) {
+    const mt_conditions *c = s->conditions;
+    mt_plan plan = halve_while_it_pays(s, fit(s));
+    mt_estimate estimate = mt_estimate_of(&plan, s->shape, c->gpus > 0);
     best->least_memory = fmin(best->least_memory, estimate.memory);
-    bool modest = best->seconds == INFINITY || stride == best->plan.stride ||
-                  estimate.setup.kept + estimate.setup.scratch <= modest_tables;
-    bool fits_gpu = s->conditions->gpus == 0 || estimate.gpu_bytes <= s->conditions->gpu_bytes;
-    if (estimate.memory <= s->conditions->memory && fits_gpu && modest && seconds < best->seconds) {
-        best->seconds = seconds;
-        best->plan = plan;
+    if (estimate.memory > c->memory || (c->gpus > 0 && estimate.gpu_bytes > c->gpu_bytes))
+        return;
+    double seconds = plan_seconds(s, &plan);
+    bool is_modest = estimate.setup.kept + estimate.setup.scratch <= modest_tables || has_smallest_tables(s);
+    if (is_modest != best->is_modest ? is_modest : seconds < best->seconds)
+        *best = (ranking){
+            .plan = plan, .seconds = seconds, .least_memory = best->least_memory, .is_modest = is_modest};
+}
+
+static void consider_tracks(ranking *best, search s) {
+    /* Each GPU needs a track to feed it. */
+    unsigned most = MT_MIN(MT_MAX(s.conditions->gpus, (unsigned)FAST_TRACKS), (unsigned)MT_MAX_TRACKS);
+    for (s.fast_tracks = 1; s.fast_tracks <= most; s.fast_tracks++)
+        consider(best, &s);
+}
+
+static void consider_walks(ranking *best, const mt_shape *shape, const mt_conditions *c) {
+    unsigned fixed = c->request.stride,
+             last = fixed != 0 ? fixed : MT_MIN(shape->depth, (unsigned)MT_MAX_STRIDE);
+    for (unsigned stride = MT_MAX(fixed, 1U); stride <= last; stride++) {
+        search s = {.shape = shape,
+                    .conditions = c,
+                    .form = {.method = MT_METHOD_WALK, .stride = stride},
+                    .may_deal = true};
+        consider_tracks(best, s);
+        s.may_deal = false;
+        if (shape->source == MT_SOURCE_AUTO)
+            consider_tracks(best, s);
     }
+}
+
+/* A longer stride would find no more bits in a step. */
+static unsigned longest_search_stride(const mt_shape *shape) {
+    mt_feature_kind kinds[MT_MOST_KINDS];
+    unsigned bits = 0;
+    for (size_t k = mt_feature_kinds(kinds, shape, 1); k-- > 0;)
+        bits = MT_MAX(bits, kinds[k].rank_bits);
+    return MT_MIN(bits, (unsigned)MT_MAX_STRIDE);
+}
+
+static bool keeps_to(uint32_t requested, uint32_t value) {
+    return requested == 0 || requested == value;
+}
+
+static void consider_matrices(ranking *best, const mt_shape *shape, const mt_conditions *c) {
+    for (unsigned digits = 1; digits <= MT_MOST_DIGITS; digits++) {
+        for (unsigned choice = 0; choice <= MT_SLOT_CHOICES; choice++) {
+            mt_matrix_choices matrix = {.digits = digits,
+                                        .slots = choice < MT_SLOT_CHOICES ? 1U << choice : MT_COMPLETE};
+            if (!mt_matrix_choices_are_valid(matrix, shape) || !keeps_to(c->request.matrix.digits, digits) ||
+                !keeps_to(c->request.matrix.slots, matrix.slots))
+                continue;
+            for (unsigned stride = 1; stride <= longest_search_stride(shape); stride++)
+                if (keeps_to(c->request.stride, stride))
+                    consider_tracks(
+                        best,
+                        (search){.shape = shape,
+                                 .conditions = c,
+                                 .form = {.method = MT_METHOD_MATRIX, .stride = stride, .matrix = matrix}});
+        }
+    }
+}
+
+static bool asks_for_matrix(const mt_plan_request *request) {
+    return request->matrix.digits != 0 || request->matrix.slots != 0;
+}
+
+static ranking rank_plans(const mt_shape *shape, const mt_conditions *c) {
+    ranking best = {.seconds = INFINITY, .least_memory = INFINITY};
+    if (mt_offers(shape, MT_METHOD_WALK) && !asks_for_matrix(&c->request))
+        consider_walks(&best, shape, c);
+    if (mt_offers(shape, MT_METHOD_MATRIX))
+        consider_matrices(&best, shape, c);
+    return best;
+}
+
+static void ignore_option(uint32_t *value, const char *name, const char *reason) {
+    if (*value != 0)
+        mt_log("warning: --%s is ignored, since %s", name, reason);
+    *value = 0;
+}
+
+void mt_fit_request(mt_plan_request *request, const mt_shape *shape) {
+    mt_matrix_choices *matrix = &request->matrix;
+    if (!mt_offers(shape, MT_METHOD_MATRIX)) {
+        ignore_option(&matrix->digits, "digits", "the model owner offers only the walk");
+        ignore_option(&matrix->slots, "slots", "the model owner offers only the walk");
+        return;
+    }
+    if (!mt_matrix_choices_are_valid((mt_matrix_choices){.digits = matrix->digits, .slots = 1}, shape))
+        ignore_option(&matrix->digits, "digits", "this model's ranks have fewer bits than that");
+    if (!mt_matrix_choices_are_valid((mt_matrix_choices){.digits = 1, .slots = matrix->slots}, shape))
+        ignore_option(&matrix->slots, "slots", "the trees are too deep to lay out complete");
+    bool may_walk = mt_offers(shape, MT_METHOD_WALK) && !asks_for_matrix(request);
+    if (!may_walk && request->stride > longest_search_stride(shape))
+        ignore_option(&request->stride, "stride",
+                      "the matrix method is used, and this model's ranks have fewer bits than that");
 }
 
 static bool ripple_pays(mt_plan plan, const mt_shape *shape, const mt_conditions *c, size_t rows) {
@@ -232,7 +293,7 @@ static bool ripple_pays(mt_plan plan, const mt_shape *shape, const mt_conditions
     mt_query_cost(&by_tree, shape, &plan, rows);
     plan.ripple_from = 1;
     mt_query_cost(&by_ripple, shape, &plan, rows);
-    return price(&by_ripple, c, sharing_tracks) < price(&by_tree, c, sharing_tracks);
+    return mt_price(&by_ripple, c, sharing_tracks) < mt_price(&by_tree, c, sharing_tracks);
 }
 
 /* A ripple halves the gates of each row, and adds the same rounds to any batch. So it pays from some size on,
@@ -250,24 +311,18 @@ static void choose_circuits(mt_plan *plan, const mt_shape *shape, const mt_condi
 }
 
 bool mt_may_gain_from_gpu(const mt_shape *shape) {
-    const double least_rows = 1 << 15;
-    return ldexp(shape->trees, (int)mt_shape_index_bits(shape)) >= least_rows;
+    const double least_rows = 1 << 15, least_table_bytes = 16 << 20;
+    if (mt_offers(shape, MT_METHOD_WALK) && ldexp(shape->trees, (int)mt_shape_index_bits(shape)) >= least_rows)
+        return true;
+    if (!mt_offers(shape, MT_METHOD_MATRIX))
+        return false;
+    mt_matrix_layout layout = mt_matrix_layout_of(shape, 1, (mt_matrix_choices){.digits = 1, .slots = 1});
+    mt_table_size outcomes = mt_outcome_table_size(&layout, 0);
+    return mt_table_size_bytes(&outcomes) >= least_table_bytes;
 }
 
 mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions) {
-    unsigned fixed = conditions->request.stride;
-    unsigned last = fixed != 0 ? fixed : MT_MIN(shape->depth, (unsigned)MT_MAX_STRIDE);
-    /* Each GPU needs a track to feed it. */
-    unsigned most_fast_tracks =
-        MT_MIN(MT_MAX(conditions->gpus, (unsigned)FAST_TRACKS), (unsigned)MT_MAX_TRACKS);
-    ranking best = {.seconds = INFINITY, .least_memory = INFINITY};
-    for (unsigned stride = MT_MAX(fixed, 1U); stride <= last; stride++) {
-        for (unsigned tracks = 1; tracks <= most_fast_tracks; tracks++) {
-            consider(&best, &(search){shape, conditions, tracks, true}, stride);
-            if (shape->source == MT_SOURCE_AUTO)
-                consider(&best, &(search){shape, conditions, tracks, false}, stride);
-        }
-    }
+    ranking best = rank_plans(shape, conditions);
     if (best.seconds == INFINITY && conditions->gpus > 0) {
         mt_conditions without = *conditions;
         without.gpus = 0;
@@ -281,4 +336,33 @@ mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditio
     *plan = best.plan;
     choose_circuits(plan, shape, conditions);
     return MT_OK;
+}
+
+/* The estimates are rough, so a method is kept if it comes this near to winning. */
+static bool may_win(const mt_shape *own, const mt_shape *rival) {
+    const double near = 1.5;
+    static const mt_conditions corners[] = {
+        {.rows = 1, .latency = 0, .bytes_per_second = INFINITY, .memory = INFINITY},
+        {.rows = 1, .latency = 0.04, .bytes_per_second = 5e6, .memory = INFINITY},
+        {.rows = 1, .latency = 0.04, .bytes_per_second = INFINITY, .memory = INFINITY},
+        {.rows = 1 << 30, .latency = 0, .bytes_per_second = INFINITY, .memory = INFINITY},
+        {.rows = 1 << 30, .latency = 0, .bytes_per_second = 1e5, .memory = INFINITY}};
+    for (const mt_conditions *c = corners; c < corners + MT_COUNT(corners); c++) {
+        ranking ours = rank_plans(own, c), theirs = rank_plans(rival, c);
+        if (ours.seconds < near * theirs.seconds || (c == corners && ours.least_memory < theirs.least_memory))
+            return true;
+    }
+    return false;
+}
+
+void mt_withdraw_hopeless_method(mt_shape *shape) {
+    if (shape->method != MT_METHOD_AUTO)
+        return;
+    mt_shape walk = *shape, matrix = *shape;
+    mt_offer_only(&walk, MT_METHOD_WALK);
+    mt_offer_only(&matrix, MT_METHOD_MATRIX);
+    if (!may_win(&walk, &matrix))
+        *shape = matrix;
+    else if (!may_win(&matrix, &walk))
+        *shape = walk;
 }

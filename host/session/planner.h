@@ -3,29 +3,19 @@
 #ifndef MT_SESSION_PLANNER_H
 #define MT_SESSION_PLANNER_H
 
-#include "session/estimate.h"
-
-/* What the user has fixed. Zeros are the planner's to choose. */
-typedef struct {
-    uint32_t stride, batch, tracks;
-} mt_plan_request;
-
-typedef struct {
-    mt_plan_request request;
-    size_t rows;     /* expected at once */
-    bool open_ended; /* later calls may bring more */
-    double latency, bytes_per_second;
-    double memory;    /* the least that any of the three parties allows */
-    double spare;     /* the least that any would like batches to keep to; 0 for no wish */
-    unsigned threads; /* the fewest that any may keep busy */
-    bool crowded;     /* other work wants a party's cores */
-    unsigned gpus;    /* the fewest that any party has */
-    double gpu_bytes; /* the least that is free on any of them */
-} mt_conditions;
+#include "session/prices.h"
 
 /* Whether a model is so large that it is worth looking for a GPU, which takes a moment. */
 bool mt_may_gain_from_gpu(const mt_shape *shape);
 
+/* Warns of each part of the request that no offered method can take, and clears it. */
+void mt_fit_request(mt_plan_request *request, const mt_shape *shape);
+
+/* The request fits. */
 MT_CHECKED mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions);
+
+/* Where both methods are offered, withdraws one that can never win: on no link, for no number of rows, and not
+ * for want of memory. It looks at the announced numbers alone. */
+void mt_withdraw_hopeless_method(mt_shape *shape);
 
 #endif

@@ -1,6 +1,7 @@
 #include "session/query.h"
 
 #include "kernels/slice.h"
+#include "matrix/stages.h"
 #include "mpc/circuits/largest.h"
 #include "mpc/circuits/sum.h"
 #include "mpc/proof/proof.h"
@@ -68,6 +69,19 @@ static mt_status release(batch *b, uint64_t *results, mt_planes result) {
     return MT_OK;
 }
 
+static mt_status find_leaves(mt_selector *selector, mt_planes leaves, const mt_shared_model *model,
+                             const mt_batch_cells *rows) {
+    bool ripple = mt_plan_ripples(&model->plan, rows->count);
+    if (model->plan.method == MT_METHOD_WALK)
+        return mt_walk_to_leaves(selector, leaves, &model->walk, rows, ripple);
+    mt_matrix_batch stages = {.ledger = &selector->ledger,
+                              .engine = selector->engine,
+                              .model = &model->matrix,
+                              .queries = rows->count,
+                              .ripple = ripple};
+    return mt_matrix_to_leaves(&stages, leaves, rows, model->places);
+}
+
 mt_status mt_query_run(mt_selector *selector, const mt_shared_model *model, const mt_query_io *io,
                        size_t count) {
     MT_SCRATCH(memory, selector->party);
@@ -78,11 +92,10 @@ mt_status mt_query_run(mt_selector *selector, const mt_shared_model *model, cons
                .queries = count,
                .memory = &memory};
     mt_batch_cells rows = {.cells = io->cells, .count = count, .float32 = io->float32};
-    bool ripple = mt_plan_ripples(&model->plan, count);
     /* Lane l is query l % count in tree l / count. */
     mt_planes leaves = mt_take_planes(&memory, mt_shape_value_bits(shape), shape->trees * count), result;
     MT_TRY(mt_scope_status(&memory));
-    MT_TRY(mt_walk_to_leaves(selector, leaves, &model->walk, &rows, ripple));
+    MT_TRY(find_leaves(selector, leaves, model, &rows));
     MT_TRY(combine(&b, &result, leaves));
     MT_TRY(mt_selector_check(selector)); /* before: release */
     MT_TRY(release(&b, io->results, result));
@@ -101,8 +114,13 @@ static void add_combining_cost(mt_cost *cost, const mt_shape *shape, size_t quer
 
 void mt_query_cost(mt_cost *cost, const mt_shape *shape, const mt_plan *plan, size_t count) {
     bool ripple = mt_plan_ripples(plan, count);
-    mt_layout layout = mt_layout_of(shape, plan->stride);
-    mt_walk_cost(cost, &layout, &plan->route, count, ripple);
+    if (plan->method == MT_METHOD_WALK) {
+        mt_layout layout = mt_layout_of(shape, plan->stride);
+        mt_walk_cost(cost, &layout, &plan->route, count, ripple);
+    } else {
+        mt_matrix_layout layout = mt_plan_matrix_layout(plan, shape);
+        mt_matrix_cost(cost, &layout, count, ripple);
+    }
     add_combining_cost(cost, shape, count);
     mt_prove_cost(cost);
     /* The release. */

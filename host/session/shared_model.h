@@ -2,6 +2,7 @@
 #ifndef MT_SESSION_SHARED_MODEL_H
 #define MT_SESSION_SHARED_MODEL_H
 
+#include "matrix/tables.h"
 #include "session/plan.h"
 #include "walk/tables.h"
 
@@ -9,6 +10,8 @@ typedef struct {
     mt_shape shape;
     mt_plan plan;
     mt_shared_walk walk;
+    mt_shared_matrix matrix;
+    const uint32_t *places; /* the feature owner's, for the matrix method; see mt_find_places */
 } mt_shared_model;
 
 /* The shape and the plan are set already. Only the model owner has a `forest`. */

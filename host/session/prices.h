@@ -1,0 +1,37 @@
+/* What a plan's rounds, bytes and memory are worth in seconds, on the links and machines at hand. */
+#ifndef MT_SESSION_PRICES_H
+#define MT_SESSION_PRICES_H
+
+#include "session/estimate.h"
+
+/* What the user has fixed. Zeros are the planner's to choose. */
+typedef struct {
+    uint32_t stride, batch, tracks;
+    mt_matrix_choices matrix; /* either one asks for that method */
+} mt_plan_request;
+
+typedef struct {
+    mt_plan_request request;
+    size_t rows;     /* expected at once */
+    bool open_ended; /* later calls may bring more */
+    double latency, bytes_per_second;
+    double memory;    /* the least that any of the three parties allows */
+    double spare;     /* the least that any would like batches to keep to; 0 for no wish */
+    unsigned threads; /* the fewest that any may keep busy */
+    bool crowded;     /* other work wants a party's cores */
+    unsigned gpus;    /* the fewest that any party has */
+    double gpu_bytes; /* the least that is free on any of them */
+} mt_conditions;
+
+/* Seconds for one party, when so many tracks wait for the link at the same time. */
+double mt_price(const mt_cost *cost, const mt_conditions *c, double sharing_tracks);
+
+/* The rows of a typical batch. An open-ended session has room for more. */
+size_t mt_usual_rows(const mt_plan *plan, const mt_conditions *c);
+
+/* Of set-up and all the expected rows. `batch` is a typical one, for which a track holds `track_memory`. */
+double mt_job_seconds(const mt_cost *setup, const mt_cost *batch, double track_memory, const mt_plan *plan,
+                      const mt_conditions *c);
+double mt_plan_seconds(const mt_plan *plan, const mt_shape *shape, const mt_conditions *c);
+
+#endif
