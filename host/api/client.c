@@ -38,12 +38,18 @@ static size_t least_stocked(const mt_session *session) {
     return least;
 }
 
+/* The matrix method has no vectors to make. */
+static size_t rows_in_a_portion(const mt_session *session) {
+    const mt_layout *layout = &session->model.walk.layout;
+    if (session->plan.method == MT_METHOD_MATRIX)
+        return session->plan.batch;
+    return mt_ceil_div(PORTION_VECTORS, layout->steps * (layout->tests + 1) * session->shape.trees);
+}
+
 static void *run_keeper(void *argument) {
     mostree_session *s = argument;
     const mt_session *session = &s->session;
-    size_t portion =
-        mt_ceil_div(PORTION_VECTORS, session->model.walk.layout.steps * (session->model.walk.layout.tests + 1) *
-                                         session->shape.trees);
+    size_t portion = rows_in_a_portion(session);
     MT_LOCKED(&s->lock);
     for (double asked = mt_now(); s->keeping && s->failure.status == MT_OK;) {
         size_t stocked = least_stocked(session);
@@ -169,6 +175,7 @@ int mostree_session_prepare(mostree_session *session, size_t rows, int keep_warm
         return MT_OK;
     mt_conditions *conditions = &session->session.conditions;
     conditions->request = session->options.plan;
+    mt_fit_request(&conditions->request, &session->session.shape);
     conditions->rows = MT_MAX(rows, (size_t)1);
     conditions->open_ended = keep_warm != 0;
     mt_plan plan;

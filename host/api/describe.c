@@ -76,7 +76,7 @@ static mt_status write_costs(mt_buffer *out, const mt_shape *shape) {
     mt_buffer_printf(out, "  stride  rounds  online KB  offline KB  tables MiB\n");
     for (unsigned stride = 1; stride <= MT_MIN(shape->depth, (unsigned)MT_MAX_STRIDE); stride++) {
         mt_conditions one_query = {
-            {stride, 1, 1}, .rows = 1, .latency = 0.04, .bytes_per_second = 5e6, .memory = INFINITY};
+            {stride, 1, .tracks = 1}, .rows = 1, .latency = 0.04, .bytes_per_second = 5e6, .memory = INFINITY};
         mt_plan plan;
         MT_TRY(mt_plan_choose(&plan, shape, &one_query));
         mt_estimate estimate = mt_estimate_of(&plan, shape, false);

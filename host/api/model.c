@@ -73,7 +73,9 @@ static mt_status load(mostree_model *model, const char *path) {
                path);
         schema->float32 = true;
     }
-    return mt_at(mt_disclose(&model->shape, &model->forest, &model->options.disclosure), path);
+    MT_TRY(mt_at(mt_disclose(&model->shape, &model->forest, &model->options.disclosure), path));
+    mt_withdraw_hopeless_method(&model->shape);
+    return MT_OK;
 }
 
 int mostree_model_read(mostree_model **model, const char *path, const mostree_options *options) {

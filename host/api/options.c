@@ -10,14 +10,18 @@
 
 enum {
     REVEAL,
+    METHOD,
     SELECTION,
     KEY_BITS,
     PAD_DEPTH,
     PAD_NODES,
+    PAD_THRESHOLDS,
     ALL_TREES,
     ROWS_PER_HOUR,
     BATCH,
     STRIDE,
+    DIGITS,
+    SLOTS,
     IN_FLIGHT,
     KEEP,
     HEADER,
@@ -38,17 +42,23 @@ enum {
 
 const mt_option mt_option_list[MT_OPTIONS] = {
     [REVEAL] = {"reveal", "label|scores", "what a classifier's answer holds (label)", MT_FOR_MODEL},
-    [SELECTION] = {"selection", "auto|dpf|vdpf|rss", "the source of unit vectors (auto)", MT_FOR_MODEL},
+    [METHOD] = {"method", "auto|walk|matrix", "the methods that are offered (auto)", MT_FOR_MODEL},
+    [SELECTION] = {"selection", "auto|dpf|vdpf|rss", "the walk's source of unit vectors (auto)", MT_FOR_MODEL},
     [KEY_BITS] = {"key-bits", "8|16|32|64",
                   "the width of a comparison (the model's input type); 8 and 16 are for whole numbers",
                   MT_FOR_MODEL | MT_FOR_CLIENT},
     [PAD_DEPTH] = {"pad-depth", "N", "pretend that the trees are this deep", MT_FOR_MODEL},
     [PAD_NODES] = {"pad-nodes", "N", "pretend that each tree has this many nodes", MT_FOR_MODEL},
+    [PAD_THRESHOLDS] = {"pad-thresholds", "N", "pretend that a feature has this many thresholds", MT_FOR_MODEL},
     [ALL_TREES] = {"all-trees", NULL, "use XGBoost's trees past best_iteration too", MT_FOR_MODEL},
     [ROWS_PER_HOUR] = {"rows-per-hour", "N", "the cap of each feature owner that has none of its own",
                        MT_FOR_OWNER},
     [BATCH] = {"batch", "N", "rows that advance together (as many as fit)", MT_FOR_CLIENT},
-    [STRIDE] = {"stride", "auto|1..8", "tree levels in one step (auto)", MT_FOR_CLIENT},
+    [STRIDE] = {"stride", "auto|1..8", "tree levels, or bits of a rank, in one step (auto)", MT_FOR_CLIENT},
+    [DIGITS] = {"digits", "auto|1..3", "matrix method: more give smaller tables and more traffic (auto)",
+                MT_FOR_CLIENT},
+    [SLOTS] = {"slots", "auto|1|2|4|8|16|complete", "matrix method: a tree's tests in one step (auto)",
+               MT_FOR_CLIENT},
     [IN_FLIGHT] = {"in-flight", "auto|1..8", "batches under way at once (auto)", MT_FOR_CLIENT},
     [KEEP] = {"keep", "COLUMN", "copy this column to the output; may be repeated", MT_FOR_ROWS},
     [HEADER] = {"header", "auto|yes|no", "whether the input has a header (auto)", MT_FOR_ROWS},
@@ -109,10 +119,17 @@ static mt_status word(uint64_t *place, int option, const char *value) {
 }
 
 static mt_status parse(uint64_t *number, int option, const char *value) {
-    static const uint64_t largest[MT_OPTIONS] = {
-        [PAD_DEPTH] = MT_MAX_DEPTH, [PAD_NODES] = MT_MAX_NODES, [ROWS_PER_HOUR] = 1ULL << 50,
-        [BATCH] = MT_MAX_BATCH,     [STRIDE] = MT_MAX_STRIDE,   [IN_FLIGHT] = MT_MAX_TRACKS,
-        [THREADS] = 1024,           [SESSIONS] = 4096,          [MEMORY] = 1 << 30};
+    static const uint64_t largest[MT_OPTIONS] = {[PAD_DEPTH] = MT_MAX_DEPTH,
+                                                 [PAD_NODES] = MT_MAX_NODES,
+                                                 [ROWS_PER_HOUR] = 1ULL << 50,
+                                                 [BATCH] = MT_MAX_BATCH,
+                                                 [STRIDE] = MT_MAX_STRIDE,
+                                                 [IN_FLIGHT] = MT_MAX_TRACKS,
+                                                 [THREADS] = 1024,
+                                                 [SESSIONS] = 4096,
+                                                 [MEMORY] = 1 << 30,
+                                                 [DIGITS] = MT_MOST_DIGITS,
+                                                 [PAD_THRESHOLDS] = MT_MAX_THRESHOLDS};
     const char *synopsis = mt_option_list[option].value;
     *number = 0;
     if (largest[option] == 0)
@@ -173,6 +190,18 @@ static mt_status set(mostree_options *o, int option, const char *value) {
         break;
     case SELECTION:
         o->disclosure.source = (unsigned)n;
+        break;
+    case METHOD:
+        o->disclosure.method = (mt_method)n;
+        break;
+    case PAD_THRESHOLDS:
+        o->disclosure.pad_thresholds = n;
+        break;
+    case DIGITS:
+        o->plan.matrix.digits = (uint32_t)n;
+        break;
+    case SLOTS:
+        o->plan.matrix.slots = n > MT_SLOT_CHOICES ? MT_COMPLETE : (1U << n) / 2;
         break;
     case KEY_BITS:
         o->disclosure.key_bits = 8U << n;

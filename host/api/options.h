@@ -27,7 +27,7 @@ typedef struct {
     unsigned audience;
 } mt_option;
 
-enum { MT_OPTIONS = 25, MT_MOST_KEPT = 32, MT_OPTION_TEXT = 64 };
+enum { MT_OPTIONS = 29, MT_MOST_KEPT = 32, MT_OPTION_TEXT = 64 };
 extern const mt_option mt_option_list[MT_OPTIONS];
 
 struct mostree_options {

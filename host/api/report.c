@@ -27,6 +27,18 @@ static const char *seconds_text(char text[MT_NUMBER_SIZE], double seconds) {
     return text;
 }
 
+/* A session without rows has no plan. */
+static void write_method(FILE *file, const mt_plan *plan) {
+    (void)fprintf(file, ",\n \"method\": \"%s\"", plan->tracks == 0 ? "none" : mt_method_names[plan->method]);
+    if (plan->tracks == 0 || plan->method != MT_METHOD_MATRIX)
+        return;
+    (void)fprintf(file, ", \"digits\": %u, \"slots\": ", plan->matrix.digits);
+    if (plan->matrix.slots == MT_COMPLETE)
+        (void)fprintf(file, "\"complete\"");
+    else
+        (void)fprintf(file, "%u", plan->matrix.slots);
+}
+
 mt_status mt_report_write(const mt_report *report, const char *path) {
     static const char *const names[MT_PHASES] = {"setup", "offline", "online"};
     if (*path == '\0')
@@ -36,6 +48,7 @@ mt_status mt_report_write(const mt_report *report, const char *path) {
         return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
     (void)fprintf(file, "{\"rows\": %zu, \"stride\": %u, \"batch\": %u, \"in_flight\": %u, \"backend\": \"%s\"",
                   report->rows, report->plan.stride, report->plan.batch, report->plan.tracks, report->backend);
+    write_method(file, &report->plan);
     char seconds[MT_NUMBER_SIZE];
     (void)fprintf(file, ",\n \"cpu_seconds\": %s", seconds_text(seconds, report->cpu_seconds));
     (void)fprintf(file, ", \"kernel_seconds\": %s", seconds_text(seconds, report->kernel_seconds));
