@@ -17,7 +17,7 @@ START_TEST(the_protocol_ignores_its_secrets) {
     trio t = {.forest = &forest,
               .cells = cells,
               .rows = _i == MT_SOURCE_RSS ? ROWS : 21, /* a whole word of rows is picked in planes */
-              .request = {_i == MT_SOURCE_RSS ? 1 : 2, 0, 1},
+              .request = {_i == MT_SOURCE_RSS ? 1 : 2, 0, .tracks = 1},
               .route = {_i == MT_SOURCE_DPF ? 11 : 2, _i == MT_SOURCE_RSS, true},
               .disclosure = {.source = (unsigned)_i}};
     trio_expect_right(&t);

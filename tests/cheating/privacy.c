@@ -25,7 +25,7 @@ static trio run(mt_forest *forest, unsigned source, uint32_t tracks, uint64_t se
     trio t = {.forest = forest,
               .cells = cells,
               .rows = ROWS,
-              .request = {1, 100, tracks},
+              .request = {1, 100, .tracks = tracks},
               .route = {2, false, true},
               .disclosure = {.pad_depth = 3, .pad_nodes = 16, .source = source}};
     trio_expect_right(&t);

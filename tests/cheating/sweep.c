@@ -70,7 +70,7 @@ START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
     trio setting = {.forest = &forest,
                     .cells = cells,
                     .rows = ROWS,
-                    .request = {stride, 0, stride == 1 ? 1 : 2},
+                    .request = {stride, 0, .tracks = stride == 1 ? 1 : 2},
                     .route = {source == MT_SOURCE_DPF && stride == 1 ? 11 : 1, false, true},
                     .disclosure = {.source = source}},
          honest = setting;

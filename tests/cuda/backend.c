@@ -54,7 +54,7 @@ static trio *describe_session(gpu_session *s, mt_source source) {
     s->t = (trio){.forest = &s->forest,
                   .cells = s->cells,
                   .rows = ROWS,
-                  .request = {2, 2, 2},
+                  .request = {2, 2, .tracks = 2},
                   .route = {1, false, true},
                   .backends = {all, all, all},
                   .disclosure = {.source = source}};
@@ -81,7 +81,7 @@ START_TEST(a_gpu_works_with_two_cpus_on_dpf_keys) {
     t->disclosure.pad_nodes = 1 << 14;
     t->disclosure.pad_depth = 13;
     t->rows = 1;
-    t->request = (mt_plan_request){1, 1, 1};
+    t->request = (mt_plan_request){1, 1, .tracks = 1};
     t->backends[MT_MODEL_OWNER].choice = t->backends[MT_HELPER].choice = MT_BACKEND_CPU;
     expect_right_and_free(&s);
 }
@@ -126,7 +126,7 @@ START_TEST(a_small_batch_stays_on_the_cpu_whatever_the_plan) {
     large_from = 100;
     trio *t = describe_session(&s, MT_SOURCE_RSS);
     t->tamper = note_counts;
-    t->request = (mt_plan_request){2, 128, 1};
+    t->request = (mt_plan_request){2, 128, .tracks = 1};
     expect_right_and_free(&s);
     ck_assert_uint_gt(batches_begin.bytes_in_use, 0);
     ck_assert_uint_eq(batches_end.launches[0], batches_begin.launches[0]);

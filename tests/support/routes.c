@@ -29,6 +29,18 @@ const route routes[] = {
     {"many lanes with a dealer", MODEL(.trees = 1, .features = 5, .classes = 3, .depth = 2), .rows = 4200,
      .large = true, .request = {.stride = 1}, .forced = {.block_bits = 2},
      .disclosure = {.source = MT_SOURCE_DPF}},
+    {"a complete matrix", MODEL(.trees = 3, .features = 3, .classes = 2, .depth = 3, .one_sum = true),
+     .rows = 67, .request = {.stride = 1, .matrix = {1, MT_COMPLETE}}},
+    {"slots, digits and sets",
+     MODEL(.trees = 2, .features = 4, .classes = 3, .depth = 4, .spread = 200, .set_columns = 2), .rows = 3,
+     .request = {.stride = 2, .matrix = {2, 2}}, .disclosure = {.pad_thresholds = 63}},
+    {"a symmetric matrix with narrow keys",
+     MODEL(.trees = 1, .features = 2, .depth = 3, .symmetric = true, .spread = 256, .whole_cells = true),
+     .rows = 128, .request = {.stride = 1, .matrix = {3, MT_COMPLETE}}, .forced = {.ripple = true},
+     .disclosure = {.key_bits = 8, .pad_thresholds = 7}},
+    {"a wide matrix",
+     MODEL(.trees = 1, .features = 3, .classes = 2, .depth = 8, .spread = 60, .whole_cells = true),
+     .rows = 1100, .large = true, .request = {.stride = 3, .matrix = {1, 16}}, .disclosure = {.key_bits = 8}},
 };
 
 const size_t route_count = MT_COUNT(routes);
@@ -48,7 +60,7 @@ void stage_route(staged_route *stage, const route *r) {
     size_t cells = r->rows * r->model.features;
     random_model(&stage->forest, &r->model, 3);
     stage->cells = mt_alloc(cells, sizeof *stage->cells);
-    random_cells(stage->cells, cells, 4);
+    random_cells_for(stage->cells, cells, &r->model, 4);
     stage->setting = (trio){.forest = &stage->forest,
                             .disclosure = r->disclosure,
                             .request = r->request,

@@ -32,13 +32,19 @@ typedef struct {
     size_t trees, features, classes; /* no classes: regression with two outputs */
     unsigned depth;
     bool float64, full;
-    bool one_sum; /* for two classes, as a boosted model has */
+    bool one_sum;       /* for two classes, as a boosted model has */
+    bool symmetric;     /* all tests of a level are the same */
+    bool shared;        /* nodes share children, and `depth` counts the tests */
+    bool whole_cells;   /* for narrow keys */
+    size_t spread;      /* unless 0, most numbers are whole ones below this */
+    size_t set_columns; /* so many of features 1, 3, 5, ... are tested against sets */
 } model_recipe;
 
 /* Thresholds and cells come from one small set with zeros, infinities and neighbours, so that ties are
  * common. */
 void random_model(mt_forest *forest, const model_recipe *recipe, uint64_t seed);
 void random_cells(double *cells, size_t count, uint64_t seed);
+void random_cells_for(double *cells, size_t count, const model_recipe *recipe, uint64_t seed);
 mt_status import_text(mt_forest *forest, const char *text);
 
 /* Compares every vector's result with the definition, with shifts and without. */

@@ -22,7 +22,6 @@ size_t trio_progress(const trio *t, int role) {
 
 static void force_route(mt_plan *plan, const mt_shape *shape, const forced_route *forced) {
     mt_layout layout = mt_layout_of(shape, plan->stride);
-    plan->ripple_from = forced->ripple;
     for (unsigned table = 0, used = 0; table < MT_TABLES; table++) {
         mt_table_use use = mt_use_of(&layout, table, 1);
         if (use.reads == 0)
@@ -38,10 +37,16 @@ static void force_route(mt_plan *plan, const mt_shape *shape, const forced_route
 static void choose_plan(trio *t, const mt_shape *shape) {
     uint32_t tracks = MT_MAX(t->request.tracks, 1U);
     uint32_t batch = t->request.batch != 0 ? t->request.batch : (uint32_t)mt_ceil_div(t->rows, tracks);
-    mt_conditions conditions = {
-        {MT_MAX(t->request.stride, 1U), batch, tracks}, t->rows, false, 1e-4, 1e8, 1 << 30, .threads = 1};
+    mt_conditions conditions = {.request = {MT_MAX(t->request.stride, 1U), batch, tracks, t->request.matrix},
+                                .rows = t->rows,
+                                .latency = 1e-4,
+                                .bytes_per_second = 1e8,
+                                .memory = 1 << 30,
+                                .threads = 1};
     OK(mt_plan_choose(&t->plan, shape, &conditions));
-    if (t->route.block_bits != 0)
+    if (t->route.block_bits != 0 || t->plan.method == MT_METHOD_MATRIX)
+        t->plan.ripple_from = t->route.ripple;
+    if (t->route.block_bits != 0 && t->plan.method == MT_METHOD_WALK)
         force_route(&t->plan, shape, &t->route);
 }
 
@@ -112,6 +117,8 @@ void trio_run(trio *t) {
     }
     mt_shape shape;
     mt_padded_forest padded = {0};
+    if (t->disclosure.method == MT_METHOD_AUTO)
+        t->disclosure.method = t->request.matrix.slots != 0 ? MT_METHOD_MATRIX : MT_METHOD_WALK;
     OK(mt_disclose(&shape, t->forest, &t->disclosure));
     OK(mt_pad_forest(&padded, t->forest, &shape));
     if (t->plan.tracks == 0)

@@ -22,7 +22,7 @@ typedef struct {
 
 /* Overrides of the planner's route. */
 typedef struct {
-    unsigned block_bits; /* at most this many in every table; 0 leaves the planner's route alone */
+    unsigned block_bits; /* at most this many in every table; 0 leaves the planner's walk alone */
     bool ripple;
     bool mixed; /* under `auto`, tables take `dpf` and `rss` in turn */
 } forced_route;
@@ -31,8 +31,8 @@ typedef struct trio trio;
 
 struct trio {
     mt_forest *forest;
-    mt_disclosure disclosure;
-    mt_plan_request request; /* by default stride 1, one track, and one batch on each */
+    mt_disclosure disclosure; /* by default the walk, unless the request has slots */
+    mt_plan_request request;  /* by default stride 1, one track, and one batch on each */
     forced_route route;
     const double *cells;
     size_t rows;

@@ -1,9 +1,10 @@
 /* The planner's choices, and whether the layers' costs are what a session really sends. */
 #include "tests/support/trio.h"
 
-static const mt_shape mnist = {1, 13, 20, 784, 10, 10, 32, 1, 0, MT_SOURCE_AUTO, 0};
-static const mt_shape large_forest = {100, 12, 37, 50, 2, 2, 32, 1, 0, MT_SOURCE_AUTO, 0};
-static const mt_shape large_tree = {1, 20, 30, 32, 1, 1, 32, 0, 0, MT_SOURCE_AUTO, 0};
+static const mt_shape mnist = {1, 13, 20, 784, 10, 10, 32, 1, 0, MT_SOURCE_AUTO, .method = MT_METHOD_WALK};
+static const mt_shape large_forest = {
+    100, 12, 37, 50, 2, 2, 32, 1, 0, MT_SOURCE_AUTO, .method = MT_METHOD_WALK};
+static const mt_shape large_tree = {1, 20, 30, 32, 1, 1, 32, 0, 0, MT_SOURCE_AUTO, .method = MT_METHOD_WALK};
 
 static mt_plan plan_for(const mt_shape *shape, size_t rows, bool slow, double memory) {
     mt_plan plan;
@@ -90,7 +91,7 @@ START_TEST(the_costs_add_up_to_what_is_sent) {
     trio t = {.forest = &forest,
               .cells = cells,
               .rows = ROWS,
-              .request = {1 + _i % 3, 0, 1},
+              .request = {1 + _i % 3, 0, .tracks = 1},
               .route = {3 + _i % 4, _i % 2, true},
               .disclosure = {.source = (unsigned)_i % MT_SOURCES}};
     trio_expect_right(&t);
@@ -104,6 +105,29 @@ START_TEST(the_costs_add_up_to_what_is_sent) {
 }
 END_TEST
 
+START_TEST(the_matrix_methods_costs_add_up_too) {
+    enum { ROWS = 256, FEATURES = 9 };
+    static const double cells[ROWS * FEATURES];
+    mt_forest forest;
+    mt_shape shape;
+    random_model(&forest,
+                 &(model_recipe){6, FEATURES, 3, 6, .symmetric = _i == 4, .spread = 500, .set_columns = _i % 2},
+                 1);
+    trio t = {.forest = &forest,
+              .cells = cells,
+              .rows = ROWS,
+              .request = {1 + _i % 3, 0, 1, {1 + _i / 2, _i < 4 ? 1U << _i : MT_COMPLETE}},
+              .route = {.ripple = _i % 2}};
+    trio_expect_right(&t);
+    OK(mt_disclose(&shape, &forest, &t.disclosure));
+    mt_estimate estimate = mt_estimate_of(&t.plan, &shape, false);
+    ck_assert_double_eq_tol(sent_bits(&t, MT_ONLINE) / estimate.batch.bits, 1, 0.03);
+    ck_assert_double_eq_tol((double)t.tally[MT_FEATURE_OWNER][MT_ONLINE].rounds, estimate.batch.rounds, 2.5);
+    trio_free(&t);
+    mt_forest_free(&forest);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
     tcase_add_test(tests, plans_follow_the_link_and_the_memory);
     tcase_add_test(tests, each_batch_gets_the_circuit_that_suits_its_size);
@@ -112,4 +136,5 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, auto_deals_for_large_tables_only);
     tcase_add_loop_test(tests, plans_out_of_range_are_invalid, 0, 10);
     tcase_add_loop_test(tests, the_costs_add_up_to_what_is_sent, 0, 8);
+    tcase_add_loop_test(tests, the_matrix_methods_costs_add_up_too, 0, 6);
 }

@@ -7,8 +7,13 @@
 START_TEST(random_models_match_a_plain_walk) {
     enum { ROWS = 70, FEATURES = 5 };
     unsigned n = (unsigned)_i;
-    model_recipe recipe = {
-        n % 3 == 2 ? 2 + n % 7 : 1, FEATURES, n % 5 == 0 ? 0 : 1 + n % 5, n % 7, n / 2 % 2, .full = false};
+    model_recipe recipe = {n % 3 == 2 ? 2 + n % 7 : 1,
+                           FEATURES,
+                           n % 5 == 0 ? 0 : 1 + n % 5,
+                           n % 7,
+                           n / 2 % 2,
+                           .shared = n % 10 == 3,
+                           .set_columns = n % 4 / 2};
     mt_forest forest;
     double cells[ROWS * FEATURES];
     random_model(&forest, &recipe, n);
@@ -18,7 +23,7 @@ START_TEST(random_models_match_a_plain_walk) {
         .cells = cells,
         .rows = n % 8 > 4 ? 9 : ROWS,
         .filled = n % 6 == 1 ? 5 : 0,
-        .request = {1 + n % 8, n % 3 == 0 ? 7 : 0, n % 13 == 0 ? 2 : 1},
+        .request = {1 + n % 8, n % 3 == 0 ? 7 : 0, .tracks = n % 13 == 0 ? 2 : 1},
         .route = {n % 5, n % 9 == 0, true},
         .disclosure = {.key_bits = n % 11 == 0 ? 64 : 0, .source = n / 8 % MT_SOURCES, .scores = n / 4 % 2}};
     trio_expect_right(&t);
@@ -61,7 +66,7 @@ START_TEST(whole_words_of_rows_match_a_plain_walk) {
     trio t = {.forest = &forest,
               .cells = cells,
               .rows = (size_t)64 * (1 + n % 6),
-              .request = {1 + n / 6, 0, 1},
+              .request = {1 + n / 6, 0, .tracks = 1},
               .route = {1 + n % 7, n % 2, false}};
     trio_expect_right(&t);
     trio_free(&t);
@@ -79,7 +84,7 @@ START_TEST(large_tables_are_read_by_every_method) {
         .forest = &forest,
         .cells = cells,
         .rows = ROWS,
-        .request = {1 + _i % 3, 0, 1},
+        .request = {1 + _i % 3, 0, .tracks = 1},
         .route = {_i < 3   ? 11
                   : _i < 6 ? 24
                            : 7,
@@ -107,7 +112,7 @@ START_TEST(nodes_that_share_children_fit_their_tables) {
     OK(mt_forest_finish(&forest));
     for (size_t row = 0; row < ROWS; row++)
         cells[row] = (double)row;
-    trio t = {.forest = &forest, .cells = cells, .rows = ROWS, .request = {(uint32_t)_i, 0, 1}};
+    trio t = {.forest = &forest, .cells = cells, .rows = ROWS, .request = {(uint32_t)_i, 0, .tracks = 1}};
     trio_expect_right(&t);
     trio_free(&t);
     mt_forest_free(&forest);

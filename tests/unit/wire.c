@@ -10,17 +10,21 @@ static const char pinned_name[] = "mostree/4";
 static const struct {
     const char *route, *digest;
 } pinned[] = {
-    {"one level", "fc242eb9fd39026a"},
-    {"two levels, sums and a label", "2fad2234166546cb"},
-    {"a ripple on sliced features", "875d4efcb6da5e67"},
-    {"a long stride, wide keys and scores", "43f7ec9245132ecb"},
-    {"a label from a sign", "e532fdf90456e125"},
-    {"vectors made ahead", "ca39418892506cf1"},
-    {"dealt keys", "f24de4a2777a899d"},
-    {"the paper's keys", "180cf6c983bbf10e"},
-    {"both sources in two levels", "296bed676079cc93"},
-    {"many lanes", "7f731767e7764ac9"},
-    {"many lanes with a dealer", "31d3ec08d3bcf157"},
+    {"one level", "764dd1cca5e3845c"},
+    {"two levels, sums and a label", "71bf847a9ba2c36b"},
+    {"a ripple on sliced features", "81d0a7988beebc8c"},
+    {"a long stride, wide keys and scores", "d91139a0b6a3871a"},
+    {"a label from a sign", "91624895bd5365cf"},
+    {"vectors made ahead", "06caae4bde446bde"},
+    {"dealt keys", "59c5353a81ae34c0"},
+    {"the paper's keys", "4b14da93161823d2"},
+    {"both sources in two levels", "39eced4034522ac5"},
+    {"many lanes", "5a83a7f90fd6ee34"},
+    {"many lanes with a dealer", "4f10c71660d26f85"},
+    {"a complete matrix", "7a71b25a23366965"},
+    {"slots, digits and sets", "7c456a11e0ee2094"},
+    {"a symmetric matrix with narrow keys", "676525457dc54aee"},
+    {"a wide matrix", "0cdc6929ba7c41fe"},
 };
 
 /* Probes and goodbyes carry times. The tracks' threads send in any order, so they are taken one by one. */
