@@ -124,15 +124,17 @@ static mt_held_keys plain_memory(size_t bytes, mt_places places) {
     return (mt_held_keys){.host = ring, .places = places};
 }
 
-/* The room only grows, so a session soon stops allocating. */
+mt_status mt_engine_reserve_factor(mt_engine *engine, size_t bytes) {
+    if (engine->gpu == NULL || (engine->factor.on_gpu != NULL && bytes <= ring_bytes(&engine->factor)))
+        return MT_OK;
+    mt_engine_destroy_keys(engine, &engine->factor);
+    engine->factor = plain_memory(bytes, (mt_places){.gpu = true});
+    return mt_engine_create_keys(engine, &engine->factor);
+}
+
 static mt_status send_factor(mt_engine *engine, const mt_table *factor) {
-    size_t size = mt_table_bytes(factor);
-    if (size > ring_bytes(&engine->factor) || engine->factor.on_gpu == NULL) {
-        mt_engine_destroy_keys(engine, &engine->factor);
-        engine->factor = plain_memory(size, (mt_places){.gpu = true});
-        MT_TRY(mt_engine_create_keys(engine, &engine->factor));
-    }
-    return engine->gpu->ops->write(engine->gpu, engine->factor.on_gpu, factor->data, size);
+    MT_TRY(mt_engine_reserve_factor(engine, mt_table_bytes(factor)));
+    return engine->gpu->ops->write(engine->gpu, engine->factor.on_gpu, factor->data, mt_table_bytes(factor));
 }
 
 /* This is a selection, with the matrix's columns for vectors. */

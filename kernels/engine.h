@@ -75,6 +75,8 @@ typedef struct {
 /* out[w * columns + c] = the XOR of word w of those rows of the factor that column c marks. The matrix is read
  * once, however many words a row has. */
 MT_CHECKED mt_status mt_engine_multiply(mt_engine *engine, uint64_t *out, const mt_matrix_job *job, bool large);
+/* Makes room on the GPU for a factor of that size, so that a batch need not. */
+MT_CHECKED mt_status mt_engine_reserve_factor(mt_engine *engine, size_t bytes);
 
 /* Makes room for the tables of challenge.h, with up to 2^bits rows. */
 MT_CHECKED mt_status mt_engine_expect_challenges(mt_engine *engine, unsigned bits, mt_places places);

@@ -116,6 +116,7 @@ mt_status mt_copy_matrix_to(mt_engine *engine, mt_shared_matrix *model, size_t q
     for (mt_plane_table *table = model->outcomes; table < model->outcomes + MT_MOST_DIGITS; table++) {
         if (!mt_plane_pick_is_large(&table->size, queries))
             continue;
+        MT_TRY(mt_engine_reserve_factor(engine, table->size.rows * mt_words_for(queries) * sizeof(uint64_t)));
         for (int side = 0; side < MT_SIDES; side++)
             MT_TRY(mt_engine_copy_table(engine, &table->held[side]));
     }

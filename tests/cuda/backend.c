@@ -87,6 +87,21 @@ START_TEST(a_gpu_works_with_two_cpus_on_dpf_keys) {
 }
 END_TEST
 
+/* With enough tests and thresholds that the outcomes are a matrix product. */
+static trio *describe_matrix_session(gpu_session *s, uint32_t digits) {
+    trio *t = describe_session(s, MT_SOURCE_AUTO);
+    t->disclosure = (mt_disclosure){.pad_depth = 8, .pad_thresholds = 1000};
+    t->request.matrix = (mt_matrix_choices){.digits = digits, .slots = MT_COMPLETE};
+    return t;
+}
+
+START_TEST(the_matrix_method_answers_right) {
+    gpu_session s;
+    describe_matrix_session(&s, 1 + _i)->backends[_i].choice = MT_BACKEND_CPU;
+    expect_right_and_free(&s);
+}
+END_TEST
+
 #ifdef CUDA_MODEL
 #include <signal.h>
 
@@ -108,8 +123,12 @@ static void note_counts(trio *t, message *m, uint8_t *original) { /* NOLINT(read
 
 START_TEST(batches_use_every_device_and_allocate_nothing) {
     gpu_session s;
-    cuda_model.devices = 1 + _i / MT_SOURCES;
-    describe_session(&s, (mt_source)(_i % MT_SOURCES))->tamper = note_counts;
+    cuda_model.devices = 1 + _i % 2;
+    if (_i / 2 < MT_SOURCES)
+        describe_session(&s, (mt_source)(_i / 2));
+    else
+        describe_matrix_session(&s, 1);
+    s.t.tamper = note_counts;
     s.t.request.batch = 1;
     expect_right_and_free(&s);
     for (int device = 0; device < cuda_model.devices; device++)
@@ -234,7 +253,7 @@ END_TEST
 
 static void add_model_tests(TCase *tests) {
     tcase_add_loop_test(tests, a_selection_waits_once_and_copies_only_shifts_and_rows, 0, 2);
-    tcase_add_loop_test(tests, batches_use_every_device_and_allocate_nothing, 0, 2 * MT_SOURCES);
+    tcase_add_loop_test(tests, batches_use_every_device_and_allocate_nothing, 0, 2 * (MT_SOURCES + 1));
     tcase_add_test(tests, a_small_batch_stays_on_the_cpu_whatever_the_plan);
     tcase_add_test(tests, sessions_start_on_different_devices);
     tcase_add_test(tests, little_memory_means_small_tiles_or_a_clear_error);
@@ -260,5 +279,6 @@ void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, selections_equal_the_reference, 0, EDGE_SHAPES);
     tcase_add_loop_test(tests, the_other_kernels_equal_the_reference, 0, 3);
     tcase_add_loop_test(tests, three_parties_answer_right, 0, MT_SOURCES);
+    tcase_add_loop_test(tests, the_matrix_method_answers_right, 0, 2);
     tcase_add_test(tests, a_gpu_works_with_two_cpus_on_dpf_keys);
 }
