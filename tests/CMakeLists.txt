@@ -78,7 +78,7 @@ endif()
 
 add_test_program(test_sweep cheating/sweep.c)
 set(cheats cheating/cheats.c cheating/scenes.c)
-set(cheated_calls mt_dpf_deal mt_deal_positions mt_reshare_bits mt_reshare_rows mt_write_value_table)
+set(cheated_calls mt_dpf_deal mt_deal_positions mt_reshare_bits mt_reshare_rows mt_share_long_input mt_write_value_table)
 add_test_program(test_attacks "cheating/attacks.c;${cheats}" WRAP ${cheated_calls})
 add_test_program(test_views "cheating/views.c;cheating/samples.c;${cheats}"
   WRAP ${cheated_calls} mt_open mt_open_receive mt_dealt_receive_shifts)

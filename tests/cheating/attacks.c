@@ -2,6 +2,7 @@
  * back. */
 #include "session/strikes.h"
 #include "tests/cheating/cheats.h"
+#include "tests/support/routes.h"
 
 static bool names_check(const mt_failure *outcome, const char *check) {
     const char *quote = strchr(outcome->text, '"');
@@ -54,6 +55,20 @@ START_TEST(a_cheat_is_caught_whatever_the_secrets) {
 }
 END_TEST
 
+/* If any tables could make an honest party's proof fail, whether it does would show the rows. */
+START_TEST(any_tables_give_some_answer_and_no_abort) {
+    staged_route stage;
+    stage_route(&stage, &routes[_i]);
+    trio t = stage.setting;
+    run_with_cheat(&t, &(cheat){.scene = MATRIX_SESSION, .how = NO_TREE, .cheater = MT_MODEL_OWNER});
+    for (int role = 0; role < MT_PARTIES; role++)
+        ck_assert_msg(t.outcome[role].status == MT_OK, "%s: %s", routes[_i].name, t.outcome[role].text);
+    ck_assert(t.answered && !trio_is_right(&t));
+    trio_free(&t);
+    unstage_route(&stage);
+}
+END_TEST
+
 /* While one message is kept from one peer, honest parties send no more than `earlier` of the kind `guarded`. */
 static const struct rule {
     scene_name scene;
@@ -65,6 +80,8 @@ static const struct rule {
 } rules[] = {
     {RSS_SESSION, MT_MSG_SHIFT, 0, MT_MSG_SELECTED, 0, true, false},
     {RSS_SESSION, MT_MSG_INPUT, 0, MT_MSG_SEED, 0, false, false},
+    {MATRIX_SESSION, MT_MSG_INPUT, 0, MT_MSG_SEED, 0, false, false},
+    {MATRIX_SESSION, MT_MSG_LAST_ELEMENT, 0, MT_MSG_RESULT, 0, true, false},
     {PRODUCTS, MT_MSG_INPUT, 0, MT_MSG_SEED, 0, false, true},
     {SLICED, MT_MSG_INPUT, 0, MT_MSG_SEED, 0, false, true},
     {RSS_SESSION, MT_MSG_SELECTED, 3, MT_MSG_SEED, 0, true, false},
@@ -191,8 +208,31 @@ START_TEST(the_servers_refuse_a_plan_that_breaks_the_model_owners_setting) {
 }
 END_TEST
 
+START_TEST(the_servers_refuse_a_method_that_is_not_offered) {
+    scene s;
+    scene_open(&s, _i == 0 ? RSS_SESSION : MATRIX_SESSION, MT_HELPER, 1);
+    trio honest = scene_cast(&s, 0);
+    trio_expect_right(&honest);
+    s.plan = honest.plan;
+    s.plan.method = _i == 0 ? MT_METHOD_MATRIX : MT_METHOD_WALK;
+    s.plan.matrix = (mt_matrix_choices){.digits = 1, .slots = 1};
+    for (unsigned table = 0; table < MT_TABLES; table++)
+        s.plan.route.accesses[table] = (mt_access){MT_SOURCE_RSS, 1};
+    trio t = scene_cast(&s, 0);
+    trio_run(&t);
+    ck_assert(names_check(&t.outcome[MT_MODEL_OWNER], "plan") && names_check(&t.outcome[MT_HELPER], "plan"));
+    trio_free(&t);
+    trio_free(&honest);
+    scene_close(&s);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, a_cheat_is_caught_whatever_the_secrets, 0, (int)cheat_count);
+    for (int i = 0; i < (int)route_count; i++)
+        if (routes[i].request.matrix.slots != 0)
+            tcase_add_loop_test(tests, any_tables_give_some_answer_and_no_abort, i, i + 1);
+    tcase_add_loop_test(tests, the_servers_refuse_a_method_that_is_not_offered, 0, 2);
     tcase_add_loop_test(tests, nobody_runs_ahead_of_a_message_that_is_held_back, 0, 2 * MT_COUNT(rules));
     tcase_add_loop_test(tests, a_cheater_that_leaves_after_a_challenge_is_noticed, 0, MT_COUNT(walkouts));
     tcase_add_test(tests, a_cheater_gets_about_one_try_a_minute);

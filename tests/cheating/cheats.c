@@ -85,6 +85,12 @@ const cheat cheats[] = {
     {"a wrong row from a dealt block", "proof", TWO_LEVEL_SESSION, ERROR_IN(MT_MSG_PRODUCTS, 0, 0, NO_BIT)},
     {"a false shift", "opening", RSS_SESSION, FLIP_IN(MT_MSG_SHIFT, 1, 0, MT_NEXT, ANY)},
 
+    {"a wrong threshold", "proof", MATRIX_SESSION, ERROR_IN(MT_MSG_PRODUCTS, 6, 0, NO_BIT)},
+    {"a wrong outcome", "proof", MATRIX_SESSION, ERROR_IN(MT_MSG_PRODUCTS, 13, 0, NO_BIT)},
+    {"tables that are no tree", NULL, MATRIX_SESSION, NO_TREE, .cheater = MT_MODEL_OWNER, .viewed = true},
+    {"a false category column", "category columns", MATRIX_SESSION,
+     FLIP_IN(MT_MSG_NAMES, 1, 0, MT_NEXT, MT_MODEL_OWNER), .in_setup = true},
+
     {"three ones in a leaf", "dealt vectors", WIDE_SESSION, THREE_ONES, .cheater = ANY},
     {"a zero vector", "dealt vectors", WIDE_SESSION, ZERO_VECTOR, .cheater = ANY},
     {"a zero vector, and the answer that fits it", "dealt vectors", WIDE_SESSION, ZERO_WEIGHT, .cheater = ANY},
@@ -179,6 +185,13 @@ WRAPPED_AS(void, mt_write_value_table, (uint64_t * words, const mt_padded_forest
     REAL(mt_write_value_table)(words, forest);
     if (now.how == BAD_CLASS)
         words[0] = 0xffff;
+}
+
+WRAPPED(mt_share_long_input, (mt_party * party, const mt_rows *rows, int owner)) {
+    uint64_t seed = 1;
+    for (size_t i = 0; now.how == NO_TREE && current_role == owner && i < rows->count; i++)
+        rows->shares.part[MT_PREVIOUS][i] = next_random(&seed);
+    return REAL(mt_share_long_input)(party, rows, owner);
 }
 
 /* The newest message of that kind which the cheater has been sent by its next party. */

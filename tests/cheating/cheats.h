@@ -17,7 +17,8 @@ typedef enum {
     ZERO_VECTOR,
     ZERO_WEIGHT,
     WRONG_POSITION,
-    BAD_CLASS
+    BAD_CLASS,
+    NO_TREE /* every bit of the matrix method's tables is arbitrary */
 } method;
 
 /* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the order suits the table of cheats */

@@ -6,7 +6,19 @@
 #include "base/secret.h"
 #include "base/steady.h"
 #include "kernels/cpu/cpu.h"
-#include "tests/support/trio.h"
+#include "tests/support/routes.h"
+
+static void expect_no_use_of_secrets(trio *t) {
+    trio_expect_right(t);
+    /* The taint reached the proof's last message, so Valgrind was following it. */
+    const message *last = trio_sent(t, MT_HELPER, 0);
+    uint64_t validity = 0;
+    while (last->kind != MT_MSG_LAST_ELEMENT)
+        last++;
+    ck_assert(VALGRIND_GET_VBITS(last->data, &validity, sizeof validity) == 1 && validity != 0);
+    ck_assert_uint_eq(VALGRIND_COUNT_ERRORS, 0);
+    trio_free(t);
+}
 
 START_TEST(the_protocol_ignores_its_secrets) {
     enum { ROWS = 64, FEATURES = 1025 };
@@ -20,16 +32,16 @@ START_TEST(the_protocol_ignores_its_secrets) {
               .request = {_i == MT_SOURCE_RSS ? 1 : 2, 0, .tracks = 1},
               .route = {_i == MT_SOURCE_DPF ? 11 : 2, _i == MT_SOURCE_RSS, true},
               .disclosure = {.source = (unsigned)_i}};
-    trio_expect_right(&t);
-    /* The taint reached the proof's last message, so Valgrind was following it. */
-    const message *last = trio_sent(&t, MT_HELPER, 0);
-    uint64_t validity = 0;
-    while (last->kind != MT_MSG_LAST_ELEMENT)
-        last++;
-    ck_assert(VALGRIND_GET_VBITS(last->data, &validity, sizeof validity) == 1 && validity != 0);
-    ck_assert_uint_eq(VALGRIND_COUNT_ERRORS, 0);
-    trio_free(&t);
+    expect_no_use_of_secrets(&t);
     mt_forest_free(&forest);
+}
+END_TEST
+
+START_TEST(the_matrix_method_ignores_its_secrets) {
+    staged_route stage;
+    stage_route(&stage, &routes[_i]);
+    expect_no_use_of_secrets(&stage.setting);
+    unstage_route(&stage);
 }
 END_TEST
 
@@ -93,6 +105,9 @@ END_TEST
 void add_tests(TCase *tests) {
     setenv("CK_FORK", "no", 1);
     tcase_add_loop_test(tests, the_protocol_ignores_its_secrets, 0, MT_SOURCES);
+    for (int i = 0; i < (int)route_count; i++)
+        if (routes[i].request.matrix.slots != 0)
+            tcase_add_loop_test(tests, the_matrix_method_ignores_its_secrets, i, i + 1);
     tcase_add_test(tests, a_reply_is_formatted_without_looking_at_its_numbers);
     tcase_add_test(tests, the_proofs_kernels_ignore_their_secrets);
     tcase_add_loop_test(tests, the_kernels_ignore_their_secrets, 0, 3);

@@ -18,6 +18,9 @@ WRAPPED(mt_draw, (mt_party * party, int side, mt_stream stream, void *out, size_
     return MT_OK;
 }
 
+/* Takes the place of a source. */
+enum { MATRIX = MT_SOURCES };
+
 static trio run(mt_forest *forest, unsigned source, uint32_t tracks, uint64_t seed) {
     static double cells[ROWS * FEATURES];
     random_model(forest, &(model_recipe){2, FEATURES, 3, 2 + seed % 2, false, .full = false}, seed);
@@ -28,6 +31,10 @@ static trio run(mt_forest *forest, unsigned source, uint32_t tracks, uint64_t se
               .request = {1, 100, .tracks = tracks},
               .route = {2, false, true},
               .disclosure = {.pad_depth = 3, .pad_nodes = 16, .source = source}};
+    if (source == MATRIX) {
+        t.disclosure = (mt_disclosure){.pad_depth = 3, .pad_nodes = 16, .pad_thresholds = 7};
+        t.request.matrix = (mt_matrix_choices){.digits = 2, .slots = 2};
+    }
     trio_expect_right(&t);
     return t;
 }
@@ -136,8 +143,8 @@ START_TEST(memory_is_wiped_before_it_is_freed) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_loop_test(tests, messages_depend_on_public_sizes_alone, 0, MT_SOURCES);
-    tcase_add_loop_test(tests, no_stream_repeats_across_tracks_or_sessions, 0, MT_SOURCES);
+    tcase_add_loop_test(tests, messages_depend_on_public_sizes_alone, 0, MATRIX + 1);
+    tcase_add_loop_test(tests, no_stream_repeats_across_tracks_or_sessions, 0, MATRIX + 1);
     tcase_add_test(tests, no_challenge_repeats);
     tcase_add_test(tests, decoding_lasts_as_long_as_the_slowest_numbers_would);
     tcase_add_test(tests, memory_is_wiped_before_it_is_freed);

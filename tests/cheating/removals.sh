@@ -14,7 +14,17 @@ unproved "the child's pick" host/mpc/circuits/follow.c "mt_pick"
 unproved "the second level's pick" host/select/selector.c "mt_pick"
 unproved "the last addition" host/mpc/circuits/sum.c "return add"
 unproved "the choice of a match's winner" host/mpc/circuits/largest.c "mt_replace_where"
+unproved "the thresholds' pick" host/matrix/ranks.c "mt_reading_open"
+unproved "the gates of a rank's vectors" host/matrix/ranks.c "mt_and"
+unproved "the outcomes' pick" host/matrix/stages.c "mt_pick_planes"
+unproved "the gates between digits" host/matrix/stages.c "mt_and"
+unproved "the edges' gates" host/matrix/edges.c "mt_and"
 
+mutate "part: fresh weights for each pick from one table of edges" host/mpc/proof/plane_picks.c \
+    's/(sigma->of\[prover\]) \+ r->columns_read/\1/' test_errors
+mutate "part: fresh weights for each table that is read on planes" host/mpc/proof/plane_picks.c \
+    's/(return mt_ledger_weights.*added->sigma.*)/if (added->older \&\& added->older->table->size.width >= size->width \&\& added->older->table->size.groups >= size->groups) { added->sigma = added->older->sigma; added->rho = added->older->rho; added->gamma = added->older->gamma; return MT_OK; } \1/' \
+    test_errors
 mutate "part: fresh weights for each page of gates" host/mpc/proof/gates.c \
     's/(MT_TRY\(mt_ledger_weights.*MT_GATE_SEED.*)/\1 if (newest->older != NULL) newest->gamma = newest->older->gamma;/' \
     test_errors

@@ -121,6 +121,13 @@ trio scene_cast(scene *s, int which) {
     secret = which;
     if (!is_session(s->name))
         return (trio){.play = s->name == PRODUCTS ? play_products : play_sliced};
+    if (s->name == MATRIX_SESSION)
+        return (trio){.forest = &s->forests[which],
+                      .disclosure = {.pad_depth = 2, .pad_thresholds = 3},
+                      .request = {1, 1, s->tracks, {.digits = 2, .slots = 1}},
+                      .cells = s->cells[which],
+                      .rows = s->tracks,
+                      .plan = s->plan};
     return (trio){.forest = &s->forests[which],
                   .disclosure = {.source = sources[s->name]},
                   .request = {1, 1, .tracks = s->tracks},

@@ -13,6 +13,7 @@ typedef enum {
     VDPF_SESSION,
     TWO_LEVEL_SESSION, /* blocks of several rows, some tables with each source */
     WIDE_SESSION,      /* `dpf` with so many features that the dealer sends DPF keys */
+    MATRIX_SESSION,    /* the matrix method, in steps and with two digits */
     /* One round of gates and lane picks, one table pick, and their proof. The viewer's two components of every
      * factor are the same in each run, so whatever leaks shows as constant bits. */
     PRODUCTS,

@@ -53,6 +53,9 @@ static bool applies(way how, const message *m) {
 static unsigned stride;
 static size_t thinning;
 
+/* Takes the place of a source. */
+enum { MATRIX = MT_SOURCES };
+
 START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
     enum { ROWS = 2, FEATURES_FOR_DPF_KEYS = 1025 };
     static double cells[ROWS * FEATURES_FOR_DPF_KEYS];
@@ -72,8 +75,12 @@ START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
                     .rows = ROWS,
                     .request = {stride, 0, .tracks = stride == 1 ? 1 : 2},
                     .route = {source == MT_SOURCE_DPF && stride == 1 ? 11 : 1, false, true},
-                    .disclosure = {.source = source}},
-         honest = setting;
+                    .disclosure = {.source = source}};
+    if (source == MATRIX) {
+        setting.disclosure = (mt_disclosure){.pad_thresholds = 15};
+        setting.request.matrix = stride == 1 ? (mt_matrix_choices){2, 1} : (mt_matrix_choices){1, MT_COMPLETE};
+    }
+    trio honest = setting;
     trio_expect_right(&honest);
     setting.plan = honest.plan;
     size_t runs = 0, aborted = 0, wrong = 0;
@@ -114,5 +121,5 @@ void add_tests(TCase *tests) {
     stride = asked != NULL ? (unsigned)strtoul(asked, NULL, 10) : 1;
     /* Seven has no factor in common with the number of ways, so a sample still tries each way. */
     thinning = is_soak() ? 1 : 7;
-    tcase_add_loop_test(tests, every_cheat_ends_in_an_abort_or_the_right_answers, 0, MT_PARTIES * MT_SOURCES);
+    tcase_add_loop_test(tests, every_cheat_ends_in_an_abort_or_the_right_answers, 0, MT_PARTIES * (MATRIX + 1));
 }

@@ -112,8 +112,9 @@ static void expect_equal_views(const cheat *c, unsigned tracks) {
 static const struct {
     scene_name scene;
     unsigned tracks;
-} honest_runs[] = {{PRODUCTS, 1},    {SLICED, 1},       {RSS_SESSION, 2},
-                   {DPF_SESSION, 1}, {VDPF_SESSION, 1}, {TWO_LEVEL_SESSION, 1}};
+} honest_runs[] = {{PRODUCTS, 1},      {SLICED, 1},       {RSS_SESSION, 2},
+                   {DPF_SESSION, 1},   {VDPF_SESSION, 1}, {TWO_LEVEL_SESSION, 1},
+                   {MATRIX_SESSION, 1}};
 
 START_TEST(a_curious_party_learns_nothing) {
     cheat none = {.name = "no cheat", .scene = honest_runs[_i / MT_PARTIES].scene, .cheater = _i % MT_PARTIES};
