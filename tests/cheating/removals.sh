@@ -2,10 +2,12 @@
 # For scripts/mutate: removals that leave every answer right, and that no mark can stand for. Each is
 # mutate LABEL FILE SED_SCRIPT TEST...
 
-# unproved LABEL FILE CALL: where CALL( is followed by a ledger, it gets another, which is never proved.
+# unproved LABEL FILE CALLS: where one of the calls is given a ledger, it gets its thread's other one, which is never proved.
 unproved() {
-    local other='({ mt_ledger *other = mt_alloc(1, sizeof *other); (void)!mt_ledger_open(other, \2->party, 0); other; })'
-    mutate "part: the proof of $1" "$2" "s/($3\\()([a-z>-]*ledger),/\\1$other,/" test_errors
+    local declared='static _Thread_local void *other;'
+    local other='({ if (!other) (void)!mt_ledger_open(other = mt_alloc(1, sizeof(mt_ledger)), \3->party, 0); (mt_ledger *)other; })'
+    grep -qE "($3)\\([a-z>-]*ledger," "$2" || { echo "$2: $1: the removal no longer fits the code" >&2 && exit 1; }
+    mutate "part: the proof of $1" "$2" "s/(($3)\\()([a-z>-]*ledger),/\\1$other,/; 1s/^/$declared\\n/" test_errors
 }
 
 unproved "the ripple comparison" host/mpc/circuits/compare.c "compare_by_ripple"
@@ -14,14 +16,16 @@ unproved "the child's pick" host/mpc/circuits/follow.c "mt_pick"
 unproved "the second level's pick" host/select/selector.c "mt_pick"
 unproved "the last addition" host/mpc/circuits/sum.c "return add"
 unproved "the choice of a match's winner" host/mpc/circuits/largest.c "mt_replace_where"
-unproved "the thresholds' pick" host/matrix/ranks.c "mt_reading_open"
+unproved "the thresholds' pick" host/matrix/ranks.c "mt_reading_open|mt_pick_planes"
 unproved "the gates of a rank's vectors" host/matrix/ranks.c "mt_and"
-unproved "the outcomes' pick" host/matrix/stages.c "mt_pick_planes"
+unproved "the outcomes' pick" host/matrix/stages.c "mt_reading_open|mt_pick_planes"
 unproved "the gates between digits" host/matrix/stages.c "mt_and"
+unproved "the edges' picks" host/matrix/edges.c "mt_reading_open|mt_pick_planes"
 unproved "the edges' gates" host/matrix/edges.c "mt_and"
 
-mutate "part: fresh weights for each pick from one table of edges" host/mpc/proof/plane_picks.c \
-    's/(sigma->of\[prover\]) \+ r->columns_read/\1/' test_errors
+mutate "part: fresh weights for a table's columns beyond 256" host/mpc/proof/plane_picks.c \
+    's/(sigma->of\[terms->proof\]) \+ first/\1/; s/^    loops->add_weighted\(by_word.*/for (size_t c = 0; c < width; c++) loops->add_weighted(by_word, (aligned ? evidence + at \/ 64 : copy) + c * column_words, column_words,/; s/\+ r->columns_read, width,/+ (r->columns_read + c) % COLUMNS_AT_ONCE, 1,/' \
+    test_errors
 mutate "part: fresh weights for each table that is read on planes" host/mpc/proof/plane_picks.c \
     's/(return mt_ledger_weights.*added->sigma.*)/if (added->older \&\& added->older->table->size.width >= size->width \&\& added->older->table->size.groups >= size->groups) { added->sigma = added->older->sigma; added->rho = added->older->rho; added->gamma = added->older->gamma; return MT_OK; } \1/' \
     test_errors
