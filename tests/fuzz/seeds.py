@@ -23,9 +23,9 @@ importlib.import_module("comparing")  # skl2onnx loads only after it
 skl2onnx = importlib.import_module("skl2onnx")
 
 
-def catboost_file(policy):
+def catboost_file(policy, one_hot_max_size):
     model = catboost.CatBoostClassifier(
-        iterations=2, depth=2, grow_policy=policy, one_hot_max_size=9, verbose=0, allow_writing_files=False
+        iterations=2, depth=2, grow_policy=policy, one_hot_max_size=one_hot_max_size, max_ctr_complexity=1, verbose=0, allow_writing_files=False
     )
     with tempfile.NamedTemporaryFile() as file:
         model.fit(frame, target, cat_features=["c"]).save_model(file.name, format="json")
@@ -74,8 +74,9 @@ seeds = {
     "models": [
         (Path(__file__).parents[2] / "examples/digits/model.json").read_bytes(),
         json.dumps(native).encode(),
-        catboost_file("SymmetricTree"),
-        catboost_file("Lossguide"),
+        catboost_file("SymmetricTree", 9),
+        catboost_file("SymmetricTree", 1),
+        catboost_file("Lossguide", 9),
         onnx_pipeline().SerializeToString(),
         booster.save_raw("json"),
         booster.save_raw("ubj"),

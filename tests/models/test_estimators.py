@@ -156,13 +156,10 @@ def test_catboost_hashes_texts_of_every_length(tmp_path):
     assert_file(tmp_path, tmp_path / "m.json", rows, model.predict(rows))
 
 
-def test_catboost_threshold_counters_and_binary_files(mostree, tmp_path):
+def test_catboost_threshold_and_binary_files(mostree, tmp_path):
     model = catboost.CatBoostClassifier(**QUIET).fit(X, TWO)
     model.set_probability_threshold(0.7)
     assert_estimator(mostree, model, ROWS)
-    counters = catboost.CatBoostRegressor(**QUIET).fit(FRAME, RISK, cat_features=["ward", "smoker"])
-    with pytest.raises(mostree.BadInputError, match="counter features.*one_hot_max_size"):
-        mostree.export(counters, tmp_path / "m.json")
     model.save_model(str(tmp_path / "m.cbm"))
     assert 'format="json"' in run("inspect", "--model", tmp_path / "m.cbm", status=2).stderr
 

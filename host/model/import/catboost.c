@@ -54,14 +54,38 @@ static const char *const plain_losses[] = {"RMSE",
 typedef struct {
     mt_forest *forest;
     mt_catboost_columns columns;
+    mt_catboost_counters counters;
     double scale;
     mt_tree *tree;
     size_t nodes, next_node;
 } model;
 
+/* The set holds the categories that go the other way than an unseen one. */
+static mt_status write_counter_split(model *m, size_t node, const mt_json *json, size_t no, size_t yes) {
+    const mt_catboost_counter *counter = mt_catboost_counter_of(&m->counters, json);
+    if (counter == NULL)
+        return MT_FAIL(MT_BAD_INPUT, "a split's index and border are those of no counter");
+    MT_SCOPE(scope);
+    const mt_catboost_column *column = &m->columns.categories[counter->column];
+    mt_range *ranges = mt_take(&scope, counter->count, sizeof *ranges);
+    MT_TRY(mt_scope_status(&scope));
+    float border = (float)mt_json_number(json, "border", NAN);
+    bool unseen_is_above = counter->of_unseen > border;
+    size_t count = 0;
+    for (size_t i = 0; i < counter->count; i++)
+        if ((counter->values[i] > border) != unseen_is_above)
+            ranges[count++] = mt_category_range((double)mt_catboost_code(column, counter->hashes[i]));
+    mt_split split = {.feature = (double)column->feature,
+                      .left = (double)(unseen_is_above ? no : yes),
+                      .right = (double)(unseen_is_above ? yes : no)};
+    return mt_tree_set_ranges(m->forest, m->tree, node, m->nodes, &split, ranges, count);
+}
+
 /* `no` and `yes` are the children for a split that is false and true. */
 static mt_status write_split(model *m, size_t node, const mt_json *json, size_t no, size_t yes) {
     const char *type = mt_json_text(json, "split_type", "");
+    if (strcmp(type, "OnlineCtr") == 0)
+        return write_counter_split(m, node, json, no, yes);
     bool on_number = strcmp(type, "FloatFeature") == 0;
     if (!on_number && strcmp(type, "OneHotFeature") != 0)
         return MT_FAIL(MT_BAD_INPUT, "a split of type \"%.40s\" cannot be evaluated", type);
@@ -97,8 +121,11 @@ static mt_status read_symmetric_tree(model *m, const mt_json *json) {
     size_t node = 0;
     for (size_t level = 0; level < levels; level++) {
         mt_json split = mt_json_item(splits, levels - 1 - level);
-        for (size_t i = 0; i < (size_t)1 << level; i++, node++)
-            MT_TRY(write_split(m, node, &split, 2 * node + 1, 2 * node + 2));
+        MT_TRY(write_split(m, node, &split, 2 * node + 1, 2 * node + 2));
+        /* The level's other tests share the first one's bounds, of which a set may have thousands. */
+        mt_node test = *mt_node_at(m->tree, node);
+        for (size_t i = 0; i < (size_t)1 << level; i++, test.left += 2, test.right += 2)
+            *mt_node_at(m->tree, node++) = test;
     }
     for (size_t leaf = 0; leaf < leaves; leaf++)
         MT_TRY(mt_tree_set_leaf(m->forest, m->tree, node + leaf, values + leaf * width, m->scale));
@@ -135,14 +162,6 @@ static mt_status read_nested_tree(model *m, const mt_json *json) {
 }
 
 static mt_status refuse_computed_features(const mt_json *info) {
-    const mt_json *counters = mt_json_find(info, "ctrs");
-    if (mt_json_length(counters) > 0) {
-        mt_json first = mt_json_item(counters, 0);
-        return MT_FAIL(MT_BAD_INPUT,
-                       "it has counter features (CTRs), the first of type %.40s, which trees alone cannot "
-                       "express; train with one_hot_max_size=255, and no more categories than that in a column",
-                       mt_json_text(&first, "ctr_type", "unknown"));
-    }
     if (mt_json_length(mt_json_find(info, "text_features")) > 0 ||
         mt_json_length(mt_json_find(info, "embedding_features")) > 0)
         return MT_FAIL(MT_BAD_INPUT, "it has text or embedding features; train without them");
@@ -232,7 +251,8 @@ static mt_status start_forest(model *m, mt_scope *scope, const mt_json *root) {
         MT_TRY(mt_at(read_classes(&forest->schema, about, loss.kind), "class_params"));
     if (loss.kind == TWO_CLASSES && outputs == 1)
         MT_TRY(move_boundary(forest, about));
-    return mt_catboost_columns_read(scope, &m->columns, &forest->schema, info);
+    MT_TRY(mt_catboost_counters_read(scope, &m->counters, root));
+    return mt_catboost_columns_read(scope, &m->columns, &forest->schema, info, &m->counters);
 }
 
 mt_status mt_import_catboost(mt_forest *forest, const mt_json *root) {

@@ -14,6 +14,7 @@ typedef struct {
 typedef struct {
     mt_scope *scope;
     mt_schema *schema;
+    const mt_catboost_counters *counters;
     known_text *texts;
     size_t text_count;
     const char **feature_names;
@@ -50,18 +51,39 @@ static mt_status read_texts(reading *r, const mt_json *list) {
     return MT_OK;
 }
 
-/* A column that no split reads has just the empty name, which takes any cell. */
-static mt_status read_categories(reading *r, mt_catboost_column *column, const mt_json *json) {
+static void drop_repeats(mt_catboost_column *column) {
+    size_t kept = 0;
+    for (size_t i = 0; i < column->hash_count; i++)
+        if (kept == 0 || column->hashes[i] != column->hashes[kept - 1])
+            column->hashes[kept++] = column->hashes[i];
+    column->hash_count = kept;
+}
+
+static mt_status gather_hashes(reading *r, mt_catboost_column *column, size_t index, const mt_json *json) {
+    const mt_catboost_counter *first = r->counters->all, *end = first + r->counters->count;
     const double *values = NULL;
+    size_t singles = 0, counted = 0;
     if (mt_json_find(json, "values") != NULL) {
-        column->hash_count = MT_ANY_COUNT;
-        MT_TRY(mt_json_numbers(&values, &column->hash_count, json, "values"));
+        singles = MT_ANY_COUNT;
+        MT_TRY(mt_json_numbers(&values, &singles, json, "values"));
     }
-    column->hashes = mt_take(r->scope, column->hash_count, sizeof *column->hashes);
+    for (const mt_catboost_counter *c = first; c < end; c++)
+        counted += c->column == index ? c->count : 0;
+    column->hashes = mt_take(r->scope, singles + counted, sizeof *column->hashes);
     MT_TRY(mt_scope_status(r->scope));
-    for (size_t i = 0; values != NULL && i < column->hash_count; i++)
-        column->hashes[i] = as_hash(values[i]);
+    for (size_t i = 0; values != NULL && i < singles; i++)
+        column->hashes[column->hash_count++] = as_hash(values[i]);
+    for (const mt_catboost_counter *c = first; c < end; c++)
+        for (size_t i = 0; c->column == index && i < c->count; i++)
+            column->hashes[column->hash_count++] = c->hashes[i];
     qsort(column->hashes, column->hash_count, sizeof *column->hashes, by_hash);
+    drop_repeats(column);
+    return MT_OK;
+}
+
+/* A column that no split reads has just the empty name, which takes any cell. */
+static mt_status read_categories(reading *r, mt_catboost_column *column, size_t index, const mt_json *json) {
+    MT_TRY(gather_hashes(r, column, index, json));
     MT_TRY(mt_schema_add_categories(r->schema, column->feature, MT_MAX(column->hash_count, (size_t)1)));
     mt_names *names = &r->schema->categories[column->feature];
     for (size_t i = 0; i < column->hash_count; i++) {
@@ -91,7 +113,7 @@ static mt_status read_list(reading *r, mt_catboost_column **columns, size_t *cou
         column->missing_above = strcmp(mt_json_text(&item, "nan_value_treatment", ""), "AsTrue") == 0;
         r->feature_names[column->feature] = mt_json_text(&item, "feature_id", "");
         if (categories)
-            MT_TRY(read_categories(r, column, &item));
+            MT_TRY(read_categories(r, column, i, &item));
     }
     return MT_OK;
 }
@@ -116,8 +138,8 @@ static mt_status name_features(const reading *r) {
 }
 
 mt_status mt_catboost_columns_read(mt_scope *scope, mt_catboost_columns *columns, mt_schema *schema,
-                                   const mt_json *info) {
-    reading r = {scope, schema, .feature_names = mt_take(scope, schema->features, sizeof(char *))};
+                                   const mt_json *info, const mt_catboost_counters *counters) {
+    reading r = {scope, schema, counters, .feature_names = mt_take(scope, schema->features, sizeof(char *))};
     MT_TRY(read_texts(&r, mt_json_find(info, "cat_features_hash")));
     MT_TRY(mt_at(
         read_list(&r, &columns->numbers, &columns->number_count, mt_json_find(info, "float_features"), false),

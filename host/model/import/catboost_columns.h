@@ -2,7 +2,7 @@
 #ifndef MT_MODEL_IMPORT_CATBOOST_COLUMNS_H
 #define MT_MODEL_IMPORT_CATBOOST_COLUMNS_H
 
-#include "model/import/formats.h"
+#include "model/import/catboost_counters.h"
 
 typedef struct {
     size_t feature;
@@ -16,9 +16,10 @@ typedef struct {
     size_t number_count, category_count;
 } mt_catboost_columns;
 
-/* `info` is the file's "features_info". The schema has its number of features already. */
+/* `info` is the file's "features_info". The schema has its number of features already. A column's
+ * categories are those that a split or a counter names. */
 MT_CHECKED mt_status mt_catboost_columns_read(mt_scope *scope, mt_catboost_columns *columns, mt_schema *schema,
-                                              const mt_json *info);
+                                              const mt_json *info, const mt_catboost_counters *counters);
 
 /* The code of the category that the file calls `hash`, or -1. */
 long mt_catboost_code(const mt_catboost_column *column, double hash);
