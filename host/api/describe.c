@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "api/client.h"
+#include "api/forecast.h"
 #include "base/text.h"
 
 static void write_names(mt_buffer *out, const mt_names *names) {
@@ -59,32 +60,35 @@ static void write_what_was_read(mt_buffer *out, const mt_forest *forest) {
     mt_buffer_printf(out, "  link       %s\n", mt_link_names[schema->link]);
 }
 
+static void write_tree_sizes(mt_buffer *out, uint32_t node_bits, uint32_t depth) {
+    mt_buffer_printf(out, "  nodes      at most %zu a tree\n", (size_t)1 << node_bits);
+    mt_buffer_printf(out, "  depth      at most %u\n", depth);
+}
+
+static void write_matrix_offer(mt_buffer *out, const mt_shape *shape) {
+    const mt_matrix_shape *matrix = &shape->matrix;
+    mt_buffer_printf(out, "  and for the matrix method, with a set of categories as one test\n");
+    write_tree_sizes(out, matrix->node_bits, matrix->depth);
+    mt_buffer_printf(out, "  symmetric  %s\n", matrix->symmetric ? "yes" : "not announced");
+    mt_buffer_printf(out, "  thresholds fewer than %zu in each of %zu columns of numbers\n",
+                     (size_t)1 << matrix->rank_bits, mt_ordinary_features(shape));
+    for (unsigned bits = 1; bits <= MT_MAX_RANK_BITS; bits++)
+        if (matrix->category_columns[bits] > 0)
+            mt_buffer_printf(out, "  bounds     fewer than %zu in each of %u category columns\n",
+                             (size_t)1 << bits, matrix->category_columns[bits]);
+}
+
 static void write_what_is_public(mt_buffer *out, const mt_shape *shape) {
     mt_buffer_printf(out, "  trees      %u\n", shape->trees);
-    mt_buffer_printf(out, "  nodes      at most %zu a tree\n", (size_t)1 << shape->node_bits);
-    mt_buffer_printf(out, "  depth      at most %u\n", shape->depth);
+    write_tree_sizes(out, shape->node_bits, shape->depth);
     mt_buffer_printf(out, "  features   %u\n", shape->features);
     mt_buffer_printf(out, "  outputs    %u, %u to a leaf\n", shape->outputs, shape->leaf_width);
     mt_buffer_printf(out, "  key bits   %u\n", shape->key_bits);
     mt_buffer_printf(out, "  selection  %s\n", mt_source_names[shape->source]);
-}
-
-/* As on a slow link, where rounds matter most. */
-static mt_status write_costs(mt_buffer *out, const mt_shape *shape) {
-    const double kilobytes_a_bit = MT_PARTIES / 8e3;
-    mt_buffer_printf(out, "\nOne query, by counting (bytes of all three parties; memory of each)\n");
-    mt_buffer_printf(out, "  stride  rounds  online KB  offline KB  tables MiB\n");
-    for (unsigned stride = 1; stride <= MT_MIN(shape->depth, (unsigned)MT_MAX_STRIDE); stride++) {
-        mt_conditions one_query = {
-            {stride, 1, .tracks = 1}, .rows = 1, .latency = 0.04, .bytes_per_second = 5e6, .memory = INFINITY};
-        mt_plan plan;
-        MT_TRY(mt_plan_choose(&plan, shape, &one_query));
-        mt_estimate estimate = mt_estimate_of(&plan, shape, false);
-        mt_buffer_printf(out, "  %6u  %6.0f  %9.1f  %10.1f  %10.1f\n", stride, estimate.batch.rounds,
-                         kilobytes_a_bit * estimate.batch.bits, kilobytes_a_bit * estimate.batch.offline_bits,
-                         ldexp(estimate.setup.kept, -20));
-    }
-    return MT_OK;
+    mt_buffer_printf(out, "  methods    %s\n",
+                     shape->method == MT_METHOD_AUTO ? "walk, matrix" : mt_method_names[shape->method]);
+    if (mt_offers(shape, MT_METHOD_MATRIX))
+        write_matrix_offer(out, shape);
 }
 
 int mostree_model_describe(const mostree_model *model, char **text) {
@@ -97,8 +101,11 @@ int mostree_model_describe(const mostree_model *model, char **text) {
         &out, "\nThe feature owner also learns\n  the names of features, categories and classes\n  %s\n",
         mt_shape_opens_label(&model->shape) ? "each row's label"
                                             : "each row's numbers, the link function and the fixed-point unit");
+    if (mt_offers(&model->shape, MT_METHOD_MATRIX) &&
+        mt_ordinary_features(&model->shape) < model->shape.features)
+        mt_buffer_printf(&out, "  which columns are those category columns\n");
     MT_TRY(write_digest(&out, &model->forest.schema));
-    MT_TRY(write_costs(&out, &model->shape));
+    MT_TRY(mt_write_forecast(&out, &model->shape, &model->options));
     return mt_give_text(text, &out);
 }
 

@@ -8,8 +8,8 @@ static mt_status answer_file(mostree_session *session, const mt_arguments *argum
         mt_client_answer_and_finish(session, arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT]));
     const mt_report *report = &session->report;
     if (!arguments->options->quiet)
-        mt_log("%zu rows in %.2f s on %s, stride %u", report->rows, mt_now() - start, report->backend,
-               report->plan.stride);
+        mt_log("%zu rows in %.2f s on %s, stride %u%s", report->rows, mt_now() - start, report->backend,
+               report->plan.stride, report->plan.method == MT_METHOD_MATRIX ? ", by the matrix method" : "");
     return MT_OK;
 }
 

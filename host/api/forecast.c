@@ -1,0 +1,88 @@
+#include "api/forecast.h"
+
+#include "session/planner.h"
+
+enum { MANY_ROWS = 100000 };
+
+static const double kilobytes_a_bit = MT_PARTIES / 8e3;
+
+static mt_conditions conditions_for(size_t rows, const mostree_options *options) {
+    const mt_shaping *link = &options->shaping;
+    return (mt_conditions){.rows = rows,
+                           .latency = link->round_trip / 2,
+                           .bytes_per_second = link->bytes_per_second > 0 ? link->bytes_per_second : INFINITY,
+                           .memory = options->memory,
+                           .threads = 1};
+}
+
+static void write_one_query(mt_buffer *out, const mt_shape *shape, const mt_plan *plan,
+                            const mt_conditions *c) {
+    mt_estimate estimate = mt_estimate_of(plan, shape, false);
+    mt_cost online = estimate.batch;
+    online.offline_bits = online.offline_rounds = 0;
+    mt_buffer_printf(out, "%.3g s online in %.0f rounds, and %.3g s with its set-up", mt_price(&online, c, 1),
+                     online.rounds, mt_plan_seconds(plan, shape, c));
+}
+
+static void write_many_rows(mt_buffer *out, const mt_shape *shape, const mt_plan *plan,
+                            const mt_conditions *c) {
+    mt_estimate estimate = mt_estimate_of(plan, shape, false);
+    double bits = (estimate.batch.bits + estimate.batch.offline_bits) / plan->batch;
+    mt_buffer_printf(out, "%.0f rows a second, %.1f KB a row",
+                     (double)c->rows / mt_plan_seconds(plan, shape, c), kilobytes_a_bit * bits);
+}
+
+/* A line for each method that is offered. */
+static void write_job(mt_buffer *out, const mt_shape *shape, const mt_conditions *c) {
+    mt_plan winner, plan;
+    bool any_fits = mt_plan_choose(&winner, shape, c) == MT_OK;
+    for (mt_method method = MT_METHOD_WALK; method < MT_METHODS; method++) {
+        if (!mt_offers(shape, method))
+            continue;
+        mt_shape alone = *shape;
+        mt_offer_only(&alone, method);
+        mt_buffer_printf(out, "  %-7s%-6s", mt_method_names[method],
+                         any_fits && winner.method == method ? "wins" : "");
+        if (mt_plan_choose(&plan, &alone, c) != MT_OK)
+            mt_buffer_printf(out, "does not fit in --memory");
+        else if (c->rows == 1)
+            write_one_query(out, &alone, &plan, c);
+        else
+            write_many_rows(out, &alone, &plan, c);
+        mt_buffer_printf(out, "\n");
+    }
+}
+
+/* As on a slow link, where rounds matter most. */
+static mt_status write_strides(mt_buffer *out, mt_shape shape) {
+    mt_offer_only(&shape, MT_METHOD_WALK);
+    mt_buffer_printf(out,
+                     "\nOne query by the walk, by counting (bytes of all three parties; memory of each)\n");
+    mt_buffer_printf(out, "  stride  rounds  online KB  offline KB  tables MiB\n");
+    for (unsigned stride = 1; stride <= MT_MIN(shape.depth, (unsigned)MT_MAX_STRIDE); stride++) {
+        mt_conditions one_query = {
+            {stride, 1, .tracks = 1}, .rows = 1, .latency = 0.04, .bytes_per_second = 5e6, .memory = INFINITY};
+        mt_plan plan;
+        MT_TRY(mt_plan_choose(&plan, &shape, &one_query));
+        mt_estimate estimate = mt_estimate_of(&plan, &shape, false);
+        mt_buffer_printf(out, "  %6u  %6.0f  %9.1f  %10.1f  %10.1f\n", stride, estimate.batch.rounds,
+                         kilobytes_a_bit * estimate.batch.bits, kilobytes_a_bit * estimate.batch.offline_bits,
+                         ldexp(estimate.setup.kept, -20));
+    }
+    return MT_OK;
+}
+
+mt_status mt_write_forecast(mt_buffer *out, const mt_shape *shape, const mostree_options *options) {
+    mt_conditions one = conditions_for(1, options), many = conditions_for(MANY_ROWS, options);
+    mt_buffer_printf(out, "\nEstimates, for one CPU core to a party and ");
+    if (options->shaping.bytes_per_second > 0)
+        mt_buffer_printf(out, "links of %g Mbit/s with a round trip of %g ms\n",
+                         options->shaping.bytes_per_second * 8e-6, options->shaping.round_trip * 1e3);
+    else
+        mt_buffer_printf(out, "the quickest links; --link names others\n");
+    mt_buffer_printf(out, "One query\n");
+    write_job(out, shape, &one);
+    mt_buffer_printf(out, "%d rows\n", MANY_ROWS);
+    write_job(out, shape, &many);
+    return mt_offers(shape, MT_METHOD_WALK) ? write_strides(out, *shape) : MT_OK;
+}
