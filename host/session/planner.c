@@ -24,6 +24,7 @@ typedef struct {
     const mt_shape *shape;
     const mt_conditions *conditions;
     mt_plan form;         /* the method, the stride and the matrix method's choices */
+    double modest_bytes;  /* of tables */
     unsigned fast_tracks; /* on a link that is not slow */
     bool may_deal; /* under `auto`: whether tables may take `dpf`, whose checks add rounds to every batch */
 } search;
@@ -171,15 +172,10 @@ typedef struct {
     bool is_modest;
 } ranking;
 
-/* The form with the smallest tables that a method has, within the request, counts as modest whatever its size.
- * The matrix method's does so only if it is not up against the walk. */
-static bool has_smallest_tables(const search *s) {
-    const mt_plan_request *request = &s->conditions->request;
-    if (s->form.method == MT_METHOD_WALK)
-        return s->form.stride == MT_MAX(request->stride, 1U);
-    mt_matrix_choices more_digits = {.digits = s->form.matrix.digits + 1, .slots = 1};
-    bool has_most_digits = request->matrix.digits != 0 || !mt_matrix_choices_are_valid(more_digits, s->shape);
-    return has_most_digits && !mt_offers(s->shape, MT_METHOD_WALK);
+static double table_bytes(const mt_plan *form, const mt_shape *shape) {
+    mt_cost setup = {0};
+    mt_share_model_cost(&setup, shape, form);
+    return setup.kept + setup.scratch;
 }
 
 static void consider(ranking *best, const search *s) {
@@ -190,7 +186,7 @@ static void consider(ranking *best, const search *s) {
     if (estimate.memory > c->memory || (c->gpus > 0 && estimate.gpu_bytes > c->gpu_bytes))
         return;
     double seconds = plan_seconds(s, &plan);
-    bool is_modest = estimate.setup.kept + estimate.setup.scratch <= modest_tables || has_smallest_tables(s);
+    bool is_modest = table_bytes(&plan, s->shape) <= s->modest_bytes;
     if (is_modest != best->is_modest ? is_modest : seconds < best->seconds)
         *best = (ranking){
             .plan = plan, .seconds = seconds, .least_memory = best->least_memory, .is_modest = is_modest};
@@ -210,6 +206,8 @@ static void consider_walks(ranking *best, const mt_shape *shape, const mt_condit
         search s = {.shape = shape,
                     .conditions = c,
                     .form = {.method = MT_METHOD_WALK, .stride = stride},
+                    /* The shortest stride has the smallest tables, whatever their size. */
+                    .modest_bytes = stride == MT_MAX(fixed, 1U) ? INFINITY : modest_tables,
                     .may_deal = true};
         consider_tracks(best, s);
         s.may_deal = false;
@@ -231,23 +229,36 @@ static bool keeps_to(uint32_t requested, uint32_t value) {
     return requested == 0 || requested == value;
 }
 
-static void consider_matrices(ranking *best, const mt_shape *shape, const mt_conditions *c) {
+/* Those that keep to the request. Returns how many there are. */
+static size_t list_matrix_forms(mt_plan *forms, const mt_shape *shape, const mt_plan_request *request) {
+    size_t count = 0;
     for (unsigned digits = 1; digits <= MT_MOST_DIGITS; digits++) {
         for (unsigned choice = 0; choice <= MT_SLOT_CHOICES; choice++) {
             mt_matrix_choices matrix = {.digits = digits,
                                         .slots = choice < MT_SLOT_CHOICES ? 1U << choice : MT_COMPLETE};
-            if (!mt_matrix_choices_are_valid(matrix, shape) || !keeps_to(c->request.matrix.digits, digits) ||
-                !keeps_to(c->request.matrix.slots, matrix.slots))
+            if (!mt_matrix_choices_are_valid(matrix, shape) || !keeps_to(request->matrix.digits, digits) ||
+                !keeps_to(request->matrix.slots, matrix.slots))
                 continue;
             for (unsigned stride = 1; stride <= longest_search_stride(shape); stride++)
-                if (keeps_to(c->request.stride, stride))
-                    consider_tracks(
-                        best,
-                        (search){.shape = shape,
-                                 .conditions = c,
-                                 .form = {.method = MT_METHOD_MATRIX, .stride = stride, .matrix = matrix}});
+                if (keeps_to(request->stride, stride))
+                    forms[count++] = (mt_plan){.method = MT_METHOD_MATRIX, .stride = stride, .matrix = matrix};
         }
     }
+    return count;
+}
+
+/* Unless it is up against the walk, tables near the method's smallest count as modest, whatever their size. */
+static void consider_matrices(ranking *best, const mt_shape *shape, const mt_conditions *c, bool may_walk) {
+    const double near = 1.5;
+    mt_plan forms[MT_MOST_DIGITS * (MT_SLOT_CHOICES + 1) * MT_MAX_STRIDE];
+    size_t count = list_matrix_forms(forms, shape, &c->request);
+    double smallest = INFINITY;
+    for (size_t i = 0; i < count; i++)
+        smallest = fmin(smallest, table_bytes(&forms[i], shape));
+    double modest_bytes = may_walk ? modest_tables : fmax(modest_tables, near * smallest);
+    for (size_t i = 0; i < count; i++)
+        consider_tracks(
+            best, (search){.shape = shape, .conditions = c, .form = forms[i], .modest_bytes = modest_bytes});
 }
 
 static bool asks_for_matrix(const mt_plan_request *request) {
@@ -256,10 +267,11 @@ static bool asks_for_matrix(const mt_plan_request *request) {
 
 static ranking rank_plans(const mt_shape *shape, const mt_conditions *c) {
     ranking best = {.seconds = INFINITY, .least_memory = INFINITY};
-    if (mt_offers(shape, MT_METHOD_WALK) && !asks_for_matrix(&c->request))
+    bool may_walk = mt_offers(shape, MT_METHOD_WALK) && !asks_for_matrix(&c->request);
+    if (may_walk)
         consider_walks(&best, shape, c);
     if (mt_offers(shape, MT_METHOD_MATRIX))
-        consider_matrices(&best, shape, c);
+        consider_matrices(&best, shape, c, may_walk);
     return best;
 }
 
@@ -340,7 +352,7 @@ mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditio
 
 /* The estimates are rough, so a method is kept if it comes this near to winning. */
 static bool may_win(const mt_shape *own, const mt_shape *rival) {
-    const double near = 1.5;
+    const double near = 1.25;
     static const mt_conditions corners[] = {
         {.rows = 1, .latency = 0, .bytes_per_second = INFINITY, .memory = INFINITY},
         {.rows = 1, .latency = 0.04, .bytes_per_second = 5e6, .memory = INFINITY},
