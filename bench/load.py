@@ -3,7 +3,8 @@
     python bench/load.py MODEL ROWS [--rows N] [--released | --against PROGRAM] [--gateway SECONDS] [OPTIONS]
 
 With another program, the two run in turn, and the result is the ratio of their medians. Other options go to
-both programs, and those of --ours to this one alone.
+both programs, and those of --ours to this one alone. A slow program may take fewer rows, with --other-rows.
+Its loading and set-up are then left out, which favours it.
 """
 
 import argparse
@@ -46,8 +47,8 @@ def expect_same_answers(private: str, plain: str) -> None:
             raise SystemExit("a private answer differs from the plain one")
 
 
-def measure_file(words: list[str], plain: str, work: Path) -> Figures:
-    """Times the whole process. The peak is that of the largest of the three parties."""
+def measure_file(words: list[str], plain: str, work: Path, whole_process: bool) -> Figures:
+    """The peak is that of the largest of the three parties."""
     start = time.monotonic()
     process = subprocess.Popen([*words, "--quiet", f"--stats={work}/stats.json", f"--output={work}/out.csv"])
     _, status, usage = os.wait4(process.pid, 0)
@@ -57,12 +58,14 @@ def measure_file(words: list[str], plain: str, work: Path) -> Figures:
         raise SystemExit(f"{words[0]} failed")
     expect_same_answers((work / "out.csv").read_text(), plain)
     stats = json.loads((work / "stats.json").read_text())
+    after_setup = [stats["offline"], stats["online"]]
+    if not whole_process:
+        seconds = sum(phase["seconds"] for phase in after_setup)
     return {
         "seconds": seconds,
         "rows a second": stats["rows"] / seconds,
-        "KB a row": sum(stats[phase]["bytes"] for phase in ("setup", "offline", "online"))
-        / stats["rows"]
-        / 1e3,
+        "KB a row": sum(phase["bytes"] for phase in after_setup) / stats["rows"] / 1e3,
+        "set-up MB": stats["setup"]["bytes"] / 1e6,
         "online ms": 1e3 * stats["online"]["seconds"],
         "online rounds": stats["online"]["rounds"],
         "peak MiB": usage.ru_maxrss / 1024,
@@ -125,13 +128,14 @@ def parse_arguments() -> tuple[argparse.Namespace, list[str]]:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False
     )
     parser.add_argument("model")
-    parser.add_argument("csv", type=Path, help="rows without a header")
+    parser.add_argument("csv", type=Path, help="the rows")
     parser.add_argument("--rows", type=int, help="take this many, starting over at the file's end")
     parser.add_argument("--repeat", type=int, default=1, help="or the whole file this many times")
+    parser.add_argument("--other-rows", type=int, help="the other program takes only this many")
     parser.add_argument("--gateway", metavar="SECONDS")
     parser.add_argument("--against", metavar="PROGRAM")
     parser.add_argument(
-        "--released", action="store_true", help="against release 0.1.0, which is built if need be"
+        "--released", action="store_true", help="against the last release, which is built if need be"
     )
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--ours", default="", metavar="OPTIONS", help="as in --ours='--selection dpf'")
@@ -141,22 +145,33 @@ def parse_arguments() -> tuple[argparse.Namespace, list[str]]:
     return arguments, options
 
 
+def read_rows(path: Path) -> tuple[list[str], list[str]]:
+    """The header, if the first cell is a name, and the other lines."""
+    lines = path.read_text().splitlines()
+    has_header = re.match(r"(?!(nan?|inf)\b)[a-z_]", lines[0], re.I) is not None
+    return lines[:has_header], lines[has_header:]
+
+
 def main() -> None:
     arguments, options = parse_arguments()
     other = output(ROOT / "scripts/build-released").strip() if arguments.released else arguments.against
     programs = {"ours": str(PROGRAM)} | ({"other": other} if other else {})
-    lines = arguments.csv.read_text().splitlines()
+    header, lines = read_rows(arguments.csv)
+    count = arguments.rows or len(lines) * arguments.repeat
+    counts = {"ours": count, "other": arguments.other_rows or count}
     with tempfile.TemporaryDirectory() as work:
-        files = ["--model", arguments.model, "--input", f"{work}/rows.csv"]
-        # Line by line, because a child's peak memory starts from this process's.
-        with Path(work, "rows.csv").open("w") as file:
-            rows = itertools.islice(itertools.cycle(lines), arguments.rows or len(lines) * arguments.repeat)
-            file.writelines(f"{row}\n" for row in rows)
-        plain = output(PROGRAM, "predict", *files)
+        files = {name: ["--model", arguments.model, "--input", f"{work}/{name}.csv"] for name in programs}
+        for name in programs:
+            # Line by line, because a child's peak memory starts from this process's.
+            with Path(work, f"{name}.csv").open("w") as file:
+                rows = itertools.chain(header, itertools.islice(itertools.cycle(lines), counts[name]))
+                file.writelines(f"{row}\n" for row in rows)
+        plain = {name: output(PROGRAM, "predict", *files[name]) for name in programs}
 
         def on_file(name: str) -> Figures:
             own = arguments.ours.split() if name == "ours" else []
-            return measure_file([programs[name], "local", *files, *options, *own], plain, Path(work))
+            words = [programs[name], "local", *files[name], *options, *own]
+            return measure_file(words, plain[name], Path(work), whole_process=counts[name] == count)
 
         def on_gateway(name: str) -> Figures:
             return measure_gateway(programs[name], arguments.model, lines[0], arguments.gateway)
