@@ -4,6 +4,7 @@
 #include "model/keys.h"
 #include "model/native_out.h"
 #include "rows/categories.h"
+#include "session/offers.h"
 
 static const mt_schema *inner(const mostree_schema *schema) {
     return (const mt_schema *)schema;

@@ -172,6 +172,8 @@ typedef struct {
     bool is_modest;
 } ranking;
 
+static const ranking no_plan = {.seconds = INFINITY, .least_memory = INFINITY};
+
 static double table_bytes(const mt_plan *form, const mt_shape *shape) {
     mt_cost setup = {0};
     mt_share_model_cost(&setup, shape, form);
@@ -195,11 +197,14 @@ static void consider(ranking *best, const search *s) {
 static void consider_tracks(ranking *best, search s) {
     /* Each GPU needs a track to feed it. */
     unsigned most = MT_MIN(MT_MAX(s.conditions->gpus, (unsigned)FAST_TRACKS), (unsigned)MT_MAX_TRACKS);
+    if (is_slow(s.conditions) || s.conditions->rows == 1)
+        most = 1;
     for (s.fast_tracks = 1; s.fast_tracks <= most; s.fast_tracks++)
         consider(best, &s);
 }
 
-static void consider_walks(ranking *best, const mt_shape *shape, const mt_conditions *c) {
+static ranking rank_walks(const mt_shape *shape, const mt_conditions *c) {
+    ranking best = no_plan;
     unsigned fixed = c->request.stride,
              last = fixed != 0 ? fixed : MT_MIN(shape->depth, (unsigned)MT_MAX_STRIDE);
     for (unsigned stride = MT_MAX(fixed, 1U); stride <= last; stride++) {
@@ -209,11 +214,12 @@ static void consider_walks(ranking *best, const mt_shape *shape, const mt_condit
                     /* The shortest stride has the smallest tables, whatever their size. */
                     .modest_bytes = stride == MT_MAX(fixed, 1U) ? INFINITY : modest_tables,
                     .may_deal = true};
-        consider_tracks(best, s);
+        consider_tracks(&best, s);
         s.may_deal = false;
         if (shape->source == MT_SOURCE_AUTO)
-            consider_tracks(best, s);
+            consider_tracks(&best, s);
     }
+    return best;
 }
 
 /* A longer stride would find no more bits in a step. */
@@ -247,18 +253,38 @@ static size_t list_matrix_forms(mt_plan *forms, const mt_shape *shape, const mt_
     return count;
 }
 
-/* Unless it is up against the walk, tables near the method's smallest count as modest, whatever their size. */
-static void consider_matrices(ranking *best, const mt_shape *shape, const mt_conditions *c, bool may_walk) {
+/* One estimate, where `consider` takes dozens. The best batch and circuit gain less than this factor on it. */
+static double seconds_at_least(const search *s) {
+    const double most_gain = 2.5;
+    mt_plan plan = s->form;
+    plan.batch = (uint32_t)largest_useful_batch(s);
+    plan.tracks = tracks_for(s, plan.batch);
+    return plan_seconds(s, &plan) / most_gain;
+}
+
+/* Tables near the method's smallest count as modest, whatever their size. Forms that cannot take less than
+ * `rival_seconds` are passed over. */
+static ranking rank_matrices(const mt_shape *shape, const mt_conditions *c, double rival_seconds) {
     const double near = 1.5;
+    ranking best = no_plan;
     mt_plan forms[MT_MOST_DIGITS * (MT_SLOT_CHOICES + 1) * MT_MAX_STRIDE];
     size_t count = list_matrix_forms(forms, shape, &c->request);
     double smallest = INFINITY;
     for (size_t i = 0; i < count; i++)
         smallest = fmin(smallest, table_bytes(&forms[i], shape));
-    double modest_bytes = may_walk ? modest_tables : fmax(modest_tables, near * smallest);
-    for (size_t i = 0; i < count; i++)
-        consider_tracks(
-            best, (search){.shape = shape, .conditions = c, .form = forms[i], .modest_bytes = modest_bytes});
+    search s = {.shape = shape,
+                .conditions = c,
+                .modest_bytes = fmax(modest_tables, near * smallest),
+                .fast_tracks = 1};
+    for (size_t i = 0; i < count; i++) {
+        s.form = forms[i];
+        if (seconds_at_least(&s) < fmin(rival_seconds, best.is_modest ? best.seconds : INFINITY))
+            consider_tracks(&best, s);
+    }
+    /* Large tables must gain clearly on the walk. */
+    if (best.seconds < INFINITY && table_bytes(&best.plan, shape) > modest_tables)
+        best.seconds *= near;
+    return best;
 }
 
 static bool asks_for_matrix(const mt_plan_request *request) {
@@ -266,12 +292,11 @@ static bool asks_for_matrix(const mt_plan_request *request) {
 }
 
 static ranking rank_plans(const mt_shape *shape, const mt_conditions *c) {
-    ranking best = {.seconds = INFINITY, .least_memory = INFINITY};
     bool may_walk = mt_offers(shape, MT_METHOD_WALK) && !asks_for_matrix(&c->request);
-    if (may_walk)
-        consider_walks(&best, shape, c);
-    if (mt_offers(shape, MT_METHOD_MATRIX))
-        consider_matrices(&best, shape, c, may_walk);
+    ranking walk = may_walk ? rank_walks(shape, c) : no_plan;
+    ranking matrix = mt_offers(shape, MT_METHOD_MATRIX) ? rank_matrices(shape, c, walk.seconds) : no_plan;
+    ranking best = matrix.seconds < walk.seconds ? matrix : walk;
+    best.least_memory = fmin(walk.least_memory, matrix.least_memory);
     return best;
 }
 
@@ -350,31 +375,9 @@ mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditio
     return MT_OK;
 }
 
-/* The estimates are rough, so a method is kept if it comes this near to winning. */
-static bool may_win(const mt_shape *own, const mt_shape *rival) {
-    const double near = 1.25;
-    static const mt_conditions corners[] = {
-        {.rows = 1, .latency = 0, .bytes_per_second = INFINITY, .memory = INFINITY},
-        {.rows = 1, .latency = 0.04, .bytes_per_second = 5e6, .memory = INFINITY},
-        {.rows = 1, .latency = 0.04, .bytes_per_second = INFINITY, .memory = INFINITY},
-        {.rows = 1 << 30, .latency = 0, .bytes_per_second = INFINITY, .memory = INFINITY},
-        {.rows = 1 << 30, .latency = 0, .bytes_per_second = 1e5, .memory = INFINITY}};
-    for (const mt_conditions *c = corners; c < corners + MT_COUNT(corners); c++) {
-        ranking ours = rank_plans(own, c), theirs = rank_plans(rival, c);
-        if (ours.seconds < near * theirs.seconds || (c == corners && ours.least_memory < theirs.least_memory))
-            return true;
-    }
-    return false;
-}
-
-void mt_withdraw_hopeless_method(mt_shape *shape) {
-    if (shape->method != MT_METHOD_AUTO)
-        return;
-    mt_shape walk = *shape, matrix = *shape;
-    mt_offer_only(&walk, MT_METHOD_WALK);
-    mt_offer_only(&matrix, MT_METHOD_MATRIX);
-    if (!may_win(&walk, &matrix))
-        *shape = matrix;
-    else if (!may_win(&matrix, &walk))
-        *shape = walk;
+mt_contest mt_compare_methods(const mt_shape *shape, const mt_conditions *c, double margin) {
+    ranking walk = rank_walks(shape, c), matrix = rank_matrices(shape, c, margin * walk.seconds);
+    return (mt_contest){.walk_is_near = walk.seconds < margin * matrix.seconds,
+                        .matrix_is_near = matrix.seconds < margin * walk.seconds,
+                        .walk_needs_less_memory = walk.least_memory < matrix.least_memory};
 }

@@ -14,8 +14,13 @@ void mt_fit_request(mt_plan_request *request, const mt_shape *shape);
 /* The request fits. */
 MT_CHECKED mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions);
 
-/* Where both methods are offered, withdraws one that can never win: on no link, for no number of rows, and not
- * for want of memory. It looks at the announced numbers alone. */
-void mt_withdraw_hopeless_method(mt_shape *shape);
+/* A method is near if it takes less than `margin` times as long as the other. */
+typedef struct {
+    bool walk_is_near, matrix_is_near;
+    bool walk_needs_less_memory; /* than any form of the matrix method that could be near */
+} mt_contest;
+
+/* For a shape that offers both. */
+mt_contest mt_compare_methods(const mt_shape *shape, const mt_conditions *conditions, double margin);
 
 #endif
