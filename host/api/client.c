@@ -46,6 +46,12 @@ static size_t rows_in_a_portion(const mt_session *session) {
     return mt_ceil_div(PORTION_VECTORS, layout->steps * (layout->tests + 1) * session->shape.trees);
 }
 
+/* On a slow link a whole batch's vectors take minutes, in which every call would wait for a portion to end. */
+static size_t rows_to_stock(const mt_session *session) {
+    const mt_conditions *c = &session->conditions;
+    return mt_link_is_slow(c) ? MT_MIN(c->rows, (size_t)session->plan.batch) : session->plan.batch;
+}
+
 static void *run_keeper(void *argument) {
     mostree_session *s = argument;
     const mt_session *session = &s->session;
@@ -53,7 +59,7 @@ static void *run_keeper(void *argument) {
     MT_LOCKED(&s->lock);
     for (double asked = mt_now(); s->keeping && s->failure.status == MT_OK;) {
         size_t stocked = least_stocked(session);
-        bool fill = stocked < session->plan.batch && mt_now() >= s->last_used + quiet_time;
+        bool fill = stocked < rows_to_stock(session) && mt_now() >= s->last_used + quiet_time;
         if (fill || mt_now() >= asked + asking_interval) {
             keep(s, mt_session_fill(&s->session, fill ? stocked + portion : 0));
             asked = mt_now();

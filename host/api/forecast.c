@@ -17,11 +17,9 @@ static mt_conditions conditions_for(size_t rows, const mostree_options *options)
 
 static void write_one_query(mt_buffer *out, const mt_shape *shape, const mt_plan *plan,
                             const mt_conditions *c) {
-    mt_estimate estimate = mt_estimate_of(plan, shape, false);
-    mt_cost online = estimate.batch;
-    online.offline_bits = online.offline_rounds = 0;
-    mt_buffer_printf(out, "%.3g s online in %.0f rounds, and %.3g s with its set-up", mt_price(&online, c, 1),
-                     online.rounds, mt_plan_seconds(plan, shape, c));
+    mt_buffer_printf(out, "%.3g s online in %.0f rounds, and %.3g s with its set-up",
+                     mt_query_seconds(plan, shape, c), mt_estimate_of(plan, shape, false).batch.rounds,
+                     mt_plan_seconds(plan, shape, c));
 }
 
 static void write_many_rows(mt_buffer *out, const mt_shape *shape, const mt_plan *plan,

@@ -6,9 +6,6 @@
 /* Beyond these, more memory for batches or for larger tables is only taken if the user asks. */
 static const double batch_budget = 320e6, modest_tables = 160e6;
 
-/* A link is slow if waiting for it, not computing, sets the pace. */
-static const double slow_latency = 1e-3;
-
 enum {
     FAST_BATCH = 2048,
     OPEN_ENDED_BATCH = 1024,
@@ -79,16 +76,12 @@ static void choose_route(const search *s, mt_plan *plan) {
     plan->ripple_from = plan_seconds(s, &rippling) < plan_seconds(s, plan);
 }
 
-static bool is_slow(const mt_conditions *c) {
-    return c->latency > slow_latency;
-}
-
 /* On a fast link a second track pays only once there are several batches. */
 static uint32_t tracks_for(const search *s, size_t batch) {
     const mt_conditions *c = s->conditions;
     if (c->request.tracks != 0)
         return c->request.tracks;
-    if (!is_slow(c))
+    if (!mt_link_is_slow(c))
         return c->rows > batch ? s->fast_tracks : 1;
     size_t least = c->request.batch != 0 ? c->request.batch : FEWEST_ROWS_A_TRACK;
     return (uint32_t)MT_MIN(mt_ceil_div(c->rows, least), (size_t)SLOW_TRACKS);
@@ -108,7 +101,7 @@ static size_t largest_useful_batch(const search *s) {
         return c->open_ended ? c->request.batch : MT_MIN((size_t)c->request.batch, c->rows);
     if (c->open_ended)
         return OPEN_ENDED_BATCH;
-    size_t most = is_slow(c) ? MT_MAX_BATCH : FAST_BATCH;
+    size_t most = mt_link_is_slow(c) ? MT_MAX_BATCH : FAST_BATCH;
     size_t rows = mt_ceil_div(c->rows, tracks_for(s, most));
     return MT_MIN(rows > LANES_IN_A_WORD ? mt_ceil_div(rows, LANES_IN_A_WORD) * LANES_IN_A_WORD : rows, most);
 }
@@ -187,6 +180,8 @@ static void consider(ranking *best, const search *s) {
     best->least_memory = fmin(best->least_memory, estimate.memory);
     if (estimate.memory > c->memory || (c->gpus > 0 && estimate.gpu_bytes > c->gpu_bytes))
         return;
+    if (c->longest_query > 0 && mt_query_seconds(&plan, s->shape, c) > c->longest_query)
+        return;
     double seconds = plan_seconds(s, &plan);
     bool is_modest = table_bytes(&plan, s->shape) <= s->modest_bytes;
     if (is_modest != best->is_modest ? is_modest : seconds < best->seconds)
@@ -197,7 +192,7 @@ static void consider(ranking *best, const search *s) {
 static void consider_tracks(ranking *best, search s) {
     /* Each GPU needs a track to feed it. */
     unsigned most = MT_MIN(MT_MAX(s.conditions->gpus, (unsigned)FAST_TRACKS), (unsigned)MT_MAX_TRACKS);
-    if (is_slow(s.conditions) || s.conditions->rows == 1)
+    if (mt_link_is_slow(s.conditions) || s.conditions->rows == 1)
         most = 1;
     for (s.fast_tracks = 1; s.fast_tracks <= most; s.fast_tracks++)
         consider(best, &s);
@@ -222,37 +217,6 @@ static ranking rank_walks(const mt_shape *shape, const mt_conditions *c) {
     return best;
 }
 
-/* A longer stride would find no more bits in a step. */
-static unsigned longest_search_stride(const mt_shape *shape) {
-    mt_feature_kind kinds[MT_MOST_KINDS];
-    unsigned bits = 0;
-    for (size_t k = mt_feature_kinds(kinds, shape, 1); k-- > 0;)
-        bits = MT_MAX(bits, kinds[k].rank_bits);
-    return MT_MIN(bits, (unsigned)MT_MAX_STRIDE);
-}
-
-static bool keeps_to(uint32_t requested, uint32_t value) {
-    return requested == 0 || requested == value;
-}
-
-/* Those that keep to the request. Returns how many there are. */
-static size_t list_matrix_forms(mt_plan *forms, const mt_shape *shape, const mt_plan_request *request) {
-    size_t count = 0;
-    for (unsigned digits = 1; digits <= MT_MOST_DIGITS; digits++) {
-        for (unsigned choice = 0; choice <= MT_SLOT_CHOICES; choice++) {
-            mt_matrix_choices matrix = {.digits = digits,
-                                        .slots = choice < MT_SLOT_CHOICES ? 1U << choice : MT_COMPLETE};
-            if (!mt_matrix_choices_are_valid(matrix, shape) || !keeps_to(request->matrix.digits, digits) ||
-                !keeps_to(request->matrix.slots, matrix.slots))
-                continue;
-            for (unsigned stride = 1; stride <= longest_search_stride(shape); stride++)
-                if (keeps_to(request->stride, stride))
-                    forms[count++] = (mt_plan){.method = MT_METHOD_MATRIX, .stride = stride, .matrix = matrix};
-        }
-    }
-    return count;
-}
-
 /* One estimate, where `consider` takes dozens. The best batch and circuit gain less than this factor on it. */
 static double seconds_at_least(const search *s) {
     const double most_gain = 2.5;
@@ -267,8 +231,8 @@ static double seconds_at_least(const search *s) {
 static ranking rank_matrices(const mt_shape *shape, const mt_conditions *c, double rival_seconds) {
     const double near = 1.5;
     ranking best = no_plan;
-    mt_plan forms[MT_MOST_DIGITS * (MT_SLOT_CHOICES + 1) * MT_MAX_STRIDE];
-    size_t count = list_matrix_forms(forms, shape, &c->request);
+    mt_plan forms[MT_MOST_MATRIX_FORMS];
+    size_t count = mt_list_matrix_forms(forms, shape, &c->request);
     double smallest = INFINITY;
     for (size_t i = 0; i < count; i++)
         smallest = fmin(smallest, table_bytes(&forms[i], shape));
@@ -287,40 +251,12 @@ static ranking rank_matrices(const mt_shape *shape, const mt_conditions *c, doub
     return best;
 }
 
-static bool asks_for_matrix(const mt_plan_request *request) {
-    return request->matrix.digits != 0 || request->matrix.slots != 0;
-}
-
 static ranking rank_plans(const mt_shape *shape, const mt_conditions *c) {
-    bool may_walk = mt_offers(shape, MT_METHOD_WALK) && !asks_for_matrix(&c->request);
-    ranking walk = may_walk ? rank_walks(shape, c) : no_plan;
+    ranking walk = mt_may_walk(&c->request, shape) ? rank_walks(shape, c) : no_plan;
     ranking matrix = mt_offers(shape, MT_METHOD_MATRIX) ? rank_matrices(shape, c, walk.seconds) : no_plan;
     ranking best = matrix.seconds < walk.seconds ? matrix : walk;
     best.least_memory = fmin(walk.least_memory, matrix.least_memory);
     return best;
-}
-
-static void ignore_option(uint32_t *value, const char *name, const char *reason) {
-    if (*value != 0)
-        mt_log("warning: --%s is ignored, since %s", name, reason);
-    *value = 0;
-}
-
-void mt_fit_request(mt_plan_request *request, const mt_shape *shape) {
-    mt_matrix_choices *matrix = &request->matrix;
-    if (!mt_offers(shape, MT_METHOD_MATRIX)) {
-        ignore_option(&matrix->digits, "digits", "the model owner offers only the walk");
-        ignore_option(&matrix->slots, "slots", "the model owner offers only the walk");
-        return;
-    }
-    if (!mt_matrix_choices_are_valid((mt_matrix_choices){.digits = matrix->digits, .slots = 1}, shape))
-        ignore_option(&matrix->digits, "digits", "this model's ranks have fewer bits than that");
-    if (!mt_matrix_choices_are_valid((mt_matrix_choices){.digits = 1, .slots = matrix->slots}, shape))
-        ignore_option(&matrix->slots, "slots", "the trees are too deep to lay out complete");
-    bool may_walk = mt_offers(shape, MT_METHOD_WALK) && !asks_for_matrix(request);
-    if (!may_walk && request->stride > longest_search_stride(shape))
-        ignore_option(&request->stride, "stride",
-                      "the matrix method is used, and this model's ranks have fewer bits than that");
 }
 
 static bool ripple_pays(mt_plan plan, const mt_shape *shape, const mt_conditions *c, size_t rows) {
@@ -358,8 +294,24 @@ bool mt_may_gain_from_gpu(const mt_shape *shape) {
     return mt_table_size_bytes(&outcomes) >= least_table_bytes;
 }
 
+/* A service on a slow link expects a few rows at once, but often gets one, whose caller waits for seconds. So
+ * it takes only plans in which that row is about as quick as in a job of its own, if there are any. */
+static ranking rank_for_lone_rows_too(const mt_shape *shape, const mt_conditions *c) {
+    const double tolerated = 1.25;
+    if (!c->open_ended || !mt_link_is_slow(c) || c->rows > LANES_IN_A_WORD)
+        return rank_plans(shape, c);
+    mt_conditions lone = *c, limited = *c;
+    lone.rows = 1;
+    lone.open_ended = false;
+    ranking own_job = rank_plans(shape, &lone);
+    if (own_job.seconds < INFINITY)
+        limited.longest_query = tolerated * mt_query_seconds(&own_job.plan, shape, c);
+    ranking best = rank_plans(shape, &limited);
+    return best.is_modest ? best : rank_plans(shape, c);
+}
+
 mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions) {
-    ranking best = rank_plans(shape, conditions);
+    ranking best = rank_for_lone_rows_too(shape, conditions);
     if (best.seconds == INFINITY && conditions->gpus > 0) {
         mt_conditions without = *conditions;
         without.gpus = 0;

@@ -8,10 +8,7 @@
 /* Whether a model is so large that it is worth looking for a GPU, which takes a moment. */
 bool mt_may_gain_from_gpu(const mt_shape *shape);
 
-/* Warns of each part of the request that no offered method can take, and clears it. */
-void mt_fit_request(mt_plan_request *request, const mt_shape *shape);
-
-/* The request fits. */
+/* The request has been through mt_fit_request. */
 MT_CHECKED mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions);
 
 /* A method is near if it takes less than `margin` times as long as the other. */

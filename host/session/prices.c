@@ -60,3 +60,12 @@ double mt_plan_seconds(const mt_plan *plan, const mt_shape *shape, const mt_cond
     mt_estimate estimate = mt_estimate_of(&usual, shape, c->gpus > 0);
     return mt_job_seconds(&estimate.setup, &estimate.batch, estimate.track_memory, plan, c);
 }
+
+double mt_query_seconds(const mt_plan *plan, const mt_shape *shape, const mt_conditions *c) {
+    mt_plan lone = *plan;
+    lone.batch = 1;
+    lone.ripple_from = 0;
+    mt_cost online = mt_estimate_of(&lone, shape, false).batch;
+    online.offline_bits = online.offline_rounds = 0;
+    return mt_price(&online, c, 1);
+}

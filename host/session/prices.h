@@ -3,25 +3,26 @@
 #define MT_SESSION_PRICES_H
 
 #include "session/estimate.h"
-
-/* What the user has fixed. Zeros are the planner's to choose. */
-typedef struct {
-    uint32_t stride, batch, tracks;
-    mt_matrix_choices matrix; /* either one asks for that method */
-} mt_plan_request;
+#include "session/request.h"
 
 typedef struct {
     mt_plan_request request;
     size_t rows;     /* expected at once */
     bool open_ended; /* later calls may bring more */
     double latency, bytes_per_second;
-    double memory;    /* the least that any of the three parties allows */
-    double spare;     /* the least that any would like batches to keep to; 0 for no wish */
-    unsigned threads; /* the fewest that any may keep busy */
-    bool crowded;     /* other work wants a party's cores */
-    unsigned gpus;    /* the fewest that any party has */
-    double gpu_bytes; /* the least that is free on any of them */
+    double memory;        /* the least that any of the three parties allows */
+    double spare;         /* the least that any would like batches to keep to; 0 for no wish */
+    unsigned threads;     /* the fewest that any may keep busy */
+    bool crowded;         /* other work wants a party's cores */
+    unsigned gpus;        /* the fewest that any party has */
+    double gpu_bytes;     /* the least that is free on any of them */
+    double longest_query; /* seconds online that a lone row may take; 0 for no limit */
 } mt_conditions;
+
+/* A link is slow if waiting for it, not computing, sets the pace. */
+static inline bool mt_link_is_slow(const mt_conditions *c) {
+    return c->latency > 1e-3;
+}
 
 /* Seconds for one party, when so many tracks wait for the link at the same time. */
 double mt_price(const mt_cost *cost, const mt_conditions *c, double sharing_tracks);
@@ -33,5 +34,8 @@ size_t mt_usual_rows(const mt_plan *plan, const mt_conditions *c);
 double mt_job_seconds(const mt_cost *setup, const mt_cost *batch, double track_memory, const mt_plan *plan,
                       const mt_conditions *c);
 double mt_plan_seconds(const mt_plan *plan, const mt_shape *shape, const mt_conditions *c);
+
+/* Of a lone row, in a session that is set up and has its vectors. */
+double mt_query_seconds(const mt_plan *plan, const mt_shape *shape, const mt_conditions *c);
 
 #endif

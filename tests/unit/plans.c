@@ -1,4 +1,5 @@
 /* The planner's choices, and whether the layers' costs are what a session really sends. */
+#include "session/offers.h"
 #include "tests/support/trio.h"
 
 static const mt_shape mnist = {1, 13, 20, 784, 10, 10, 32, 1, 0, MT_SOURCE_AUTO, .method = MT_METHOD_WALK};
@@ -35,6 +36,48 @@ START_TEST(each_batch_gets_the_circuit_that_suits_its_size) {
         .rows = 32, .open_ended = true, .latency = 5e-5, .bytes_per_second = 1e9, .memory = 1e10, .threads = 1};
     OK(mt_plan_choose(&plan, &large_forest, &gateway));
     ck_assert(!mt_plan_ripples(&plan, 1) && mt_plan_ripples(&plan, plan.batch));
+}
+END_TEST
+
+/* XGBoost's defaults; and 800 trees whose sets of categories make a depth of 6 into 40 for the walk. */
+static const mt_shape boosted = {
+    100, 7, 6, 50, 1, 1, 32, 1, .matrix = {.node_bits = 7, .depth = 6, .rank_bits = 7}};
+static const mt_shape tuned = {
+    800, 12, 40,
+    24,  1,  1,
+    32,  1,  .matrix = {.node_bits = 7, .depth = 6, .rank_bits = 8, .category_columns = {[4] = 2, [9] = 2}}};
+
+START_TEST(the_method_follows_the_rows_and_the_link) {
+    ck_assert_uint_eq(plan_for(&boosted, 8000, false, 1e9).method, MT_METHOD_MATRIX);
+    ck_assert_uint_eq(plan_for(&boosted, 1, true, 1e9).method, MT_METHOD_WALK);
+    ck_assert_uint_eq(plan_for(&tuned, 4000, false, 1e9).matrix.digits, 1);
+    ck_assert_uint_gt(plan_for(&tuned, 1, true, 1e9).matrix.digits, 1);
+    ck_assert_uint_gt(plan_for(&tuned, 4000, false, 7e7).matrix.digits, 1);
+}
+END_TEST
+
+START_TEST(a_method_that_can_never_win_is_not_offered) {
+    mt_shape shapes[] = {boosted, tuned, mnist};
+    shapes[2].method = MT_METHOD_AUTO;
+    shapes[2].matrix = (mt_matrix_shape){.node_bits = 13, .depth = 20, .rank_bits = 6};
+    static const mt_method left[] = {MT_METHOD_AUTO, MT_METHOD_MATRIX, MT_METHOD_WALK};
+    mt_withdraw_hopeless_method(&shapes[_i]);
+    ck_assert_uint_eq(shapes[_i].method, left[_i]);
+    /* Nor are its numbers announced. */
+    ck_assert(_i != 1 || shapes[_i].depth == 6);
+    ck_assert(_i != 2 || shapes[_i].matrix.rank_bits == 0);
+}
+END_TEST
+
+START_TEST(a_service_on_a_slow_link_keeps_a_lone_row_quick) {
+    const mt_shape *shape = (const mt_shape *[]){&mnist, &boosted, &tuned}[_i];
+    mt_conditions gateway = {
+        .rows = 32, .open_ended = true, .latency = 0.04, .bytes_per_second = 5e6, .memory = 1e10, .threads = 1};
+    mt_plan serving, alone = plan_for(shape, 1, true, 1e10);
+    OK(mt_plan_choose(&serving, shape, &gateway));
+    ck_assert(!mt_plan_ripples(&serving, 1));
+    ck_assert_double_le(mt_query_seconds(&serving, shape, &gateway),
+                        1.3 * mt_query_seconds(&alone, shape, &gateway));
 }
 END_TEST
 
@@ -131,6 +174,9 @@ END_TEST
 void add_tests(TCase *tests) {
     tcase_add_test(tests, plans_follow_the_link_and_the_memory);
     tcase_add_test(tests, each_batch_gets_the_circuit_that_suits_its_size);
+    tcase_add_test(tests, the_method_follows_the_rows_and_the_link);
+    tcase_add_loop_test(tests, a_method_that_can_never_win_is_not_offered, 0, 3);
+    tcase_add_loop_test(tests, a_service_on_a_slow_link_keeps_a_lone_row_quick, 0, 3);
     tcase_add_test(tests, a_large_forest_fills_the_matrix_kernel);
     tcase_add_test(tests, plans_know_of_a_gpu);
     tcase_add_test(tests, auto_deals_for_large_tables_only);
