@@ -75,7 +75,7 @@ static mt_status load(mostree_model *model, const char *path) {
         schema->float32 = true;
     }
     MT_TRY(mt_at(mt_disclose(&model->shape, &model->forest, &model->options.disclosure), path));
-    mt_withdraw_hopeless_method(&model->shape);
+    mt_withdraw_hopeless_method(&model->shape, model->options.memory);
     return MT_OK;
 }
 

@@ -6,7 +6,8 @@
 enum { WIDE_COLUMNS = 256, WIDE_ROWS = 128 };
 
 static bool is_wide(const mt_table_size *size) {
-    return size->groups == 1 && size->width >= WIDE_COLUMNS && size->rows >= WIDE_ROWS;
+    return size->groups == 1 && size->width >= WIDE_COLUMNS && size->rows >= WIDE_ROWS &&
+           size->rows <= (size_t)1 << MT_MAX_ADDRESS_BITS;
 }
 
 /* The back end sees each column as a vector, which selects among the planes. */

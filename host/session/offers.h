@@ -4,8 +4,8 @@
 
 #include "model/shape.h"
 
-/* Where both are offered, withdraws one that can never win: on no link down to `wan`, and for no number of
- * rows. It looks at the announced numbers alone. */
-void mt_withdraw_hopeless_method(mt_shape *shape);
+/* Where both are offered, withdraws one that can never win: on no link down to `wan`, for no number of rows,
+ * and within the model owner's `memory`. Of the model, it sees only the announced numbers. */
+void mt_withdraw_hopeless_method(mt_shape *shape, double memory);
 
 #endif

@@ -57,11 +57,11 @@ START_TEST(the_method_follows_the_rows_and_the_link) {
 END_TEST
 
 START_TEST(a_method_that_can_never_win_is_not_offered) {
-    mt_shape shapes[] = {boosted, tuned, mnist};
+    mt_shape shapes[] = {boosted, tuned, mnist, boosted};
     shapes[2].method = MT_METHOD_AUTO;
     shapes[2].matrix = (mt_matrix_shape){.node_bits = 13, .depth = 20, .rank_bits = 6};
-    static const mt_method left[] = {MT_METHOD_AUTO, MT_METHOD_MATRIX, MT_METHOD_WALK};
-    mt_withdraw_hopeless_method(&shapes[_i]);
+    static const mt_method left[] = {MT_METHOD_AUTO, MT_METHOD_MATRIX, MT_METHOD_WALK, MT_METHOD_WALK};
+    mt_withdraw_hopeless_method(&shapes[_i], _i == 3 ? 6e6 : 1e10);
     ck_assert_uint_eq(shapes[_i].method, left[_i]);
     /* Nor are its numbers announced. */
     ck_assert(_i != 1 || shapes[_i].depth == 6);
@@ -175,7 +175,7 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, plans_follow_the_link_and_the_memory);
     tcase_add_test(tests, each_batch_gets_the_circuit_that_suits_its_size);
     tcase_add_test(tests, the_method_follows_the_rows_and_the_link);
-    tcase_add_loop_test(tests, a_method_that_can_never_win_is_not_offered, 0, 3);
+    tcase_add_loop_test(tests, a_method_that_can_never_win_is_not_offered, 0, 4);
     tcase_add_loop_test(tests, a_service_on_a_slow_link_keeps_a_lone_row_quick, 0, 3);
     tcase_add_test(tests, a_large_forest_fills_the_matrix_kernel);
     tcase_add_test(tests, plans_know_of_a_gpu);
