@@ -93,7 +93,9 @@ def test_a_client_that_hangs_up_before_verdicts_is_counted_and_slowed_down(small
     while len(outcomes) < 12 and (not outcomes or outcomes[-1].returncode != 3):
         outcomes.append(small.query("--timeout", 1, **quitting, **ONE_ROW))
     assert "before their verdict" in outcomes[-1].stderr
-    counted = re.search(r'unfinished_checks_total{feature_owner="quitter"} (\d+)', http(f"http://{metrics}/metrics")[1])
+    counted = re.search(
+        r'unfinished_checks_total{feature_owner="quitter"} (\d+)', http(f"http://{metrics}/metrics")[1]
+    )
     assert int(counted[1]) == small.log("model-owner").count("unfinished check: quitter") >= 3
     assert small.query("--timeout", 1, **ONE_ROW).stdout == "prediction\n1\n"
 

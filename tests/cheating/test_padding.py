@@ -31,8 +31,21 @@ def write_model(path, depth, seed):
 def instructions_in_writing(folder, depth, options):
     """Of all three parties, of which only the model owner writes tables."""
     folder.mkdir()
-    counting = ["--tool=callgrind", "--trace-children=yes", "--toggle-collect=mt_write_*_table*", f"--callgrind-out-file={folder}/%p.out"]
-    words = ["local", "--model", write_model(folder / "m.json", depth, depth), "--input", "-", *PADDING, *options]
+    counting = [
+        "--tool=callgrind",
+        "--trace-children=yes",
+        "--toggle-collect=mt_write_*_table*",
+        f"--callgrind-out-file={folder}/%p.out",
+    ]
+    words = [
+        "local",
+        "--model",
+        write_model(folder / "m.json", depth, depth),
+        "--input",
+        "-",
+        *PADDING,
+        *options,
+    ]
     run(*counting, PROGRAM, *words, program="valgrind", input="0,0,0\n")
     return sum(int(re.search(r"^totals: (\d+)", file.read_text(), re.M)[1]) for file in folder.glob("*.out"))
 

@@ -73,7 +73,9 @@ def test_a_feature_owner_sees_what_the_matrix_method_discloses(small):
 def test_inspect_estimates_for_the_link(tmp_path):
     def estimates(*options):
         text = run("inspect", "--model", stump(tmp_path / "m.json"), *options).stdout
-        return [float(re.search(rf"wins +([\d.e-]+) {unit}", text)[1]) for unit in ("s online", "rows a second")]
+        return [
+            float(re.search(rf"wins +([\d.e-]+) {unit}", text)[1]) for unit in ("s online", "rows a second")
+        ]
 
     (quick_query, quick_rate), (slow_query, slow_rate) = estimates(), estimates("--link", "wan")
     assert slow_query > 0.4 > 10 * quick_query and slow_rate < quick_rate

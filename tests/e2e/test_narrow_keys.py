@@ -12,7 +12,9 @@ def test_pixels_get_the_same_answers(bits):
 @pytest.mark.parametrize("threshold", [-3, -0.5, 0, 0.5, 254, 254.5, 255, 1e9])
 @pytest.mark.parametrize("missing_left", [0, 1])
 def test_a_threshold_may_lie_anywhere(tmp_path, threshold, missing_left):
-    model = stump(tmp_path / "m.json", tree={"threshold": [threshold, 0, 0], "missing_left": [missing_left, 0, 0]})
+    model = stump(
+        tmp_path / "m.json", tree={"threshold": [threshold, 0, 0], "missing_left": [missing_left, 0, 0]}
+    )
     (tmp_path / "rows.csv").write_text("0,0\n-0,0\n1,0\n254,0\n255.0,0\nNA,0\n")
     done = run("local", "--model", model, "--input", tmp_path / "rows.csv", "--key-bits", 8)
     assert done.stdout == clear_answers(model, tmp_path / "rows.csv")

@@ -25,7 +25,13 @@ skl2onnx = importlib.import_module("skl2onnx")
 
 def catboost_file(policy, one_hot_max_size):
     model = catboost.CatBoostClassifier(
-        iterations=2, depth=2, grow_policy=policy, one_hot_max_size=one_hot_max_size, max_ctr_complexity=1, verbose=0, allow_writing_files=False
+        iterations=2,
+        depth=2,
+        grow_policy=policy,
+        one_hot_max_size=one_hot_max_size,
+        max_ctr_complexity=1,
+        verbose=0,
+        allow_writing_files=False,
     )
     with tempfile.NamedTemporaryFile() as file:
         model.fit(frame, target, cat_features=["c"]).save_model(file.name, format="json")
