@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(mostree VERSION 0.2.0 DESCRIPTION "Private inference on decision trees among three parties" LANGUAGES C)
+project(mostree VERSION 0.3.0 DESCRIPTION "Private inference on decision trees among three parties" LANGUAGES C)
 
 option(MOSTREE_CUDA "Build the CUDA back end if nvcc is found" ON)
 option(MOSTREE_TESTS "Build the tests if Check is found" ON)

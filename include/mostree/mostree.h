@@ -28,7 +28,7 @@ enum {
     MOSTREE_CHEAT = 4      /* a check failed, so someone deviated */
 };
 
-/* Such as "0.2.0". */
+/* Such as "0.3.0". */
 const char *mostree_version(void);
 /* Why this thread's last call failed. Safe to print. */
 const char *mostree_error(void);
