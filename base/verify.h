@@ -9,7 +9,7 @@
 #define MT_VERIFY(condition) assert(condition)
 #else
 /* Still compiled, so that it cannot fall out of date. */
-#define MT_VERIFY(condition) ((void)sizeof(!(condition)))
+#define MT_VERIFY(condition) ((void)(0 && (condition)))
 #endif
 
 #endif

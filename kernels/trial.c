@@ -17,7 +17,7 @@ mt_status mt_trial_make(mt_scope *scope, mt_trial *trial, const mt_trial_shape *
     for (size_t i = 0; i < vectors; i++)
         shifts[i] &= mt_low_mask(shape->bits);
     *trial = (mt_trial){.table = {shape->groups, shape->rows, shape->words, table},
-                        .keys = {shape->kind, shape->bits, vectors, keys},
+                        .keys = {shape->kind, shape->bits, vectors, .data = keys},
                         .shifts = shifts,
                         .first = vectors / 3, /* so that the ring wraps */
                         .per_group = shape->per_group,

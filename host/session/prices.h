@@ -7,16 +7,16 @@
 
 typedef struct {
     mt_plan_request request;
+    bool open_ended; /* later calls may bring more rows */
+    bool crowded;    /* other work wants a party's cores */
     size_t rows;     /* expected at once */
-    bool open_ended; /* later calls may bring more */
     double latency, bytes_per_second;
+    double longest_query; /* seconds online that a lone row may take; 0 for no limit */
     double memory;        /* the least that any of the three parties allows */
     double spare;         /* the least that any would like batches to keep to; 0 for no wish */
     unsigned threads;     /* the fewest that any may keep busy */
-    bool crowded;         /* other work wants a party's cores */
     unsigned gpus;        /* the fewest that any party has */
     double gpu_bytes;     /* the least that is free on any of them */
-    double longest_query; /* seconds online that a lone row may take; 0 for no limit */
 } mt_conditions;
 
 /* A link is slow if waiting for it, not computing, sets the pace. */

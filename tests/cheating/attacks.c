@@ -192,32 +192,25 @@ START_TEST(a_cheater_gets_about_one_try_a_minute) {
 END_TEST
 
 /* The feature owner runs the plan too, so these are the ones that cannot harm it before it is refused. */
+static const struct {
+    scene_name scene;
+    mt_method method;
+    mt_source source;
+} forbidden[] = {{DPF_SESSION, MT_METHOD_WALK, MT_SOURCE_RSS},
+                 {TWO_LEVEL_SESSION, MT_METHOD_WALK, MT_SOURCE_VDPF},
+                 {RSS_SESSION, MT_METHOD_MATRIX, MT_SOURCE_RSS},
+                 {MATRIX_SESSION, MT_METHOD_WALK, MT_SOURCE_RSS}};
+
 START_TEST(the_servers_refuse_a_plan_that_breaks_the_model_owners_setting) {
     scene s;
-    scene_open(&s, _i == 0 ? DPF_SESSION : TWO_LEVEL_SESSION, MT_HELPER, 1);
+    scene_open(&s, forbidden[_i].scene, MT_HELPER, 1);
     trio honest = scene_cast(&s, 0);
     trio_expect_right(&honest);
     s.plan = honest.plan;
-    s.plan.route.accesses[MT_VALUE_TABLE].source = _i == 0 ? MT_SOURCE_RSS : MT_SOURCE_VDPF;
-    trio t = scene_cast(&s, 0);
-    trio_run(&t);
-    ck_assert(names_check(&t.outcome[MT_MODEL_OWNER], "plan") && names_check(&t.outcome[MT_HELPER], "plan"));
-    trio_free(&t);
-    trio_free(&honest);
-    scene_close(&s);
-}
-END_TEST
-
-START_TEST(the_servers_refuse_a_method_that_is_not_offered) {
-    scene s;
-    scene_open(&s, _i == 0 ? RSS_SESSION : MATRIX_SESSION, MT_HELPER, 1);
-    trio honest = scene_cast(&s, 0);
-    trio_expect_right(&honest);
-    s.plan = honest.plan;
-    s.plan.method = _i == 0 ? MT_METHOD_MATRIX : MT_METHOD_WALK;
+    s.plan.method = forbidden[_i].method;
     s.plan.matrix = (mt_matrix_choices){.digits = 1, .slots = 1};
     for (unsigned table = 0; table < MT_TABLES; table++)
-        s.plan.route.accesses[table] = (mt_access){MT_SOURCE_RSS, 1};
+        s.plan.route.accesses[table] = (mt_access){(uint8_t)forbidden[_i].source, 1};
     trio t = scene_cast(&s, 0);
     trio_run(&t);
     ck_assert(names_check(&t.outcome[MT_MODEL_OWNER], "plan") && names_check(&t.outcome[MT_HELPER], "plan"));
@@ -232,9 +225,9 @@ void add_tests(TCase *tests) {
     for (int i = 0; i < (int)route_count; i++)
         if (routes[i].request.matrix.slots != 0)
             tcase_add_loop_test(tests, any_tables_give_some_answer_and_no_abort, i, i + 1);
-    tcase_add_loop_test(tests, the_servers_refuse_a_method_that_is_not_offered, 0, 2);
     tcase_add_loop_test(tests, nobody_runs_ahead_of_a_message_that_is_held_back, 0, 2 * MT_COUNT(rules));
     tcase_add_loop_test(tests, a_cheater_that_leaves_after_a_challenge_is_noticed, 0, MT_COUNT(walkouts));
     tcase_add_test(tests, a_cheater_gets_about_one_try_a_minute);
-    tcase_add_loop_test(tests, the_servers_refuse_a_plan_that_breaks_the_model_owners_setting, 0, 2);
+    tcase_add_loop_test(tests, the_servers_refuse_a_plan_that_breaks_the_model_owners_setting, 0,
+                        MT_COUNT(forbidden));
 }

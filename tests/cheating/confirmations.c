@@ -3,8 +3,8 @@
 #include "tests/support/routes.h"
 
 static const struct confirmed {
-    mt_message kind;
     const char *check;
+    mt_message kind;
     bool to_both; /* the two peers would otherwise catch it by comparing their copies */
 } confirmed[] = {{.kind = MT_MSG_SHIFT, .check = "\"opening\""},
                  {.kind = MT_MSG_DEALT_SHIFT, .check = "\"shift\""},

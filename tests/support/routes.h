@@ -10,11 +10,11 @@ typedef struct {
     const char *name;
     model_recipe model;
     size_t rows;
+    size_t filled; /* see trio */
+    mt_disclosure disclosure;
     mt_plan_request request;
     forced_route forced;
-    mt_disclosure disclosure;
-    size_t filled; /* see trio */
-    bool large;    /* it is there for its long messages, and smaller routes have the same circuits */
+    bool large; /* it is there for its long messages, and smaller routes have the same circuits */
 } route;
 
 extern const route routes[];

@@ -7,11 +7,24 @@ static const mt_shape large_forest = {
     100, 12, 37, 50, 2, 2, 32, 1, 0, MT_SOURCE_AUTO, .method = MT_METHOD_WALK};
 static const mt_shape large_tree = {1, 20, 30, 32, 1, 1, 32, 0, 0, MT_SOURCE_AUTO, .method = MT_METHOD_WALK};
 
+static mt_conditions job_of(size_t rows, bool slow, double memory) {
+    return (mt_conditions){.rows = rows,
+                           .latency = slow ? 0.04 : 5e-5,
+                           .bytes_per_second = slow ? 5e6 : 1e9,
+                           .memory = memory,
+                           .threads = 1};
+}
+
+static mt_conditions gateway_on(bool slow) {
+    mt_conditions conditions = job_of(32, slow, 1e10);
+    conditions.open_ended = true;
+    return conditions;
+}
+
 static mt_plan plan_for(const mt_shape *shape, size_t rows, bool slow, double memory) {
     mt_plan plan;
-    OK(mt_plan_choose(
-        &plan, shape,
-        &(mt_conditions){{0}, rows, false, slow ? 0.04 : 5e-5, slow ? 5e6 : 1e9, memory, .threads = 1}));
+    mt_conditions job = job_of(rows, slow, memory);
+    OK(mt_plan_choose(&plan, shape, &job));
     ck_assert(mt_plan_is_valid(&plan, shape));
     ck_assert_double_le(mt_estimate_of(&plan, shape, false).memory, memory);
     return plan;
@@ -23,17 +36,15 @@ START_TEST(plans_follow_the_link_and_the_memory) {
     ck_assert_uint_le(plan_for(&mnist, 10000, false, 1e9).stride, 2);
     ck_assert_uint_gt(plan_for(&mnist, 1000, true, 1e9).tracks, 1);
     ck_assert_uint_lt(plan_for(&mnist, 10000, false, 2e7).batch, 512);
-    ck_assert_int_eq(
-        mt_plan_choose(&one_query, &mnist, &(mt_conditions){{0}, 1, false, 5e-5, 1e9, 1e6, .threads = 1}),
-        MT_BAD_INPUT);
+    mt_conditions cramped = job_of(1, false, 1e6);
+    ck_assert_int_eq(mt_plan_choose(&one_query, &mnist, &cramped), MT_BAD_INPUT);
 }
 END_TEST
 
 /* A gateway plans for some rows at once, and then gets one row or a thousand. */
 START_TEST(each_batch_gets_the_circuit_that_suits_its_size) {
     mt_plan plan;
-    mt_conditions gateway = {
-        .rows = 32, .open_ended = true, .latency = 5e-5, .bytes_per_second = 1e9, .memory = 1e10, .threads = 1};
+    mt_conditions gateway = gateway_on(false);
     OK(mt_plan_choose(&plan, &large_forest, &gateway));
     ck_assert(!mt_plan_ripples(&plan, 1) && mt_plan_ripples(&plan, plan.batch));
 }
@@ -71,8 +82,7 @@ END_TEST
 
 START_TEST(a_service_on_a_slow_link_keeps_a_lone_row_quick) {
     const mt_shape *shape = (const mt_shape *[]){&mnist, &boosted, &tuned}[_i];
-    mt_conditions gateway = {
-        .rows = 32, .open_ended = true, .latency = 0.04, .bytes_per_second = 5e6, .memory = 1e10, .threads = 1};
+    mt_conditions gateway = gateway_on(true);
     mt_plan serving, alone = plan_for(shape, 1, true, 1e10);
     OK(mt_plan_choose(&serving, shape, &gateway));
     ck_assert(!mt_plan_ripples(&serving, 1));
@@ -87,7 +97,9 @@ START_TEST(a_large_forest_fills_the_matrix_kernel) {
 END_TEST
 
 START_TEST(plans_know_of_a_gpu) {
-    mt_conditions conditions = {{0}, 4000, false, 5e-5, 1e9, 1e10, .threads = 1, .gpus = 2, .gpu_bytes = 8e9};
+    mt_conditions conditions = job_of(4000, false, 1e10);
+    conditions.gpus = 2;
+    conditions.gpu_bytes = 8e9;
     mt_plan plan;
     ck_assert(mt_may_gain_from_gpu(&large_tree) && !mt_may_gain_from_gpu(&mnist));
     OK(mt_plan_choose(&plan, &large_tree, &conditions));

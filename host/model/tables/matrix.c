@@ -191,7 +191,7 @@ mt_status mt_write_tree_tables(uint64_t *const *outcomes, uint64_t *edges, const
                  .ends = mt_take(&scope, size.rows, sizeof *w.ends),
                  .used = mt_take(&scope, size.rows, sizeof *w.used),
                  .fields = mt_take(&scope, size.rows, sizeof *w.fields)};
-    for (unsigned digit = 0; digit < layout->choices.digits; digit++) {
+    for (unsigned digit = 0; digit < MT_MOST_DIGITS; digit++) {
         w.rows[digit] = mt_take(&scope, layout->shape.features, sizeof(feature_rows));
         MT_TRY(mt_scope_status(&scope));
         find_feature_rows(&w, digit);
