@@ -42,7 +42,7 @@ typedef struct {
 typedef struct {
     const mt_matrix_forest *forest;
     const mt_matrix_layout *layout;
-    feature_rows *rows[MT_MOST_DIGITS]; /* by place */
+    feature_rows *rows; /* see rows_of */
     /* For the tree in hand. */
     size_t tree;
     const mt_padded_test *tests;
@@ -53,6 +53,10 @@ typedef struct {
     uint64_t *fields;
 } writing;
 
+static feature_rows *rows_of(const writing *w, size_t place, unsigned digit) {
+    return &w->rows[place * w->layout->choices.digits + digit];
+}
+
 static void find_feature_rows(const writing *w, unsigned digit) {
     const mt_matrix_layout *layout = w->layout;
     for (const mt_feature_kind *kind = layout->kinds; kind < layout->kinds + layout->kind_count; kind++) {
@@ -60,8 +64,8 @@ static void find_feature_rows(const writing *w, unsigned digit) {
             continue;
         size_t values = (size_t)1 << mt_digit_bits(kind, digit);
         for (size_t i = 0; i < kind->count; i++)
-            w->rows[digit][kind->first_place + i] = (feature_rows){.first_row = kind->first_row + i * values,
-                                                                   .values = kind->is_category ? 0 : values};
+            *rows_of(w, kind->first_place + i, digit) = (feature_rows){
+                .first_row = kind->first_row + i * values, .values = kind->is_category ? 0 : values};
     }
 }
 
@@ -139,7 +143,7 @@ static void write_outcome(uint64_t *const *tables, const writing *w, size_t outc
     unsigned lower_bits = ordinary->rank_bits;
     for (unsigned digit = 0; digit < layout->choices.digits; digit++) {
         mt_table_size size = mt_outcome_table_size(layout, digit);
-        feature_rows rows = w->rows[digit][test->feature];
+        feature_rows rows = *rows_of(w, test->feature, digit);
         unsigned bits = mt_digit_bits(ordinary, digit);
         lower_bits -= bits;
         uint64_t own = test->threshold >> lower_bits & mt_low_mask(bits);
@@ -153,7 +157,7 @@ static void write_outcome(uint64_t *const *tables, const writing *w, size_t outc
     uint64_t *greater = tables[0] + mt_column_start(&highest, column, 0);
     const uint64_t *set = w->forest->sets + (w->tree * w->forest->trees.rows + index) * w->forest->set_words;
     for (size_t word = 0; word < w->forest->set_words; word++)
-        add_word(greater, mt_column_words(&highest), w->rows[0][test->feature], word, set[word]);
+        add_word(greater, mt_column_words(&highest), *rows_of(w, test->feature, 0), word, set[word]);
     size_t missing_row = layout->first_missing_row + test->feature;
     greater[missing_row / 64] |= (uint64_t)test->missing_right << missing_row % 64;
 }
@@ -186,16 +190,16 @@ mt_status mt_write_tree_tables(uint64_t *const *outcomes, uint64_t *edges, const
     mt_table_size size = mt_edge_table_size(layout);
     writing w = {.forest = forest,
                  .layout = layout,
+                 .rows =
+                     mt_take(&scope, (size_t)layout->shape.features * layout->choices.digits, sizeof *w.rows),
                  .slots = mt_take(&scope, 2 * layout->slots + 1, sizeof *w.slots),
                  .slot_of = mt_take(&scope, forest->trees.rows + 1, sizeof *w.slot_of),
                  .ends = mt_take(&scope, size.rows, sizeof *w.ends),
                  .used = mt_take(&scope, size.rows, sizeof *w.used),
                  .fields = mt_take(&scope, size.rows, sizeof *w.fields)};
-    for (unsigned digit = 0; digit < MT_MOST_DIGITS; digit++) {
-        w.rows[digit] = mt_take(&scope, layout->shape.features, sizeof(feature_rows));
-        MT_TRY(mt_scope_status(&scope));
+    MT_TRY(mt_scope_status(&scope));
+    for (unsigned digit = 0; digit < layout->choices.digits; digit++)
         find_feature_rows(&w, digit);
-    }
     for (w.tree = 0; w.tree < layout->shape.trees; w.tree++) {
         w.tests = forest->trees.tests + w.tree * forest->trees.rows;
         if (mt_is_complete(layout)) {
