@@ -25,7 +25,7 @@ static mt_status flood(mt_link *link) {
 WRAPPED(mt_send, (mt_party * party, int side, mt_message kind, const void *data, size_t size)) {
     MT_BUFFER(copy);
     mt_buffer_append(&copy, data, size);
-    if ((kind == MT_MSG_SELECTED && spoils("reshare")) || (kind == MT_MSG_KEYS && spoils("key")) ||
+    if ((kind == MT_MSG_PRODUCTS && spoils("reshare")) || (kind == MT_MSG_KEYS && spoils("key")) ||
         (kind == MT_MSG_SHIFT && spoils("opening")))
         copy.data[0] ^= 1;
     if (kind == MT_MSG_INPUT && spoils("flood"))
