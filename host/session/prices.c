@@ -6,6 +6,9 @@
  * that it keeps and wipes. */
 static const double seconds_a_round = 50e-6, seconds_a_sent_byte = 3e-9, seconds_a_kept_byte = 0.15e-9;
 
+/* In a job of a few rows the parties sleep between messages, so each round also waits for one to wake. */
+static const double seconds_to_wake = 100e-6;
+
 /* What a byte of memory costs when it is first touched. In a virtual machine that is much. */
 static const double seconds_a_fresh_byte = 1e-9;
 
@@ -21,7 +24,9 @@ static const double latency_margin = 1.25;
 enum { LANES_IN_A_WORD = 64 };
 
 static double round_seconds(const mt_conditions *c, double sharing_tracks) {
-    return seconds_a_round + (c->latency > least_latency ? latency_margin * c->latency / sharing_tracks : 0);
+    bool is_short_job = !c->open_ended && c->rows < LANES_IN_A_WORD;
+    double waiting = c->latency > least_latency ? latency_margin * c->latency / sharing_tracks : 0;
+    return seconds_a_round + waiting + (is_short_job ? seconds_to_wake : 0);
 }
 
 double mt_price(const mt_cost *cost, const mt_conditions *c, double sharing_tracks) {
