@@ -1,6 +1,5 @@
 """Many sessions, and parties that die or freeze. MOSTREE_SOAK=1 runs many times more."""
 
-import itertools
 import os
 import random
 import re
@@ -17,19 +16,24 @@ SOAK = os.environ.get("MOSTREE_SOAK") == "1"
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP])
 def test_kill_and_freeze_at_random_moments(trio, many_rows, how):
     chance, wanted, timeout = random.Random(how), clear_answers(rows=many_rows), 1
-    trio.serve("--timeout", timeout)
     turns = 51 if SOAK else 6
+    # A feature owner whose sessions break more than three times is slowed down, so each has three turns.
+    for number in range(turns // 3):
+        trio.add(f"owner-{number}")
+    trio.serve("--timeout", timeout)
     interrupted, slowest = 0, 0.0
-    for victim in itertools.islice(itertools.cycle([*SERVERS, "feature-owner"]), turns):
-        query = trio.start_query(many_rows, "--timeout", timeout, "--batch", 100)
+    for turn in range(turns):
+        owner = f"owner-{turn // 3}"
+        victim = (*SERVERS, owner)[turn % 3]
+        query = trio.start_query(many_rows, "--timeout", timeout, "--batch", 100, name=owner)
         time.sleep(chance.uniform(0, 0.2))
         trio.processes[victim].send_signal(how)
-        if victim == "feature-owner":
+        if victim == owner:
             time.sleep(timeout * 1.2 * (how == signal.SIGSTOP))
             query.send_signal(signal.SIGCONT)
         answers = query.communicate(timeout=timeout + 10)[0]
         assert answers == wanted if query.returncode == 0 else wanted.startswith(answers)
-        assert query.returncode in ((0, 3, -signal.SIGKILL) if victim == "feature-owner" else (0, 3))
+        assert query.returncode in ((0, 3, -signal.SIGKILL) if victim == owner else (0, 3))
         interrupted += query.returncode != 0
         assert all(trio.processes[role].poll() is None for role in SERVERS if role != victim)
         if victim in SERVERS and how == signal.SIGKILL:
@@ -37,7 +41,7 @@ def test_kill_and_freeze_at_random_moments(trio, many_rows, how):
             trio.start(victim, "--timeout", timeout)
         trio.processes[victim].send_signal(signal.SIGCONT)
         start = time.monotonic()
-        assert trio.query("--timeout", 5).stdout == clear_answers()
+        assert trio.query("--timeout", 5, name=owner).stdout == clear_answers()
         slowest = max(slowest, time.monotonic() - start)
     print(f"{how.name}: {interrupted} of {turns} queries interrupted; slowest recovery {slowest:.2f} s")
     assert interrupted > 0
