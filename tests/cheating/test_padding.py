@@ -28,12 +28,27 @@ def write_model(path, depth, seed):
     return path
 
 
+def own_instructions(profile):
+    """Leaves out the C library, whose allocator's work depends on what was freed before."""
+    count, in_program, previous = 0, False, ""
+    for line in profile.splitlines():
+        if line.startswith("ob="):
+            in_program = line.endswith(PROGRAM.name)
+        # The line after a call has the callee's total.
+        elif in_program and re.fullmatch(r"\d+ \d+", line) and not previous.startswith("calls="):
+            count += int(line.split()[1])
+        previous = line
+    return count
+
+
 def instructions_in_writing(folder, depth, options):
     """Of all three parties, of which only the model owner writes tables."""
     folder.mkdir()
     counting = [
         "--tool=callgrind",
         "--trace-children=yes",
+        "--compress-strings=no",
+        "--compress-pos=no",
         "--toggle-collect=mt_write_*_table*",
         f"--callgrind-out-file={folder}/%p.out",
     ]
@@ -47,7 +62,7 @@ def instructions_in_writing(folder, depth, options):
         *options,
     ]
     run(*counting, PROGRAM, *words, program="valgrind", input="0,0,0\n")
-    return sum(int(re.search(r"^totals: (\d+)", file.read_text(), re.M)[1]) for file in folder.glob("*.out"))
+    return sum(own_instructions(file.read_text()) for file in folder.glob("*.out"))
 
 
 @pytest.mark.skipif(SANITIZED or not shutil.which("valgrind"), reason="needs Valgrind, and no sanitizer")
