@@ -108,15 +108,18 @@ START_TEST(no_challenge_repeats) {
 }
 END_TEST
 
-/* Zeros are the quickest to decode. Only a least time is asked for, which no load on this machine can break. */
+/* Zeros are the quickest to decode. Only a least time is asked for, which no load on this machine can break.
+ * It is asked for many times, so that load cannot stand in for the wait either. */
 START_TEST(decoding_lasts_as_long_as_the_slowest_numbers_would) {
-    enum { NUMBERS = 100000 };
+    enum { NUMBERS = 10000, TRIES = 50 };
     static uint64_t results[NUMBERS];
     static double answers[NUMBERS];
     mt_schema schema = {.outputs = 1, .link = MT_LINK_EXP};
-    double start = mt_now();
-    mt_decode_results(answers, &schema, &(mt_shape){.trees = 1, .outputs = 1}, results, NUMBERS);
-    ck_assert(mt_now() - start >= NUMBERS * 0.25e-6 && answers[NUMBERS - 1] == 1);
+    for (int i = 0; i < TRIES; i++) {
+        double start = mt_now();
+        mt_decode_results(answers, &schema, &(mt_shape){.trees = 1, .outputs = 1}, results, NUMBERS);
+        ck_assert(mt_now() - start >= NUMBERS * 0.25e-6 && answers[NUMBERS - 1] == 1);
+    }
 }
 END_TEST
 
