@@ -4,8 +4,8 @@
 
 # unproved LABEL FILE CALLS: where one of the calls is given a ledger, it gets its thread's other one, which is never proved.
 unproved() {
-    local declared='static _Thread_local void *other;'
-    local other='({ if (!other) (void)!mt_ledger_open(other = mt_alloc(1, sizeof(mt_ledger)), \3->party, 0); (mt_ledger *)other; })'
+    local declared='static _Thread_local void *unproved;'
+    local other='({ if (!unproved) (void)!mt_ledger_open(unproved = mt_alloc(1, sizeof(mt_ledger)), \3->party, 0); (mt_ledger *)unproved; })'
     grep -qE "($3)\\([a-z>-]*ledger," "$2" || { echo "$2: $1: the removal no longer fits the code" >&2 && exit 1; }
     mutate "part: the proof of $1" "$2" "s/(($3)\\()([a-z>-]*ledger),/\\1$other,/; 1s/^/$declared\\n/" test_errors
 }
