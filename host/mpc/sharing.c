@@ -125,9 +125,12 @@ mt_status mt_share_long_input(mt_party *party, const mt_rows *rows, int owner) {
         if (is_owner && index >= WINDOW)
             MT_TRY(acknowledge_piece(party, owner));
         MT_TRY(mt_share_input(party, &piece, owner));
-        if (!is_owner && index + WINDOW < pieces)
+        if (!is_owner && index + 1 < pieces)
             MT_TRY(acknowledge_piece(party, owner));
     }
+    /* Another long input may follow at once, and the links have room for just one piece beside its window. */
+    for (size_t unconfirmed = MT_MIN(pieces, (size_t)WINDOW); is_owner && unconfirmed > 1; unconfirmed--)
+        MT_TRY(acknowledge_piece(party, owner));
     return MT_OK;
 }
 

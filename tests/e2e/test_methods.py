@@ -79,3 +79,22 @@ def test_inspect_estimates_for_the_link(tmp_path):
 
     (quick_query, quick_rate), (slow_query, slow_rate) = estimates(), estimates("--link", "wan")
     assert slow_query > 0.4 > 10 * quick_query and slow_rate < quick_rate
+
+
+@pytest.mark.parametrize(
+    "method", ["walk --stride 1 --pad-nodes 2097152", "matrix --digits 1 --slots 1 --pad-nodes 2048"]
+)
+def test_large_tables_wait_for_a_slow_link(tmp_path, method):
+    """The walk sends two long tables in a row, and together they must keep to the link's window."""
+    options = [
+        "--pad-depth",
+        20,
+        "--pad-thresholds",
+        32767,
+        "--link",
+        "100mbit:1ms",
+        "--method",
+        *method.split(),
+    ]
+    done = run("local", "--model", stump(tmp_path / "m.json"), "--input", "-", *options, input="0,0\n")
+    assert done.stdout == "prediction\n1\n"
