@@ -3,8 +3,6 @@
 #include "session/commands.h"
 #include "session/tracks.h"
 
-enum { LANES_IN_A_WORD = 64, LANES_IN_A_REGISTER = 256 };
-
 typedef struct {
     const double *cells;
     size_t rows;
@@ -18,7 +16,7 @@ static size_t rows_in_a_batch(const mt_plan *plan, size_t rows) {
     if (batches > plan->tracks)
         batches = mt_ceil_div(batches, plan->tracks) * plan->tracks;
     size_t even_share = mt_ceil_div(rows, batches);
-    size_t unit = even_share > LANES_IN_A_REGISTER ? LANES_IN_A_REGISTER : LANES_IN_A_WORD;
+    size_t unit = even_share > MT_LANES_IN_A_REGISTER ? MT_LANES_IN_A_REGISTER : MT_LANES_IN_A_WORD;
     return MT_MIN(mt_ceil_div(even_share, unit) * unit, (size_t)plan->batch);
 }
 

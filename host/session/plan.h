@@ -7,6 +7,9 @@
 
 enum { MT_MAX_BATCH = 1 << 20 };
 
+/* Batches that are multiples of these keep the kernels full. */
+enum { MT_LANES_IN_A_WORD = 64, MT_LANES_IN_A_REGISTER = 256 };
+
 /* Goes on the wire as it is. */
 typedef struct {
     uint32_t stride; /* in one step: levels of a tree for the walk, and bits of a rank for the matrix method */

@@ -12,8 +12,6 @@ enum {
     FAST_TRACKS = 2,
     SLOW_TRACKS = 4,
     FEWEST_ROWS_A_TRACK = 32,
-    LANES_IN_A_WORD = 64,
-    LANES_IN_A_REGISTER = 256,
     LANES_IN_A_PASS = 1024
 };
 
@@ -103,23 +101,24 @@ static size_t largest_useful_batch(const search *s) {
         return OPEN_ENDED_BATCH;
     size_t most = mt_link_is_slow(c) ? MT_MAX_BATCH : FAST_BATCH;
     size_t rows = mt_ceil_div(c->rows, tracks_for(s, most));
-    return MT_MIN(rows > LANES_IN_A_WORD ? mt_ceil_div(rows, LANES_IN_A_WORD) * LANES_IN_A_WORD : rows, most);
+    return MT_MIN(rows > MT_LANES_IN_A_WORD ? mt_ceil_div(rows, MT_LANES_IN_A_WORD) * MT_LANES_IN_A_WORD : rows,
+                  most);
 }
 
 /* Whole words, registers or passes of lanes, so that the kernels run full. */
 static size_t smaller_batch(size_t batch, double share) {
     size_t rows = (size_t)fmax(fmin((double)batch * share, (double)batch - 1), 1);
-    if (batch <= LANES_IN_A_WORD)
+    if (batch <= MT_LANES_IN_A_WORD)
         return rows;
-    size_t unit = rows >= LANES_IN_A_REGISTER ? LANES_IN_A_REGISTER : LANES_IN_A_WORD;
+    size_t unit = rows >= MT_LANES_IN_A_REGISTER ? MT_LANES_IN_A_REGISTER : MT_LANES_IN_A_WORD;
     unit = rows >= LANES_IN_A_PASS ? LANES_IN_A_PASS : unit;
-    return MT_MAX(rows - rows % unit, (size_t)LANES_IN_A_WORD);
+    return MT_MAX(rows - rows % unit, (size_t)MT_LANES_IN_A_WORD);
 }
 
 /* A table is scanned many times faster for a bundle of rows than for each alone. So one bundle may pass the
  * budget: by a little with any stride, and by much if no shorter stride is left to try. */
 static double budget_for(const mt_conditions *c, const mt_plan *plan) {
-    if (plan->batch > LANES_IN_A_WORD || c->rows < LANES_IN_A_WORD)
+    if (plan->batch > MT_LANES_IN_A_WORD || c->rows < MT_LANES_IN_A_WORD)
         return batch_budget;
     return batch_budget * (plan->stride == MT_MAX(c->request.stride, 1U) ? 6 : 1.25);
 }
@@ -150,7 +149,7 @@ static mt_plan fit(const search *s) {
 /* A smaller batch takes more rounds, but less memory that is new to the process. */
 static mt_plan halve_while_it_pays(const search *s, mt_plan plan) {
     const mt_conditions *c = s->conditions;
-    while (c->request.batch == 0 && !c->open_ended && plan.batch >= 2 * LANES_IN_A_WORD) {
+    while (c->request.batch == 0 && !c->open_ended && plan.batch >= 2 * MT_LANES_IN_A_WORD) {
         mt_plan half = plan_with_batch(s, smaller_batch(plan.batch, 0.5));
         if (plan_seconds(s, &half) >= plan_seconds(s, &plan))
             break;
@@ -298,7 +297,7 @@ bool mt_may_gain_from_gpu(const mt_shape *shape) {
  * it takes only plans in which that row is about as quick as in a job of its own, if there are any. */
 static ranking rank_for_lone_rows_too(const mt_shape *shape, const mt_conditions *c) {
     const double tolerated = 1.25;
-    if (!c->open_ended || !mt_link_is_slow(c) || c->rows > LANES_IN_A_WORD)
+    if (!c->open_ended || !mt_link_is_slow(c) || c->rows > MT_LANES_IN_A_WORD)
         return rank_plans(shape, c);
     mt_conditions lone = *c, limited = *c;
     lone.rows = 1;

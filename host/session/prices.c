@@ -21,10 +21,8 @@ static const double least_latency = 200e-6, most_bytes_per_second = 250e6;
 /* The latency is that of the quickest probe, but a round waits for the slowest of three links. */
 static const double latency_margin = 1.25;
 
-enum { LANES_IN_A_WORD = 64 };
-
 static double round_seconds(const mt_conditions *c, double sharing_tracks) {
-    bool is_short_job = !c->open_ended && c->rows < LANES_IN_A_WORD;
+    bool is_short_job = !c->open_ended && c->rows < MT_LANES_IN_A_WORD;
     double waiting = c->latency > least_latency ? latency_margin * c->latency / sharing_tracks : 0;
     return seconds_a_round + waiting + (is_short_job ? seconds_to_wake : 0);
 }
@@ -39,8 +37,9 @@ double mt_price(const mt_cost *cost, const mt_conditions *c, double sharing_trac
 
 size_t mt_usual_rows(const mt_plan *plan, const mt_conditions *c) {
     size_t rows = mt_ceil_div(c->rows, c->request.batch != 0 ? 1 : plan->tracks);
-    return MT_MIN((size_t)plan->batch,
-                  rows > LANES_IN_A_WORD ? mt_ceil_div(rows, LANES_IN_A_WORD) * LANES_IN_A_WORD : rows);
+    return MT_MIN((size_t)plan->batch, rows > MT_LANES_IN_A_WORD
+                                           ? mt_ceil_div(rows, MT_LANES_IN_A_WORD) * MT_LANES_IN_A_WORD
+                                           : rows);
 }
 
 double mt_job_seconds(const mt_cost *setup, const mt_cost *batch, double track_memory, const mt_plan *plan,
