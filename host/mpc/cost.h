@@ -4,6 +4,7 @@
 #define MT_MPC_COST_H
 
 #include <math.h>
+#include <stdbool.h>
 
 #include "kernels/estimate.h"
 
@@ -18,6 +19,7 @@ typedef struct {
     double offline_fixed;                /* bytes on top of that, as many as the largest size needs */
     double gates;                        /* that the ledger keeps */
     double host_seconds; /* the part of `seconds` that no back end takes: cells, dealing and digests */
+    bool watches_rows;   /* so tags are yet to be checked */
 } mt_cost;
 
 static inline void mt_cost_scratch(mt_cost *cost, double bytes) {
@@ -42,6 +44,7 @@ static inline void mt_cost_add(mt_cost *sum, const mt_cost *call, double times) 
     sum->offline_fixed = fmax(sum->offline_fixed, call->offline_fixed);
     sum->gates += times * call->gates;
     sum->host_seconds += times * call->host_seconds;
+    sum->watches_rows |= call->watches_rows;
     mt_cost_scratch(sum, call->scratch);
 }
 

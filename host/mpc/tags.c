@@ -46,6 +46,7 @@ mt_status mt_watch_rows(mt_tags *tags, const mt_rows *rows) {
 void mt_watch_rows_cost(mt_cost *cost, double count, size_t bits) {
     cost->seconds += count * (double)(mt_words_for(bits) + 2) * seconds_a_word;
     mt_cost_scratch(cost, count * sizeof(uint64_t));
+    cost->watches_rows = true;
 }
 
 /* Two rounds: waits until both peers hold everything sent so far, then opens the key of a fresh public stream.
@@ -147,5 +148,6 @@ mt_status mt_check_tags(mt_tags *tags) {
 }
 
 void mt_check_tags_cost(mt_cost *cost) {
-    cost->rounds += 8;
+    cost->rounds += cost->watches_rows ? 8 : 0;
+    cost->watches_rows = false;
 }

@@ -32,6 +32,12 @@ static inline unsigned mt_address_bits(const mt_table_shape *shape) {
     return MT_MAX(mt_ceil_log2(shape->rows), 1U);
 }
 
+/* How one batch uses a table. A table with no reads is not made. */
+typedef struct {
+    mt_table_shape shape;
+    size_t reads, lanes; /* selections, and the lanes of each */
+} mt_table_use;
+
 typedef struct {
     mt_table_shape shape;
     mt_source source;

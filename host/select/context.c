@@ -2,6 +2,13 @@
 
 #include "mpc/proof/proof.h"
 
+void mt_context_allow_for(mt_context_settings *settings, const mt_table_use *use, mt_access access) {
+    mt_cut cut = mt_cut_of(access, &use->shape);
+    mt_demand_add(&settings->per_row, &cut, use->reads * use->lanes);
+    if (mt_is_dealt(&cut))
+        settings->alpha_words = MT_MAX(settings->alpha_words, mt_words_for(mt_block_width(&cut)));
+}
+
 mt_status mt_context_open(mt_context *context, mt_party *party, const mt_context_settings *settings) {
     context->party = party;
     context->per_row = settings->per_row;
@@ -35,4 +42,9 @@ mt_status mt_context_check(mt_context *context) {
     MT_TRY(mt_check_tags(&context->tags));
     mt_scope_end(&context->checked_later);
     return MT_OK;
+}
+
+void mt_context_check_cost(mt_cost *cost) {
+    mt_prove_cost(cost);
+    mt_check_tags_cost(cost);
 }

@@ -14,6 +14,9 @@ typedef struct {
     size_t alpha_words;
 } mt_context_settings;
 
+/* Makes room for one query's use of a table: its vectors, and the keys of its tags. */
+void mt_context_allow_for(mt_context_settings *settings, const mt_table_use *use, mt_access access);
+
 /* All that one track needs to compute on shares. */
 typedef struct {
     mt_party *party;
@@ -36,5 +39,7 @@ MT_CHECKED mt_status mt_context_fill(mt_context *context, size_t rows);
 /* The proof, and then the check of the tags. On success all that was computed so far is right, and may be
  * released. */
 MT_CHECKED mt_status mt_context_check(mt_context *context);
+/* For all that `cost` holds so far. */
+void mt_context_check_cost(mt_cost *cost);
 
 #endif

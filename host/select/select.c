@@ -145,7 +145,7 @@ static void add_first_level_cost(mt_cost *cost, const mt_cut *cut, size_t lanes)
     add_blocks_cost(cost, cut, lanes);
 }
 
-void mt_select_cost(mt_cost *cost, const mt_cut *cut, size_t lanes) {
+static void add_read_cost(mt_cost *cost, const mt_cut *cut, size_t lanes) {
     size_t rss_bits = cut->row_bits + (mt_is_dealt(cut) ? 0 : cut->block_bits);
     cost->rounds += 2;
     cost->bits += (double)(lanes * rss_bits) + (rss_bits > 0 ? 8 * MT_DIGEST_SIZE : 0);
@@ -157,9 +157,19 @@ void mt_select_cost(mt_cost *cost, const mt_cut *cut, size_t lanes) {
     mt_lane_pick_cost(cost, lanes, 1, cut->per_block, cut->shape.width);
 }
 
-void mt_read_table_cost(mt_cost *cost, const mt_cut *cut) {
+/* What a table adds once to a batch that reads it, however often. */
+static void add_table_cost(mt_cost *cost, const mt_cut *cut) {
     if (cut->sliced)
         mt_lane_table_cost(cost, cut->shape.groups, cut->blocks, mt_block_width(cut));
     else if (!mt_is_dealt(cut))
         mt_picked_table_cost(cost, (double)cut->shape.groups * (double)cut->blocks, mt_block_width(cut));
+}
+
+void mt_table_use_cost(mt_cost *cost, const mt_table_use *use, const mt_cut *cut) {
+    mt_cost one_read = {0};
+    add_read_cost(&one_read, cut, use->lanes);
+    mt_cost_add(cost, &one_read, (double)use->reads);
+    add_table_cost(cost, cut);
+    if (use->shape.owner != MT_MODEL_OWNER)
+        mt_table_cost(cost, cut);
 }

@@ -15,9 +15,9 @@
  * the check. */
 MT_CHECKED mt_status mt_select(mt_context *context, mt_planes out, const mt_shared_table *table,
                                mt_planes address);
-void mt_select_cost(mt_cost *cost, const mt_cut *cut, size_t lanes);
 
-/* What a table adds once to a batch that reads it, however often. */
-void mt_read_table_cost(mt_cost *cost, const mt_cut *cut);
+/* Of a batch's reads, with their vectors. Only the model owner's tables come from set-up, so for any other this
+ * includes making it. */
+void mt_table_use_cost(mt_cost *cost, const mt_table_use *use, const mt_cut *cut);
 
 #endif

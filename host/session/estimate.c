@@ -51,10 +51,10 @@ mt_estimate mt_estimate_of(const mt_plan *plan, const mt_shape *shape, bool gpu)
 }
 
 mt_context_settings mt_plan_context(const mt_plan *plan, const mt_shape *shape) {
-    mt_context_settings settings = {.rows = plan->batch};
+    mt_context_settings settings = {.source = (mt_source)shape->source, .rows = plan->batch};
     if (plan->method == MT_METHOD_WALK) {
         mt_layout layout = mt_layout_of(shape, plan->stride);
-        settings = mt_walk_context(&layout, &plan->route, plan->batch);
+        mt_walk_needs(&settings, &layout, &plan->route);
     }
     settings.kept_bytes = (size_t)mt_estimate_of(plan, shape, false).track_memory;
     return settings;

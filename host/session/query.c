@@ -5,7 +5,6 @@
 #include "mpc/circuits/largest.h"
 #include "mpc/circuits/sum.h"
 #include "mpc/proof/gates.h"
-#include "mpc/proof/proof.h"
 #include "walk/steps.h"
 
 typedef struct {
@@ -134,7 +133,7 @@ void mt_query_cost(mt_cost *cost, const mt_shape *shape, const mt_plan *plan, si
         mt_matrix_cost(cost, &layout, count, ripple);
     }
     add_combining_cost(cost, shape, count);
-    mt_prove_cost(cost);
+    mt_context_check_cost(cost);
     /* The release. */
     cost->rounds += 1;
     cost->bits += (double)(count * mt_shape_result_words(shape)) * 64 * 2 / MT_PARTIES;

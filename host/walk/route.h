@@ -18,12 +18,6 @@ static inline unsigned mt_step_table(const mt_layout *layout, unsigned step) {
     return step == layout->steps ? MT_VALUE_TABLE : mt_layout_reach(layout, step);
 }
 
-/* How one batch uses a table. A table with no reads is not made. */
-typedef struct {
-    mt_table_shape shape;
-    size_t reads, lanes; /* selections, and the lanes of each */
-} mt_table_use;
-
 mt_table_use mt_use_of(const mt_layout *layout, unsigned table, size_t queries);
 
 #endif

@@ -102,15 +102,6 @@ mt_status mt_walk_to_leaves(mt_context *context, mt_planes leaves, const mt_shar
     return take_step(&b, leaves, b.layout->steps);
 }
 
-void mt_table_use_cost(mt_cost *cost, const mt_table_use *use, const mt_cut *cut) {
-    mt_cost one_read = {0};
-    mt_select_cost(&one_read, cut, use->lanes);
-    mt_cost_add(cost, &one_read, (double)use->reads);
-    mt_read_table_cost(cost, cut);
-    if (use->shape.owner == MT_FEATURE_OWNER)
-        mt_table_cost(cost, cut);
-}
-
 static void add_circuits_cost(mt_cost *cost, const mt_layout *layout, size_t queries, bool ripple) {
     const mt_shape *shape = &layout->shape;
     size_t lanes = queries * shape->trees;
@@ -126,29 +117,19 @@ static void add_circuits_cost(mt_cost *cost, const mt_layout *layout, size_t que
 void mt_walk_cost(mt_cost *cost, const mt_layout *layout, const mt_route *route, size_t queries, bool ripple) {
     mt_share_features_cost(cost, layout, queries);
     add_circuits_cost(cost, layout, queries, ripple);
-    bool tagged = false;
     for (unsigned table = 0; table < MT_TABLES; table++) {
         mt_table_use use = mt_use_of(layout, table, queries);
         if (use.reads == 0)
             continue;
         mt_cut cut = mt_cut_of(route->accesses[table], &use.shape);
         mt_table_use_cost(cost, &use, &cut);
-        tagged |= mt_is_dealt(&cut);
     }
-    if (tagged)
-        mt_check_tags_cost(cost);
 }
 
-mt_context_settings mt_walk_context(const mt_layout *layout, const mt_route *route, size_t rows) {
-    mt_context_settings settings = {.source = (mt_source)layout->shape.source, .rows = rows};
+void mt_walk_needs(mt_context_settings *settings, const mt_layout *layout, const mt_route *route) {
     for (unsigned table = 0; table < MT_TABLES; table++) {
         mt_table_use use = mt_use_of(layout, table, 1);
-        if (use.reads == 0)
-            continue;
-        mt_cut cut = mt_cut_of(route->accesses[table], &use.shape);
-        mt_demand_add(&settings.per_row, &cut, use.reads * use.lanes);
-        if (mt_is_dealt(&cut))
-            settings.alpha_words = MT_MAX(settings.alpha_words, mt_words_for(mt_block_width(&cut)));
+        if (use.reads > 0)
+            mt_context_allow_for(settings, &use, route->accesses[table]);
     }
-    return settings;
 }

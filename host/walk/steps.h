@@ -10,13 +10,10 @@
 MT_CHECKED mt_status mt_walk_to_leaves(mt_context *context, mt_planes leaves, const mt_shared_walk *model,
                                        const mt_batch_cells *rows, bool ripple);
 
-/* With its vectors and the check of any tags, but without the proof. */
+/* With its vectors, but without the proof and the check of any tags. */
 void mt_walk_cost(mt_cost *cost, const mt_layout *layout, const mt_route *route, size_t queries, bool ripple);
 
-/* The part of that which depends on how one table is read. */
-void mt_table_use_cost(mt_cost *cost, const mt_table_use *use, const mt_cut *cut);
-
-/* What each track's context needs for batches of up to `rows` rows, but for the tags' keys themselves. */
-mt_context_settings mt_walk_context(const mt_layout *layout, const mt_route *route, size_t rows);
+/* Adds what each track's context needs. */
+void mt_walk_needs(mt_context_settings *settings, const mt_layout *layout, const mt_route *route);
 
 #endif

@@ -94,17 +94,14 @@ void mt_share_walk_cost(mt_cost *cost, const mt_layout *layout, const mt_route *
     add_input_cost(cost, (double)values.groups * (double)mt_layout_walk_rows(layout), layout->walk_bits);
     cost->rounds += 1;
     cost->kept += mt_rows_bytes((double)values.groups, layout->walk_bits, false);
-    bool tagged = false;
     for (unsigned table = MT_FEATURE_TABLE + 1; table < MT_TABLES; table++) {
         mt_table_use use = mt_use_of(layout, table, 1);
         if (use.reads == 0)
             continue;
         mt_cut cut = mt_cut_of(route->accesses[table], &use.shape);
         mt_table_cost(cost, &cut);
-        tagged |= mt_is_dealt(&cut);
     }
-    if (tagged)
-        mt_check_tags_cost(cost);
+    mt_check_tags_cost(cost);
 }
 
 mt_status mt_mirror_walk(mt_shared_walk *copy, mt_engine *source) {
