@@ -95,3 +95,24 @@ void mt_planes_pack_whole(mt_shares packed, mt_planes planes) {
     for (int side = 0; side < MT_SIDES; side++)
         mt_clear_bits_after(planes.engine, packed.part[side], mt_planes_bits(planes));
 }
+
+static void transpose(mt_planes planes, const mt_rows *rows, int side, bool to_planes) {
+    MT_VERIFY(planes.count == rows->bits && planes.lanes == rows->count);
+    MT_STEP(planes.engine, MT_TRANSPOSE, transpose, .planes = planes.shares.part[side],
+            .fields = rows->shares.part[side], .width = planes.count, .lanes = planes.lanes, .groups = 1,
+            .plane_step = planes.step, .word_step = rows->step, .field_step = 1, .to_planes = to_planes);
+}
+
+void mt_planes_to_rows(const mt_rows *rows, mt_planes planes) {
+    for (int side = 0; side < MT_SIDES; side++)
+        transpose(planes, rows, side, false);
+}
+
+void mt_planes_of_rows(mt_planes planes, const mt_rows *rows) {
+    for (int side = 0; side < MT_SIDES; side++) {
+        if (rows->blank[side])
+            submit(planes.engine, adding(planes, (mt_planes){0}, side));
+        else
+            transpose(planes, rows, side, true);
+    }
+}

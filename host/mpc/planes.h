@@ -6,7 +6,7 @@
 #ifndef MT_MPC_PLANES_H
 #define MT_MPC_PLANES_H
 
-#include "mpc/party.h"
+#include "mpc/sharing.h"
 
 /* A view: `count` planes that lie `step` words apart. */
 typedef struct {
@@ -89,6 +89,10 @@ void mt_planes_unpack(mt_planes planes, mt_shares packed, size_t at);
 
 /* The same from bit 0, with zeros after them in their last word. */
 void mt_planes_pack_whole(mt_shares packed, mt_planes planes);
+
+/* Row l has the bits of lane l. A blank component gives planes of zeros. */
+void mt_planes_to_rows(const mt_rows *rows, mt_planes planes);
+void mt_planes_of_rows(mt_planes planes, const mt_rows *rows);
 
 static inline size_t mt_planes_bits(mt_planes planes) {
     return planes.count * planes.lanes;

@@ -54,10 +54,13 @@ static inline mt_rows mt_words_as_rows(mt_shares shares, size_t count) {
     return (mt_rows){.shares = shares, .count = count, .step = count, .bits = 64};
 }
 
+/* In place of the owner of a table that is not one party's input. None of its components is blank. */
+enum { MT_NO_OWNER = MT_PARTIES };
+
 /* Whether the component that `holder` has on `side` is the one that `owner` lacks. In an input it is zero. */
 static inline bool mt_lacked_by(int owner, int holder, int side) {
     int partner = (holder + 1 + side) % MT_PARTIES;
-    return holder != owner && partner != owner;
+    return owner != MT_NO_OWNER && holder != owner && partner != owner;
 }
 
 /* Rows for mt_share_input, in which the component that the owner lacks is blank. Without tags that has no

@@ -25,7 +25,7 @@ typedef struct {
 typedef struct {
     size_t groups, rows, width;
     bool interleaved; /* lane l reads group l % groups. Otherwise each group has one run of lanes */
-    int owner;        /* whose input it is */
+    int owner;        /* whose input it is, or MT_NO_OWNER */
 } mt_table_shape;
 
 static inline unsigned mt_address_bits(const mt_table_shape *shape) {
@@ -57,6 +57,20 @@ static inline bool mt_is_dealt(const mt_cut *cut) {
 
 static inline size_t mt_block_width(const mt_cut *cut) {
     return cut->per_block * cut->shape.width;
+}
+
+/* Row r is in block r % A, from this bit of it. */
+static inline size_t mt_bit_in_block(const mt_cut *cut, size_t row) {
+    return (row >> cut->block_bits) * cut->shape.width;
+}
+
+static inline size_t mt_block_of(const mt_cut *cut, size_t row) {
+    return row & mt_low_mask(cut->block_bits);
+}
+
+/* Which of a sliced table's planes is the first of row `row`. */
+static inline size_t mt_sliced_row(const mt_cut *cut, size_t row) {
+    return mt_block_of(cut, row) * mt_block_width(cut) + mt_bit_in_block(cut, row);
 }
 
 /* A selection wants the readers of one group together. This is how many groups the lanes take in turn; see

@@ -1,24 +1,19 @@
 #include "select/sliced.h"
 
-size_t mt_sliced_row(const mt_cut *cut, size_t row) {
-    size_t block = row & mt_low_mask(cut->block_bits), place = row >> cut->block_bits;
-    return block * mt_block_width(cut) + place * cut->shape.width;
-}
-
 /* One row's planes are a run of whole words, so they are input as rows of 64 bits. The blank component, and
  * places without a row, are never read. Spare lanes enter no message and no term. */
-mt_status mt_sliced_share(mt_party *party, const mt_shared_table *table) {
+mt_status mt_sliced_share(mt_party *party, const mt_shared_table *table, size_t rows, int owner) {
     const mt_cut *cut = &table->cut;
     size_t run = cut->shape.width * table->planes.step, most = mt_ceil_div(MT_SLICED_WORDS_A_MESSAGE, run);
-    for (size_t row = 0, count; row < cut->shape.rows; row += count) {
-        size_t to_last_block = cut->blocks - (row & mt_low_mask(cut->block_bits));
-        count = MT_MIN(MT_MIN(most, to_last_block), cut->shape.rows - row);
+    for (size_t row = 0, count; row < rows; row += count) {
+        size_t to_last_block = cut->blocks - mt_block_of(cut, row);
+        count = MT_MIN(MT_MIN(most, to_last_block), rows - row);
         /* The next row is in the next block, and comes as these rows' next word. */
         mt_rows words = {.shares = mt_plane(table->planes, mt_sliced_row(cut, row)).shares,
                          .count = run,
                          .step = cut->per_block * run,
                          .bits = 64 * count};
-        MT_TRY(mt_share_input(party, &words, cut->shape.owner));
+        MT_TRY(mt_share_input(party, &words, owner));
     }
     return MT_OK;
 }

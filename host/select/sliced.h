@@ -7,11 +7,8 @@
 #include "mpc/products.h"
 #include "select/table.h"
 
-/* Which of the table's planes is the first of row `row`. */
-size_t mt_sliced_row(const mt_cut *cut, size_t row);
-
-/* The owner has put its rows in its MT_PREVIOUS component. One round. */
-MT_CHECKED mt_status mt_sliced_share(mt_party *party, const mt_shared_table *table);
+/* Shares the first `rows` rows, which the owner has put in its MT_PREVIOUS component. One round. */
+MT_CHECKED mt_status mt_sliced_share(mt_party *party, const mt_shared_table *table, size_t rows, int owner);
 
 /* One round: out = each lane's block. `vectors` are shifted already. */
 MT_CHECKED mt_status mt_sliced_pick_blocks(mt_ledger *ledger, mt_planes out, const mt_shared_table *table,

@@ -17,10 +17,14 @@ typedef struct {
 MT_CHECKED mt_status mt_table_create(mt_scope *scope, mt_shared_table *table, const mt_party *party,
                                      const mt_cut *cut, size_t most_reads);
 
-/* Fills `groups` groups from `first_group` on. `input` is the owner's, group after group, and the table is the
- * first rows of each. Laying shares out anew is linear, so each party does it alone, with no round. */
+/* Fills `groups` groups from `first_group` on. `input` has the first rows of each, group after group. It may
+ * have more than the table, or fewer. Laying shares out anew is linear, so each party does it alone, with no
+ * round. */
 void mt_table_lay_out(mt_party *party, const mt_shared_table *table, const mt_rows *input, size_t first_group,
                       size_t groups);
+
+/* For a table without an owner. Lane g of `rows` has the last rows of group g, end to end. No round. */
+MT_CHECKED mt_status mt_table_set_last_rows(mt_party *party, const mt_shared_table *table, mt_planes rows);
 
 /* Tags the blocks if they need it, and has the next mt_check_tags cover every one, padding included. Otherwise
  * a bad tag would abort the session only when its block is visited. One round for each million blocks. */

@@ -71,7 +71,7 @@ static mt_status write_planes(const input *in) {
 static mt_status share_as_planes(const input *in) {
     if (mt_self(in->party) == MT_FEATURE_OWNER)
         MT_TRY(write_planes(in));
-    return mt_sliced_share(in->party, in->table);
+    return mt_sliced_share(in->party, in->table, in->features, MT_FEATURE_OWNER);
 }
 
 mt_status mt_share_features(mt_context *context, mt_shared_table *table, const mt_cut *cut, size_t reads,

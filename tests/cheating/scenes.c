@@ -72,7 +72,7 @@ static mt_status play_sliced(mt_context *context) {
         for (size_t bit = 0; bit < SLICED_WIDTH; bit++)
             peek(context->party, table.planes.shares.part[MT_PREVIOUS])[mt_sliced_row(&cut, row) + bit] =
                 next_random(&seed);
-    MT_TRY(mt_sliced_share(context->party, &table));
+    MT_TRY(mt_sliced_share(context->party, &table, SLICED_ROWS, MT_FEATURE_OWNER));
     size_t lanes = SLICED_MEMBERS * shape.groups;
     mt_planes out = mt_take_planes(&scope, SLICED_BLOCK_WIDTH, lanes);
     for (uint64_t pick = 0; pick < 2; pick++)

@@ -34,7 +34,7 @@ void mt_terms_add_pick(mt_terms *terms, mt_pick_terms pick) {
 }
 
 size_t mt_input_components(const mt_ledger *ledger, int proof, int owner) {
-    return mt_prover_role(ledger, proof) == owner ? MT_SIDES : 1;
+    return owner == MT_NO_OWNER || mt_prover_role(ledger, proof) == owner ? MT_SIDES : 1;
 }
 
 mt_status mt_claim_runs(mt_ledger *ledger, int prover, mt_weighted_sum_step sum, mt_words evidence, size_t at,
