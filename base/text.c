@@ -57,6 +57,21 @@ char *mt_text_trim(char *text) {
     return text;
 }
 
+size_t mt_text_bare(const char **text) {
+    static const char no_break_space[] = "\xc2\xa0";
+    const char *start = *text;
+    while (*start == ' ' || *start == '\t' || strncmp(start, no_break_space, 2) == 0)
+        start += *start == *no_break_space ? 2 : 1;
+    size_t length = strlen(start);
+    for (bool cut = true; cut && length > 0;) {
+        bool wide = length >= 2 && memcmp(start + length - 2, no_break_space, 2) == 0;
+        cut = wide || start[length - 1] == ' ' || start[length - 1] == '\t';
+        length -= (size_t)cut + wide;
+    }
+    *text = start;
+    return length;
+}
+
 int mt_text_find(const char *const *words, const char *word) {
     for (int i = 0; words[i] != NULL; i++)
         if (strcmp(words[i], word) == 0)

@@ -17,6 +17,10 @@ void mt_text_printable(char *out, size_t size, const char *text);
 /* Removes white space from both ends, in place. */
 char *mt_text_trim(char *text);
 
+/* Moves `text` past its leading blanks, and returns its length without the trailing ones. A blank is a space, a
+ * tab or a no-break space. */
+size_t mt_text_bare(const char **text);
+
 /* Index of `word` in a list that ends with NULL, or -1. */
 int mt_text_find(const char *const *words, const char *word);
 

@@ -60,7 +60,7 @@ def compare_rates(work: Path, names: list[str], model: str, rows: Path) -> None:
 def client_hello() -> bytes:
     outgoing = ssl.MemoryBIO()
     context = ssl.create_default_context()
-    context.set_alpn_protocols(["mostree/5"])
+    context.set_alpn_protocols(["mostree/6"])
     with contextlib.suppress(ssl.SSLWantReadError):
         context.wrap_bio(ssl.MemoryBIO(), outgoing, server_hostname="mostree").do_handshake()
     return outgoing.read()

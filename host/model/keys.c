@@ -55,6 +55,18 @@ void mt_features_write(uint64_t *words, size_t step, const double *cells, size_t
     }
 }
 
+double mt_cell_of_key(uint64_t key, unsigned key_bits) {
+    if (mt_is_narrow(key_bits))
+        return (double)key;
+    uint64_t sign = (uint64_t)1 << (key_bits - 1);
+    uint64_t raw = (key & sign) != 0 ? key ^ sign : ~key;
+    if (key_bits == 64)
+        return mt_bits_double(raw);
+    float narrow;
+    memcpy(&narrow, &(uint32_t){(uint32_t)raw}, sizeof narrow);
+    return narrow;
+}
+
 /* A float32 is at most the threshold exactly when it is at most the threshold rounded down. */
 uint64_t mt_threshold_key(double threshold, unsigned key_bits) {
     if (mt_is_narrow(key_bits))

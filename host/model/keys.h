@@ -5,8 +5,7 @@
 
 #include <stdbool.h>
 
-#include "base/bits.h"
-#include "base/status.h"
+#include "model/id.h"
 
 static inline bool mt_is_narrow(unsigned key_bits) {
     return key_bits == 8 || key_bits == 16;
@@ -15,9 +14,10 @@ static inline bool mt_is_narrow(unsigned key_bits) {
 /* Fails, without quoting it, if a cell is neither missing nor has a key of that width. Only narrow keys can. */
 MT_CHECKED mt_status mt_check_cells(const double *cells, size_t count, unsigned key_bits);
 
-/* A batch's rows. Only the feature owner has `cells`, row after row. */
+/* A batch's rows. Only the feature owner has `cells`, row after row, and with a lookup `ids`. */
 typedef struct {
     const double *cells;
+    const mt_id *ids;
     size_t count;
     bool float32; /* cells are rounded to that type first */
 } mt_batch_cells;
@@ -26,6 +26,9 @@ typedef struct {
  * of row i goes to words[w * step + i]. With `float32`, cells are rounded to that type first. */
 void mt_features_write(uint64_t *words, size_t step, const double *cells, size_t count, unsigned key_bits,
                        bool float32);
+
+/* The cell that a key stands for. */
+double mt_cell_of_key(uint64_t key, unsigned key_bits);
 
 /* Whether every cell is above the threshold, which then has no key. */
 static inline bool mt_is_below_all_keys(double threshold, unsigned key_bits) {

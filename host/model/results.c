@@ -23,8 +23,12 @@ static void decode(double *answer, const mt_schema *schema, const mt_shape *shap
 void mt_decode_results(double *answers, const mt_schema *schema, const mt_shape *shape, const uint64_t *results,
                        size_t rows) {
     double deadline = mt_now() + (double)(rows * mt_answer_width(schema)) * seconds_a_number;
-    for (size_t row = 0; row < rows; row++)
-        decode(answers + row * mt_answer_width(schema), schema, shape,
-               results + row * mt_shape_result_words(shape));
+    for (size_t row = 0; row < rows; row++) {
+        double *answer = answers + row * mt_answer_width(schema);
+        const uint64_t *words = results + row * mt_shape_result_words(shape);
+        decode(answer, schema, shape, words);
+        if (schema->found)
+            answer[mt_prediction_width(schema)] = (double)(words[mt_shape_prediction_words(shape)] & 1);
+    }
     mt_steady_until(deadline); /* mask: decoding time */
 }

@@ -74,12 +74,19 @@ static void encode_names(mt_buffer *out, const mt_names *names) {
     }
 }
 
+static void encode_id(mt_buffer *out, const mt_schema *schema) {
+    const char *name = schema->id;
+    if (name != NULL)
+        encode_names(out, &(mt_names){&name, 1});
+}
+
 static void encode_all_names(mt_buffer *out, const mt_schema *schema) {
     encode_names(out, &schema->feature_names);
     encode_names(out, &schema->classes);
     mt_write_number(out, schema->categories != NULL, 1);
     for (size_t i = 0; schema->categories != NULL && i < schema->features; i++)
         encode_names(out, &schema->categories[i]);
+    encode_id(out, schema);
 }
 
 /* Users keep digests in their settings, so these bytes must never change. */
@@ -93,6 +100,7 @@ mt_status mt_schema_digest(char text[MT_SCHEMA_DIGEST_TEXT], const mt_schema *sc
     encode_names(&bytes, &schema->classes);
     for (size_t i = 0; i < schema->features; i++)
         encode_names(&bytes, mt_categories_of(schema, i));
+    encode_id(&bytes, schema);
     MT_TRY(mt_buffer_status(&bytes));
     MT_TRY(mt_sha256(digest, bytes.data, bytes.size));
     for (size_t i = 0; i < sizeof digest; i++)
@@ -160,6 +168,16 @@ static mt_status decode_names(mt_schema *schema, mt_names *names, mt_cursor *in)
     return MT_OK;
 }
 
+/* With an ID, columns go by name. */
+static mt_status decode_id(mt_schema *schema, mt_cursor *in) {
+    mt_names names = {0};
+    MT_TRY(decode_names(schema, &names, in));
+    if (names.count != 1 || schema->feature_names.count != schema->features)
+        return MT_FAIL(MT_BAD_INPUT, "the ID's name is malformed");
+    schema->id = schema->id_column = names.items[0];
+    return MT_OK;
+}
+
 mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier) {
     uint64_t flags = mt_read_number(&in, 1);
     schema->float32 = (flags & FLOAT32) != 0;
@@ -176,6 +194,8 @@ mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier) {
         MT_TRY(mt_schema_add_categories(schema, i, 0));
         MT_TRY(decode_names(schema, &schema->categories[i], &in));
     }
+    if (in.left > 0 && !in.overrun)
+        MT_TRY(decode_id(schema, &in));
     size_t names = schema->feature_names.count, classes = schema->classes.count;
     bool classes_fit = classifier ? mt_classes_fit(schema, classes) : classes == 0;
     if (in.overrun || in.left > 0 || link >= MT_LINKS || (names != 0 && names != schema->features) ||
@@ -183,6 +203,11 @@ mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier) {
         return MT_FAIL(MT_BAD_INPUT, "the names do not fit the public numbers");
     schema->link = (mt_link_function)link;
     return MT_OK;
+}
+
+mt_status mt_schema_set_id_column(mt_schema *schema, const char *column) {
+    schema->id_column = mt_take_text(&schema->memory, column, strlen(column));
+    return mt_scope_status(&schema->memory);
 }
 
 mt_status mt_schema_copy(mt_schema *copy, const mt_schema *schema) {
@@ -193,6 +218,8 @@ mt_status mt_schema_copy(mt_schema *copy, const mt_schema *schema) {
                         .outputs = schema->outputs,
                         .targets = schema->targets,
                         .key_bits = schema->key_bits,
-                        .scores = schema->scores};
-    return mt_schema_decode(copy, (mt_cursor){bytes.data, bytes.size, false}, schema->classes.count > 0);
+                        .scores = schema->scores,
+                        .found = schema->found};
+    MT_TRY(mt_schema_decode(copy, (mt_cursor){bytes.data, bytes.size, false}, schema->classes.count > 0));
+    return schema->id != NULL ? mt_schema_set_id_column(copy, schema->id_column) : MT_OK;
 }

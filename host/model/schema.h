@@ -66,6 +66,10 @@ typedef struct {
     mt_names feature_names; /* none, or one for each feature */
     mt_names classes;       /* none for regression; two if a target has one output, whose sign decides */
     mt_names *categories;   /* NULL, or for each feature the names of its categories 0, 1, ... */
+    /* If the model owner has records, the features above are just the feature owner's, and a row has an ID. */
+    const char *id;        /* its name, as announced; or NULL */
+    const char *id_column; /* that it is read from: the same, unless the feature owner names another */
+    bool found;            /* an answer ends with whether its ID was found */
     mt_scope memory;
     uint8_t *spare; /* names share allocations, so that short ones cost little more than their bytes */
     size_t spare_size;
@@ -89,19 +93,25 @@ static inline size_t mt_label_count(const mt_schema *schema) {
     return schema->classes.count == 0 ? 0 : MT_MAX(schema->targets, (size_t)1);
 }
 
-/* An answer is the outputs of a regression; or each target's class number and then, with `scores`, each
+/* A prediction is the outputs of a regression; or each target's class number and then, with `scores`, each
  * target's probabilities. */
-static inline size_t mt_answer_width(const mt_schema *schema) {
+static inline size_t mt_prediction_width(const mt_schema *schema) {
     size_t for_a_target = 1 + (schema->scores ? schema->classes.count : 0);
     return schema->classes.count == 0 ? schema->outputs : mt_label_count(schema) * for_a_target;
+}
+
+static inline size_t mt_answer_width(const mt_schema *schema) {
+    return mt_prediction_width(schema) + schema->found;
 }
 
 /* Each target has an output for each class, or just one if there are two classes. */
 bool mt_classes_fit(const mt_schema *schema, size_t classes);
 
 void mt_schema_encode(mt_buffer *out, const mt_schema *schema);
-/* `features`, `outputs`, `targets` and `scores` are set already, from the public numbers. */
+/* `features`, `outputs`, `targets`, `scores` and `found` are set already, from the public numbers. */
 MT_CHECKED mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier);
+
+MT_CHECKED mt_status mt_schema_set_id_column(mt_schema *schema, const char *column);
 
 /* `copy` comes zeroed. It has what a feature owner is told. */
 MT_CHECKED mt_status mt_schema_copy(mt_schema *copy, const mt_schema *schema);
@@ -109,7 +119,8 @@ MT_CHECKED mt_status mt_schema_copy(mt_schema *copy, const mt_schema *schema);
 /* Once decoded and indexed, names take at most this many times their bytes on the wire. */
 enum { MT_NAMES_GROWTH = 16 };
 
-/* 64 hexadecimal digits that stand for the columns, categories and classes, in their order. */
+/* 64 hexadecimal digits that stand for the columns, categories and classes, in their order, and any ID's name.
+ */
 enum { MT_SCHEMA_DIGEST_TEXT = 65 };
 MT_CHECKED mt_status mt_schema_digest(char text[MT_SCHEMA_DIGEST_TEXT], const mt_schema *schema);
 

@@ -1,6 +1,7 @@
 #include "model/shape.h"
 
 const char *const mt_method_names[MT_METHODS] = {"auto", "walk", "matrix"};
+const char *const mt_lookup_names[MT_LOOKUPS] = {"none", "hidden", "open"};
 
 static bool is_within(uint32_t value, uint32_t least, uint32_t most) {
     return value >= least && value <= most;
@@ -40,6 +41,30 @@ static bool offer_is_in_range(const mt_shape *shape) {
            matrix->symmetric <= 1 && count_category_columns(shape) <= shape->features;
 }
 
+static bool record_columns_fit(const mt_shape *shape) {
+    const mt_matrix_shape *matrix = &shape->matrix;
+    bool fit = matrix->record_columns[0] <= mt_ordinary_features(shape);
+    size_t count = matrix->record_columns[0];
+    for (unsigned bits = 1; bits <= MT_MAX_RANK_BITS; bits++) {
+        fit &= matrix->record_columns[bits] <= matrix->category_columns[bits];
+        count += matrix->record_columns[bits];
+    }
+    return fit && count == shape->lookup.columns;
+}
+
+static bool lookup_is_in_range(const mt_shape *shape) {
+    const mt_lookup_shape *lookup = &shape->lookup;
+    if (mt_offers(shape, MT_METHOD_MATRIX) && !record_columns_fit(shape))
+        return false;
+    if (lookup->kind == MT_LOOKUP_NONE)
+        return lookup->columns == 0 && lookup->record_bits == 0 && lookup->reveals_found == 0;
+    if (!is_within(lookup->columns, 1, shape->features) || lookup->reveals_found > 1)
+        return false;
+    if (lookup->kind == MT_LOOKUP_OPEN)
+        return lookup->record_bits == 0;
+    return lookup->kind == MT_LOOKUP_HIDDEN && is_within(lookup->record_bits, 1, MT_MAX_RECORD_BITS);
+}
+
 void mt_offer_only(mt_shape *shape, mt_method method) {
     shape->method = method;
     if (method == MT_METHOD_WALK) {
@@ -51,7 +76,8 @@ void mt_offer_only(mt_shape *shape, mt_method method) {
 }
 
 mt_status mt_shape_check(const mt_shape *shape) {
-    if (!sizes_are_in_range(shape) || !trees_cover_outputs(shape) || !offer_is_in_range(shape))
+    if (!sizes_are_in_range(shape) || !trees_cover_outputs(shape) || !offer_is_in_range(shape) ||
+        !lookup_is_in_range(shape))
         return MT_FAIL(MT_BAD_INPUT, "the model's sizes are out of range");
     return MT_OK;
 }

@@ -15,12 +15,30 @@ typedef enum { MT_METHOD_AUTO, MT_METHOD_WALK, MT_METHOD_MATRIX, MT_METHODS } mt
 
 extern const char *const mt_method_names[MT_METHODS];
 
+/* How the model owner's own columns are found from a row's ID. */
+typedef enum { MT_LOOKUP_NONE, MT_LOOKUP_HIDDEN, MT_LOOKUP_OPEN, MT_LOOKUPS } mt_lookup_kind;
+
+extern const char *const mt_lookup_names[MT_LOOKUPS];
+
+enum { MT_MAX_RECORD_BITS = 24 };
+
+/* All zeros unless the model owner has records. */
+typedef struct {
+    uint32_t kind;
+    uint32_t columns;     /* of a record. They are the model's last features */
+    uint32_t record_bits; /* a hidden lookup has 2^record_bits records, with its padding. Else 0 */
+    uint32_t reveals_found;
+} mt_lookup_shape;
+
 /* All zeros unless the matrix method is offered. */
 typedef struct {
     uint32_t node_bits, depth; /* with a set of ranges as one test */
     uint32_t rank_bits;        /* an ordinary feature has fewer than 2^rank_bits thresholds */
     uint32_t symmetric;        /* all tests in one level of a tree are the same */
     uint32_t category_columns[1 + MT_MAX_RANK_BITS]; /* how many there are, by their own rank bits */
+    /* How many of those are a record's, and at 0 how many ordinary features. A record has them in this order.
+     */
+    uint32_t record_columns[1 + MT_MAX_RANK_BITS];
 } mt_matrix_shape;
 
 /* Goes on the wire as it is. Unless the walk is offered, `node_bits` and `depth` are the matrix method's. */
@@ -35,6 +53,7 @@ typedef struct {
     uint32_t targets; /* of a classifier that has several; else 0 */
     uint32_t method;  /* that is offered */
     mt_matrix_shape matrix;
+    mt_lookup_shape lookup;
 } mt_shape;
 
 MT_CHECKED mt_status mt_shape_check(const mt_shape *shape);
@@ -45,6 +64,16 @@ static inline bool mt_offers(const mt_shape *shape, mt_method method) {
 
 /* Withdraws the other method, and the numbers that only it needs. */
 void mt_offer_only(mt_shape *shape, mt_method method);
+
+/* Those that the feature owner's rows bring. There may be none. */
+static inline size_t mt_row_features(const mt_shape *shape) {
+    return shape->features - shape->lookup.columns;
+}
+
+/* A cell is its key, and then a flag that says it is missing. A record is its cells, end to end. */
+static inline size_t mt_record_width(const mt_shape *shape) {
+    return (size_t)shape->lookup.columns * (shape->key_bits + 1);
+}
 
 /* Those that are no category columns. */
 size_t mt_ordinary_features(const mt_shape *shape);
@@ -74,9 +103,13 @@ static inline bool mt_shape_opens_sign(const mt_shape *shape) {
     return mt_shape_opens_label(shape) && shape->outputs == mt_shape_targets(shape);
 }
 
-/* Words opened for each query. */
-static inline size_t mt_shape_result_words(const mt_shape *shape) {
+static inline size_t mt_shape_prediction_words(const mt_shape *shape) {
     return mt_shape_opens_label(shape) ? mt_shape_targets(shape) : shape->outputs;
+}
+
+/* Words opened for each query: its prediction, and perhaps whether its ID was found. */
+static inline size_t mt_shape_result_words(const mt_shape *shape) {
+    return mt_shape_prediction_words(shape) + shape->lookup.reveals_found;
 }
 
 /* A label is a class's number. */

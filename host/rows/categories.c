@@ -7,23 +7,6 @@
 #include "model/catboost_hash.h"
 #include "rows/cells.h"
 
-static const char no_break_space[] = "\xc2\xa0";
-
-/* Moves `text` past its leading blanks, and returns its length without the trailing ones. */
-static size_t trim(const char **text) {
-    const char *start = *text;
-    while (*start == ' ' || *start == '\t' || strncmp(start, no_break_space, 2) == 0)
-        start += *start == *no_break_space ? 2 : 1;
-    size_t length = strlen(start);
-    for (bool cut = true; cut && length > 0;) {
-        bool wide = length >= 2 && memcmp(start + length - 2, no_break_space, 2) == 0;
-        cut = wide || start[length - 1] == ' ' || start[length - 1] == '\t';
-        length -= (size_t)cut + wide;
-    }
-    *text = start;
-    return length;
-}
-
 /* The copies share one allocation, since a peer may send millions of names. */
 static mt_status index_trimmed(mt_scope *scope, mt_categories *c, const mt_names *names, size_t bytes) {
     MT_SCOPE(scratch);
@@ -33,7 +16,7 @@ static mt_status index_trimmed(mt_scope *scope, mt_categories *c, const mt_names
     MT_TRY(mt_scope_status(scope));
     for (size_t i = 0; i < names->count; i++) {
         const char *name = names->items[i];
-        size_t length = trim(&name);
+        size_t length = mt_text_bare(&name);
         trimmed.items[i] = memcpy(room, name, length);
         room += length + 1;
     }
@@ -50,7 +33,7 @@ static mt_status build(mt_scope *scope, mt_categories *c, const mt_names *names)
         const char *name = names->items[i];
         size_t length = strlen(name);
         c->hashed |= strncmp(name, MT_HASHED_NAME_PREFIX, strlen(MT_HASHED_NAME_PREFIX)) == 0;
-        blanks |= trim(&name) != length;
+        blanks |= mt_text_bare(&name) != length;
         bytes += length + 1;
     }
     c->count = names->count;
@@ -127,7 +110,7 @@ bool mt_category_of_name(double *code, const mt_categories *c, const char *name)
 bool mt_category_of_text(double *code, const mt_categories *c, const char *cell, char decimal) {
     char bare[MT_MAX_NAME + 1];
     long found = find_exactly(c, cell);
-    size_t length = trim(&cell);
+    size_t length = mt_text_bare(&cell);
     if (found >= 0 || length > MT_MAX_NAME)
         return settle(code, c, found);
     memcpy(bare, cell, length);

@@ -34,6 +34,10 @@ const char *mt_answer_heading(char prefix[MT_HEADING_PREFIX_SIZE], const mt_sche
                        column);
         return NULL;
     }
+    if (column == mt_prediction_width(schema)) {
+        (void)snprintf(prefix, MT_HEADING_PREFIX_SIZE, "found");
+        return NULL;
+    }
     size_t target = (column - predictions) / schema->classes.count;
     (void)snprintf(prefix, MT_HEADING_PREFIX_SIZE, predictions > 1 ? "p_%zu_" : "p_", target);
     return schema->classes.items[(column - predictions) % schema->classes.count];

@@ -18,7 +18,7 @@ from parties import CHEATER, ONE_ROW, ROWS, SERVERS, Trio, clear_answers, free_p
 def client_hello():
     outgoing = ssl.MemoryBIO()
     context = ssl.create_default_context()
-    context.set_alpn_protocols(["mostree/5"])
+    context.set_alpn_protocols(["mostree/6"])
     with contextlib.suppress(ssl.SSLWantReadError):
         context.wrap_bio(ssl.MemoryBIO(), outgoing, server_hostname="mostree").do_handshake()
     return outgoing.read()

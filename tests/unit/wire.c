@@ -4,28 +4,28 @@
 
 #include "tests/support/routes.h"
 
-static const char pinned_name[] = "mostree/5";
+static const char pinned_name[] = "mostree/6";
 
 /* By the routes' names. */
 static const struct {
     const char *route, *digest;
 } pinned[] = {
-    {"one level", "ef3699765947c063"},
-    {"two levels, sums and a label", "b31c0fc71e5ae7d3"},
-    {"a ripple on sliced features", "d241b80a3bf96568"},
-    {"sliced features with spare lanes", "32eb91741255877c"},
-    {"a long stride, wide keys and scores", "465669ad8a185db7"},
-    {"a label from a sign", "8109931363460736"},
-    {"vectors made ahead", "dd14e95a42c4f61c"},
-    {"dealt keys", "6ecc59a009bb368d"},
-    {"the paper's keys", "2a4ad8b5ee3388cb"},
-    {"both sources in two levels", "d1eb550be04be8b5"},
-    {"many lanes", "eaea3cd58f6258e7"},
-    {"many lanes with a dealer", "9d6e63b75b545ca2"},
-    {"a complete matrix", "5fb1dd6302ea8e4d"},
-    {"slots, digits and sets", "4077f6199c1919fa"},
-    {"a symmetric matrix with narrow keys", "a7c5a6fd446d75c9"},
-    {"a wide matrix", "aba88b35b5c2e5e3"},
+    {"one level", "409178697d4e1915"},
+    {"two levels, sums and a label", "ec030dac30d61f77"},
+    {"a ripple on sliced features", "62ed649e3ac9cda9"},
+    {"sliced features with spare lanes", "1324c937d841f178"},
+    {"a long stride, wide keys and scores", "ce4ab91193c816a0"},
+    {"a label from a sign", "966b0b9f1421dd4a"},
+    {"vectors made ahead", "2f1819bf4c23df14"},
+    {"dealt keys", "fe944704add383ce"},
+    {"the paper's keys", "96fd2a7256fdaf50"},
+    {"both sources in two levels", "dd27a0dbd99807fd"},
+    {"many lanes", "985c3cc36800098e"},
+    {"many lanes with a dealer", "9c7c21dcb4099ddd"},
+    {"a complete matrix", "075ace1208e603ac"},
+    {"slots, digits and sets", "722053406f850cf2"},
+    {"a symmetric matrix with narrow keys", "afcf895def0bc5d0"},
+    {"a wide matrix", "40b6bd8e9e7c40af"},
 };
 
 static const char *pinned_digest(const char *name) {
