@@ -247,14 +247,14 @@ static mt_status begin_file(void *context, size_t *at_once, size_t rows, bool ma
     return MT_OK;
 }
 
-static mt_status ask_up_to_the_cap(void *session, uint64_t *results, size_t *answered, const double *cells,
-                                   size_t rows) {
+static mt_status ask_up_to_the_cap(void *session, uint64_t *results, size_t *answered,
+                                   const mt_batch_cells *rows) {
     mt_grant grant;
-    MT_TRY(mt_client_hold(session, &grant, rows));
+    MT_TRY(mt_client_hold(session, &grant, rows->count));
     if (grant.held > 0)
-        MT_TRY(mt_client_ask(session, results, cells, grant.held));
+        MT_TRY(mt_client_ask(session, results, rows->cells, grant.held));
     *answered = grant.held;
-    return grant.held < rows ? mt_cap_refusal(grant.cap, 0) : MT_OK;
+    return grant.held < rows->count ? mt_cap_refusal(grant.cap, 0) : MT_OK;
 }
 
 /* What decoding needs, in a copy that outlasts the session. */

@@ -16,6 +16,7 @@ enum { ROWS_AT_ONCE = 256, ROWS_LISTED = 5 };
 typedef struct {
     mt_forest forest; /* the model's, but always with probabilities */
     mt_reader rows;
+    mt_read_rows piece;
     mt_lines expected;
     char delimiter;
     char *pending;   /* a line of answers that is read already */
@@ -156,8 +157,6 @@ static mt_status open_lines(mt_lines *lines, const char *path) {
 
 static mt_status compare_files(comparison *c, const char *expected, const char *input) {
     const mt_schema *schema = &c->forest.schema;
-    MT_BUFFER(cells);
-    MT_BUFFER(kept);
     c->answer = mt_take(&c->memory, mt_answer_width(schema), sizeof *c->answer);
     c->sums = mt_take(&c->memory, schema->outputs, sizeof *c->sums);
     MT_TRY(mt_scope_status(&c->memory));
@@ -166,11 +165,11 @@ static mt_status compare_files(comparison *c, const char *expected, const char *
     MT_TRY(mt_at(mt_reader_start(&c->rows), input));
     MT_TRY(mt_at(read_header(c), expected));
     while (!c->rows.ended) {
-        size_t count;
-        cells.size = kept.size = 0;
-        MT_TRY(mt_at(mt_reader_read(&c->rows, &cells, &kept, &count, ROWS_AT_ONCE), input));
-        for (size_t row = 0; row < count; row++)
-            MT_TRY(mt_at(compare_row(c, (const double *)cells.data + row * schema->features), expected));
+        mt_read_rows_clear(&c->piece);
+        MT_TRY(mt_at(mt_reader_read(&c->rows, &c->piece, ROWS_AT_ONCE), input));
+        for (size_t row = 0; row < c->piece.count; row++)
+            MT_TRY(
+                mt_at(compare_row(c, (const double *)c->piece.cells.data + row * schema->features), expected));
     }
     return mt_at(conclude(c), expected);
 }
@@ -198,6 +197,7 @@ int mostree_model_compare_file(const mostree_model *model, size_t *rows, const c
     if (c.expected.intake.descriptor >= 0)
         close(c.expected.intake.descriptor);
     mt_reader_free(&c.rows);
+    mt_read_rows_free(&c.piece);
     mt_lines_free(&c.expected);
     mt_buffer_free(&c.cells);
     mt_buffer_free(&c.listed);

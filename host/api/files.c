@@ -11,12 +11,12 @@ enum { PIECE_BYTES = 16 << 20, PIECE_ROWS = 4096 };
 
 typedef struct {
     mt_reader *reader;
-    size_t most, count;
+    size_t most;
     bool last;
     double bytes_used; /* of the file, when this piece was complete */
     size_t good_rows;  /* of the whole file, as far as was known then */
     mt_failure bad_line;
-    mt_buffer cells, kept;
+    mt_read_rows rows;
 } piece;
 
 typedef struct {
@@ -34,9 +34,7 @@ typedef struct {
 static void *read_piece(void *argument) {
     piece *p = argument;
     const mt_lines *lines = &p->reader->lines;
-    size_t added;
-    mt_failure_keep(&p->bad_line, mt_reader_read(p->reader, &p->cells, &p->kept, &added, p->most - p->count));
-    p->count += added;
+    mt_failure_keep(&p->bad_line, mt_reader_read(p->reader, &p->rows, p->most));
     p->last = p->reader->ended || p->bad_line.status != MT_OK;
     p->good_rows = p->reader->bad_cell.status != MT_OK ? p->reader->good_rows : SIZE_MAX;
     p->bytes_used = mt_lines_bytes_used(lines);
@@ -56,20 +54,22 @@ static void tell_of_bad_cell(transfer *t, const piece *p) {
 
 static mt_status answer_piece(transfer *t, piece *p) {
     const mt_answerer *answerer = t->answerer;
-    mt_parcel parcel = {.kept = p->kept,
+    mt_parcel parcel = {.kept = p->rows.kept,
                         .progress = t->file_size > 0 ? p->bytes_used / (double)t->file_size : 0};
-    p->kept = (mt_buffer){0};
+    mt_batch_cells rows = {(const double *)p->rows.cells.data, (const mt_id *)p->rows.ids.data,
+                           .count = p->rows.count};
+    p->rows.kept = (mt_buffer){0};
     tell_of_bad_cell(t, p);
-    uint64_t *results = mt_buffer_extend(&parcel.results, p->count * answerer->decoder.words * sizeof *results);
+    uint64_t *results =
+        mt_buffer_extend(&parcel.results, rows.count * answerer->decoder.words * sizeof *results);
     mt_failure failure = {0};
     size_t answered = 0;
     mt_failure_keep(&failure, mt_buffer_status(&parcel.results));
-    if (p->count > 0 && failure.status == MT_OK)
-        mt_failure_keep(&failure, answerer->ask(answerer->context, results, &answered,
-                                                (const double *)p->cells.data, p->count));
+    if (rows.count > 0 && failure.status == MT_OK)
+        mt_failure_keep(&failure, answerer->ask(answerer->context, results, &answered, &rows));
     parcel.rows = MT_MIN(answered, p->good_rows - MT_MIN(p->good_rows, t->rows));
     t->rows += answered;
-    p->count = p->cells.size = 0;
+    mt_read_rows_clear(&p->rows);
     mt_failure_keep(&failure, mt_at(mt_failure_raise(&p->bad_line), t->input));
     /* A failure before the first answer leaves not even a header. */
     if (parcel.rows > 0 || (failure.status == MT_OK && p->good_rows == SIZE_MAX))
@@ -79,26 +79,31 @@ static mt_status answer_piece(transfer *t, piece *p) {
     return mt_failure_raise(&failure);
 }
 
+static mt_status move_tail(mt_buffer *to, mt_buffer *from, size_t first) {
+    if (first < from->size)
+        mt_buffer_append(to, from->data + first, from->size - first);
+    from->size = MT_MIN(from->size, first);
+    return mt_buffer_status(to);
+}
+
 /* Moves the last `count` rows to the next piece, which is empty. */
-static mt_status pass_on(piece *next, piece *p, size_t count) {
-    size_t row_bytes = p->reader->schema->features * sizeof(double), kept = 0;
-    p->count -= count;
-    for (size_t cell = 0; cell < p->count * p->reader->keep.count; cell++)
-        kept += strlen((const char *)p->kept.data + kept) + 1;
+static mt_status pass_on(mt_read_rows *next, mt_read_rows *rows, const mt_reader *reader, size_t count) {
+    size_t kept = 0;
+    rows->count -= count;
     next->count = count;
-    mt_buffer_append(&next->cells, p->cells.data + p->count * row_bytes, count * row_bytes);
-    if (kept < p->kept.size)
-        mt_buffer_append(&next->kept, p->kept.data + kept, p->kept.size - kept);
-    MT_TRY(mt_buffer_status(&next->cells));
-    return mt_buffer_status(&next->kept);
+    for (size_t cell = 0; cell < rows->count * reader->keep.count; cell++)
+        kept += strlen((const char *)rows->kept.data + kept) + 1;
+    MT_TRY(move_tail(&next->cells, &rows->cells, rows->count * reader->schema->features * sizeof(double)));
+    MT_TRY(move_tail(&next->ids, &rows->ids, rows->count * sizeof(mt_id)));
+    return move_tail(&next->kept, &rows->kept, kept);
 }
 
 /* Growing by steps would copy, wipe and fault in three times as much. A cell takes at least a byte of the
  * file. */
 static void reserve_cells(const transfer *t, piece *p) {
     size_t cells = MT_MIN(p->most * t->answerer->schema->features, t->file_size);
-    (void)mt_buffer_extend(&p->cells, cells * sizeof(double));
-    p->cells.size = 0;
+    (void)mt_buffer_extend(&p->rows.cells, cells * sizeof(double));
+    p->rows.cells.size = 0;
 }
 
 /* Tells the answerer what to expect, and makes the pieces a multiple of what it takes at once. */
@@ -109,16 +114,17 @@ static mt_status begin(transfer *t, piece *first) {
     t->pieces[0] = t->pieces[1] = (piece){.reader = &t->reader, .most = most};
     reserve_cells(t, first);
     read_piece(first);
-    if (first->count == 0 || answerer->begin == NULL)
+    size_t count = first->rows.count;
+    if (count == 0 || answerer->begin == NULL)
         return MT_OK;
     double share = first->last || t->file_size == 0 ? 1 : first->bytes_used / (double)t->file_size;
-    size_t expected = MT_MAX((size_t)((double)first->count / share), first->count);
+    size_t expected = MT_MAX((size_t)((double)count / share), count);
     MT_TRY(answerer->begin(answerer->context, &at_once, expected, !first->last && t->file_size == 0));
     t->pieces[0].most = t->pieces[1].most = at_once * MT_MAX(MT_MIN(most / at_once, (size_t)64), (size_t)1);
     if (first->last || t->file_size == 0)
         return MT_OK;
     reserve_cells(t, &t->pieces[1]);
-    return pass_on(&t->pieces[1], first, first->count > at_once ? first->count % at_once : 0);
+    return pass_on(&t->pieces[1].rows, &first->rows, &t->reader, count > at_once ? count % at_once : 0);
 }
 
 /* A file's next piece is read while this one is answered. A pipe's is not: its writer may be waiting for the
@@ -202,10 +208,8 @@ mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *opt
     if (!piped && t.reader.lines.intake.descriptor >= 0)
         close(t.reader.lines.intake.descriptor);
     mt_reader_free(&t.reader);
-    for (size_t i = 0; i < MT_COUNT(t.pieces); i++) {
-        mt_buffer_free(&t.pieces[i].cells);
-        mt_buffer_free(&t.pieces[i].kept);
-    }
+    for (size_t i = 0; i < MT_COUNT(t.pieces); i++)
+        mt_read_rows_free(&t.pieces[i].rows);
     return status;
 }
 

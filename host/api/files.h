@@ -3,6 +3,7 @@
 #define MT_API_FILES_H
 
 #include "api/options.h"
+#include "model/keys.h"
 #include "rows/spool.h"
 
 /* Something that answers rows. */
@@ -15,7 +16,7 @@ typedef struct {
      * Or NULL. */
     mt_status (*begin)(void *context, size_t *at_once, size_t rows, bool may_pause);
     /* Sets how many rows it has results for, also on failure. */
-    mt_status (*ask)(void *context, uint64_t *results, size_t *answered, const double *cells, size_t rows);
+    mt_status (*ask)(void *context, uint64_t *results, size_t *answered, const mt_batch_cells *rows);
     /* Follows the last `ask`, while answers may still be being written. Or NULL. */
     mt_status (*end)(void *context);
     bool is_private; /* other parties see when it is asked */

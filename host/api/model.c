@@ -144,10 +144,9 @@ int mostree_model_predict(const mostree_model *model, double *answers, const dou
 }
 
 /* In the clear, a result is the answer itself. */
-static mt_status answer_in_clear(void *model, uint64_t *results, size_t *answered, const double *cells,
-                                 size_t rows) {
-    MT_TRY(mostree_model_predict(model, (double *)results, cells, rows));
-    *answered = rows;
+static mt_status answer_in_clear(void *model, uint64_t *results, size_t *answered, const mt_batch_cells *rows) {
+    MT_TRY(mostree_model_predict(model, (double *)results, rows->cells, rows->count));
+    *answered = rows->count;
     return MT_OK;
 }
 

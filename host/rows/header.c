@@ -154,12 +154,16 @@ static bool lists(const mt_names *names, const char *name) {
     return false;
 }
 
+static bool is_wanted(const mt_reader *r, const char *name) {
+    const char *id = r->schema->id_column;
+    return lists(&r->schema->feature_names, name) || lists(&r->keep, name) ||
+           (id != NULL && strcasecmp(id, name) == 0);
+}
+
 /* NumPy writes its header as a comment. */
 static void drop_comment_mark(mt_reader *r) {
     const char *first = r->header.count > 0 ? r->header.items[0] : "";
-    if (strncmp(first, "# ", 2) == 0 &&
-        (lists(&r->schema->feature_names, first + 2) || lists(&r->keep, first + 2)) &&
-        !lists(&r->schema->feature_names, first) && !lists(&r->keep, first))
+    if (strncmp(first, "# ", 2) == 0 && is_wanted(r, first + 2) && !is_wanted(r, first))
         r->header.items[0] = first + 2;
 }
 
@@ -346,11 +350,85 @@ static mt_status find_first_row(mt_reader *r) {
     return settle(r, headed ? &header : NULL, &c);
 }
 
+static mt_status find_id_column(mt_reader *r, const mt_names *header) {
+    const char *id = r->schema->id_column;
+    return mt_find_names(&r->id_column, header, &(mt_names){&id, 1}, "column", "should hold the ID");
+}
+
+static mt_status settle_on_header_with_id(mt_reader *r, const candidate *header) {
+    r->delimiter = (char)(header->delimiter != 0 ? header->delimiter : ';');
+    r->header = header->cells;
+    r->header_line = header->line;
+    r->width = header->cells.count;
+    drop_comment_mark(r);
+    return mt_at_index(find_id_column(r, &r->header), "line", header->line);
+}
+
+/* A peer's names have no say in which line is the header, so then it is the first that is wide enough. */
+static bool is_header_with_id(const mt_reader *r, const candidate *c, size_t needed) {
+    if (!r->own_names)
+        return c->filled >= needed;
+    const char *first = c->cells.items[0];
+    return c->named > 0 || (strncmp(first, "# ", 2) == 0 && is_wanted(r, first + 2));
+}
+
+static mt_status refuse_for_want_of_header(mt_reader *r, const candidate *widest, size_t needed) {
+    MT_SCOPE(scope);
+    size_t *places = mt_take(&scope, r->schema->features, sizeof *places);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(find_id_column(r, &widest->cells));
+    MT_TRY(mt_find_names(places, &widest->cells, &r->schema->feature_names, "column", "the model needs"));
+    return MT_FAIL(MT_BAD_INPUT, "no header of %zu columns", needed);
+}
+
+mt_status mt_reader_read_header(mt_reader *r) {
+    const char *id = r->schema->id_column;
+    size_t needed = r->schema->features + !lists(&r->schema->feature_names, id);
+    if (r->header_mode == MT_HEADER_NO)
+        return MT_FAIL(MT_BAD_INPUT, "--header no: rows with an ID need a header that names their columns");
+    mt_name_index names;
+    MT_TRY(mt_name_index_build(&r->memory, &names, &(mt_names){&id, 1}, true));
+    candidate widest = {0};
+    for (size_t titles = 0; titles <= MOST_TITLE_LINES;) {
+        char *line;
+        MT_TRY(mt_lines_next(&r->lines, &line));
+        if (line == NULL)
+            break;
+        if (line[strspn(line, " ")] == '\0')
+            continue;
+        candidate c = {.delimiter = guess_delimiter(line, SIZE_MAX), .line = r->lines.line};
+        MT_TRY(examine(r, &c, line, &names));
+        if (is_header_with_id(r, &c, needed))
+            return settle_on_header_with_id(r, &c);
+        if (titles++ == 0 || c.filled > widest.filled)
+            widest = c;
+    }
+    r->ended = true;
+    return widest.line == 0 ? MT_OK
+                            : mt_at_index(refuse_for_want_of_header(r, &widest, needed), "line", widest.line);
+}
+
+/* Such a file always has a header, and its columns go by name. */
+static mt_status find_columns_beside_id(mt_reader *r) {
+    const mt_schema *schema = r->schema;
+    if (r->header_line == 0)
+        MT_TRY(mt_reader_read_header(r));
+    MT_TRY(build_indexes(r, &(mt_name_index){0}));
+    if (r->ended)
+        return MT_OK;
+    mt_status status =
+        mt_find_names(r->columns + schema->features, &r->header, &r->keep, "column", "--keep asks for");
+    if (status == MT_OK)
+        status = mt_find_names(r->columns, &r->header, &schema->feature_names, "column", "the model needs");
+    return mt_at_index(status, "line", r->header_line);
+}
+
 mt_status mt_reader_start(mt_reader *r) {
-    MT_TRY(find_first_row(r));
+    MT_TRY(r->schema->id != NULL ? find_columns_beside_id(r) : find_first_row(r));
+    r->last_column = r->id_column;
     for (size_t i = 0; i < r->schema->features + r->keep.count; i++)
         r->last_column = MT_MAX(r->last_column, r->columns[i]);
-    if (r->categories == NULL && r->keep.count == 0)
+    if (r->categories == NULL && r->keep.count == 0 && r->schema->id == NULL)
         r->numbers = mt_take(&r->memory, r->width, sizeof *r->numbers);
     return mt_scope_status(&r->memory);
 }

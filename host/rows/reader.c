@@ -1,12 +1,30 @@
 #include "rows/reader.h"
 
 #include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
 
 #include "base/text.h"
 #include "model/keys.h"
 
 static char decimal_mark(const mt_reader *r) {
     return (char)(r->decimal != 0 ? r->decimal : '.');
+}
+
+static const char *decimal_option(const mt_reader *r) {
+    return r->records != NULL ? "--records-decimal" : "--decimal";
+}
+
+MT_PRINTF(2, 3) static void tell(const mt_reader *r, const char *format, ...) {
+    char text[MT_ERROR_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    if (r->records != NULL)
+        mt_log("%s: %s", r->records, text);
+    else
+        mt_log("%s", text);
 }
 
 static mt_status read_category(mt_reader *r, double *value, const char *cell, size_t feature) {
@@ -16,8 +34,8 @@ static mt_status read_category(mt_reader *r, double *value, const char *cell, si
     bool seen =
         mt_category_of_text(value, &r->categories[feature], (const char *)r->spare.data, decimal_mark(r));
     if (!seen && !r->warned_of_category) {
-        mt_log("line %zu, column %zu: a category that the model has not seen; such cells count as %s",
-               r->lines.line, r->columns[feature] + 1, r->schema->unseen_apart ? "none of its own" : "missing");
+        tell(r, "line %zu, column %zu: a category that the model has not seen; such cells count as %s",
+             r->lines.line, r->columns[feature] + 1, r->schema->unseen_apart ? "none of its own" : "missing");
         r->warned_of_category = true;
     }
     return MT_OK;
@@ -34,16 +52,17 @@ static mt_status read_number(mt_reader *r, double *value, const char *cell) {
     if (mt_cell_number(value, cell, decimal_mark(r))) {
         if (doubts_points(r) && strchr(cell, '.') != NULL && mt_cell_number(&other, cell, ',') &&
             other != *value) {
-            mt_log("warning: line %zu: a point before three digits is read as the decimal mark; if it groups "
-                   "thousands, pass --decimal comma, and if not, --decimal point",
-                   r->lines.line);
+            tell(r,
+                 "warning: line %zu: a point before three digits is read as the decimal mark; if it groups "
+                 "thousands, pass %s comma, and if not, %s point",
+                 r->lines.line, decimal_option(r), decimal_option(r));
             r->warned_of_point = true;
         }
         if (r->decimal != 0 || strchr(cell, ',') == NULL)
             return MT_OK;
-        return MT_FAIL(
-            MT_BAD_INPUT,
-            "its comma may mark decimals or thousands; say which with --decimal comma or --decimal point");
+        return MT_FAIL(MT_BAD_INPUT,
+                       "its comma may mark decimals or thousands; say which with %s comma or %s point",
+                       decimal_option(r), decimal_option(r));
     }
     if (mt_cell_number(&other, cell, r->decimal == ',' ? '.' : ','))
         return MT_FAIL(MT_BAD_INPUT, "its decimal mark differs from the rest of the file's");
@@ -105,7 +124,33 @@ static mt_status read_cell(mt_reader *r, double *value, size_t feature) {
                          feature);
 }
 
-static mt_status read_row(mt_reader *r, double *values, mt_buffer *kept, char *line) {
+/* 7.0 or 1.2E+11: what pandas and spreadsheets make of a column of whole numbers. */
+static bool is_spelt_as_a_float(const char *id) {
+    const char *rest = id + strspn(id, "0123456789");
+    if (rest == id || (*rest != '.' && *rest != ','))
+        return false;
+    bool only_zeros = rest[1 + strspn(rest + 1, "0")] == '\0';
+    rest += 1 + strspn(rest + 1, "0123456789");
+    return only_zeros || ((*rest == 'e' || *rest == 'E') && rest[1] == '+');
+}
+
+static mt_status read_id(mt_reader *r, mt_buffer *ids, const char *cell) {
+    if (r->schema->id == NULL)
+        return MT_OK;
+    if (!r->warned_of_id && is_spelt_as_a_float(cell)) {
+        tell(r, "warning: line %zu: the ID is spelt like a float. An ID is its exact text, so 7.0 is not 7",
+             r->lines.line);
+        r->warned_of_id = true;
+    }
+    r->spare.size = 0;
+    mt_cell_decode(&r->spare, cell);
+    mt_id *id = mt_buffer_extend(ids, sizeof *id);
+    MT_TRY(mt_buffer_status(&r->spare));
+    MT_TRY(mt_buffer_status(ids));
+    return mt_id_of(id, (const char *)r->spare.data);
+}
+
+static mt_status read_row(mt_reader *r, double *values, mt_read_rows *rows, char *line) {
     size_t features = r->schema->features;
     learn_decimal_mark(r, line);
     if (read_plain_row(r, values, line))
@@ -131,24 +176,27 @@ static mt_status read_row(mt_reader *r, double *values, mt_buffer *kept, char *l
         }
     }
     for (size_t k = 0; k < r->keep.count; k++)
-        mt_cell_decode(kept, cells[r->columns[features + k]]);
-    return mt_buffer_status(kept);
+        mt_cell_decode(&rows->kept, cells[r->columns[features + k]]);
+    MT_TRY(mt_buffer_status(&rows->kept));
+    return read_id(r, &rows->ids, cells[r->id_column]);
 }
 
 /* A spreadsheet leaves lines of bare delimiters at the end of a file. Anywhere else they are rows of missing
  * values. */
-static mt_status read_empty_row(mt_reader *r, double *values, mt_buffer *kept) {
+static mt_status read_empty_row(mt_reader *r, double *values, mt_read_rows *rows) {
     if (r->seen_a_value)
         MT_TRY(mt_lines_end_with(&r->lines, &r->ended, (char[]){r->delimiter, ' ', '\r', '\n', '\0'}));
-    if (r->ended)
-        mt_log("line %zu: from here to the end every cell is empty, so these lines get no answer; write NA to "
-               "ask about such a row",
-               r->lines.line);
+    if (r->ended && r->records == NULL)
+        tell(r,
+             "line %zu: from here to the end every cell is empty, so these lines get no answer; write NA to "
+             "ask about such a row",
+             r->lines.line);
     for (size_t i = 0; i < r->schema->features; i++)
         values[i] = NAN;
     for (size_t k = 0; k < r->keep.count; k++)
-        mt_cell_decode(kept, "");
-    return mt_buffer_status(kept);
+        mt_cell_decode(&rows->kept, "");
+    MT_TRY(mt_buffer_status(&rows->kept));
+    return read_id(r, &rows->ids, "");
 }
 
 static bool is_blank(const mt_reader *r, const char *line) {
@@ -164,14 +212,16 @@ static bool is_comment(const mt_reader *r, const char *line) {
 static void warn_of_blank_line(mt_reader *r) {
     if (r->width != 1 || r->blank_line == 0 || r->warned_of_blank_line)
         return;
-    mt_log("warning: line %zu is empty, and empty lines get no answer; if they are missing values of the only "
-           "column, write NA in them",
-           r->blank_line);
+    tell(r,
+         "warning: line %zu is empty, and empty lines get no answer; if they are missing values of the only "
+         "column, write NA in them",
+         r->blank_line);
     r->warned_of_blank_line = true;
 }
 
-mt_status mt_reader_read(mt_reader *r, mt_buffer *values, mt_buffer *kept, size_t *count, size_t most) {
-    for (*count = 0; *count < most && !r->ended && (*count == 0 || mt_lines_ready(&r->lines));) {
+mt_status mt_reader_read(mt_reader *r, mt_read_rows *rows, size_t most) {
+    size_t before = rows->count;
+    while (rows->count < most && !r->ended && (rows->count == before || mt_lines_ready(&r->lines))) {
         char *line = r->first_row;
         r->first_row = NULL;
         if (line == NULL)
@@ -182,15 +232,21 @@ mt_status mt_reader_read(mt_reader *r, mt_buffer *values, mt_buffer *kept, size_
         warn_of_blank_line(r);
         if (line == NULL || is_blank(r, line) || is_comment(r, line))
             continue;
-        double *row = mt_buffer_extend(values, r->schema->features * sizeof *row);
-        MT_TRY(mt_buffer_status(values));
+        double *row = mt_buffer_extend(&rows->cells, r->schema->features * sizeof *row);
+        MT_TRY(mt_buffer_status(&rows->cells));
         bool empty = line[strspn(line, (char[]){r->delimiter, ' ', '\0'})] == '\0';
-        MT_TRY(empty ? read_empty_row(r, row, kept) : read_row(r, row, kept, line));
+        MT_TRY(empty ? read_empty_row(r, row, rows) : read_row(r, row, rows, line));
         r->seen_a_value |= !empty;
-        *count += !r->ended;
+        rows->count += !r->ended;
         r->rows += !r->ended;
     }
     return MT_OK;
+}
+
+void mt_read_rows_free(mt_read_rows *rows) {
+    mt_buffer_free(&rows->cells);
+    mt_buffer_free(&rows->ids);
+    mt_buffer_free(&rows->kept);
 }
 
 void mt_reader_free(mt_reader *reader) {

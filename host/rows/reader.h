@@ -2,6 +2,7 @@
 #ifndef MT_ROWS_READER_H
 #define MT_ROWS_READER_H
 
+#include "model/id.h"
 #include "rows/categories.h"
 #include "rows/cells.h"
 #include "rows/lines.h"
@@ -18,11 +19,14 @@ typedef struct {
     mt_header_mode header_mode;
     char decimal; /* 0 until the file shows it */
     mt_lines lines;
+    const char *records; /* the path, if this is the model owner's file. Warnings then name it and its option */
 
     char delimiter;
     mt_names header;
-    size_t width;    /* cells in a row */
-    size_t *columns; /* of each feature, then of each kept column */
+    size_t header_line; /* of a file with IDs */
+    size_t width;       /* cells in a row */
+    size_t *columns;    /* of each feature, then of each kept column */
+    size_t id_column;
     size_t last_column, looked_ahead_at;
     mt_categories *categories; /* NULL if the model has none */
     bool blanks_matter;        /* to some column's categories */
@@ -30,7 +34,7 @@ typedef struct {
     char *first_row;           /* read while looking for the header */
     size_t blank_line;         /* the first one after the header, or 0 */
     bool ended, seen_a_value;
-    bool warned_of_category, warned_of_point, warned_of_blank_line;
+    bool warned_of_category, warned_of_point, warned_of_blank_line, warned_of_id;
     /* Without `own_names`, the first bad cell is noted here and reading goes on. */
     mt_failure bad_cell;
     size_t rows, good_rows; /* so far; and before that cell */
@@ -38,14 +42,30 @@ typedef struct {
     mt_scope memory;
 } mt_reader;
 
-/* Reads as far as the first row. The first six members are set, and the rest are zero. */
+/* Reads as far as the first row. The first seven members are set, and the rest are zero. */
 MT_CHECKED mt_status mt_reader_start(mt_reader *reader);
 
-/* Appends up to `most` rows: their doubles to `values`, and their kept cells, each with its terminator, to
- * `kept`. Stops early rather than wait for a slow writer. After a bad row, `count` tells the good ones before
- * it. */
-MT_CHECKED mt_status mt_reader_read(mt_reader *reader, mt_buffer *values, mt_buffer *kept, size_t *count,
-                                    size_t most);
+/* May come before that for a file with IDs, if the header is to decide the schema's features. So far the schema
+ * needs only its `id_column`. The header has no cells if the file is empty. */
+MT_CHECKED mt_status mt_reader_read_header(mt_reader *reader);
+
+typedef struct {
+    size_t count;
+    mt_buffer cells; /* of double */
+    mt_buffer ids;   /* of mt_id, if the schema has one */
+    mt_buffer kept;  /* cells, each with its terminator */
+} mt_read_rows;
+
+/* Adds rows until there are `most`. Stops early rather than wait for a slow writer. After a bad row, `count`
+ * tells the good ones before it. */
+MT_CHECKED mt_status mt_reader_read(mt_reader *reader, mt_read_rows *rows, size_t most);
+
+/* Leaves no rows, but keeps the memory. */
+static inline void mt_read_rows_clear(mt_read_rows *rows) {
+    rows->count = rows->cells.size = rows->ids.size = rows->kept.size = 0;
+}
+
+void mt_read_rows_free(mt_read_rows *rows);
 
 void mt_reader_free(mt_reader *reader);
 

@@ -42,24 +42,28 @@ PARSER models(mt_buffer *input) {
 PARSER rows(mt_buffer *input) {
     static const char *names[] = {"age", "dose", "site"}, *sites[] = {"north", "3"}, *keep[] = {"id"};
     mt_names categories[3] = {[2] = {sites, 2}};
-    size_t variant = input->size % 4, count = 0;
+    size_t variant = input->size % 4;
+    const char *id = variant == 1 && input->size % 8 > 4 ? "id" : NULL;
     mt_schema schema = {.features = 3,
                         .outputs = 1,
                         .feature_names = {names, variant % 2 * 3},
-                        .categories = variant == 1 ? categories : NULL};
+                        .categories = variant == 1 ? categories : NULL,
+                        .id = id,
+                        .id_column = id};
     mt_reader reader = {.schema = &schema,
                         .keep = {keep, variant == 3},
                         .lines = {.intake.descriptor = memfd_create("rows", 0)}};
-    MT_BUFFER(values);
-    MT_BUFFER(kept);
+    mt_read_rows read = {0};
     MT_BUFFER(text);
     MT_TRY(mt_write_all(reader.lines.intake.descriptor, "rows", input->data, input->size));
     lseek(reader.lines.intake.descriptor, 0, SEEK_SET);
     mt_status status = mt_reader_start(&reader);
     if (status == MT_OK)
-        status = mt_reader_read(&reader, &values, &kept, &count, SIZE_MAX);
-    if (count > 0)
-        mt_write_answers(&text, &schema, (double *)values.data, count, (char *)kept.data, reader.keep.count);
+        status = mt_reader_read(&reader, &read, SIZE_MAX);
+    if (read.count > 0)
+        mt_write_answers(&text, &schema, (double *)read.cells.data, read.count, (char *)read.kept.data,
+                         reader.keep.count);
+    mt_read_rows_free(&read);
     close(reader.lines.intake.descriptor);
     mt_reader_free(&reader);
     return status;
