@@ -60,6 +60,8 @@ typedef enum {
     MT_MSG_KEY_ANSWERS,
     MT_MSG_KEY_DIGEST,
     MT_MSG_KEY_PROOF,
+    /* An open lookup. */
+    MT_MSG_IDS,
     MT_MESSAGE_KINDS
 } mt_message;
 

@@ -1,0 +1,15 @@
+/* The start of a batch with IDs: from each row's ID to the cells of its record. A lane is a query. */
+#ifndef MT_LOOKUP_LOOKUP_H
+#define MT_LOOKUP_LOOKUP_H
+
+#include "lookup/tables.h"
+
+/* Only the feature owner has `ids`. `record` has mt_record_width planes, and `found` one. For an unknown ID
+ * every cell is missing. */
+MT_CHECKED mt_status mt_look_up(mt_context *context, mt_planes record, mt_planes found,
+                                const mt_shared_lookup *lookup, const mt_shape *shape, const mt_id *ids);
+
+/* With its vectors, but without the proof and the check of any tags. */
+void mt_look_up_cost(mt_cost *cost, const mt_shape *shape, const mt_lookup_route *route, size_t queries);
+
+#endif
