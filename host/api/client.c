@@ -200,10 +200,10 @@ mt_status mt_client_hold(mostree_session *session, mt_grant *grant, size_t rows)
     return MT_OK;
 }
 
-mt_status mt_client_ask(mostree_session *session, uint64_t *results, const double *cells, size_t rows) {
+mt_status mt_client_ask(mostree_session *session, uint64_t *results, const mt_batch_cells *rows) {
     MT_LOCKED(&session->lock);
     MT_TRY(usable(session));
-    MT_TRY(keep(session, mt_session_ask(&session->session, results, cells, rows)));
+    MT_TRY(keep(session, mt_session_ask(&session->session, results, rows)));
     session->last_used = mt_now();
     return MT_OK;
 }
@@ -235,7 +235,7 @@ int mostree_session_predict(mostree_session *session, double *answers, const dou
     const mt_session *inner = &session->session;
     uint64_t *results = mt_take(&scope, rows, mt_shape_result_words(&inner->shape) * sizeof *results);
     MT_TRY(mt_scope_status(&scope));
-    MT_TRY(mt_client_ask(session, results, cells, rows));
+    MT_TRY(mt_client_ask(session, results, &(mt_batch_cells){.cells = cells, .count = rows}));
     mt_decode_results(answers, &inner->schema, &inner->shape, results, rows);
     return MT_OK;
 }
@@ -252,7 +252,7 @@ static mt_status ask_up_to_the_cap(void *session, uint64_t *results, size_t *ans
     mt_grant grant;
     MT_TRY(mt_client_hold(session, &grant, rows->count));
     if (grant.held > 0)
-        MT_TRY(mt_client_ask(session, results, rows->cells, grant.held));
+        MT_TRY(mt_client_ask(session, results, &(mt_batch_cells){rows->cells, rows->ids, .count = grant.held}));
     *answered = grant.held;
     return grant.held < rows->count ? mt_cap_refusal(grant.cap, 0) : MT_OK;
 }

@@ -40,8 +40,7 @@ MT_CHECKED mt_status mt_client_peek(mostree_session *session);
 /* Sets up to `rows` rows aside under the cap, in place of any before. The session has been prepared. */
 MT_CHECKED mt_status mt_client_hold(mostree_session *session, mt_grant *grant, size_t rows);
 /* Has rows answered that are set aside, and leaves their results undecoded. */
-MT_CHECKED mt_status mt_client_ask(mostree_session *session, uint64_t *results, const double *cells,
-                                   size_t rows);
+MT_CHECKED mt_status mt_client_ask(mostree_session *session, uint64_t *results, const mt_batch_cells *rows);
 /* See mt_session_stock. */
 MT_CHECKED mt_status mt_client_stock(mostree_session *session, size_t rows);
 /* Sets the message for a request that does not fit what remains. */

@@ -106,7 +106,7 @@ static mt_status ask(const mt_line *line, mt_ticket *tickets) {
         MT_TRY(mt_scope_status(&ticket->request.memory));
     }
     if (rows > 0)
-        MT_TRY(mt_client_ask(line->session, results, cells, rows));
+        MT_TRY(mt_client_ask(line->session, results, &(mt_batch_cells){.cells = cells, .count = rows}));
     for (mt_ticket *ticket = tickets; ticket != NULL;
          results += ticket->request.rows * words, ticket = ticket->next) {
         memcpy(ticket->results, results, ticket->request.rows * words * sizeof *results);

@@ -10,7 +10,8 @@ typedef struct {
     mt_ledger *ledger;
     const mt_shared_matrix *model;
     size_t queries;
-    bool ripple; /* see mt_greater */
+    mt_planes record; /* the cells of the last features, in one run of lanes; or no planes */
+    bool ripple;      /* see mt_greater */
 } mt_matrix_batch;
 
 #endif

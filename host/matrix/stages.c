@@ -5,10 +5,9 @@
 #include "matrix/ranks.h"
 
 /* Into the MT_PREVIOUS component, from which an input is shared. */
-static mt_status write_cells(mt_party *party, mt_planes out, const mt_batch_cells *rows,
+static mt_status write_cells(mt_party *party, mt_planes out, const mt_batch_cells *rows, size_t features,
                              const uint32_t *places) {
     MT_SCRATCH(scope, party);
-    size_t features = out.lanes / rows->count;
     double *by_place = mt_take(&scope, out.lanes, sizeof *by_place);
     uint64_t *words = mt_take(&scope, mt_words_for(out.count) * out.lanes, sizeof *words);
     MT_TRY(mt_scope_status(&scope));
@@ -24,6 +23,18 @@ static mt_status write_cells(mt_party *party, mt_planes out, const mt_batch_cell
     return mt_end_upload(party->engine, &cells);
 }
 
+/* A record's cells take the last places of each kind, in place of whatever the feature owner put there. */
+static void place_record(mt_planes cells, mt_planes record, const mt_matrix_layout *layout) {
+    size_t column = 0, queries = record.lanes;
+    for (const mt_feature_kind *kind = layout->kinds; kind < layout->kinds + layout->kind_count; kind++) {
+        size_t count = layout->shape.matrix.record_columns[kind->is_category ? kind->rank_bits : 0];
+        size_t end = kind->first_place + kind->count;
+        for (size_t place = end - count; place < end; place++, column++)
+            mt_copy_lanes(cells, place * queries, mt_planes_from(record, column * cells.count, cells.count), 0,
+                          queries);
+    }
+}
+
 static mt_status rank_cells(const mt_matrix_batch *batch, mt_reading *const *digits, const mt_batch_cells *rows,
                             const uint32_t *places) {
     mt_party *party = batch->ledger->party;
@@ -33,10 +44,11 @@ static mt_status rank_cells(const mt_matrix_batch *batch, mt_reading *const *dig
         mt_take_zero_planes(&scope, layout->shape.key_bits + 1, layout->shape.features * batch->queries);
     MT_TRY(mt_scope_status(&scope));
     if (mt_self(party) == MT_FEATURE_OWNER)
-        MT_TRY(write_cells(party, cells, rows, places));
+        MT_TRY(write_cells(party, cells, rows, mt_row_features(&layout->shape), places));
     mt_rows words = mt_words_as_rows(cells.shares, cells.count * cells.step);
     MT_TRY(mt_share_input(party, &words, MT_FEATURE_OWNER));
     MT_TRY(mt_tell_of_inputs(party));
+    place_record(cells, batch->record, layout);
     mt_reading_put(digits[0], layout->first_missing_row, mt_plane(cells, layout->shape.key_bits));
     return mt_find_ranks(batch, digits, cells);
 }

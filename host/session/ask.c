@@ -4,8 +4,7 @@
 #include "session/tracks.h"
 
 typedef struct {
-    const double *cells;
-    size_t rows;
+    const mt_batch_cells *rows;
     size_t batch_rows; /* of all batches but the last */
     uint64_t *results;
 } job;
@@ -20,23 +19,30 @@ static size_t rows_in_a_batch(const mt_plan *plan, size_t rows) {
     return MT_MIN(mt_ceil_div(even_share, unit) * unit, (size_t)plan->batch);
 }
 
+static mt_batch_cells batch_from(const job *j, size_t first, const mt_schema *schema) {
+    const mt_batch_cells *all = j->rows;
+    return (mt_batch_cells){.cells = schema->features > 0 ? all->cells + first * schema->features : NULL,
+                            .ids = schema->id != NULL ? all->ids + first : NULL,
+                            .count = MT_MIN(all->count - first, j->batch_rows),
+                            .float32 = schema->float32};
+}
+
 static mt_status ask_batches(mt_track *track, void *context) {
     const job *j = context;
     const mt_session *session = track->session;
     size_t apart = session->plan.tracks * j->batch_rows;
-    for (size_t first = track->party.track * j->batch_rows; first < j->rows; first += apart) {
-        mt_command command = {MT_RUN, (uint32_t)MT_MIN(j->rows - first, j->batch_rows)};
-        mt_query_io io = {j->cells + first * session->shape.features, session->schema.float32,
+    for (size_t first = track->party.track * j->batch_rows; first < j->rows->count; first += apart) {
+        mt_query_io io = {batch_from(j, first, &session->schema),
                           j->results + first * mt_shape_result_words(&session->shape)};
-        MT_TRY(mt_give_command(track, &command, &io));
+        MT_TRY(mt_give_command(track, &(mt_command){MT_RUN, (uint32_t)io.rows.count}, &io));
     }
     return MT_OK;
 }
 
-mt_status mt_session_ask(mt_session *session, uint64_t *results, const double *cells, size_t rows) {
-    job j = {.cells = cells, .rows = rows, .batch_rows = rows_in_a_batch(&session->plan, rows)};
+mt_status mt_session_ask(mt_session *session, uint64_t *results, const mt_batch_cells *rows) {
+    job j = {.rows = rows, .batch_rows = rows_in_a_batch(&session->plan, rows->count)};
     j.results = results;
-    size_t busy_tracks = MT_MIN(mt_ceil_div(rows, j.batch_rows), (size_t)session->plan.tracks);
-    session->grant.held -= MT_MIN(session->grant.held, (uint64_t)rows);
+    size_t busy_tracks = MT_MIN(mt_ceil_div(rows->count, j.batch_rows), (size_t)session->plan.tracks);
+    session->grant.held -= MT_MIN(session->grant.held, (uint64_t)rows->count);
     return mt_on_tracks(session, busy_tracks, ask_batches, &j);
 }

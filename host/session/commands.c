@@ -65,14 +65,15 @@ static mt_status grant_rows(mt_track *track, size_t rows) {
     return MT_OK;
 }
 
-static mt_status run_batch(mt_track *track, size_t rows, const mt_query_io *io) {
+static mt_status run_batch(mt_track *track, const mt_query_io *io) {
     mt_session *session = track->session;
+    size_t rows = io->rows.count;
     double start = mt_now();
     mt_query_expect(&track->context, track->model, rows);
     MT_TRY(fill_pools(track, rows));
     mt_set_stock(track, track->stocked - rows);
     session->settings.metrics->under_way++;
-    mt_status status = mt_query_run(&track->context, track->model, io, rows);
+    mt_status status = mt_query_run(&track->context, track->model, io);
     session->settings.metrics->under_way--;
     MT_TRY(status);
     mt_track_tally(track, MT_ONLINE);
@@ -88,7 +89,7 @@ static mt_status run_command(mt_track *track, const mt_command *command, const m
     if (command->action == MT_STOCK)
         return fill_pools(track, command->rows);
     if (command->action == MT_RUN)
-        return run_batch(track, command->rows, io);
+        return run_batch(track, io);
     return MT_OK;
 }
 
@@ -123,7 +124,7 @@ static mt_status serve_command(mt_track *track, const mt_command *command) {
     MT_TRY(mt_send(party, other_server, MT_MSG_ECHO, command, sizeof *command));
     MT_TRY(mt_receive_public(party, other_server, MT_MSG_ECHO, &echo, sizeof echo, false));
     MT_TRY(mt_require(party, mt_same(&echo, command, sizeof echo), "command", MT_SIDES));
-    return run_command(track, command, &(mt_query_io){NULL, false, NULL});
+    return run_command(track, command, &(mt_query_io){.rows.count = command->rows});
 }
 
 mt_status mt_serve_commands(mt_track *track) {

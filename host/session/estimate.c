@@ -26,6 +26,8 @@ static mt_cost allow_for(mt_estimate *estimate, const mt_plan *plan, const mt_sh
      * all go over one link. */
     double cells = (double)rows * shape->features;
     double link_bytes = (batch.bits + batch.offline_bits + cells * (shape->key_bits + 1)) / 8;
+    if (shape->lookup.kind != MT_LOOKUP_NONE)
+        link_bytes += (double)(rows * sizeof(mt_id_hash));
     /* Beside a GPU, the host has the cells in up to four forms, the dealing, and each message. */
     double beside_a_gpu = memory_of_a_track + host_memory_of_a_gpu + 4 * cells * sizeof(double) +
                           batch.offline_fixed + batch.offline_scratch + link_bytes;
@@ -38,6 +40,7 @@ static mt_cost allow_for(mt_estimate *estimate, const mt_plan *plan, const mt_sh
 mt_estimate mt_estimate_of(const mt_plan *plan, const mt_shape *shape, bool gpu) {
     mt_estimate estimate = {0};
     mt_share_model_cost(&estimate.setup, shape, plan);
+    mt_share_lookup_cost(&estimate.setup, shape, &plan->lookup);
     estimate.batch = allow_for(&estimate, plan, shape, plan->batch, gpu);
     /* The largest batch without a ripple has more gates for each row. */
     if (plan->ripple_from > 1 && plan->ripple_from <= plan->batch)
@@ -56,6 +59,7 @@ mt_context_settings mt_plan_context(const mt_plan *plan, const mt_shape *shape) 
         mt_layout layout = mt_layout_of(shape, plan->stride);
         mt_walk_needs(&settings, &layout, &plan->route);
     }
+    mt_lookup_needs(&settings, shape, &plan->lookup);
     settings.kept_bytes = (size_t)mt_estimate_of(plan, shape, false).track_memory;
     return settings;
 }

@@ -9,19 +9,24 @@ static const double quick_probe = 0.1;
 typedef struct {
     uint32_t capped, names_size;
     mt_shape shape;
+    uint8_t salt[sizeof(mt_block)]; /* of the IDs' hashes */
 } announcement;
 
 static mt_status announce(mt_session *session) {
     mt_party *party = mt_first_party(session);
     int helper = mt_side_of(party, MT_HELPER), feature_owner = mt_side_of(party, MT_FEATURE_OWNER);
     MT_BUFFER(names);
+    const mt_records *records = session->model.lookup.records = session->settings.records;
     session->shape = session->settings.forest->shape;
-    /* The helper is told nothing of a cap, nor even how long the names are. */
-    announcement hello = {0, 0, session->shape};
+    bool has_lookup = session->shape.lookup.kind != MT_LOOKUP_NONE;
+    /* The helper is told nothing of a cap or a salt, nor even how long the names are. */
+    announcement hello = {.shape = session->shape};
     MT_TRY(mt_send(party, helper, MT_MSG_SHAPE, &hello, sizeof hello));
-    mt_schema_encode(&names, session->settings.forest->schema);
+    mt_schema_encode(&names, has_lookup ? &records->for_rows : session->settings.forest->schema);
     MT_TRY(mt_buffer_status(&names));
     hello.capped = session->settings.capped;
+    if (has_lookup)
+        memcpy(hello.salt, &records->directory.salt, sizeof hello.salt);
     hello.names_size = (uint32_t)names.size;
     MT_TRY(mt_send(party, feature_owner, MT_MSG_SHAPE, &hello, sizeof hello));
     MT_TRY(mt_send(party, feature_owner, MT_MSG_NAMES, names.data, names.size));
@@ -29,7 +34,7 @@ static mt_status announce(mt_session *session) {
         return MT_OK;
     /* The helper learns only how many category columns there are of each size. */
     const uint8_t *category_bits = session->settings.forest->matrix.category_bits;
-    return mt_send(party, feature_owner, MT_MSG_NAMES, category_bits, session->shape.features);
+    return mt_send(party, feature_owner, MT_MSG_NAMES, category_bits, mt_row_features(&session->shape));
 }
 
 static mt_status hear_names(mt_session *session, size_t size) {
@@ -43,12 +48,15 @@ static mt_status hear_names(mt_session *session, size_t size) {
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(mt_receive_public(party, mt_side_of(party, MT_MODEL_OWNER), MT_MSG_NAMES, names, size, false));
     session->settings.memory -= (double)size * MT_NAMES_GROWTH;
-    session->schema = (mt_schema){.features = shape->features,
+    session->schema = (mt_schema){.features = mt_row_features(shape),
                                   .outputs = shape->outputs,
                                   .targets = shape->targets,
                                   .key_bits = shape->key_bits,
-                                  .scores = shape->scores};
+                                  .scores = shape->scores,
+                                  .found = shape->lookup.reveals_found};
     mt_status status = mt_schema_decode(&session->schema, (mt_cursor){names, size, false}, shape->classifier);
+    if (status == MT_OK && (session->schema.id != NULL) != (shape->lookup.kind != MT_LOOKUP_NONE))
+        status = MT_FAIL(MT_BAD_INPUT, "an ID's name must go with a lookup");
     return status == MT_BAD_INPUT ? MT_FAIL(MT_CHEAT, "the model-owner sent bad names: %s", mt_error())
                                   : status;
 }
@@ -56,13 +64,18 @@ static mt_status hear_names(mt_session *session, size_t size) {
 static mt_status hear_category_columns(mt_session *session) {
     MT_SCOPE(scope);
     mt_party *party = mt_first_party(session);
-    size_t features = session->shape.features;
+    size_t features = session->shape.features, told = mt_row_features(&session->shape);
     uint8_t *category_bits = mt_take(&scope, features, 1);
     uint32_t *places = mt_take(&session->memory, features, sizeof *places);
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(mt_scope_status(&session->memory));
-    MT_TRY(mt_receive_public(party, mt_side_of(party, MT_MODEL_OWNER), MT_MSG_NAMES, category_bits, features,
-                             false));
+    MT_TRY(
+        mt_receive_public(party, mt_side_of(party, MT_MODEL_OWNER), MT_MSG_NAMES, category_bits, told, false));
+    /* The public numbers say which kinds a record's columns are. */
+    for (uint8_t bits = 0; bits <= MT_MAX_RANK_BITS; bits++) {
+        memset(category_bits + told, bits, session->shape.matrix.record_columns[bits]);
+        told += session->shape.matrix.record_columns[bits];
+    }
     session->model.places = places;
     bool fit = mt_find_places(places, category_bits, &session->shape) == MT_OK;
     return mt_require(party, fit, "category columns", mt_side_of(party, MT_MODEL_OWNER));
@@ -78,6 +91,7 @@ static mt_status hear_announcement(mt_session *session) {
         return MT_FAIL(MT_CHEAT, "the model-owner announced sizes that are out of range");
     session->shape = hello.shape;
     session->capped = hello.capped != 0;
+    memcpy(&session->model.lookup.salt, hello.salt, sizeof hello.salt);
     if (mt_self(party) != MT_FEATURE_OWNER)
         return MT_OK;
     MT_TRY(hear_names(session, hello.names_size));

@@ -2,6 +2,7 @@
 #ifndef MT_SESSION_PLAN_H
 #define MT_SESSION_PLAN_H
 
+#include "lookup/tables.h"
 #include "model/tables/matrix_layout.h"
 #include "walk/route.h"
 
@@ -20,6 +21,7 @@ typedef struct {
     uint32_t usual_rows;      /* in a batch. Each party chooses its back end by them */
     mt_route route;           /* the walk's */
     mt_matrix_choices matrix; /* the matrix method's */
+    mt_lookup_route lookup;   /* a hidden lookup's */
 } mt_plan;
 
 /* Whether a peer's plan is in range, and keeps to the method and the source that the model owner offers. */

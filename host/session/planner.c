@@ -19,8 +19,9 @@ enum {
 typedef struct {
     const mt_shape *shape;
     const mt_conditions *conditions;
-    mt_plan form;         /* the method, the stride and the matrix method's choices */
+    mt_plan form;         /* the method, the stride, the matrix method's choices and the lookup's route */
     double modest_bytes;  /* of tables */
+    size_t widest_block;  /* that a dealt vector may take, in bits, unless it is one row */
     unsigned fast_tracks; /* on a link that is not slow */
     bool may_deal; /* under `auto`: whether tables may take `dpf`, whose checks add rounds to every batch */
 } search;
@@ -39,6 +40,8 @@ static mt_access cheapest_access(const search *s, const mt_plan *plan, const mt_
             mt_access access = {(uint8_t)source, (uint8_t)bits};
             mt_cut cut = mt_cut_of(access, &use->shape);
             mt_cost setup = {0}, batch = {0};
+            if (mt_block_width(&cut) > s->widest_block && cut.per_block > 1 && mt_is_dealt(&cut))
+                continue;
             if (use->shape.owner == MT_MODEL_OWNER)
                 mt_table_cost(&setup, &cut);
             mt_table_use_cost(&batch, use, &cut);
@@ -198,14 +201,31 @@ static void consider_tracks(ranking *best, search s) {
         consider(best, &s);
 }
 
+/* A lookup is the same for any method and stride, so it is settled first. Wider blocks would spare little
+ * computing on a fast link, and multiply a row's traffic. */
+static mt_lookup_route choose_lookup(const mt_shape *shape, const mt_conditions *c) {
+    const size_t widest_block = 1 << 13;
+    search s = {
+        .shape = shape, .conditions = c, .widest_block = widest_block, .fast_tracks = 1, .may_deal = true};
+    mt_plan plan = {.batch = (uint32_t)MT_MIN(largest_useful_batch(&s), (size_t)FAST_BATCH), .tracks = 1};
+    for (unsigned table = 0; table < MT_LOOKUP_TABLES; table++) {
+        mt_table_use use = mt_lookup_use(shape, table, mt_usual_rows(&plan, c));
+        if (use.reads > 0)
+            plan.lookup.accesses[table] = cheapest_access(&s, &plan, &use);
+    }
+    return plan.lookup;
+}
+
 static ranking rank_walks(const mt_shape *shape, const mt_conditions *c) {
     ranking best = no_plan;
+    mt_lookup_route lookup = choose_lookup(shape, c);
     unsigned fixed = c->request.stride,
              last = fixed != 0 ? fixed : MT_MIN(shape->depth, (unsigned)MT_MAX_STRIDE);
     for (unsigned stride = MT_MAX(fixed, 1U); stride <= last; stride++) {
         search s = {.shape = shape,
                     .conditions = c,
-                    .form = {.method = MT_METHOD_WALK, .stride = stride},
+                    .form = {.method = MT_METHOD_WALK, .stride = stride, .lookup = lookup},
+                    .widest_block = SIZE_MAX,
                     /* The shortest stride has the smallest tables, whatever their size. */
                     .modest_bytes = stride == MT_MAX(fixed, 1U) ? INFINITY : modest_tables,
                     .may_deal = true};
@@ -240,8 +260,10 @@ static ranking rank_matrices(const mt_shape *shape, const mt_conditions *c, doub
                 .conditions = c,
                 .modest_bytes = fmax(modest_tables, near * smallest),
                 .fast_tracks = 1};
+    mt_lookup_route lookup = choose_lookup(shape, c);
     for (size_t i = 0; i < count; i++) {
         s.form = forms[i];
+        s.form.lookup = lookup;
         if (seconds_at_least(&s) < fmin(rival_seconds, best.is_modest ? best.seconds : INFINITY))
             consider_tracks(&best, s);
     }
@@ -330,8 +352,9 @@ mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditio
     if (best.seconds == INFINITY)
         return MT_FAIL(MT_BAD_INPUT,
                        "this needs %.0f MiB in each party, but one allows only %.0f MiB; lower --stride or "
-                       "--batch, or raise its --memory",
-                       ceil(ldexp(best.least_memory, -20)), floor(ldexp(conditions->memory, -20)));
+                       "--batch, or raise its --memory%s",
+                       ceil(ldexp(best.least_memory, -20)), floor(ldexp(conditions->memory, -20)),
+                       mt_lookup_remedy(shape));
     *plan = best.plan;
     choose_circuits(plan, shape, conditions);
     return MT_OK;

@@ -1,6 +1,7 @@
 #include "session/query.h"
 
 #include "kernels/slice.h"
+#include "lookup/lookup.h"
 #include "matrix/stages.h"
 #include "mpc/circuits/largest.h"
 #include "mpc/circuits/sum.h"
@@ -57,14 +58,15 @@ static mt_status unpack_answers(batch *b, uint64_t *results, const uint64_t *ope
     for (size_t w = 0; w < mt_words_for(planes); w++)
         mt_planes_to_fields(words + w * lanes, lanes, plain + 64 * w * step, step,
                             (unsigned)MT_MIN(planes - 64 * w, (size_t)64));
-    size_t width = mt_shape_result_words(b->shape);
+    size_t width = mt_shape_result_words(b->shape), words_a_query = mt_words_for(planes) * lanes / b->queries;
     for (size_t query = 0; query < b->queries; query++)
-        for (size_t w = 0; w < width; w++)
+        for (size_t w = 0; w < words_a_query; w++)
             results[query * width + w] = words[w * b->queries + query];
     return MT_OK;
 }
 
-static mt_status release(batch *b, uint64_t *results, mt_planes result) {
+/* Into each query's results, from word `first` on. */
+static mt_status release(batch *b, uint64_t *results, size_t first, mt_planes result) {
     MT_SCRATCH(scope, b->party);
     size_t bits = mt_planes_bits(result);
     mt_shares packed = mt_take_shares(&scope, mt_words_for(bits));
@@ -74,16 +76,19 @@ static mt_status release(batch *b, uint64_t *results, mt_planes result) {
     MT_TRY(mt_release(b->party, opened, packed, bits, MT_FEATURE_OWNER));
     if (mt_self(b->party) != MT_FEATURE_OWNER)
         return MT_OK;
-    return unpack_answers(b, results, opened, result.count, result.lanes);
+    return unpack_answers(b, results + first, opened, result.count, result.lanes);
 }
 
 static mt_status find_leaves(mt_context *context, mt_planes leaves, const mt_shared_model *model,
-                             const mt_batch_cells *rows) {
+                             const mt_batch_cells *rows, mt_planes record) {
     bool ripple = mt_plan_ripples(&model->plan, rows->count);
     if (model->plan.method == MT_METHOD_WALK)
-        return mt_walk_to_leaves(context, leaves, &model->walk, rows, ripple);
-    mt_matrix_batch stages = {
-        .ledger = &context->ledger, .model = &model->matrix, .queries = rows->count, .ripple = ripple};
+        return mt_walk_to_leaves(context, leaves, &model->walk, rows, record, ripple);
+    mt_matrix_batch stages = {.ledger = &context->ledger,
+                              .model = &model->matrix,
+                              .queries = rows->count,
+                              .record = record,
+                              .ripple = ripple};
     return mt_matrix_to_leaves(&stages, leaves, rows, model->places);
 }
 
@@ -94,23 +99,30 @@ void mt_query_expect(mt_context *context, const mt_shared_model *model, size_t c
     mt_gates_expect(&context->ledger, cost.gates + 64 * (cost.rounds + cost.offline_rounds));
 }
 
-mt_status mt_query_run(mt_context *context, const mt_shared_model *model, const mt_query_io *io, size_t count) {
+mt_status mt_query_run(mt_context *context, const mt_shared_model *model, const mt_query_io *io) {
     MT_SCRATCH(memory, context->party);
+    size_t count = io->rows.count;
     const mt_shape *shape = &model->shape;
     batch b = {.party = context->party,
                .ledger = &context->ledger,
                .shape = shape,
                .queries = count,
                .memory = &memory};
-    mt_batch_cells rows = {.cells = io->cells, .count = count, .float32 = io->float32};
+    bool has_lookup = shape->lookup.kind != MT_LOOKUP_NONE;
+    mt_planes record = mt_take_planes(&memory, mt_record_width(shape), count);
+    mt_planes found = mt_take_planes(&memory, has_lookup, count);
     /* Lane l is query l % count in tree l / count. */
     mt_planes leaves = mt_take_planes(&memory, mt_shape_value_bits(shape), shape->trees * count), result;
     MT_TRY(mt_scope_status(&memory));
-    MT_TRY(find_leaves(context, leaves, model, &rows));
+    if (has_lookup)
+        MT_TRY(mt_look_up(context, record, found, &model->lookup, shape, io->rows.ids));
+    MT_TRY(find_leaves(context, leaves, model, &io->rows, record));
     MT_TRY(combine(&b, &result, leaves));
     MT_TRY(mt_context_check(context)); /* before: release */
-    MT_TRY(release(&b, io->results, result));
-    return MT_OK;
+    MT_TRY(release(&b, io->results, 0, result));
+    if (!shape->lookup.reveals_found)
+        return MT_OK;
+    return release(&b, io->results, mt_shape_prediction_words(shape), found);
 }
 
 static void add_combining_cost(mt_cost *cost, const mt_shape *shape, size_t queries) {
@@ -132,6 +144,7 @@ void mt_query_cost(mt_cost *cost, const mt_shape *shape, const mt_plan *plan, si
         mt_matrix_layout layout = mt_plan_matrix_layout(plan, shape);
         mt_matrix_cost(cost, &layout, count, ripple);
     }
+    mt_look_up_cost(cost, shape, &plan->lookup, count);
     add_combining_cost(cost, shape, count);
     mt_context_check_cost(cost);
     /* The release. */

@@ -63,8 +63,8 @@ static mt_status make_room(mt_session *session, mt_estimate *estimate) {
     MT_TRY(choose_back_end(session));
     *estimate = mt_estimate_of(&session->plan, &session->shape, session->gpus.usable.count > 0);
     if (estimate->memory > settings->memory)
-        return MT_FAIL(MT_BAD_INPUT, "the session needs more memory than the %s's --memory allows",
-                       mt_role_name(session->link->self));
+        return MT_FAIL(MT_BAD_INPUT, "the session needs more memory than the %s's --memory allows%s",
+                       mt_role_name(session->link->self), mt_lookup_remedy(&session->shape));
     if (settings->server != NULL)
         MT_TRY(settings->server->reserve_memory(settings->context, estimate->memory));
     session->link->allow(session->link, session->plan.tracks, (size_t)estimate->link_bytes);

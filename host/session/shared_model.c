@@ -1,7 +1,8 @@
 #include "session/shared_model.h"
 
 static void start_memory(mt_shared_model *model, mt_party *party) {
-    model->memory = model->walk.memory = model->matrix.memory = (mt_scope){.stack = mt_lasting(party)};
+    mt_scope empty = {.stack = mt_lasting(party)};
+    model->memory = model->walk.memory = model->matrix.memory = model->lookup.memory = empty;
 }
 
 mt_status mt_start_model(mt_shared_model *model, mt_party *party, size_t alpha_words) {
@@ -14,6 +15,7 @@ mt_status mt_start_model(mt_shared_model *model, mt_party *party, size_t alpha_w
 }
 
 mt_status mt_share_model(mt_shared_model *model, mt_context *context, const mt_padded_forest *forest) {
+    MT_TRY(mt_share_lookup(&model->lookup, context, &model->shape, &model->plan.lookup));
     if (model->plan.method == MT_METHOD_MATRIX) {
         model->matrix.layout = mt_plan_matrix_layout(&model->plan, &model->shape);
         return mt_share_matrix(&model->matrix, context->party, forest != NULL ? &forest->matrix : NULL);
@@ -38,6 +40,7 @@ mt_status mt_mirror_model(mt_shared_model *copy, mt_party *party, const mt_share
     *copy = *model;
     start_memory(copy, party);
     MT_TRY(mt_mirror_shares(&copy->memory, &copy->alpha, copy->alpha_words, source));
+    MT_TRY(mt_mirror_lookup(&copy->lookup, source));
     if (copy->plan.method == MT_METHOD_MATRIX)
         return mt_mirror_matrix(&copy->matrix, source);
     return mt_mirror_walk(&copy->walk, source);
@@ -46,5 +49,6 @@ mt_status mt_mirror_model(mt_shared_model *copy, mt_party *party, const mt_share
 void mt_shared_model_end(mt_shared_model *model) {
     mt_scope_end(&model->matrix.memory);
     mt_scope_end(&model->walk.memory);
+    mt_scope_end(&model->lookup.memory);
     mt_scope_end(&model->memory);
 }

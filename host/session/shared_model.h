@@ -11,6 +11,7 @@ typedef struct {
     mt_plan plan;
     mt_shared_walk walk;
     mt_shared_matrix matrix;
+    mt_shared_lookup lookup;
     mt_shares alpha; /* the tags' keys */
     size_t alpha_words;
     mt_scope memory;
@@ -20,7 +21,7 @@ typedef struct {
 /* The shape and the plan are set already. This draws the tags' keys, which a context needs. */
 MT_CHECKED mt_status mt_start_model(mt_shared_model *model, mt_party *party, size_t alpha_words);
 
-/* Only the model owner has a `forest`. */
+/* Only the model owner has a `forest`. The cost is without the lookup's; see mt_share_lookup_cost. */
 MT_CHECKED mt_status mt_share_model(mt_shared_model *model, mt_context *context,
                                     const mt_padded_forest *forest);
 void mt_share_model_cost(mt_cost *cost, const mt_shape *shape, const mt_plan *plan);

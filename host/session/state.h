@@ -48,6 +48,7 @@ typedef struct {
     bool alone; /* a server that takes one session at a time */
     /* The model owner's. */
     const mt_padded_forest *forest;
+    const mt_records *records; /* if its shape has a lookup */
     bool capped;
     const atomic_bool *replaced; /* the next session would differ from this one; or NULL */
 } mt_session_settings;

@@ -1,7 +1,6 @@
 #include "walk/features.h"
 
 #include "kernels/slice.h"
-#include "model/keys.h"
 
 /* Cells are sliced this many at a time, so that they stay in the cache. */
 enum { QUERIES_AT_ONCE = 256, FEATURES_AT_ONCE = 8 };
@@ -11,11 +10,11 @@ typedef struct {
     const mt_shared_table *table;
     const double *cells;
     bool float32;
-    size_t features;
+    size_t features; /* that the rows bring */
     unsigned key_bits;
 } input;
 
-static mt_status share_as_rows(const input *in, size_t first, size_t queries) {
+static mt_status share_some_rows(const input *in, size_t first, size_t queries) {
     MT_SCRATCH(scope, in->party);
     mt_rows rows = mt_take_input_rows(&scope, in->party, queries * in->features, in->key_bits + 1, false,
                                       MT_FEATURE_OWNER);
@@ -29,6 +28,13 @@ static mt_status share_as_rows(const input *in, size_t first, size_t queries) {
     }
     MT_TRY(mt_share_input(in->party, &rows, MT_FEATURE_OWNER));
     mt_table_lay_out(in->party, in->table, &rows, first, queries);
+    return MT_OK;
+}
+
+static mt_status share_as_rows(const input *in) {
+    size_t queries = in->table->cut.shape.groups, at_once = mt_ceil_div(MT_CELLS_A_MESSAGE, in->features);
+    for (size_t first = 0; first < queries; first += at_once)
+        MT_TRY(share_some_rows(in, first, MT_MIN(queries - first, at_once)));
     return MT_OK;
 }
 
@@ -75,21 +81,25 @@ static mt_status share_as_planes(const input *in) {
 }
 
 mt_status mt_share_features(mt_context *context, mt_shared_table *table, const mt_cut *cut, size_t reads,
-                            const double *cells, bool float32) {
-    input in = {context->party, table, cells, float32, cut->shape.rows, (unsigned)cut->shape.width - 1};
+                            const mt_batch_cells *rows, mt_planes record) {
+    input in = {.party = context->party,
+                .table = table,
+                .cells = rows->cells,
+                .float32 = rows->float32,
+                .features = cut->shape.rows - record.count / cut->shape.width,
+                .key_bits = (unsigned)cut->shape.width - 1};
     MT_TRY(mt_table_create(&context->checked_later, table, in.party, cut, reads));
-    if (cut->sliced)
-        return share_as_planes(&in);
-    size_t at_once = mt_ceil_div(MT_CELLS_A_MESSAGE, in.features);
-    for (size_t first = 0; first < cut->shape.groups; first += at_once)
-        MT_TRY(share_as_rows(&in, first, MT_MIN(cut->shape.groups - first, at_once)));
+    if (in.features > 0)
+        MT_TRY(cut->sliced ? share_as_planes(&in) : share_as_rows(&in));
+    if (record.count > 0)
+        MT_TRY(mt_table_set_last_rows(in.party, table, record));
     return mt_table_tag(&context->tags, table);
 }
 
 /* The features go to one party, in the round in which the first shifts are opened. */
 void mt_share_features_cost(mt_cost *cost, const mt_layout *layout, size_t queries) {
     const double seconds_a_cell = 3e-9;
-    double cells = (double)queries * layout->shape.features;
+    double cells = (double)queries * (double)mt_row_features(&layout->shape);
     cost->bits += cells * (layout->shape.key_bits + 1) / MT_PARTIES;
     mt_cost_on_host(cost, cells * seconds_a_cell);
     cost->kept += cells * sizeof(double);

@@ -1,6 +1,6 @@
 #include "walk/route.h"
 
-#include "net/link.h"
+#include "mpc/sharing.h"
 
 static size_t steps_reading_walk_rows(const mt_layout *layout, unsigned bits) {
     unsigned all_bits = mt_shape_index_bits(&layout->shape);
@@ -21,7 +21,8 @@ mt_table_use mt_use_of(const mt_layout *layout, unsigned table, size_t queries) 
     const mt_shape *shape = &layout->shape;
     size_t lanes = shape->trees * queries;
     if (table == MT_FEATURE_TABLE) {
-        mt_table_shape features = {queries, shape->features, shape->key_bits + 1, true, MT_FEATURE_OWNER};
+        int owner = shape->lookup.kind == MT_LOOKUP_NONE ? MT_FEATURE_OWNER : MT_NO_OWNER;
+        mt_table_shape features = {queries, shape->features, shape->key_bits + 1, true, owner};
         return (mt_table_use){features, layout->steps, layout->tests * lanes};
     }
     if (table == MT_VALUE_TABLE) {

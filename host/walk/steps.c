@@ -78,7 +78,7 @@ static mt_status take_step(batch *b, mt_planes out, unsigned step) {
 }
 
 mt_status mt_walk_to_leaves(mt_context *context, mt_planes leaves, const mt_shared_walk *model,
-                            const mt_batch_cells *rows, bool ripple) {
+                            const mt_batch_cells *rows, mt_planes record, bool ripple) {
     MT_SCRATCH(memory, context->party);
     /* The proof will read the features' table. */
     mt_shared_table *features = mt_take(&context->checked_later, 1, sizeof *features);
@@ -95,7 +95,7 @@ mt_status mt_walk_to_leaves(mt_context *context, mt_planes leaves, const mt_shar
                .features = features};
     mt_table_use use = mt_use_of(b.layout, MT_FEATURE_TABLE, b.queries);
     mt_cut cut = mt_cut_of(model->route.accesses[MT_FEATURE_TABLE], &use.shape);
-    MT_TRY(mt_share_features(context, features, &cut, use.reads, rows->cells, rows->float32));
+    MT_TRY(mt_share_features(context, features, &cut, use.reads, rows, record));
     MT_TRY(start_at_roots(&b));
     for (unsigned step = 1; step < b.layout->steps; step++)
         MT_TRY(take_step(&b, b.row, step));

@@ -6,9 +6,10 @@
 #include "model/keys.h"
 #include "walk/tables.h"
 
-/* The context's pools hold the vectors of these rows. `ripple`: see mt_greater. */
+/* The context's pools hold the vectors of these rows. `record`: see mt_share_features. `ripple`: see
+ * mt_greater. */
 MT_CHECKED mt_status mt_walk_to_leaves(mt_context *context, mt_planes leaves, const mt_shared_walk *model,
-                                       const mt_batch_cells *rows, bool ripple);
+                                       const mt_batch_cells *rows, mt_planes record, bool ripple);
 
 /* With its vectors, but without the proof and the check of any tags. */
 void mt_walk_cost(mt_cost *cost, const mt_layout *layout, const mt_route *route, size_t queries, bool ripple);

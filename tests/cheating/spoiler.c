@@ -64,8 +64,8 @@ WRAPPED(mt_session_hold, (mt_session * session, size_t rows)) {
 }
 
 /* Tops the pools up one row at a time. Each time, the vectors of a partly filled word are made afresh. */
-WRAPPED(mt_session_ask, (mt_session * session, uint64_t *results, const double *cells, size_t rows)) {
-    for (size_t stocked = 1; spoils("stock") && stocked <= rows; stocked++)
+WRAPPED(mt_session_ask, (mt_session * session, uint64_t *results, const mt_batch_cells *rows)) {
+    for (size_t stocked = 1; spoils("stock") && stocked <= rows->count; stocked++)
         MT_TRY(mt_give_command(session->tracks, &(mt_command){MT_STOCK, (uint32_t)stocked}, NULL));
-    return REAL(mt_session_ask)(session, results, cells, rows);
+    return REAL(mt_session_ask)(session, results, rows);
 }

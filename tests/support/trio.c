@@ -81,7 +81,7 @@ static mt_status ask(trio *t, mt_session *session) {
         MT_TRY(mt_session_fill(session, t->filled));
     MT_SCOPE(scope);
     uint64_t *results = mt_take(&scope, t->rows * mt_shape_result_words(&session->shape), sizeof *results);
-    MT_TRY(mt_session_ask(session, results, t->cells, t->rows));
+    MT_TRY(mt_session_ask(session, results, &(mt_batch_cells){t->cells, t->ids, .count = t->rows}));
     mt_decode_results(t->answers, &session->schema, &session->shape, results, t->rows);
     t->answered = true;
     return mt_session_finish(session);

@@ -35,6 +35,7 @@ struct trio {
     mt_plan_request request;  /* by default stride 1, one track, and one batch on each */
     forced_route route;
     const double *cells;
+    const mt_id *ids;
     size_t rows;
     size_t filled; /* queries to preprocess for ahead of need */
     mt_backend_request backends[MT_PARTIES];

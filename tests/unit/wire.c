@@ -10,22 +10,22 @@ static const char pinned_name[] = "mostree/6";
 static const struct {
     const char *route, *digest;
 } pinned[] = {
-    {"one level", "409178697d4e1915"},
-    {"two levels, sums and a label", "ec030dac30d61f77"},
-    {"a ripple on sliced features", "62ed649e3ac9cda9"},
-    {"sliced features with spare lanes", "1324c937d841f178"},
-    {"a long stride, wide keys and scores", "ce4ab91193c816a0"},
-    {"a label from a sign", "966b0b9f1421dd4a"},
-    {"vectors made ahead", "2f1819bf4c23df14"},
-    {"dealt keys", "fe944704add383ce"},
-    {"the paper's keys", "96fd2a7256fdaf50"},
-    {"both sources in two levels", "dd27a0dbd99807fd"},
-    {"many lanes", "985c3cc36800098e"},
-    {"many lanes with a dealer", "9c7c21dcb4099ddd"},
-    {"a complete matrix", "075ace1208e603ac"},
-    {"slots, digits and sets", "722053406f850cf2"},
-    {"a symmetric matrix with narrow keys", "afcf895def0bc5d0"},
-    {"a wide matrix", "40b6bd8e9e7c40af"},
+    {"one level", "d1dca327baa56238"},
+    {"two levels, sums and a label", "b60b6c27a50d4e2a"},
+    {"a ripple on sliced features", "9b393740b51649a8"},
+    {"sliced features with spare lanes", "bc0cb4bfbd69453f"},
+    {"a long stride, wide keys and scores", "bda6d5ac9de88960"},
+    {"a label from a sign", "85d71cb964c71214"},
+    {"vectors made ahead", "96382c53e1ac4d85"},
+    {"dealt keys", "71762982051d4c0a"},
+    {"the paper's keys", "b568ad60db23e17d"},
+    {"both sources in two levels", "4e1cc3cbc97ef22d"},
+    {"many lanes", "f6859d07e6a60c62"},
+    {"many lanes with a dealer", "95ed041a6348ab32"},
+    {"a complete matrix", "bebd98f931bb1fa8"},
+    {"slots, digits and sets", "20464296e2a572c6"},
+    {"a symmetric matrix with narrow keys", "99eb06c4f1514475"},
+    {"a wide matrix", "e8fc7e7ae1188626"},
 };
 
 static const char *pinned_digest(const char *name) {
