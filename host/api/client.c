@@ -38,9 +38,11 @@ static size_t least_stocked(const mt_session *session) {
     return least;
 }
 
-/* The matrix method has no vectors to make. */
+/* The matrix method has no vectors to make. A hidden lookup's are few, but long. */
 static size_t rows_in_a_portion(const mt_session *session) {
     const mt_layout *layout = &session->model.walk.layout;
+    if (session->shape.lookup.kind == MT_LOOKUP_HIDDEN)
+        return MT_LANES_IN_A_WORD;
     if (session->plan.method == MT_METHOD_MATRIX)
         return session->plan.batch;
     return mt_ceil_div(PORTION_VECTORS, layout->steps * (layout->tests + 1) * session->shape.trees);
@@ -155,6 +157,20 @@ static mt_status check_key_bits(mostree_session *s) {
     return mt_abort_on_failure(&s->session, MT_BAD_INPUT);
 }
 
+/* An open lookup shows the model owner a column, so only the feature owner's own word may choose it. */
+static mt_status choose_id_column(mostree_session *s) {
+    mt_schema *schema = &s->session.schema;
+    if (schema->id != NULL && *s->options.show_id != '\0')
+        return mt_abort_on_failure(&s->session, mt_schema_set_id_column(schema, s->options.show_id));
+    if (s->session.shape.lookup.kind != MT_LOOKUP_OPEN || s->only_describes)
+        return MT_OK;
+    mt_set_error(
+        "the lookup is open, so the model owner would learn who is asked about. To agree, name the column "
+        "that holds its ID \"%.80s\" with --show-id COLUMN",
+        schema->id);
+    return mt_abort_on_failure(&s->session, MT_BAD_INPUT);
+}
+
 mt_status mt_client_connect(mostree_session *session, bool *busy, bool wait_if_busy) {
     disconnect(session);
     MT_TRY(keep(session, mt_dial_servers(&session->mesh, busy, session->endpoint, wait_if_busy)));
@@ -163,7 +179,9 @@ mt_status mt_client_connect(mostree_session *session, bool *busy, bool wait_if_b
         .backend = session->options.backend, .memory = memory, .spare = memory, .metrics = session->metrics};
     MT_TRY(keep(session, mt_session_begin(&session->session, &session->mesh.link, &settings)));
     MT_TRY(keep(session, check_key_bits(session)));
-    return keep(session, check_pinned_schema(session));
+    MT_TRY(keep(session, check_pinned_schema(session)));
+    MT_TRY(keep(session, choose_id_column(session))); /* check: consent */
+    return MT_OK;
 }
 
 int mostree_session_connect(mostree_session *session) {
@@ -171,7 +189,7 @@ int mostree_session_connect(mostree_session *session) {
 }
 
 const mostree_schema *mostree_session_schema(const mostree_session *session) {
-    return session->session.schema.features != 0 ? mt_public_schema(&session->session.schema) : NULL;
+    return session->session.schema.outputs != 0 ? mt_public_schema(&session->session.schema) : NULL;
 }
 
 int mostree_session_prepare(mostree_session *session, size_t rows, int keep_warm) {
@@ -219,11 +237,14 @@ mt_status mt_cap_refusal(uint64_t cap, uint64_t remaining) {
                    (unsigned long long)cap, (unsigned long long)remaining);
 }
 
-int mostree_session_predict(mostree_session *session, double *answers, const double *cells, size_t rows) {
+int mostree_session_predict_ids(mostree_session *session, double *answers, const double *cells,
+                                const char *const *ids, size_t rows) {
     if (rows == 0)
         return mostree_session_check(session, &(int){0});
+    MT_SCOPE(scope);
     mt_grant grant;
-    MT_TRY(mt_check_rows(&session->session.schema, cells, rows));
+    mt_batch_cells taken;
+    MT_TRY(mt_take_rows_of_caller(&scope, &taken, &session->session.schema, cells, ids, rows));
     MT_TRY(mostree_session_prepare(session, rows, 1));
     MT_TRY(mt_client_hold(session, &grant, rows));
     if (grant.held < rows) {
@@ -231,13 +252,16 @@ int mostree_session_predict(mostree_session *session, double *answers, const dou
         MT_TRY(mt_client_hold(session, &(mt_grant){0}, 0));
         return mt_cap_refusal(grant.cap, grant.held);
     }
-    MT_SCOPE(scope);
     const mt_session *inner = &session->session;
     uint64_t *results = mt_take(&scope, rows, mt_shape_result_words(&inner->shape) * sizeof *results);
     MT_TRY(mt_scope_status(&scope));
-    MT_TRY(mt_client_ask(session, results, &(mt_batch_cells){.cells = cells, .count = rows}));
+    MT_TRY(mt_client_ask(session, results, &taken));
     mt_decode_results(answers, &inner->schema, &inner->shape, results, rows);
     return MT_OK;
+}
+
+int mostree_session_predict(mostree_session *session, double *answers, const double *cells, size_t rows) {
+    return mostree_session_predict_ids(session, answers, cells, NULL, rows);
 }
 
 static mt_status begin_file(void *context, size_t *at_once, size_t rows, bool may_pause) {

@@ -12,6 +12,7 @@ struct mostree_session {
     mt_endpoint *endpoint;
     mt_metrics *metrics;
     bool owns_endpoint;
+    bool only_describes; /* it will send no row, and so need agree to nothing */
     mt_metrics own_metrics;
     mt_mesh mesh;
     mt_session session;

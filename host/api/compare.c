@@ -11,10 +11,12 @@
 #include "rows/reader.h"
 #include "rows/writer.h"
 
-enum { ROWS_AT_ONCE = 256, ROWS_LISTED = 5 };
+enum { ROWS_LISTED = 5 };
 
 typedef struct {
     mt_forest forest; /* the model's, but always with probabilities */
+    const mt_records *records;
+    mt_schema schema; /* of the rows, and of those answers */
     mt_reader rows;
     mt_read_rows piece;
     mt_lines expected;
@@ -23,7 +25,7 @@ typedef struct {
     size_t *columns; /* for each column of the file, the answer's; SIZE_MAX if it is passed over */
     size_t width, compared, wrong;
     double slack;
-    double *answer, *sums;
+    double *answer;
     mt_buffer cells, listed;
     mt_scope memory;
 } comparison;
@@ -68,7 +70,7 @@ static size_t column_headed(const mt_schema *schema, const char *heading) {
 
 /* Without our own headings, the columns are the answer's first ones. */
 static mt_status read_header(comparison *c) {
-    const mt_schema *schema = &c->forest.schema;
+    const mt_schema *schema = &c->schema;
     char *line;
     MT_TRY(next_answers(c, &line));
     if (line == NULL)
@@ -105,9 +107,11 @@ static mt_status read_header(comparison *c) {
 }
 
 static bool agrees(const comparison *c, size_t column, const char *cell) {
-    const mt_schema *schema = &c->forest.schema;
+    const mt_schema *schema = &c->schema;
     double ours = c->answer[column], theirs;
     bool number = mt_cell_number(&theirs, cell, '.') || mt_cell_number(&theirs, cell, ',');
+    if (column == mt_prediction_width(schema))
+        return number && ours == theirs;
     if (column >= mt_label_count(schema))
         return number && (ours == theirs || fabs(ours - theirs) <= 1e-5 * fabs(ours) + c->slack);
     const char *label = schema->classes.items[(size_t)ours];
@@ -117,7 +121,7 @@ static bool agrees(const comparison *c, size_t column, const char *cell) {
            ours == theirs;
 }
 
-static mt_status compare_row(comparison *c, const double *row) {
+static mt_status compare_row(comparison *c) {
     char *line;
     MT_TRY(next_answers(c, &line));
     if (line == NULL)
@@ -125,7 +129,8 @@ static mt_status compare_row(comparison *c, const double *row) {
     MT_TRY(mt_split_cells(&c->cells, line, c->delimiter));
     if (c->cells.size != c->width * sizeof(char *))
         return MT_FAIL(MT_BAD_INPUT, "line %zu: not %zu columns, like the first", c->expected.line, c->width);
-    mt_forest_predict(&c->forest, c->answer, c->sums, row);
+    mt_batch_cells row = {(const double *)c->piece.cells.data, (const mt_id *)c->piece.ids.data, .count = 1};
+    MT_TRY(mt_answer_in_clear(c->answer, &c->forest, c->records, &row));
     bool right = true;
     for (size_t i = 0; i < c->width; i++)
         right &= c->columns[i] == SIZE_MAX || agrees(c, c->columns[i], ((char **)c->cells.data)[i]);
@@ -156,9 +161,8 @@ static mt_status open_lines(mt_lines *lines, const char *path) {
 }
 
 static mt_status compare_files(comparison *c, const char *expected, const char *input) {
-    const mt_schema *schema = &c->forest.schema;
+    const mt_schema *schema = &c->schema;
     c->answer = mt_take(&c->memory, mt_answer_width(schema), sizeof *c->answer);
-    c->sums = mt_take(&c->memory, schema->outputs, sizeof *c->sums);
     MT_TRY(mt_scope_status(&c->memory));
     MT_TRY(open_lines(&c->rows.lines, input));
     MT_TRY(open_lines(&c->expected, expected));
@@ -166,10 +170,9 @@ static mt_status compare_files(comparison *c, const char *expected, const char *
     MT_TRY(mt_at(read_header(c), expected));
     while (!c->rows.ended) {
         mt_read_rows_clear(&c->piece);
-        MT_TRY(mt_at(mt_reader_read(&c->rows, &c->piece, ROWS_AT_ONCE), input));
-        for (size_t row = 0; row < c->piece.count; row++)
-            MT_TRY(
-                mt_at(compare_row(c, (const double *)c->piece.cells.data + row * schema->features), expected));
+        MT_TRY(mt_at(mt_reader_read(&c->rows, &c->piece, 1), input));
+        if (c->piece.count > 0)
+            MT_TRY(mt_at(compare_row(c), expected));
     }
     return mt_at(conclude(c), expected);
 }
@@ -181,7 +184,9 @@ int mostree_model_compare_file(const mostree_model *model, size_t *rows, const c
     for (size_t k = 0; k < options->keep_count; k++)
         keep[k] = options->keep[k];
     comparison c = {.forest = model->forest,
-                    .rows = {&c.forest.schema,
+                    .records = &model->records,
+                    .schema = *mt_rows_schema(model),
+                    .rows = {&c.schema,
                              true,
                              {keep, options->keep_count},
                              options->header,
@@ -189,7 +194,7 @@ int mostree_model_compare_file(const mostree_model *model, size_t *rows, const c
                              .lines.intake.descriptor = -1},
                     .expected.intake.descriptor = -1,
                     .slack = slack_of(&model->forest)};
-    c.forest.schema.scores = c.forest.schema.classes.count > 0;
+    c.schema.scores = c.forest.schema.scores = c.forest.schema.classes.count > 0;
     mt_status status = compare_files(&c, expected, input);
     *rows = c.compared;
     if (c.rows.lines.intake.descriptor >= 0)

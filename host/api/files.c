@@ -23,7 +23,7 @@ typedef struct {
     const mt_answerer *answerer;
     mt_reader reader;
     mt_spool spool;
-    const char *input;
+    const char *input, *records;
     size_t file_size; /* 0 if the input is no regular file */
     size_t rows;      /* asked about so far */
     bool told_of_bad_cell;
@@ -147,9 +147,15 @@ static mt_status answer_rows(transfer *t) {
     return answer_piece(t, now);
 }
 
+static bool is_the_file(const char *path, const struct stat *file) {
+    struct stat other;
+    return S_ISREG(file->st_mode) && stat(path, &other) == 0 && other.st_dev == file->st_dev &&
+           other.st_ino == file->st_ino;
+}
+
 /* The output is opened last, so that a bad input leaves an older file alone. */
 static mt_status open_files(transfer *t, const char *output) {
-    struct stat in, out;
+    struct stat in, records;
     if (t->reader.lines.intake.descriptor < 0 || fstat(t->reader.lines.intake.descriptor, &in) != 0)
         return MT_FAIL(MT_BAD_INPUT, "%s: %s", t->input, strerror(errno));
     t->file_size = S_ISREG(in.st_mode) ? (size_t)in.st_size : 0;
@@ -157,8 +163,10 @@ static mt_status open_files(transfer *t, const char *output) {
     MT_TRY(mt_at(mt_reader_start(&t->reader), t->input));
     if (strcmp(output, "-") == 0)
         return mt_spool_open(&t->spool);
-    if (S_ISREG(in.st_mode) && stat(output, &out) == 0 && out.st_dev == in.st_dev && out.st_ino == in.st_ino)
+    if (is_the_file(output, &in))
         return MT_FAIL(MT_BAD_INPUT, "%s: the output would overwrite the input", output);
+    if (stat(t->records, &records) == 0 && is_the_file(output, &records))
+        return MT_FAIL(MT_BAD_INPUT, "%s: the output would overwrite the records", output);
     t->spool.name = output;
     t->spool.descriptor = open(output, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
     if (t->spool.descriptor < 0)
@@ -192,6 +200,7 @@ mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *opt
     bool piped = strcmp(input, "-") == 0;
     transfer t = {.answerer = answerer,
                   .input = piped ? "standard input" : input,
+                  .records = options->records,
                   .reader = {.schema = answerer->schema,
                              .own_names = answerer->own_names,
                              .keep = {keep, options->keep_count},

@@ -8,7 +8,13 @@ struct mostree_model {
     mostree_options options;
     mt_forest forest;
     mt_shape shape;
+    mt_records records; /* all zeros if it has none */
 };
+
+/* Of the rows that the model answers: without any columns that its records hold. */
+static inline const mt_schema *mt_rows_schema(const mostree_model *model) {
+    return model->records.count > 0 ? &model->records.for_rows : &model->forest.schema;
+}
 
 typedef struct {
     size_t rows;
@@ -23,8 +29,15 @@ static inline const mostree_schema *mt_public_schema(const mt_schema *schema) {
     return (const mostree_schema *)schema;
 }
 
-/* For cells that a caller hands over; see mt_check_cells. */
-MT_CHECKED mt_status mt_check_rows(const mt_schema *schema, const double *cells, size_t rows);
+/* Checks the rows that a caller hands over, and hashes their IDs into `scope`. `ids` may be NULL if the schema
+ * has none. */
+MT_CHECKED mt_status mt_take_rows_of_caller(mt_scope *scope, mt_batch_cells *rows, const mt_schema *schema,
+                                            const double *cells, const char *const *ids, size_t count);
+
+/* `forest` is the model's, or a copy that reveals more. Each answer has mt_prediction_width of that forest's
+ * schema, and then any "found". */
+MT_CHECKED mt_status mt_answer_in_clear(double *answers, const mt_forest *forest, const mt_records *records,
+                                        const mt_batch_cells *rows);
 
 /* With `all_parties`, bytes and CPU times include those that the peers reported. */
 mt_report mt_report_of(const mt_session *session, bool all_parties);

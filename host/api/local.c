@@ -41,7 +41,7 @@ static void remove_files(const trial *t) {
 }
 
 static mt_status start_server(mostree_session *s, const trial *t, const char *program, const char *model) {
-    char flags[MT_OPTIONS][2 * MT_OPTION_TEXT];
+    MT_SCOPE(scope);
     const char *arguments[MT_OPTIONS + 12] = {
         program,        "serve",
         "--supervised", "--quiet",
@@ -51,10 +51,14 @@ static mt_status start_server(mostree_session *s, const trial *t, const char *pr
     size_t count = model != NULL ? 10 : 8;
     unsigned audience = MT_FOR_PARTY | (model != NULL ? MT_FOR_MODEL | MT_FOR_OWNER : 0);
     for (size_t i = 0; i < MT_OPTIONS; i++) {
-        if (s->options.given[i][0] != '\0' && (mt_option_list[i].audience & audience) != 0) {
-            (void)snprintf(flags[i], sizeof *flags, "--%s=%s", mt_option_list[i].name, s->options.given[i]);
-            arguments[count++] = flags[i];
-        }
+        const char *value = mt_option_given(&s->options, i);
+        if (value == NULL || (mt_option_list[i].audience & audience) == 0)
+            continue;
+        size_t size = strlen(mt_option_list[i].name) + strlen(value) + sizeof "--=";
+        char *flag = mt_take(&scope, size, 1);
+        MT_TRY(mt_scope_status(&scope));
+        (void)snprintf(flag, size, "--%s=%s", mt_option_list[i].name, value);
+        arguments[count++] = flag;
     }
     arguments[count++] = "--sessions=1";
     arguments[count] = NULL;

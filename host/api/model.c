@@ -1,7 +1,5 @@
-#include "api/files.h"
 #include "api/handles.h"
 #include "model/import/import.h"
-#include "model/keys.h"
 #include "model/native_out.h"
 #include "rows/categories.h"
 #include "session/offers.h"
@@ -43,6 +41,14 @@ const char *mostree_schema_category(const mostree_schema *schema, size_t feature
     return s->categories != NULL && feature < s->features ? name_at(&s->categories[feature], index) : NULL;
 }
 
+const char *mostree_schema_id(const mostree_schema *schema) {
+    return inner(schema)->id_column;
+}
+
+int mostree_schema_has_found(const mostree_schema *schema) {
+    return inner(schema)->found;
+}
+
 int mostree_schema_encode(const mostree_schema *schema, double *cells, size_t *unseen, size_t feature,
                           const char *const *names, size_t count) {
     MT_SCOPE(scope);
@@ -65,8 +71,16 @@ int mostree_schema_digest(const mostree_schema *schema, char digest[MOSTREE_DIGE
     return mt_schema_digest(digest, inner(schema));
 }
 
+static mt_status load_records(mostree_model *model, const mt_records_request *request) {
+    MT_TRY(mt_records_load(&model->records, &model->forest, &model->shape, request));
+    const char *shown = model->options.show_id;
+    return *shown != '\0' ? mt_schema_set_id_column(&model->records.for_rows, shown) : MT_OK;
+}
+
 static mt_status load(mostree_model *model, const char *path) {
     mt_schema *schema = &model->forest.schema;
+    mt_records_request records;
+    MT_TRY(mt_options_records(&records, &model->options));
     MT_TRY(mt_import_file(&model->forest, path, model->options.all_trees));
     if (model->options.disclosure.key_bits == 32 && !schema->float32) {
         mt_log("%s: with --key-bits 32 cells are rounded to float32, so one next to a threshold may go the "
@@ -76,7 +90,7 @@ static mt_status load(mostree_model *model, const char *path) {
     }
     MT_TRY(mt_at(mt_disclose(&model->shape, &model->forest, &model->options.disclosure), path));
     mt_withdraw_hopeless_method(&model->shape, model->options.memory);
-    return MT_OK;
+    return records.path != NULL ? load_records(model, &records) : MT_OK;
 }
 
 int mostree_model_read(mostree_model **model, const char *path, const mostree_options *options) {
@@ -102,13 +116,15 @@ int mostree_model_load(mostree_model **model, const char *path, const mostree_op
 }
 
 void mostree_model_free(mostree_model *model) {
-    if (model != NULL)
-        mt_forest_free(&model->forest);
+    if (model == NULL)
+        return;
+    mt_records_free(&model->records);
+    mt_forest_free(&model->forest);
     mt_free(model);
 }
 
 const mostree_schema *mostree_model_schema(const mostree_model *model) {
-    return mt_public_schema(&model->forest.schema);
+    return mt_public_schema(mt_rows_schema(model));
 }
 
 const char *mostree_model_warnings(const mostree_model *model) {
@@ -119,44 +135,4 @@ int mostree_model_to_native(const mostree_model *model, char **text) {
     MT_BUFFER(out);
     mt_native_write(&out, &model->forest);
     return mt_give_text(text, &out);
-}
-
-mt_status mt_check_rows(const mt_schema *schema, const double *cells, size_t rows) {
-    if (mt_check_cells(cells, rows * schema->features, schema->key_bits) == MT_OK)
-        return MT_OK;
-    size_t bad = 0;
-    while (mt_check_cells(cells + bad, 1, schema->key_bits) == MT_OK)
-        bad++;
-    return MT_FAIL(MT_BAD_INPUT, "row %zu, feature %zu: %s", bad / schema->features, bad % schema->features,
-                   mt_error());
-}
-
-int mostree_model_predict(const mostree_model *model, double *answers, const double *cells, size_t rows) {
-    const mt_schema *schema = &model->forest.schema;
-    MT_TRY(mt_check_rows(schema, cells, rows));
-    MT_SCOPE(scope);
-    double *sums = mt_take(&scope, schema->outputs, sizeof *sums);
-    MT_TRY(mt_scope_status(&scope));
-    for (size_t row = 0; row < rows; row++)
-        mt_forest_predict(&model->forest, answers + row * mt_answer_width(schema), sums,
-                          cells + row * schema->features);
-    return MT_OK;
-}
-
-/* In the clear, a result is the answer itself. */
-static mt_status answer_in_clear(void *model, uint64_t *results, size_t *answered, const mt_batch_cells *rows) {
-    MT_TRY(mostree_model_predict(model, (double *)results, rows->cells, rows->count));
-    *answered = rows->count;
-    return MT_OK;
-}
-
-static void copy_answers(const void *schema, double *answers, const uint64_t *results, size_t rows) {
-    memcpy(answers, results, rows * mt_answer_width(schema) * sizeof *answers);
-}
-
-int mostree_model_predict_file(const mostree_model *model, const char *output, const char *input) {
-    const mt_schema *schema = &model->forest.schema;
-    mt_answerer answerer = {
-        (void *)model, schema, true, {mt_answer_width(schema), copy_answers, schema}, .ask = answer_in_clear};
-    return mt_answer_file(&answerer, &model->options, output, input);
 }

@@ -17,6 +17,13 @@ enum {
     PAD_NODES,
     PAD_THRESHOLDS,
     ALL_TREES,
+    RECORDS,
+    ID,
+    LOOKUP,
+    PAD_RECORDS,
+    REVEAL_FOUND,
+    RECORDS_DECIMAL,
+    SHOW_ID,
     ROWS_PER_HOUR,
     BATCH,
     STRIDE,
@@ -51,6 +58,17 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [PAD_NODES] = {"pad-nodes", "N", "pretend that each tree has this many nodes", MT_FOR_MODEL},
     [PAD_THRESHOLDS] = {"pad-thresholds", "N", "pretend that a feature has this many thresholds", MT_FOR_MODEL},
     [ALL_TREES] = {"all-trees", NULL, "use XGBoost's trees past best_iteration too", MT_FOR_MODEL},
+    [RECORDS] = {"records", "FILE", "the model owner's own columns as CSV, a line for each ID", MT_FOR_MODEL},
+    [ID] = {"id", "COLUMN", "the records' column of IDs", MT_FOR_MODEL},
+    [LOOKUP] = {"lookup", "hidden|open", "whether the model owner learns who is asked about (hidden)",
+                MT_FOR_MODEL},
+    [PAD_RECORDS] = {"pad-records", "N", "pretend that there are this many records", MT_FOR_MODEL},
+    [REVEAL_FOUND] = {"reveal-found", NULL, "each answer also says whether its ID has a record", MT_FOR_MODEL},
+    [RECORDS_DECIMAL] = {"records-decimal", "auto|point|comma", "the records' decimal mark (auto)",
+                         MT_FOR_MODEL},
+    [SHOW_ID] = {"show-id", "COLUMN",
+                 "IDs are in this column, and an open lookup may show them to the model owner",
+                 MT_FOR_CLIENT | MT_FOR_ROWS},
     [ROWS_PER_HOUR] = {"rows-per-hour", "N", "the cap of each feature owner that has none of its own",
                        MT_FOR_OWNER},
     [BATCH] = {"batch", "N", "rows that advance together (as many as fit)", MT_FOR_CLIENT},
@@ -129,6 +147,7 @@ static mt_status parse(uint64_t *number, int option, const char *value) {
                                                  [SESSIONS] = 4096,
                                                  [MEMORY] = 1 << 30,
                                                  [DIGITS] = MT_MOST_DIGITS,
+                                                 [PAD_RECORDS] = 1 << MT_MAX_RECORD_BITS,
                                                  [PAD_THRESHOLDS] = MT_MAX_THRESHOLDS};
     const char *synopsis = mt_option_list[option].value;
     *number = 0;
@@ -148,6 +167,10 @@ static mt_status copy_text(char *out, size_t size, const char *value) {
     return (size_t)snprintf(out, size, "%s", value) < size
                ? MT_OK
                : MT_FAIL(MT_BAD_INPUT, "longer than the limit of %zu bytes", size - 1);
+}
+
+static mt_status copy_name(char *out, size_t size, const char *value) {
+    return *value != '\0' ? copy_text(out, size, value) : MT_FAIL(MT_BAD_INPUT, "it is empty");
 }
 
 static mt_status set_digest(char digest[MT_SCHEMA_DIGEST_TEXT], const char *value) {
@@ -214,6 +237,24 @@ static mt_status set(mostree_options *o, int option, const char *value) {
         break;
     case ALL_TREES:
         o->all_trees = n != 0;
+        break;
+    case RECORDS:
+        return copy_name(o->records, sizeof o->records, value);
+    case ID:
+        return copy_name(o->id, sizeof o->id, value);
+    case SHOW_ID:
+        return copy_name(o->show_id, sizeof o->show_id, value);
+    case LOOKUP:
+        o->open_lookup = n != 0;
+        break;
+    case PAD_RECORDS:
+        o->pad_records = n;
+        break;
+    case REVEAL_FOUND:
+        o->reveal_found = n != 0;
+        break;
+    case RECORDS_DECIMAL:
+        o->records_decimal = "\0.,"[n];
         break;
     case ROWS_PER_HOUR:
         o->rows_per_hour = n;
@@ -286,6 +327,27 @@ int mostree_options_set(mostree_options *options, const char *name, const char *
         return MT_OK;
     }
     return MT_FAIL(MT_BAD_INPUT, "there is no option --%.40s", name);
+}
+
+const char *mt_option_given(const mostree_options *options, size_t index) {
+    const char *text = index == RECORDS ? options->records : index == ID ? options->id : options->given[index];
+    return *text != '\0' ? text : NULL;
+}
+
+mt_status mt_options_records(mt_records_request *request, const mostree_options *options) {
+    *request = (mt_records_request){.path = mt_option_given(options, RECORDS),
+                                    .id = mt_option_given(options, ID),
+                                    .kind = options->open_lookup ? MT_LOOKUP_OPEN : MT_LOOKUP_HIDDEN,
+                                    .padded_count = options->pad_records,
+                                    .reveals_found = options->reveal_found,
+                                    .decimal = options->records_decimal,
+                                    .memory = options->memory};
+    if ((request->path == NULL) != (request->id == NULL))
+        return MT_FAIL(MT_BAD_INPUT, "--records FILE and --id COLUMN go together");
+    bool needs_records = options->open_lookup || options->pad_records != 0 || options->reveal_found;
+    if (needs_records && request->path == NULL)
+        return MT_FAIL(MT_BAD_INPUT, "--lookup, --pad-records and --reveal-found need --records FILE");
+    return MT_OK;
 }
 
 mt_status mt_options_endpoint(mt_endpoint **endpoint, const mostree_options *options, const char *cluster,

@@ -7,6 +7,7 @@
 #include "model/tables/disclosure.h"
 #include "mostree/mostree.h"
 #include "net/endpoint.h"
+#include "records/load.h"
 #include "rows/reader.h"
 #include "session/session.h"
 
@@ -27,17 +28,21 @@ typedef struct {
     unsigned audience;
 } mt_option;
 
-enum { MT_OPTIONS = 29, MT_MOST_KEPT = 32, MT_OPTION_TEXT = 64 };
+enum { MT_OPTIONS = 36, MT_MOST_KEPT = 32, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
 extern const mt_option mt_option_list[MT_OPTIONS];
 
 struct mostree_options {
     mt_disclosure disclosure;
     bool all_trees;
+    char records[PATH_MAX], id[MT_COLUMN_TEXT], show_id[MT_COLUMN_TEXT]; /* each may be empty */
+    bool open_lookup, reveal_found;
+    size_t pad_records;
+    char records_decimal;
     uint64_t rows_per_hour;
     mt_plan_request plan;
     mt_header_mode header;
     char decimal;
-    char keep[MT_MOST_KEPT][256];
+    char keep[MT_MOST_KEPT][MT_COLUMN_TEXT];
     size_t keep_count;
     mt_backend_request backend;
     double timeout, memory;
@@ -47,11 +52,18 @@ struct mostree_options {
     char stats[PATH_MAX], state[PATH_MAX - 128];
     char schema[MT_SCHEMA_DIGEST_TEXT]; /* or empty */
     bool quiet, threads_given;
-    char given[MT_OPTIONS][MT_OPTION_TEXT]; /* as it was spelt, for handing on; empty if not set */
+    char given[MT_OPTIONS][MT_OPTION_TEXT]; /* see mt_option_given */
 };
 
 /* A copy of `options`, or the defaults. */
 void mt_options_copy(mostree_options *copy, const mostree_options *options);
+
+/* The value of a model owner's or a party's option as it was spelt, for handing on; or NULL if it is not set.
+ */
+const char *mt_option_given(const mostree_options *options, size_t index);
+
+/* Its `path` is NULL if there are no records. Fails if the options on them do not go together. */
+MT_CHECKED mt_status mt_options_records(mt_records_request *request, const mostree_options *options);
 
 /* Reads the cluster file and the key. If a GPU is demanded, makes sure of it now. */
 MT_CHECKED mt_status mt_options_endpoint(mt_endpoint **endpoint, const mostree_options *options,

@@ -27,12 +27,29 @@ static void report(void *context, const mt_session *session, const char *feature
         mt_log("answered %zu rows on %s for %s", made.rows, made.backend, feature_owner);
 }
 
+/* Otherwise only the first feature owner to call would find out. */
+static mt_status check_room_for_a_session(const mostree_server *server, const mt_served_model *model) {
+    mt_conditions least = {.rows = 1,
+                           .bytes_per_second = INFINITY,
+                           .memory = fmax(server->lobby.settings.memory - model->bytes, 0),
+                           .threads = 1};
+    return mt_plan_choose(&(mt_plan){0}, &model->padded.shape, &least);
+}
+
 static mt_status load_model(mostree_server *server, bool *changed) {
     mostree_model *model;
     mt_served_model *served = NULL;
     MT_TRY(mostree_model_load(&model, server->model_path, &server->options));
-    mt_status status = mt_served_create(&served, &model->forest, &model->shape, server->options.memory);
+    if (model->records.count > 0 && !server->options.quiet)
+        mt_log("%s: %zu records, with %u of the model's %u columns", server->options.records,
+               model->records.count, model->shape.lookup.columns, model->shape.features);
+    mt_status status =
+        mt_served_create(&served, &model->forest, &model->records, &model->shape, server->options.memory);
     mostree_model_free(model);
+    if (status == MT_OK && served->padded.shape.lookup.kind == MT_LOOKUP_HIDDEN)
+        status = check_room_for_a_session(server, served);
+    if (status != MT_OK)
+        mt_served_release(served);
     MT_TRY(mt_at(status, server->model_path));
     *changed = mt_lobby_set_model(&server->lobby, served);
     return MT_OK;
@@ -50,7 +67,7 @@ static mt_status check_role(const mostree_server *server, const char *key, const
         return MT_FAIL(MT_BAD_INPUT, "%s: this is the %s's key, which %s --model", key, mt_role_name(role),
                        model == NULL ? "needs" : "takes no");
     for (size_t i = 0; role == MT_HELPER && i < MT_OPTIONS; i++)
-        if (server->options.given[i][0] != '\0' &&
+        if (mt_option_given(&server->options, i) != NULL &&
             (mt_option_list[i].audience & (MT_FOR_MODEL | MT_FOR_OWNER)) != 0)
             return MT_FAIL(MT_BAD_INPUT, "%s: this is the helper's key, and --%s is the model owner's option",
                            key, mt_option_list[i].name);
@@ -129,7 +146,11 @@ static mt_status reload_cluster(mostree_server *server) {
 static mt_status reload_model(mostree_server *server) {
     bool changed = false;
     MT_TRY(load_model(server, &changed));
-    mt_log(changed ? "loaded the model again; the next session uses it" : "the model has not changed");
+    if (*server->options.records != '\0')
+        mt_log(changed ? "loaded the model and its records again; the next session uses them"
+                       : "the model and its records have not changed");
+    else
+        mt_log(changed ? "loaded the model again; the next session uses it" : "the model has not changed");
     return MT_OK;
 }
 

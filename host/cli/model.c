@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/client.h"
 #include "cli/cli.h"
 
 static mt_status predict_and_compare(const mostree_model *model, const char *const *flag) {
@@ -39,6 +40,7 @@ static mt_status describe_file(char **text, const mt_arguments *arguments) {
 }
 
 static mt_status ask_servers(mostree_session *session, char **text) {
+    session->only_describes = true;
     MT_TRY(mostree_session_connect(session));
     MT_TRY(mostree_session_describe(session, text));
     return mostree_session_finish(session);

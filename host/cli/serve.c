@@ -9,10 +9,11 @@ static int server_metrics(const void *server, char **text) {
     return mostree_server_metrics(server, text);
 }
 
-static mt_status serve_until_stopped(mostree_server *server, const char *model) {
+static mt_status serve_until_stopped(mostree_server *server, const mt_arguments *arguments) {
     mt_cli_notify("READY=1", "serving");
     while (mt_cli_next_signal() == SIGHUP) {
-        mt_cli_warn_if_credential(model);
+        mt_cli_warn_if_credential(arguments->flag[MT_FLAG_MODEL]);
+        mt_cli_warn_if_credential(arguments->options->records);
         mt_cli_report_reload(mostree_server_reload(server));
     }
     mt_cli_notify("STOPPING=1", "answering the batches under way");
@@ -39,7 +40,7 @@ mt_status mt_cli_serve(const mt_arguments *arguments) {
     if (failure.status == MT_OK)
         mt_failure_keep(&failure, mt_monitor_start(&monitor, flag[MT_FLAG_METRICS]));
     if (failure.status == MT_OK)
-        mt_failure_keep(&failure, serve_until_stopped(server, flag[MT_FLAG_MODEL]));
+        mt_failure_keep(&failure, serve_until_stopped(server, arguments));
     mt_monitor_stop(&monitor);
     mostree_server_free(server);
     return mt_failure_raise(&failure);

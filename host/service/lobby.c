@@ -113,7 +113,7 @@ static void offer_memory(visit *v, mt_session_settings *settings) {
     mt_lobby *lobby = v->lobby;
     size_t sharers =
         MT_MIN(MT_MIN(2 * lobby->feature_owners, lobby->settings.most_sessions), (size_t)MOST_SHARERS);
-    double model = v->model != NULL ? mt_padded_bytes(&v->model->padded.shape) : 0;
+    double model = v->model != NULL ? v->model->bytes : 0;
     double unused = lobby->settings.memory - lobby->memory_used - least_of_a_session;
     settings->memory = fmax(lobby->settings.memory - model - least_of_a_session, 0);
     settings->spare = fmax(unused / (double)sharers, 1);
@@ -148,6 +148,7 @@ static mt_status take_seat(visit *v, mt_session_settings *settings) {
                                       .context = v,
                                       .alone = lobby->settings.most_sessions == 1,
                                       .forest = v->model != NULL ? &v->model->padded : NULL,
+                                      .records = v->model != NULL ? &v->model->records : NULL,
                                       .capped = v->capped,
                                       .replaced = &v->replaced};
     offer_memory(v, settings);
@@ -278,7 +279,7 @@ bool mt_lobby_set_model(mt_lobby *lobby, mt_served_model *model) {
         return false;
     }
     MT_LOCKED(&lobby->lock);
-    lobby->memory_used += mt_padded_bytes(&model->padded.shape) - mt_served_release(lobby->model);
+    lobby->memory_used += model->bytes - mt_served_release(lobby->model);
     lobby->model = model;
     for (visit *v = LIST_FIRST(&lobby->visits); v != NULL; v = LIST_NEXT(v, others))
         v->replaced = v->seated;

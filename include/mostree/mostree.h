@@ -7,7 +7,11 @@
  * Cells are doubles, row after row, in the model's order of features. NaN is a missing value, and a category is
  * its number. An answer is mostree_schema_width() doubles: a regression's outputs; or a class number, followed
  * under reveal=scores by each class's probability. With several targets, each one's class number comes first,
- * and then each one's probabilities. */
+ * and then each one's probabilities.
+ *
+ * If the model owner holds some of the columns in records, the features are just the others, and there may be
+ * none. Each row then needs an ID, which is text: an integer is its decimal digits. NULL, "" and any ID without
+ * a record give missing values. */
 #ifndef MOSTREE_MOSTREE_H
 #define MOSTREE_MOSTREE_H
 
@@ -68,13 +72,18 @@ size_t mostree_schema_targets(const mostree_schema *schema);
 const char *mostree_schema_class(const mostree_schema *schema, size_t index);
 const char *mostree_schema_feature(const mostree_schema *schema, size_t index);
 const char *mostree_schema_category(const mostree_schema *schema, size_t feature, size_t index);
+/* The name of the column of IDs, or NULL if rows need none. */
+const char *mostree_schema_id(const mostree_schema *schema);
+/* Whether the last double of an answer says if its ID was found, as 0 or 1. */
+int mostree_schema_has_found(const mostree_schema *schema);
 /* The cell for each of `count` names of categories of one feature. `unseen` becomes the number of names that
  * the model does not know; their cells say so in the way that the model expects. */
 int mostree_schema_encode(const mostree_schema *schema, double *cells, size_t *unseen, size_t feature,
                           const char *const *names, size_t count);
 
 enum { MOSTREE_DIGEST_SIZE = 65 };
-/* Stands for the columns, categories and classes. The option "schema" accepts only a model that has it. */
+/* Stands for the columns, categories and classes, and any ID's name. The option "schema" accepts only a model
+ * that has it. */
 int mostree_schema_digest(const mostree_schema *schema, char digest[MOSTREE_DIGEST_SIZE]);
 
 /* ---- A model in the clear, for its owner. ---- */
@@ -89,13 +98,17 @@ const mostree_schema *mostree_model_schema(const mostree_model *model);
 const char *mostree_model_warnings(const mostree_model *model);
 /* A plain walk, with no privacy. */
 int mostree_model_predict(const mostree_model *model, double *answers, const double *cells, size_t rows);
+/* The same with an ID for each row, which a model without records ignores. */
+int mostree_model_predict_ids(const mostree_model *model, double *answers, const double *cells,
+                              const char *const *ids, size_t rows);
 /* From CSV to CSV. "-" is standard input or output. */
 int mostree_model_predict_file(const mostree_model *model, const char *output, const char *input);
 /* Fails with MOSTREE_BAD_INPUT unless the plain walk gives the answers in the CSV file `expected`. `rows`
  * becomes the number compared. */
 int mostree_model_compare_file(const mostree_model *model, size_t *rows, const char *expected,
                                const char *input);
-/* The model as a file in the native format. The caller frees `text` with free(). */
+/* The model as a file in the native format, with any records' columns last. The caller frees `text` with
+ * free(). */
 int mostree_model_to_native(const mostree_model *model, char **text);
 /* What was read, what the other parties learn, and what a query costs. The caller frees `text` with free(). */
 int mostree_model_describe(const mostree_model *model, char **text);
@@ -113,8 +126,8 @@ int mostree_server_open(mostree_server **server, const char *cluster, const char
 int mostree_server_run(mostree_server *server);
 /* From any thread: makes mostree_server_run return once the batches under way are answered. */
 void mostree_server_stop(mostree_server *server);
-/* From any thread: reads the cluster file again, lets barred feature owners back in, and reads the model again
- * for the sessions to come. A file that is bad changes nothing. */
+/* From any thread: reads the cluster file again, lets barred feature owners back in, and reads the model and
+ * its records again for the sessions to come. A file that is bad changes nothing. */
 int mostree_server_reload(mostree_server *server);
 /* From any thread: Prometheus text, which the caller frees with free(). */
 int mostree_server_metrics(const mostree_server *server, char **text);
@@ -144,6 +157,9 @@ int mostree_session_prepare(mostree_session *session, size_t rows, int keep_warm
 /* Gives all the answers or none. More rows than the cap allows give MOSTREE_PEER, and the session lives on, as
  * mostree_session_check shows. After any other failure only connecting anew, or freeing, is of use. */
 int mostree_session_predict(mostree_session *session, double *answers, const double *cells, size_t rows);
+/* The same with an ID for each row, which a model without records ignores. */
+int mostree_session_predict_ids(mostree_session *session, double *answers, const double *cells,
+                                const char *const *ids, size_t rows);
 /* From CSV to CSV, in batches. "-" is standard input or output. Answers written before a failure are right. */
 int mostree_session_predict_file(mostree_session *session, const char *output, const char *input);
 /* Fails if the session has. `replaced` becomes 1 once a warm session has heard that a newer model awaits the

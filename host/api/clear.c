@@ -1,0 +1,64 @@
+/* A model's answers in the clear. */
+#include "api/files.h"
+#include "api/handles.h"
+
+/* `joined` has room for all of the forest's features. The rows bring the first ones. */
+static mt_status join(double *joined, double *answer, const mt_forest *forest, const mt_records *records,
+                      const mt_batch_cells *rows, size_t row) {
+    size_t brought = records->for_rows.features;
+    for (size_t f = 0; f < brought; f++)
+        joined[f] = rows->cells[row * brought + f];
+    bool found;
+    MT_TRY(mt_records_join(joined + brought, &found, records, &rows->ids[row]));
+    if (records->for_rows.found)
+        answer[mt_prediction_width(&forest->schema)] = found;
+    return MT_OK;
+}
+
+mt_status mt_answer_in_clear(double *answers, const mt_forest *forest, const mt_records *records,
+                             const mt_batch_cells *rows) {
+    MT_SCOPE(scope);
+    const mt_schema *schema = &forest->schema;
+    double *sums = mt_take(&scope, schema->outputs, sizeof *sums);
+    double *joined = mt_take(&scope, records->count > 0 ? schema->features : 0, sizeof *joined);
+    MT_TRY(mt_scope_status(&scope));
+    for (size_t row = 0; row < rows->count; row++) {
+        double *answer = answers + row * (mt_prediction_width(schema) + records->for_rows.found);
+        if (records->count > 0)
+            MT_TRY(join(joined, answer, forest, records, rows, row));
+        mt_forest_predict(forest, answer, sums,
+                          records->count > 0 ? joined : rows->cells + row * schema->features);
+    }
+    return MT_OK;
+}
+
+int mostree_model_predict_ids(const mostree_model *model, double *answers, const double *cells,
+                              const char *const *ids, size_t rows) {
+    MT_SCOPE(scope);
+    mt_batch_cells taken;
+    MT_TRY(mt_take_rows_of_caller(&scope, &taken, mt_rows_schema(model), cells, ids, rows));
+    return mt_answer_in_clear(answers, &model->forest, &model->records, &taken);
+}
+
+int mostree_model_predict(const mostree_model *model, double *answers, const double *cells, size_t rows) {
+    return mostree_model_predict_ids(model, answers, cells, NULL, rows);
+}
+
+/* In the clear, a result is the answer itself. */
+static mt_status answer_piece(void *context, uint64_t *results, size_t *answered, const mt_batch_cells *rows) {
+    const mostree_model *model = context;
+    MT_TRY(mt_answer_in_clear((double *)results, &model->forest, &model->records, rows));
+    *answered = rows->count;
+    return MT_OK;
+}
+
+static void copy_answers(const void *schema, double *answers, const uint64_t *results, size_t rows) {
+    memcpy(answers, results, rows * mt_answer_width(schema) * sizeof *answers);
+}
+
+int mostree_model_predict_file(const mostree_model *model, const char *output, const char *input) {
+    const mt_schema *schema = mt_rows_schema(model);
+    mt_answerer answerer = {
+        (void *)model, schema, true, {mt_answer_width(schema), copy_answers, schema}, .ask = answer_piece};
+    return mt_answer_file(&answerer, &model->options, output, input);
+}
