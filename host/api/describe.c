@@ -4,6 +4,7 @@
 #include "api/client.h"
 #include "api/forecast.h"
 #include "base/text.h"
+#include "records/split.h"
 
 static void write_names(mt_buffer *out, const mt_names *names) {
     char safe[4 * MT_MAX_NAME + 8];
@@ -14,8 +15,13 @@ static void write_names(mt_buffer *out, const mt_names *names) {
 }
 
 static void write_columns(mt_buffer *out, const mt_schema *schema) {
-    mt_buffer_printf(out, "Columns\n");
-    if (schema->feature_names.count == 0)
+    if (schema->id != NULL) {
+        const char *id = schema->id;
+        mt_buffer_printf(out, "  ID  ");
+        write_names(out, &(mt_names){&id, 1});
+        mt_buffer_printf(out, "\n");
+    }
+    if (schema->feature_names.count == 0 && schema->features > 0)
         mt_buffer_printf(out, "  %zu, by position\n", schema->features);
     for (size_t i = 0; i < schema->features; i++) {
         bool has_categories = schema->categories != NULL && schema->categories[i].count > 0;
@@ -30,6 +36,9 @@ static void write_columns(mt_buffer *out, const mt_schema *schema) {
         }
         mt_buffer_printf(out, "\n");
     }
+}
+
+static void write_outputs(mt_buffer *out, const mt_schema *schema) {
     mt_buffer_printf(out, schema->classes.count > 0 ? "\nClasses\n  " : "\nOutputs\n  ");
     if (schema->classes.count == 0)
         mt_buffer_printf(out, "%zu", schema->outputs);
@@ -78,6 +87,31 @@ static void write_matrix_offer(mt_buffer *out, const mt_shape *shape) {
                              (size_t)1 << bits, matrix->category_columns[bits]);
 }
 
+static void write_lookup(mt_buffer *out, const mt_shape *shape) {
+    const mt_lookup_shape *lookup = &shape->lookup;
+    mt_buffer_printf(out, "  lookup     %s: %s\n", mt_lookup_names[lookup->kind],
+                     lookup->kind == MT_LOOKUP_HIDDEN ? "nobody learns who is asked about"
+                                                      : "the model owner learns who is asked about");
+    mt_buffer_printf(out, "  records    ");
+    if (lookup->kind == MT_LOOKUP_HIDDEN)
+        mt_buffer_printf(out, "at most %zu, ", (size_t)1 << lookup->record_bits);
+    mt_buffer_printf(out, "with %u of the features", lookup->columns);
+    size_t categories = lookup->columns - shape->matrix.record_columns[0];
+    if (mt_offers(shape, MT_METHOD_MATRIX) && categories > 0)
+        mt_buffer_printf(out, "; %zu are category columns, of known sizes", categories);
+    mt_buffer_printf(out, "\n  found      %s\n",
+                     lookup->reveals_found ? "told to the feature owner" : "not told");
+}
+
+static void write_each_sides_columns(mt_buffer *out, const mostree_model *model) {
+    const mt_shape *shape = &model->shape;
+    mt_schema in_records = mt_schema_part(&model->forest.schema, mt_row_features(shape), shape->lookup.columns);
+    mt_buffer_printf(out, "\nThe model owner's columns, in %zu records\n", model->records.count);
+    write_columns(out, &in_records);
+    mt_buffer_printf(out, "\nThe feature owner's columns\n");
+    write_columns(out, &model->records.for_rows);
+}
+
 static void write_what_is_public(mt_buffer *out, const mt_shape *shape) {
     mt_buffer_printf(out, "  trees      %u\n", shape->trees);
     write_tree_sizes(out, shape->node_bits, shape->depth);
@@ -87,24 +121,30 @@ static void write_what_is_public(mt_buffer *out, const mt_shape *shape) {
     mt_buffer_printf(out, "  selection  %s\n", mt_source_names[shape->source]);
     mt_buffer_printf(out, "  methods    %s\n",
                      shape->method == MT_METHOD_AUTO ? "walk, matrix" : mt_method_names[shape->method]);
+    if (shape->lookup.kind != MT_LOOKUP_NONE)
+        write_lookup(out, shape);
     if (mt_offers(shape, MT_METHOD_MATRIX))
         write_matrix_offer(out, shape);
 }
 
 int mostree_model_describe(const mostree_model *model, char **text) {
     MT_BUFFER(out);
+    bool has_records = model->records.count > 0;
     write_what_was_read(&out, &model->forest);
+    if (has_records)
+        write_each_sides_columns(&out, model);
     mt_buffer_printf(&out, "\nBoth other parties learn\n");
     write_what_is_public(&out, &model->shape);
     mt_buffer_printf(&out, "  and the number of rows\n");
-    mt_buffer_printf(
-        &out, "\nThe feature owner also learns\n  the names of features, categories and classes\n  %s\n",
-        mt_shape_opens_label(&model->shape) ? "each row's label"
-                                            : "each row's numbers, the link function and the fixed-point unit");
+    mt_buffer_printf(&out, "\nThe feature owner also learns\n  the names of %s, categories and classes\n  %s\n",
+                     has_records ? "the ID and of its own features" : "features",
+                     mt_shape_opens_label(&model->shape)
+                         ? "each row's label"
+                         : "each row's numbers, the link function and the fixed-point unit");
     if (mt_offers(&model->shape, MT_METHOD_MATRIX) &&
         mt_ordinary_features(&model->shape) < model->shape.features)
         mt_buffer_printf(&out, "  which columns are those category columns\n");
-    MT_TRY(write_digest(&out, &model->forest.schema));
+    MT_TRY(write_digest(&out, mt_rows_schema(model)));
     MT_TRY(mt_write_forecast(&out, &model->shape, &model->options));
     return mt_give_text(text, &out);
 }
@@ -113,7 +153,9 @@ int mostree_session_describe(const mostree_session *session, char **text) {
     MT_BUFFER(out);
     if (mostree_session_schema(session) == NULL)
         return MT_FAIL(MT_BAD_INPUT, "the session is not connected");
+    mt_buffer_printf(&out, "Columns\n");
     write_columns(&out, &session->session.schema);
+    write_outputs(&out, &session->session.schema);
     mt_buffer_printf(&out, "\nThe model, as its owner announces it\n");
     write_what_is_public(&out, &session->session.shape);
     MT_TRY(write_digest(&out, &session->session.schema));

@@ -1,5 +1,6 @@
 #include "api/forecast.h"
 
+#include "lookup/lookup.h"
 #include "session/planner.h"
 
 enum { MANY_ROWS = 100000 };
@@ -51,6 +52,23 @@ static void write_job(mt_buffer *out, const mt_shape *shape, const mt_conditions
     }
 }
 
+/* Its part of the figures above, in the plan for many rows. */
+static void write_lookup(mt_buffer *out, const mt_shape *shape, const mt_conditions *c) {
+    mt_plan plan;
+    mt_buffer_printf(out, "Of that, the %s lookup\n", mt_lookup_names[shape->lookup.kind]);
+    if (mt_plan_choose(&plan, shape, c) != MT_OK) {
+        mt_buffer_printf(out, "  %s\n", mt_error());
+        return;
+    }
+    mt_cost setup = {0}, batch = {0};
+    mt_share_lookup_cost(&setup, shape, &plan.lookup);
+    mt_look_up_cost(&batch, shape, &plan.lookup, plan.batch);
+    mt_buffer_printf(out, "  set-up       %.3g s, %.1f MB sent, and %.1f MiB in each party for each session\n",
+                     mt_price(&setup, c, 1), setup.bits / 8e6, ldexp(setup.kept, -20));
+    mt_buffer_printf(out, "  a row        %.3g ms, %.1f KB\n", 1e3 * mt_price(&batch, c, 1) / plan.batch,
+                     kilobytes_a_bit * (batch.bits + batch.offline_bits) / plan.batch);
+}
+
 /* As on a slow link, where rounds matter most. */
 static mt_status write_strides(mt_buffer *out, mt_shape shape) {
     mt_offer_only(&shape, MT_METHOD_WALK);
@@ -82,5 +100,7 @@ mt_status mt_write_forecast(mt_buffer *out, const mt_shape *shape, const mostree
     write_job(out, shape, &one);
     mt_buffer_printf(out, "%d rows\n", MANY_ROWS);
     write_job(out, shape, &many);
+    if (shape->lookup.kind != MT_LOOKUP_NONE)
+        write_lookup(out, shape, &many);
     return mt_offers(shape, MT_METHOD_WALK) ? write_strides(out, *shape) : MT_OK;
 }
