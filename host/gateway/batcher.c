@@ -8,6 +8,8 @@
  * waiting for the callers themselves would show the model owner how long their answers took. */
 static const double pause_a_request = 60e-6, longest_pause = 0.005;
 
+static const char just_changed[] = "the model's columns have just changed";
+
 static void finish(mt_ticket *ticket, unsigned status, const char *reason) {
     ticket->status = status;
     (void)snprintf(ticket->reason, sizeof ticket->reason, "%s", reason);
@@ -53,7 +55,7 @@ void mt_batcher_submit(mt_batcher *batcher, mt_ticket *ticket) {
     if (why_away(b) != NULL) {
         finish(ticket, MHD_HTTP_SERVICE_UNAVAILABLE, why_away(b));
     } else if (ticket->generation != b->line.columns->generation) {
-        finish(ticket, MHD_HTTP_SERVICE_UNAVAILABLE, "the model's columns have just changed");
+        finish(ticket, MHD_HTTP_SERVICE_UNAVAILABLE, just_changed);
     } else if (rows > b->queue_rows) {
         finish(ticket, MHD_HTTP_CONTENT_TOO_LARGE,
                "more rows than the gateway's --queue holds; send fewer at once");
@@ -73,6 +75,18 @@ static size_t count_rows(const mt_ticket *tickets) {
     for (; tickets != NULL; tickets = tickets->next)
         rows += tickets->request.rows;
     return rows;
+}
+
+/* Requests may have waited while the operator accepted other columns. */
+static void refuse_outdated(const mt_line *line, mt_ticket **tickets) {
+    for (mt_ticket **place = tickets, *ticket; (ticket = *place) != NULL;) {
+        if (ticket->generation == line->columns->generation) {
+            place = &ticket->next;
+            continue;
+        }
+        *place = ticket->next;
+        finish(ticket, MHD_HTTP_SERVICE_UNAVAILABLE, just_changed);
+    }
 }
 
 /* Each request that would pass the cap is refused alone, and later ones that fit go on. */
@@ -98,15 +112,18 @@ static mt_status ask(const mt_line *line, mt_ticket *tickets) {
     size_t rows = count_rows(tickets), done = 0;
     size_t features = line->columns->served.features, words = mt_shape_result_words(&line->columns->shape);
     double *cells = mt_take(&scope, rows * features, sizeof *cells);
+    mt_id *ids = mt_take(&scope, line->columns->served.id != NULL ? rows : 0, sizeof *ids);
     uint64_t *results = mt_take(&scope, rows * words, sizeof *results);
     MT_TRY(mt_scope_status(&scope));
     for (mt_ticket *ticket = tickets; ticket != NULL; done += ticket->request.rows, ticket = ticket->next) {
         mt_columns_map(line->columns, cells + done * features, ticket->request.cells, ticket->request.rows);
+        if (line->columns->served.id != NULL)
+            memcpy(ids + done, ticket->request.row_ids, ticket->request.rows * sizeof *ids);
         ticket->results = mt_take(&ticket->request.memory, ticket->request.rows * words, sizeof *results);
         MT_TRY(mt_scope_status(&ticket->request.memory));
     }
     if (rows > 0)
-        MT_TRY(mt_client_ask(line->session, results, &(mt_batch_cells){.cells = cells, .count = rows}));
+        MT_TRY(mt_client_ask(line->session, results, &(mt_batch_cells){cells, ids, .count = rows}));
     for (mt_ticket *ticket = tickets; ticket != NULL;
          results += ticket->request.rows * words, ticket = ticket->next) {
         memcpy(ticket->results, results, ticket->request.rows * words * sizeof *results);
@@ -128,6 +145,7 @@ static double run_batch(mt_batcher *b) {
     size_t count = count_tickets(tickets), rows = count_rows(tickets);
     b->busy = true;
     pthread_mutex_unlock(&b->lock);
+    refuse_outdated(&b->line, &tickets);
     mt_status status = keep_within_cap(&b->line, &tickets);
     if (status == MT_OK)
         status = ask(&b->line, tickets);

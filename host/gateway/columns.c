@@ -100,13 +100,27 @@ static mt_status carry_classes(mt_columns_given *c, const mt_schema *before) {
     return copy_names(&c->given, &c->given.classes, &c->served.classes);
 }
 
+/* Callers who send no ID, or another, would be answered about nobody or about somebody else. */
+static mt_status carry_id(mt_columns_given *c, const mt_schema *before) {
+    const char *now = c->served.id;
+    if (before->id == NULL && now != NULL)
+        return MT_FAIL(MT_BAD_INPUT, "it needs an ID, \"%.80s\", where callers know of none", now);
+    if (before->id != NULL && (now == NULL || strcmp(now, before->id) != 0))
+        return MT_FAIL(MT_BAD_INPUT, "it no longer has the ID \"%.80s\"", before->id);
+    c->given.id = now;
+    c->given.id_column = c->served.id_column;
+    return MT_OK;
+}
+
 static mt_status carry_over(mt_columns_given *c, const mt_schema *before) {
     const mt_schema *served = &c->served;
     c->given = (mt_schema){.features = served->features,
                            .outputs = served->outputs,
                            .targets = served->targets,
                            .unseen_apart = served->unseen_apart,
-                           .scores = served->scores};
+                           .scores = served->scores,
+                           .found = served->found};
+    MT_TRY(carry_id(c, before));
     if (before->features != served->features)
         return MT_FAIL(MT_BAD_INPUT, "it has %zu columns, where callers know of %zu", served->features,
                        before->features);
@@ -184,7 +198,7 @@ static double map_code(const size_t *places, size_t count, double code, double u
 
 void mt_columns_map(const mt_columns_given *columns, double *out, const double *cells, size_t rows) {
     size_t features = columns->given.features;
-    for (size_t row = 0; row < rows; row++, out += features, cells += features) {
+    for (size_t row = 0; row < rows && features > 0; row++, out += features, cells += features) {
         for (size_t i = 0; i < features; i++) {
             const size_t *codes = columns->category_place[i];
             double cell = codes != NULL ? map_code(codes, columns->given.categories[i].count, cells[i],

@@ -7,10 +7,10 @@
 #include "model/json/json_out.h"
 #include "model/results.h"
 
-typedef enum { NUMBERS, INTEGER_LABELS, TEXT_LABELS } content;
+typedef enum { NUMBERS, INTEGER_LABELS, TEXT_LABELS, FLAGS } content;
 
 static const char *const datatypes[] = {
-    [NUMBERS] = "FP64", [INTEGER_LABELS] = "INT64", [TEXT_LABELS] = "BYTES"};
+    [NUMBERS] = "FP64", [INTEGER_LABELS] = "INT64", [TEXT_LABELS] = "BYTES", [FLAGS] = "INT64"};
 
 typedef struct {
     mt_output_kind kind;
@@ -20,6 +20,10 @@ typedef struct {
 
 static bool describe_output(output *o, const mt_columns_given *columns, mt_output_kind kind) {
     const mt_schema *schema = &columns->served;
+    if (kind == MT_FOUND) {
+        *o = (output){kind, FLAGS, 1};
+        return schema->found;
+    }
     *o = (output){kind, NUMBERS,
                   kind == MT_PROBABILITIES ? mt_label_count(schema) * schema->classes.count : schema->outputs};
     if (kind == MT_PREDICTION && schema->classes.count > 0)
@@ -41,6 +45,8 @@ static double value_at(const output *o, const mt_columns_given *columns, const d
     size_t column = index % o->columns;
     if (o->kind == MT_PREDICTION)
         return answer[column];
+    if (o->kind == MT_FOUND)
+        return answer[mt_prediction_width(&columns->served)];
     size_t given = column % columns->served.classes.count;
     size_t served = columns->class_place != NULL ? columns->class_place[given] : given;
     return answer[mt_label_count(&columns->served) + column - given + served];
@@ -59,6 +65,10 @@ static void write_json_value(mt_buffer *out, const output *o, const mt_columns_g
         mt_buffer_append(out, number, sizeof number);
         return;
     }
+    if (o->content == FLAGS) {
+        mt_write_number(out, '0' + (uint64_t)(int)value, 1);
+        return;
+    }
     const char *label = columns->served.classes.items[(size_t)value];
     size_t end = out->size + columns->longest_label - (o->content == INTEGER_LABELS ? 2 : 0);
     if (o->content == INTEGER_LABELS)
@@ -69,6 +79,10 @@ static void write_json_value(mt_buffer *out, const output *o, const mt_columns_g
 }
 
 static void write_binary_value(mt_buffer *out, const output *o, const mt_columns_given *columns, double value) {
+    if (o->content == FLAGS) {
+        mt_write_number(out, (uint64_t)(int)value, 8);
+        return;
+    }
     const char *label = o->content == NUMBERS ? NULL : columns->served.classes.items[(size_t)value];
     if (o->content == TEXT_LABELS) {
         mt_write_number(out, strlen(label), 4);
@@ -104,7 +118,7 @@ static void write_json_tensor(mt_buffer *out, const output *o, const mt_columns_
 /* Numbers all take the same time. Labels do not, so each gets several times what the longest would take. */
 static double seconds_a_value(const output *o, const mt_columns_given *columns) {
     const double seconds_a_byte = 50e-9;
-    return o->content == NUMBERS ? 0 : (double)columns->longest_label * seconds_a_byte;
+    return o->content == NUMBERS || o->content == FLAGS ? 0 : (double)columns->longest_label * seconds_a_byte;
 }
 
 mt_status mt_inference_write(mt_buffer *out, mt_buffer *binary, const mt_inference *request, const char *name,
@@ -151,11 +165,21 @@ static void write_names(mt_buffer *out, const mt_columns_given *columns) {
     mt_json_quote_all(out, &given->classes);
 }
 
+static void write_inputs(mt_buffer *out, const mt_schema *given) {
+    if (given->features > 0)
+        mt_buffer_printf(out, "{\"name\":\"input\",\"datatype\":\"FP64\",\"shape\":[-1,%zu]}", given->features);
+    if (given->id == NULL)
+        return;
+    mt_buffer_printf(out, "%s{\"name\":", given->features > 0 ? "," : "");
+    mt_json_quote(out, given->id_column);
+    mt_buffer_printf(out, ",\"datatype\":\"BYTES\",\"shape\":[-1]}");
+}
+
 void mt_metadata_write(mt_buffer *out, const char *name, const mt_columns_given *columns) {
     mt_buffer_printf(out, "{\"name\":\"%s\",\"versions\":[\"1\"],\"platform\":\"mostree\",", name);
-    mt_buffer_printf(out,
-                     "\"inputs\":[{\"name\":\"input\",\"datatype\":\"FP64\",\"shape\":[-1,%zu]}],\"outputs\":[",
-                     columns->given.features);
+    mt_buffer_printf(out, "\"inputs\":[");
+    write_inputs(out, &columns->given);
+    mt_buffer_printf(out, "],\"outputs\":[");
     for (mt_output_kind kind = MT_PREDICTION; kind < MT_OUTPUT_KINDS; kind++) {
         output o;
         if (!describe_output(&o, columns, kind))

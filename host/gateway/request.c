@@ -7,7 +7,7 @@
 #include "model/keys.h"
 #include "rows/cells.h"
 
-const char *const mt_output_names[MT_OUTPUT_KINDS + 1] = {"prediction", "probabilities", NULL};
+const char *const mt_output_names[MT_OUTPUT_KINDS + 1] = {"prediction", "probabilities", "found", NULL};
 
 typedef struct {
     mt_inference *request;
@@ -27,9 +27,11 @@ static mt_status read_outputs(mt_inference *request, const mt_schema *schema, co
         const char *name = mt_json_text(&output, "name", "");
         int kind = mt_text_find(mt_output_names, name);
         if (kind < 0)
-            return MT_FAIL(MT_BAD_INPUT, "outputs: \"%.40s\" is neither prediction nor probabilities", name);
+            return MT_FAIL(MT_BAD_INPUT, "outputs: \"%.40s\" is not prediction, probabilities or found", name);
         if (kind == MT_PROBABILITIES && !schema->scores)
             return MT_FAIL(MT_BAD_INPUT, "the model owner does not reveal probabilities");
+        if (kind == MT_FOUND && !schema->found)
+            return MT_FAIL(MT_BAD_INPUT, "the model owner does not reveal whether an ID is found");
         request->wanted[kind] = true;
         request->binary[kind] = mt_json_number(&output, "parameters.binary_data", all_binary) == 1;
     }
@@ -73,6 +75,14 @@ static mt_status read_matrix(reading *r, mt_tensor *tensor) {
     return MT_OK;
 }
 
+static mt_status list_names(mt_scope *scope, mt_names *names, const mt_tensor *tensors, size_t count) {
+    *names = (mt_names){mt_take(scope, count, sizeof(char *)), count};
+    MT_TRY(mt_scope_status(scope));
+    for (size_t i = 0; i < count; i++)
+        names->items[i] = tensors[i].name;
+    return MT_OK;
+}
+
 /* Sets for each feature the tensor that holds it. As in a file, others are ignored if names decide. */
 static mt_status match_columns(const mt_columns_given *columns, mt_tensor **of_feature, mt_tensor *tensors,
                                size_t count) {
@@ -87,11 +97,9 @@ static mt_status match_columns(const mt_columns_given *columns, mt_tensor **of_f
         return MT_OK;
     }
     MT_SCOPE(scope);
-    mt_names names = {mt_take(&scope, count, sizeof(char *)), count};
+    mt_names names;
     size_t *places = mt_take(&scope, given->features, sizeof *places);
-    MT_TRY(mt_scope_status(&scope));
-    for (size_t i = 0; i < count; i++)
-        names.items[i] = tensors[i].name;
+    MT_TRY(list_names(&scope, &names, tensors, count));
     MT_TRY(mt_find_names(places, &names, &given->feature_names, "input", "the model needs"));
     for (size_t i = 0; i < given->features; i++)
         of_feature[i] = &tensors[places[i]];
@@ -131,6 +139,48 @@ static mt_status read_columns(reading *r, mt_tensor *tensors, size_t count) {
     return MT_OK;
 }
 
+/* One tensor is all the columns, unless it has the name of the only one. */
+static mt_status read_cells(reading *r, mt_tensor *tensors, size_t count) {
+    const mt_columns_given *columns = r->columns;
+    bool is_matrix =
+        count == 1 && (columns->given.features > 1 || mt_name_index_find(&columns->exact, tensors->name) < 0);
+    return is_matrix ? read_matrix(r, tensors) : read_columns(r, tensors, count);
+}
+
+static mt_status read_ids(reading *r, mt_tensor tensor) {
+    mt_inference *request = r->request;
+    if (tensor.rows != request->rows || tensor.columns != 1)
+        return MT_FAIL(MT_BAD_INPUT, "the IDs must have the shape [%zu] or [%zu, 1]", request->rows,
+                       request->rows);
+    request->row_ids = mt_take(&request->memory, request->rows, sizeof *request->row_ids);
+    MT_TRY(mt_scope_status(&request->memory));
+    for (size_t row = 0; row < request->rows; row++) {
+        const char *text;
+        MT_TRY(mt_at_index(mt_tensor_next_text(&tensor, &text, &r->spare), "data: item", row));
+        MT_TRY(mt_id_of(&request->row_ids[row], text));
+    }
+    return MT_OK;
+}
+
+/* The IDs are an input of their own, which may also be one of the model's columns. */
+static mt_status read_cells_and_ids(reading *r, mt_tensor *tensors, size_t count) {
+    const mt_columns_given *columns = r->columns;
+    const char *id = columns->given.id_column;
+    mt_names names;
+    size_t place;
+    MT_TRY(list_names(&r->request->memory, &names, tensors, count));
+    MT_TRY(mt_find_names(&place, &names, &(mt_names){&id, 1}, "input", "should hold the ID"));
+    mt_tensor *other = count == 2 ? &tensors[1 - place] : NULL;
+    if (columns->given.features == 0)
+        MT_TRY(take_cells(r, tensors[place].rows));
+    else if (other != NULL && mt_name_index_find(&columns->exact, other->name) < 0)
+        MT_TRY(read_matrix(r, other));
+    else
+        MT_TRY(read_columns(r, tensors, count));
+    mt_status status = read_ids(r, tensors[place]);
+    return status == MT_OK ? MT_OK : MT_FAIL(status, "input \"%.80s\": %s", tensors[place].name, mt_error());
+}
+
 mt_status mt_inference_parse(mt_inference *request, const mt_columns_given *columns, const uint8_t *body,
                              size_t size, size_t json_size) {
     mt_json root;
@@ -151,10 +201,8 @@ mt_status mt_inference_parse(mt_inference *request, const mt_columns_given *colu
     if (binary.left > 0)
         return MT_FAIL(MT_BAD_INPUT, "the body has %zu bytes that belong to no input", binary.left);
     reading r = {request, columns, {0}};
-    /* One tensor is all the columns, unless it has the name of the only one. */
-    bool is_matrix =
-        count == 1 && (columns->given.features > 1 || mt_name_index_find(&columns->exact, tensors->name) < 0);
-    mt_status status = is_matrix ? read_matrix(&r, tensors) : read_columns(&r, tensors, count);
+    mt_status status =
+        columns->given.id != NULL ? read_cells_and_ids(&r, tensors, count) : read_cells(&r, tensors, count);
     mt_buffer_free(&r.spare);
     return status;
 }

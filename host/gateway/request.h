@@ -3,8 +3,9 @@
 #define MT_GATEWAY_REQUEST_H
 
 #include "gateway/columns.h"
+#include "model/id.h"
 
-typedef enum { MT_PREDICTION, MT_PROBABILITIES, MT_OUTPUT_KINDS } mt_output_kind;
+typedef enum { MT_PREDICTION, MT_PROBABILITIES, MT_FOUND, MT_OUTPUT_KINDS } mt_output_kind;
 
 extern const char *const mt_output_names[MT_OUTPUT_KINDS + 1];
 
@@ -12,7 +13,8 @@ typedef struct {
     mt_scope memory;
     const char *id; /* or NULL */
     size_t rows;
-    double *cells; /* in the order that callers were given */
+    double *cells;  /* in the order that callers were given */
+    mt_id *row_ids; /* if the model has a lookup */
     bool wanted[MT_OUTPUT_KINDS], binary[MT_OUTPUT_KINDS];
 } mt_inference;
 

@@ -154,3 +154,23 @@ mt_status mt_tensor_next(mt_tensor *tensor, mt_element *element, mt_buffer *spar
         return MT_FAIL(MT_BAD_INPUT, "not a number, nor null");
     return MT_OK;
 }
+
+mt_status mt_tensor_next_text(mt_tensor *tensor, const char **text, mt_buffer *spare) {
+    kind of_type = tensor->type->kind;
+    if ((of_type != TEXT && of_type != SIGNED && of_type != UNSIGNED) ||
+        strcmp(tensor->type->name, "BOOL") == 0)
+        return MT_FAIL(MT_BAD_INPUT, "an ID's \"datatype\" must be BYTES or an integer");
+    mt_element element;
+    MT_TRY(mt_tensor_next(tensor, &element, spare));
+    if (element.text == NULL) {
+        char digits[MT_NUMBER_SIZE] = "";
+        bool is_exact = element.number == floor(element.number) && fabs(element.number) < 0x1p53;
+        if (!is_exact && !isnan(element.number))
+            return MT_FAIL(MT_BAD_INPUT, "not a whole number in digits");
+        if (is_exact)
+            (void)snprintf(digits, sizeof digits, "%" PRId64, (int64_t)element.number);
+        MT_TRY(take_text(&element, spare, digits, strlen(digits)));
+    }
+    *text = element.text;
+    return MT_OK;
+}

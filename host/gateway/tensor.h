@@ -27,5 +27,8 @@ typedef struct {
 MT_CHECKED mt_status mt_tensor_open(mt_tensor *tensor, mt_cursor *binary, const mt_json *input, bool only);
 /* `spare` is room for a text. */
 MT_CHECKED mt_status mt_tensor_next(mt_tensor *tensor, mt_element *element, mt_buffer *spare);
+/* The same for an ID: an integer becomes its digits, and a null is empty. A float may have been rounded onto
+ * somebody else's, so it is refused. */
+MT_CHECKED mt_status mt_tensor_next_text(mt_tensor *tensor, const char **text, mt_buffer *spare);
 
 #endif
