@@ -40,7 +40,7 @@ def _loose(name: object) -> str:
     return str(name).lower().replace(" ", "_")
 
 
-def _positions(columns: list[Any], names: list[str]) -> list[int]:
+def positions(columns: list[Any], names: list[str]) -> list[int]:
     exact: dict[str, list[int]] = {}
     loose: dict[str, list[int]] = {}
     for position, column in enumerate(columns):
@@ -53,7 +53,7 @@ def _positions(columns: list[Any], names: list[str]) -> list[int]:
     return [matches[0] for matches in found]
 
 
-def _columns_of(rows: Any) -> list[tuple[Any, Any]] | None:
+def columns_of(rows: Any) -> list[tuple[Any, Any]] | None:
     """Each column's name and series; None unless `rows` is a table with named columns."""
     if isinstance(rows, np.ndarray):
         return [(name, rows[name]) for name in rows.dtype.names] if rows.dtype.names else None
@@ -72,7 +72,7 @@ def _columns_of(rows: Any) -> list[tuple[Any, Any]] | None:
     return None
 
 
-def _values(series: Any) -> list[Any]:
+def values_of(series: Any) -> list[Any]:
     if hasattr(series, "iloc") and series.dtype.name == "category":
         # With a missing cell among them, pandas would turn intervals of integers into intervals of floats.
         categories = [*series.cat.categories, None]
@@ -84,7 +84,7 @@ def _category_cells(schema: Schema, feature: int, name: Any, series: Any) -> NDA
     places: dict[str, int] = {}
     indices = [
         -1 if is_missing(value) else places.setdefault(spelling(value), len(places))
-        for value in _values(series)
+        for value in values_of(series)
     ]
     cells, unseen = schema.encode(feature, list(places))
     if unseen:
@@ -99,7 +99,7 @@ def _number_cells(name: Any, series: Any) -> NDArray[np.float64]:
     if array.dtype.kind in "biuf":
         return array.astype(np.float64)
     try:
-        return np.array([math.nan if is_missing(value) else float(value) for value in _values(series)])
+        return np.array([math.nan if is_missing(value) else float(value) for value in values_of(series)])
     except (TypeError, ValueError):
         raise BadInputError(f"column {name!r} is not numeric, and the model has no names for it") from None
 
@@ -110,10 +110,10 @@ def _is_unnamed(names: list[Any]) -> bool:
     return names in (list(numbers), [f"column_{number}" for number in numbers])
 
 
-def _table_cells(columns: list[tuple[Any, Any]], schema: Schema) -> NDArray[np.float64]:
+def table_cells(columns: list[tuple[Any, Any]], schema: Schema) -> NDArray[np.float64]:
     names = [name for name, _ in columns]
     if schema.names and (not _is_unnamed(names) or set(schema.names) <= set(names)):
-        columns = [columns[position] for position in _positions(names, schema.names)]
+        columns = [columns[position] for position in positions(names, schema.names)]
     if len(columns) != schema.features:
         raise BadInputError(
             f"rows have {len(columns)} columns, and the model needs the shape (rows, {schema.features})"
@@ -127,9 +127,9 @@ def _table_cells(columns: list[tuple[Any, Any]], schema: Schema) -> NDArray[np.f
 
 def to_cells(rows: Any, schema: Schema) -> NDArray[np.float64]:
     """A frame's columns go by name if both sides have names. An array of numbers holds categories as codes."""
-    columns = _columns_of(rows)
+    columns = columns_of(rows)
     if columns is not None:
-        return _table_cells(columns, schema)
+        return table_cells(columns, schema)
     if np.ndim(rows) != 2 or np.shape(rows)[1] != schema.features:
         raise BadInputError(
             f"rows have the shape {np.shape(rows)}, and the model needs (rows, {schema.features})"
@@ -139,4 +139,4 @@ def to_cells(rows: Any, schema: Schema) -> NDArray[np.float64]:
     except (TypeError, ValueError):
         if not any(schema.categories):
             raise BadInputError("the rows are not all numbers") from None
-    return _table_cells(list(enumerate(np.array(rows, dtype=object).T)), schema)
+    return table_cells(list(enumerate(np.array(rows, dtype=object).T)), schema)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 PROGRAM = Path(__file__).with_name("mostree")
-Option = str | int | float | bool
+Option = str | int | float | bool | os.PathLike[str]
 
 
 class Error(Exception):
@@ -39,6 +39,8 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "schema_feature": (c_char_p, [c_void_p, c_size_t]),
     "schema_category": (c_char_p, [c_void_p, c_size_t, c_size_t]),
     "schema_targets": (c_size_t, [c_void_p]),
+    "schema_id": (c_char_p, [c_void_p]),
+    "schema_has_found": (c_int, [c_void_p]),
     "schema_encode": (c_int, [c_void_p, c_void_p, c_void_p, c_size_t, c_void_p, c_size_t]),
     "schema_digest": (c_int, [c_void_p, c_char_p]),
     "model_read": (c_int, [c_void_p, c_char_p, c_void_p]),
@@ -51,7 +53,7 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "session_local": (c_int, [c_void_p, c_char_p, c_char_p, c_void_p]),
     "session_connect": (c_int, [c_void_p]),
     "session_schema": (c_void_p, [c_void_p]),
-    "session_predict": (c_int, [c_void_p, c_void_p, c_void_p, c_size_t]),
+    "session_predict_ids": (c_int, [c_void_p, c_void_p, c_void_p, c_void_p, c_size_t]),
     "session_finish": (c_int, [c_void_p]),
     "session_cancel": (None, [c_void_p]),
     "session_free": (None, [c_void_p]),
@@ -73,6 +75,18 @@ def check(status: int) -> None:
         raise kind(library().mostree_error().decode(errors="replace"))
 
 
+def _spelt(value: Option) -> bytes:
+    if isinstance(value, bool):
+        return b"yes" if value else b"no"
+    return os.fsencode(value if isinstance(value, os.PathLike) else str(value))
+
+
+def c_texts(texts: list[str]) -> ctypes.Array[c_char_p]:
+    # C would end a text at a zero byte, and so take it for a shorter one.
+    encoded = [text.encode(errors="surrogatepass").replace(b"\0", b"\xff") for text in texts]
+    return (c_char_p * len(encoded))(*encoded)
+
+
 class Options:
     """The command line's settings, with underscores for dashes. ctypes passes it as the library's handle."""
 
@@ -83,5 +97,4 @@ class Options:
             raise MemoryError
         weakref.finalize(self, lib.mostree_options_free, self._as_parameter_)
         for name, value in settings.items():
-            text = ("yes" if value else "no") if isinstance(value, bool) else str(value)
-            check(lib.mostree_options_set(self, name.replace("_", "-").encode(), os.fsencode(text)))
+            check(lib.mostree_options_set(self, name.replace("_", "-").encode(), _spelt(value)))

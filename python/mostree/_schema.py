@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ._library import check, library
+from ._library import c_texts, check, library
 
 
 def _names(name_at: Callable[[int], bytes | None]) -> list[str]:
@@ -26,6 +26,10 @@ class Schema:
         self.width: int = lib.mostree_schema_width(handle)
         self.targets: int = lib.mostree_schema_targets(handle)
         self.names = _names(functools.partial(lib.mostree_schema_feature, handle))
+        id_name = lib.mostree_schema_id(handle)
+        self.id: str | None = None if id_name is None else id_name.decode(errors="replace")
+        self.has_found = bool(lib.mostree_schema_has_found(handle))
+        self.prediction_width = self.width - self.has_found
         self.classes = _names(functools.partial(lib.mostree_schema_class, handle))
         self.categories = [
             _names(functools.partial(lib.mostree_schema_category, handle, feature))
@@ -34,10 +38,9 @@ class Schema:
 
     def encode(self, feature: int, names: list[str]) -> tuple[NDArray[np.float64], int]:
         """The cell for each name of a category, and how many of the names the model has not seen."""
-        # C would end a name at a zero byte, and so take it for a shorter one.
-        texts = [name.encode(errors="replace").replace(b"\0", b"\xff") for name in names]
-        array = (ctypes.c_char_p * len(texts))(*texts)
-        cells, unseen = np.empty(len(texts)), ctypes.c_size_t()
+        cells, unseen = np.empty(len(names)), ctypes.c_size_t()
         encode = library().mostree_schema_encode
-        check(encode(self._handle, cells.ctypes.data, ctypes.byref(unseen), feature, array, len(texts)))
+        check(
+            encode(self._handle, cells.ctypes.data, ctypes.byref(unseen), feature, c_texts(names), len(names))
+        )
         return cells, unseen.value

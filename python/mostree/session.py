@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._frames import to_cells
-from ._library import PROGRAM, BadInputError, Option, Options, check, library
+from ._ids import to_cells_and_ids
+from ._library import PROGRAM, BadInputError, Option, Options, c_texts, check, library
 from ._schema import Schema
 from ._waiting import call_and_wait
 from .exporting import export
@@ -59,37 +60,53 @@ class Session:
         self._schema = Schema(schema)
         self.n_features_in_ = self._schema.features
         self.feature_names_in_ = self._schema.names
+        self.id_name_ = self._schema.id
         self.classes_ = _typed(self._schema.classes)
         digest = ctypes.create_string_buffer(_DIGEST_SIZE)
         check(lib.mostree_schema_digest(schema, digest))
         self.schema = digest.value.decode()
 
-    def _answers(self, rows: Any) -> NDArray[np.float64]:
+    def _answers(self, rows: Any, ids: Any, return_found: bool) -> NDArray[np.float64]:
+        if return_found and not self._schema.has_found:
+            raise BadInputError("return_found needs a model whose owner serves it with reveal_found")
         with self._lock:
             if not self._free.alive:
                 raise BadInputError("the session is closed")
-            cells = to_cells(rows, self._schema)
+            if self._schema.id is None:
+                cells, texts = to_cells(rows, self._schema), None
+            else:
+                cells, listed = to_cells_and_ids(rows, ids, self._schema)
+                texts = c_texts(listed)
             answers = np.empty((len(cells), self._schema.width))
-            predict = library().mostree_session_predict
-            _call(self._handle, predict, answers.ctypes.data, cells.ctypes.data, len(cells))
+            predict = library().mostree_session_predict_ids
+            _call(self._handle, predict, answers.ctypes.data, cells.ctypes.data, texts, len(cells))
         return answers
 
-    def predict(self, rows: Any) -> NDArray[Any]:
+    def predict(self, rows: Any, *, ids: Any = None, return_found: bool = False) -> Any:
         """The label or the number for each row of an array or a data frame; a column for each target, if there
-        are several."""
-        answers: NDArray[Any] = self._answers(rows)
-        if self._schema.targets:
-            answers = self.classes_[answers[:, : self._schema.targets].astype(np.intp)]
-        return answers[:, 0] if answers.shape[1] == 1 else answers
+        are several.
 
-    def predict_proba(self, rows: Any) -> NDArray[np.float64]:
+        If the model owner holds some columns, each row's ID is in `ids`, or else in the column `id_name_`.
+        `return_found` makes the result a pair, whose second array says which IDs have a record.
+        """
+        answers = self._answers(rows, ids, return_found)
+        values: NDArray[Any] = answers[:, : self._schema.prediction_width]
+        if self._schema.targets:
+            values = self.classes_[answers[:, : self._schema.targets].astype(np.intp)]
+        values = values[:, 0] if values.shape[1] == 1 else values
+        return (values, answers[:, -1] == 1) if return_found else values
+
+    def predict_proba(self, rows: Any, *, ids: Any = None, return_found: bool = False) -> Any:
         """Each class's probability, in the order of `classes_`. With several targets, the shape is (targets,
-        rows, classes)."""
-        targets = self._schema.targets
-        if targets in (0, self._schema.width):
+        rows, classes). The other arguments are those of `predict`."""
+        targets, width = self._schema.targets, self._schema.prediction_width
+        if targets in (0, width):
             raise BadInputError("probabilities need a classifier whose owner serves it with reveal='scores'")
-        scores = self._answers(rows)[:, targets:]
-        return scores if targets == 1 else scores.reshape(-1, targets, len(self.classes_)).swapaxes(0, 1)
+        answers = self._answers(rows, ids, return_found)
+        scores = answers[:, targets:width]
+        if targets > 1:
+            scores = scores.reshape(-1, targets, len(self.classes_)).swapaxes(0, 1)
+        return (scores, answers[:, -1] == 1) if return_found else scores
 
     def close(self) -> None:
         """Says goodbye to the peers. Closing again does nothing."""
