@@ -70,7 +70,7 @@ static mt_status enter(mt_directory *directory, bool *fits, const mt_plain_table
 }
 
 static mt_status try_a_salt(mt_directory *directory, bool *fits, const mt_plain_table *ids) {
-    MT_TRY(mt_random(&directory->salt, sizeof directory->salt));
+    MT_TRY(mt_random(&directory->salt, sizeof directory->salt)); /* mask: salt */
     mt_plain_table_free(&directory->buckets);
     MT_TRY(mt_plain_table_grow(&directory->buckets, (size_t)1 << directory->size.bucket_bits));
     *fits = true;

@@ -29,7 +29,7 @@ bool mt_plan_is_valid(const mt_plan *plan, const mt_shape *shape) {
         !mt_offers(shape, (mt_method)plan->method))
         return false;
     if (!lookup_is_valid(plan, shape))
-        return false;
+        return false; /* check: the lookup's route */
     if (plan->method == MT_METHOD_MATRIX)
         return mt_matrix_choices_are_valid(plan->matrix, shape);
     return plan->method == MT_METHOD_WALK && route_is_valid(plan, shape);

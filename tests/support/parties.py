@@ -101,6 +101,13 @@ def split_on(path, feature, **members):
     return draft.replace(path)
 
 
+def with_records(folder, text="id,score\n7,0\n8,1\n", **members):
+    """A stump on the column `score`, which answers 1, 2, or for an unknown ID 2; and the options of its records."""
+    members = {"feature_names": ["score", "amount"]} | members
+    (folder / "records.csv").write_text(text)
+    return stump(folder / "m.json", **members), ["--records", folder / "records.csv", "--id", "id"]
+
+
 def make_certificate(certificate, key):
     names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key]
     run(

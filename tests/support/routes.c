@@ -43,6 +43,17 @@ const route routes[] = {
     {"a wide matrix",
      MODEL(.trees = 1, .features = 3, .classes = 2, .depth = 8, .spread = 60, .whole_cells = true),
      .rows = 1100, .large = true, .request = {.stride = 3, .matrix = {1, 16}}, .disclosure = {.key_bits = 8}},
+    {"a hidden lookup with dealt keys",
+     MODEL(.trees = 2, .features = 5, .classes = 2, .depth = 2, .set_columns = 1), .rows = 67,
+     .request = {.stride = 1, .matrix = {1, MT_COMPLETE}}, .forced = {.lookup = {MT_SOURCE_DPF, 11}},
+     .disclosure = {.method = MT_METHOD_MATRIX},
+     .records = {MT_LOOKUP_HIDDEN, 40, 3, .padded_count = 4096, .reveals_found = true}},
+    {"a hidden lookup without a dealer", MODEL(.trees = 1, .features = 3, .classes = 3, .depth = 2), .rows = 3,
+     .request = {.stride = 1}, .forced = {.block_bits = 1, .lookup = {MT_SOURCE_RSS, 2}},
+     .disclosure = {.method = MT_METHOD_WALK}, .records = {MT_LOOKUP_HIDDEN, 30, .columns = 2}},
+    {"an open lookup into sliced features", MODEL(.trees = 1, .features = 5, .classes = 3, .depth = 2),
+     .rows = 128, .request = {.stride = 1}, .forced = {.block_bits = 2},
+     .disclosure = {.method = MT_METHOD_WALK}, .records = {MT_LOOKUP_OPEN, 30, 2, .reveals_found = true}},
 };
 
 const size_t route_count = MT_COUNT(routes);
@@ -57,9 +68,20 @@ const route *route_in_turn(int *role, int turn) {
     return &routes[number];
 }
 
+static void stage_records(staged_route *stage, const route *r) {
+    uint64_t seed = 5;
+    make_records(&stage->records, &stage->forest, &r->disclosure, &r->model, &r->records, seed);
+    stage->ids = mt_alloc(r->rows, sizeof *stage->ids);
+    for (size_t row = 0; row < r->rows; row++)
+        stage->ids[row] = next_random(&seed) % mt_ceil_div(5 * r->records.count, 4);
+    stage->setting.records = &stage->records;
+    stage->setting.ids = stage->ids;
+}
+
 void stage_route(staged_route *stage, const route *r) {
     static const mt_block keys[MT_PARTIES] = {{1, 2}, {3, 4}, {5, 6}};
     size_t cells = r->rows * r->model.features;
+    *stage = (staged_route){0};
     random_model(&stage->forest, &r->model, 3);
     stage->cells = mt_alloc(cells, sizeof *stage->cells);
     random_cells_for(stage->cells, cells, &r->model, 4);
@@ -71,9 +93,13 @@ void stage_route(staged_route *stage, const route *r) {
                             .rows = r->rows,
                             .filled = r->filled,
                             .keys = keys};
+    if (r->records.kind != MT_LOOKUP_NONE)
+        stage_records(stage, r);
 }
 
 void unstage_route(staged_route *stage) {
     mt_forest_free(&stage->forest);
     mt_free(stage->cells);
+    free_records(&stage->records);
+    mt_free(stage->ids);
 }

@@ -14,7 +14,8 @@ typedef struct {
     mt_disclosure disclosure;
     mt_plan_request request;
     forced_route forced;
-    bool large; /* it is there for its long messages, and smaller routes have the same circuits */
+    records_recipe records; /* with them, `disclosure` names the method */
+    bool large;             /* it is there for its long messages, and smaller routes have the same circuits */
 } route;
 
 extern const route routes[];
@@ -28,9 +29,12 @@ const route *route_in_turn(int *role, int turn);
 typedef struct {
     mt_forest forest;
     double *cells;
+    test_records records;
+    size_t *ids;
     trio setting; /* ready to be copied and run, with fixed keys */
 } staged_route;
 
+/* A fifth of the IDs have no record. */
 void stage_route(staged_route *stage, const route *r);
 void unstage_route(staged_route *stage);
 

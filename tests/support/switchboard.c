@@ -98,10 +98,15 @@ WRAPPED_AS(int, pthread_join, (pthread_t thread, void **result)) {
     return REAL(pthread_join)(thread, result);
 }
 
+const mt_block *fixed_random;
+
 WRAPPED(mt_random, (void *out, size_t size)) {
-    if (current_network == NULL || current_network->t->keys == NULL)
+    const mt_block *fixed = fixed_random;
+    if (current_network != NULL)
+        fixed = current_network->t->keys != NULL ? &current_network->t->keys[current_role] : NULL;
+    if (fixed == NULL)
         return REAL(mt_random)(out, size);
-    memcpy(out, &current_network->t->keys[current_role], MT_MIN(size, sizeof(mt_block)));
+    memcpy(out, fixed, MT_MIN(size, sizeof *fixed));
     return MT_OK;
 }
 

@@ -7,4 +7,7 @@
 /* Runs `party` on a thread for each role, and waits for all three. */
 void run_on_links(trio *t, mt_status (*party)(trio *t, mt_link *link, void *context), void *context);
 
+/* Unless it is NULL, what mt_random gives outside a party's thread. */
+extern const mt_block *fixed_random;
+
 #endif

@@ -58,6 +58,14 @@ static void force_route(mt_plan *plan, const mt_shape *shape, const forced_route
     }
 }
 
+static void force_lookup(mt_plan *plan, const mt_shape *shape, mt_access forced) {
+    for (unsigned table = 0; table < MT_LOOKUP_TABLES; table++) {
+        mt_table_use use = mt_lookup_use(shape, table, 1);
+        plan->lookup.accesses[table] =
+            (mt_access){forced.source, (uint8_t)MT_MIN(forced.block_bits, mt_address_bits(&use.shape))};
+    }
+}
+
 /* For an imagined link, so that the plan does not depend on this machine's speed. */
 static void choose_plan(trio *t, const mt_shape *shape) {
     uint32_t tracks = MT_MAX(t->request.tracks, 1U);
@@ -73,6 +81,8 @@ static void choose_plan(trio *t, const mt_shape *shape) {
         t->plan.ripple_from = t->route.ripple;
     if (t->route.block_bits != 0 && t->plan.method == MT_METHOD_WALK)
         force_route(&t->plan, shape, &t->route);
+    if (t->route.lookup.block_bits != 0)
+        force_lookup(&t->plan, shape, t->route.lookup);
 }
 
 static mt_status ask(trio *t, mt_session *session) {
@@ -81,7 +91,10 @@ static mt_status ask(trio *t, mt_session *session) {
         MT_TRY(mt_session_fill(session, t->filled));
     MT_SCOPE(scope);
     uint64_t *results = mt_take(&scope, t->rows * mt_shape_result_words(&session->shape), sizeof *results);
-    MT_TRY(mt_session_ask(session, results, &(mt_batch_cells){t->cells, t->ids, .count = t->rows}));
+    mt_id *ids = mt_take(&scope, t->rows, sizeof *ids);
+    for (size_t row = 0; t->records != NULL && row < t->rows; row++)
+        ids[row] = id_of_number(t->ids[row]);
+    MT_TRY(mt_session_ask(session, results, &(mt_batch_cells){t->cells, ids, .count = t->rows}));
     mt_decode_results(t->answers, &session->schema, &session->shape, results, t->rows);
     t->answered = true;
     return mt_session_finish(session);
@@ -91,7 +104,11 @@ static mt_status run_session(trio *t, mt_link *link, void *forest) {
     mt_session *session = mt_alloc(1, sizeof *session);
     mt_metrics metrics = {0};
     mt_session_settings settings = {
-        .backend = t->backends[link->self], .memory = 1 << 30, .metrics = &metrics, .forest = forest};
+        .backend = t->backends[link->self],
+        .memory = 1 << 30,
+        .metrics = &metrics,
+        .forest = forest,
+        .records = t->records != NULL && link->self == MT_MODEL_OWNER ? &t->records->records : NULL};
     mt_status status = mt_session_begin(session, link, &settings);
     if (status == MT_OK)
         status = link->self == MT_FEATURE_OWNER ? ask(t, session) : mt_session_serve(session);
@@ -135,6 +152,10 @@ static mt_status run_play(trio *t, mt_link *link, void *keys) {
     return status;
 }
 
+size_t trio_answer_width(const trio *t) {
+    return mt_answer_width(t->records != NULL ? &t->records->records.for_rows : &t->forest->schema);
+}
+
 void trio_run(trio *t) {
     for (int role = 0; role < MT_PARTIES; role++)
         if (t->backends[role].choice == MT_BACKEND_AUTO)
@@ -149,11 +170,14 @@ void trio_run(trio *t) {
     mt_padded_forest padded = {0};
     if (t->disclosure.method == MT_METHOD_AUTO)
         t->disclosure.method = t->request.matrix.slots != 0 ? MT_METHOD_MATRIX : MT_METHOD_WALK;
-    OK(mt_disclose(&shape, t->forest, &t->disclosure));
+    if (t->records != NULL)
+        shape = t->records->shape;
+    else
+        OK(mt_disclose(&shape, t->forest, &t->disclosure));
     OK(mt_pad_forest(&padded, t->forest, &shape));
     if (t->plan.tracks == 0)
         choose_plan(t, &shape);
-    t->answers = mt_take(&t->memory, t->rows * mt_answer_width(&t->forest->schema), sizeof(double));
+    t->answers = mt_take(&t->memory, t->rows * trio_answer_width(t), sizeof(double));
     run_on_links(t, run_session, &padded);
     mt_padded_free(&padded);
 }
@@ -166,11 +190,17 @@ void trio_free(trio *t) {
 
 bool trio_is_right(const trio *t) {
     const mt_schema *schema = &t->forest->schema;
-    size_t width = mt_answer_width(schema);
+    MT_SCOPE(scope);
+    size_t width = trio_answer_width(t);
+    size_t brought = schema->features - (t->records != NULL ? t->records->recipe.columns : 0);
+    double *joined = mt_take(&scope, schema->features, sizeof *joined);
     bool right = t->answered;
     for (size_t row = 0; right && row < t->rows; row++) {
         double answer[20], sums[20];
-        mt_forest_predict(t->forest, answer, sums, t->cells + row * schema->features);
+        memcpy(joined, t->cells + row * brought, brought * sizeof *joined);
+        if (t->records != NULL)
+            answer[mt_prediction_width(schema)] = join_record(joined, t->records, t->forest, t->ids[row]);
+        mt_forest_predict(t->forest, answer, sums, joined);
         for (size_t i = 0; i < width; i++)
             right &= fabs(answer[i] - t->answers[row * width + i]) <= 1e-12;
     }

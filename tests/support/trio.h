@@ -4,7 +4,7 @@
 #define MT_TESTS_TRIO_H
 
 #include "session/session.h"
-#include "tests/support/support.h"
+#include "tests/support/records.h"
 
 typedef struct {
     int from, to;
@@ -24,7 +24,8 @@ typedef struct {
 typedef struct {
     unsigned block_bits; /* at most this many in every table; 0 leaves the planner's walk alone */
     bool ripple;
-    bool mixed; /* under `auto`, tables take `dpf` and `rss` in turn */
+    bool mixed;       /* under `auto`, tables take `dpf` and `rss` in turn */
+    mt_access lookup; /* for both its tables, as far as they have so many bits; zeros leave the planner's */
 } forced_route;
 
 typedef struct trio trio;
@@ -35,7 +36,8 @@ struct trio {
     mt_plan_request request;  /* by default stride 1, one track, and one batch on each */
     forced_route route;
     const double *cells;
-    const mt_id *ids;
+    const test_records *records; /* or NULL. They were made with that disclosure, which names a method */
+    const size_t *ids;           /* of the rows, if there are records */
     size_t rows;
     size_t filled; /* queries to preprocess for ahead of need */
     mt_backend_request backends[MT_PARTIES];
@@ -78,6 +80,7 @@ const message *trio_sent(const trio *t, int role, size_t index);
 size_t trio_progress(const trio *t, int role);
 /* Appends every message but those that carry times. */
 void trio_transcript(mt_buffer *all, const trio *t);
+size_t trio_answer_width(const trio *t);
 /* Whether the answers equal a plain walk's. */
 bool trio_is_right(const trio *t);
 void trio_expect_right(trio *t);

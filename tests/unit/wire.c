@@ -26,6 +26,9 @@ static const struct {
     {"slots, digits and sets", "20464296e2a572c6"},
     {"a symmetric matrix with narrow keys", "99eb06c4f1514475"},
     {"a wide matrix", "e8fc7e7ae1188626"},
+    {"a hidden lookup with dealt keys", "8223581979cec1f8"},
+    {"a hidden lookup without a dealer", "bc7754a5bed323b3"},
+    {"an open lookup into sliced features", "8c23ab43a9ed31bc"},
 };
 
 static const char *pinned_digest(const char *name) {
