@@ -81,6 +81,8 @@ static const struct rule {
     {RSS_SESSION, MT_MSG_SHIFT, 0, MT_MSG_SELECTED, 0, true, false},
     {RSS_SESSION, MT_MSG_INPUT, 0, MT_MSG_SEED, 0, false, false},
     {MATRIX_SESSION, MT_MSG_INPUT, 0, MT_MSG_SEED, 0, false, false},
+    {OPEN_SESSION, MT_MSG_INPUT, 0, MT_MSG_SEED, 0, false, false},
+    {HIT_OR_MISS_SESSION, MT_MSG_INPUT, 0, MT_MSG_SEED, 0, false, false},
     {MATRIX_SESSION, MT_MSG_LAST_ELEMENT, 0, MT_MSG_RESULT, 0, true, false},
     {PRODUCTS, MT_MSG_INPUT, 0, MT_MSG_SEED, 0, false, true},
     {SLICED, MT_MSG_INPUT, 0, MT_MSG_SEED, 0, false, true},

@@ -91,6 +91,10 @@ const cheat cheats[] = {
     {"a false category column", "category columns", MATRIX_SESSION,
      FLIP_IN(MT_MSG_NAMES, 1, 0, MT_NEXT, MT_MODEL_OWNER), .in_setup = true},
 
+    {"a wrong match of a fingerprint", "proof", TWO_HITS_SESSION, ERROR_IN(MT_MSG_PRODUCTS, 2, 0, NO_BIT)},
+    {"a wrong bucket", "tags", HIT_OR_MISS_SESSION, ERROR_IN(MT_MSG_SELECTED, 0, 0, NO_BIT)},
+    {"a wrong record", "tags", HIT_OR_MISS_SESSION, ERROR_IN(MT_MSG_SELECTED, 1, 0, NO_BIT)},
+
     {"three ones in a leaf", "dealt vectors", WIDE_SESSION, THREE_ONES, .cheater = ANY},
     {"a zero vector", "dealt vectors", WIDE_SESSION, ZERO_VECTOR, .cheater = ANY},
     {"a zero vector, and the answer that fits it", "dealt vectors", WIDE_SESSION, ZERO_WEIGHT, .cheater = ANY},

@@ -22,6 +22,9 @@ unproved "the outcomes' pick" host/matrix/stages.c "mt_reading_open|mt_pick_plan
 unproved "the gates between digits" host/matrix/stages.c "mt_and"
 unproved "the edges' picks" host/matrix/edges.c "mt_reading_open|mt_pick_planes"
 unproved "the edges' gates" host/matrix/edges.c "mt_and"
+unproved "the comparison of fingerprints" host/lookup/hidden.c "mt_and"
+unproved "the pointer's pick" host/lookup/hidden.c "mt_pick"
+unproved "an unknown ID's flags" host/lookup/lookup.c "mt_and"
 
 mutate "part: fresh weights for a table's columns beyond 256" host/mpc/proof/plane_picks.c \
     's/^(static void add_terms.*)/\1 REPEAT(r, terms->proof, terms->ledger);/; s/^( *mt_words sigma = .*)/REPEAT(reading, prover, ledger); \1/; 1s/^/#define REPEAT(r, p, l) for (size_t c = 256; c < r->table->size.width; c += 256) mt_copy_words(l->party->engine, mt_words_at(r->sigma->of[p], c), r->sigma->of[p], MT_MIN(256, r->table->size.width - c))\n/' \
@@ -63,3 +66,7 @@ mutate "part: the confirmation of dealt shifts beyond 64 bytes" host/select/deal
     's/(by_dealer, )mt_bytes_for\(half_bits\)/\1MT_MIN(mt_bytes_for(half_bits), 64)/' test_confirmations
 mutate "part: the check of dealt vectors beyond 64" host/select/dpf.c \
     's/(mt_sha256\(digests\[w\].*)size\)/\1MT_MIN(size, 512))/' test_confirmations
+
+mutate "part: a fingerprint's last bit" host/lookup/hidden.c \
+    's/^( *mt_planes equal = fingerprints;)/\1 mt_planes_clear(mt_planes_every(equal, 63, 64, matches.count));/' test_lookups
+mutate "part: a record out of the cache for an unknown ID" host/records/records.c 's/(stand_in = ).*/\10;/' test_lookups

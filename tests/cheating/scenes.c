@@ -93,13 +93,53 @@ static void import_tree(mt_forest *forest, size_t features, int which) {
     OK(import_text(forest, text));
 }
 
+/* It tests the record's column. */
+static void import_stump(mt_forest *forest) {
+    char text[300];
+    (void)snprintf(text, sizeof text,
+                   "{\"format\":\"mostree-forest\",\"version\":1,\"n_features\":2,\"input_type\":\"float32\","
+                   "\"classes\":[\"a\",\"b\"],\"trees\":[{\"left\":[1,-1,-1],\"right\":[2,-1,-1],"
+                   "\"feature\":[0,0,0],\"threshold\":[100,0,0],\"value\":[null,[1,0],[%s]]}]}",
+                   viewer == MT_FEATURE_OWNER ? "1,0" : "0,1");
+    OK(import_text(forest, text));
+}
+
+static bool has_records(scene_name name) {
+    return name >= TWO_HITS_SESSION && name <= OPEN_SESSION;
+}
+
+/* Under the first secret, ID 2 is asked about, and the records are 1 to 4. The second has other cells, only
+ * three records, and another ID, as far as the viewer does not know these. */
+static void open_records(scene *s, int which) {
+    bool other_records = which == 1 && viewer != MT_MODEL_OWNER;
+    bool knows_id = viewer == MT_FEATURE_OWNER || (viewer == MT_MODEL_OWNER && s->name == OPEN_SESSION);
+    bool misses = s->name != TWO_HITS_SESSION;
+    records_recipe recipe = {s->name == OPEN_SESSION ? MT_LOOKUP_OPEN : MT_LOOKUP_HIDDEN, other_records ? 3 : 4,
+                             1,
+                             .first_id = !other_records ? 1
+                                         : misses       ? 5
+                                                        : 2};
+    mt_disclosure disclosure = {.key_bits = 8, .method = misses ? MT_METHOD_MATRIX : MT_METHOD_WALK};
+    make_records(&s->records[which], &s->forests[which], &disclosure,
+                 &(model_recipe){.spread = 256, .whole_cells = true}, &recipe, 1 + other_records);
+    for (size_t row = 0; row < s->tracks; row++) {
+        s->ids[which][row] = which == 0 || knows_id ? 2 : misses ? 9 : 3;
+        s->cells[which][row] = which == 1 && viewer != MT_FEATURE_OWNER ? 200 : 6;
+    }
+}
+
 void scene_open(scene *s, scene_name name, int role, unsigned tracks) {
     size_t features = name == WIDE_SESSION ? 1025 : name == TWO_LEVEL_SESSION ? 3 : 2;
     *s = (scene){.name = name, .viewer = role, .tracks = tracks};
     viewer = role;
     for (int which = 0; which < 2; which++) {
-        import_tree(&s->forests[which], features, role == MT_MODEL_OWNER ? 0 : which);
         s->cells[which] = mt_alloc(tracks * features, sizeof(double));
+        if (has_records(name)) {
+            import_stump(&s->forests[which]);
+            open_records(s, which);
+            continue;
+        }
+        import_tree(&s->forests[which], features, role == MT_MODEL_OWNER ? 0 : which);
         bool other_rows = which == 1 && role != MT_FEATURE_OWNER;
         for (size_t i = 0; i < tracks * features; i++)
             s->cells[which][i] = other_rows ? -0.3 - 0.7 * (double)i : 0.6;
@@ -110,6 +150,7 @@ void scene_close(scene *s) {
     for (int which = 0; which < 2; which++) {
         mt_forest_free(&s->forests[which]);
         mt_free(s->cells[which]);
+        free_records(&s->records[which]);
     }
 }
 
@@ -122,6 +163,16 @@ trio scene_cast(scene *s, int which) {
     secret = which;
     if (!is_session(s->name))
         return (trio){.play = s->name == PRODUCTS ? play_products : play_sliced};
+    if (has_records(s->name))
+        return (trio){.forest = &s->forests[which],
+                      .request = {1, 1, .tracks = s->tracks},
+                      .route = {.lookup = {s->name == TWO_HITS_SESSION ? MT_SOURCE_RSS : MT_SOURCE_DPF,
+                                           s->name == OPEN_SESSION ? 0 : 1}},
+                      .cells = s->cells[which],
+                      .records = &s->records[which],
+                      .ids = s->ids[which],
+                      .rows = s->tracks,
+                      .plan = s->plan};
     if (s->name == MATRIX_SESSION)
         return (trio){.forest = &s->forests[which],
                       .disclosure = {.pad_depth = 2, .pad_thresholds = 3},

@@ -14,6 +14,11 @@ typedef enum {
     TWO_LEVEL_SESSION, /* blocks of several rows, some tables with each source */
     WIDE_SESSION,      /* `dpf` with so many features that the dealer sends DPF keys */
     MATRIX_SESSION,    /* the matrix method, in steps and with two digits */
+    /* With records, on a stump. The first two differ in the records, and in the ID where the viewer is not told
+     * it: as two hits, and as a hit and a miss. */
+    TWO_HITS_SESSION,
+    HIT_OR_MISS_SESSION,
+    OPEN_SESSION,
     /* One round of gates and lane picks, one table pick, and their proof. The viewer's two components of every
      * factor are the same in each run, so whatever leaks shows as constant bits. */
     PRODUCTS,
@@ -31,6 +36,8 @@ typedef struct {
     unsigned tracks; /* for a session: each answers one row */
     mt_forest forests[2];
     double *cells[2];
+    test_records records[2];
+    size_t ids[2][MT_MAX_TRACKS];
     mt_plan plan;
 } scene;
 

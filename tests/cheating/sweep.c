@@ -53,12 +53,22 @@ static bool applies(way how, const message *m) {
 static unsigned stride;
 static size_t thinning;
 
-/* Takes the place of a source. */
-enum { MATRIX = MT_SOURCES };
+/* These take the place of a source. The lookup is hidden at stride 1, and else open. */
+enum { MATRIX = MT_SOURCES, LOOKUP, VARIANTS };
+
+/* A feature owner that spoils an open lookup's hash has just asked about an unknown ID. */
+static bool has_right_answers(trio t, const cheat *c) {
+    static const size_t unknown[] = {7, 7};
+    if (trio_is_right(&t))
+        return true;
+    t.ids = unknown;
+    return c->target.kind == MT_MSG_IDS && trio_is_right(&t);
+}
 
 START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
     enum { ROWS = 2, FEATURES_FOR_DPF_KEYS = 1025 };
     static double cells[ROWS * FEATURES_FOR_DPF_KEYS];
+    static const size_t ids[ROWS] = {1, 7};
     int cheater = _i % MT_PARTIES;
     unsigned source = (unsigned)_i / MT_PARTIES;
     mt_forest forest;
@@ -80,6 +90,15 @@ START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
         setting.disclosure = (mt_disclosure){.pad_thresholds = 15};
         setting.request.matrix = stride == 1 ? (mt_matrix_choices){2, 1} : (mt_matrix_choices){1, MT_COMPLETE};
     }
+    test_records records = {0};
+    if (source == LOOKUP) {
+        setting.disclosure = (mt_disclosure){.method = stride == 1 ? MT_METHOD_MATRIX : MT_METHOD_WALK};
+        setting.route.lookup = (mt_access){MT_SOURCE_DPF, stride == 1};
+        records_recipe recipe = {stride == 1 ? MT_LOOKUP_HIDDEN : MT_LOOKUP_OPEN, 3, 2, .reveals_found = true};
+        make_records(&records, &forest, &setting.disclosure, &(model_recipe){.spread = 3}, &recipe, 1);
+        setting.records = &records;
+        setting.ids = ids;
+    }
     trio honest = setting;
     trio_expect_right(&honest);
     setting.plan = honest.plan;
@@ -98,7 +117,7 @@ START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
             stopped |= t.outcome[role].status != MT_OK;
             fault |= role != cheater && t.outcome[role].status == MT_FAULT;
         }
-        if (fault || (t.answered ? !trio_is_right(&t) : !stopped)) {
+        if (fault || (t.answered ? !has_right_answers(t, &c) : !stopped)) {
             printf("wrong: message %zu of kind %d, way %d\n", c.target.number, c.target.kind, c.how);
             wrong++;
         }
@@ -112,6 +131,7 @@ START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
     ck_assert_uint_eq(wrong, 0);
     ck_assert_uint_ge(runs * thinning, 5000 / 18 + 1);
     trio_free(&honest);
+    free_records(&records);
     mt_forest_free(&forest);
 }
 END_TEST
@@ -121,5 +141,5 @@ void add_tests(TCase *tests) {
     stride = asked != NULL ? (unsigned)strtoul(asked, NULL, 10) : 1;
     /* Seven has no factor in common with the number of ways, so a sample still tries each way. */
     thinning = is_soak() ? 1 : 7;
-    tcase_add_loop_test(tests, every_cheat_ends_in_an_abort_or_the_right_answers, 0, MT_PARTIES * (MATRIX + 1));
+    tcase_add_loop_test(tests, every_cheat_ends_in_an_abort_or_the_right_answers, 0, MT_PARTIES * VARIANTS);
 }

@@ -6,7 +6,7 @@ import subprocess
 import time
 
 import pytest
-from parties import INFER, ONE_ROW, http, ready, request, run, stump, wait_for
+from parties import INFER, ONE_ROW, http, ready, request, run, stump, wait_for, with_records
 
 
 def rows_seen(trio, text, *options):
@@ -102,3 +102,22 @@ def test_many_short_names_take_little_memory(small):
     url = small.serve().gateway("--memory", 128)
     wait_for(lambda: "names need more memory" in http(f"{url}/v2/health/ready")[1])
     assert small.status("feature-owner", "VmHWM") < 128 << 10
+
+
+def test_an_open_lookup_sees_only_a_column_that_the_feature_owner_names(trio, tmp_path):
+    trio.model, options = with_records(tmp_path)
+    trio.start("model-owner", *options, "--lookup=open")
+    trio.start("helper")
+    rows = {"rows": "-", "input": "id,customer,amount\n8,7,0\n"}
+    assert "--show-id" in trio.query(**rows, status=2).stderr
+    assert "answered" not in trio.log("model-owner")
+    assert trio.query("--show-id=customer", **rows).stdout == "prediction\n1\n"
+    described = run("inspect", *trio.files("feature-owner")).stdout
+    assert "the model owner learns who is asked about" in described and "score" not in described
+
+
+def test_the_ids_name_cannot_choose_the_header(trio, tmp_path):
+    trio.model, options = with_records(tmp_path, "Smith,score,amount\n7,0,0\n")
+    trio.start("model-owner", *options, "--id=Smith")
+    trio.start("helper")
+    assert rows_seen(trio, "name\nSmith\nJones\n") == rows_seen(trio, "name\nBrown\nJones\n")

@@ -122,6 +122,15 @@ START_TEST(a_curious_party_learns_nothing) {
 }
 END_TEST
 
+/* The roles take turns, and the soak gives each scene to all three. */
+START_TEST(a_lookup_shows_neither_the_id_nor_the_records) {
+    static const scene_name scenes[MT_PARTIES] = {HIT_OR_MISS_SESSION, OPEN_SESSION, TWO_HITS_SESSION};
+    cheat none = {
+        .name = "a lookup", .scene = scenes[(_i + _i / MT_PARTIES) % MT_PARTIES], .cheater = _i % MT_PARTIES};
+    expect_equal_views(&none, 1);
+}
+END_TEST
+
 /* The three parts in a product are alike, so the helper stands for any cheater. It knows neither input. */
 START_TEST(a_cheater_learns_nothing) {
     cheat c = cheats[_i];
@@ -156,6 +165,8 @@ END_TEST
 void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, the_statistics_find_each_kind_of_leak, 0, 4);
     tcase_add_loop_test(tests, a_curious_party_learns_nothing, 0, MT_PARTIES * MT_COUNT(honest_runs));
+    tcase_add_loop_test(tests, a_lookup_shows_neither_the_id_nor_the_records, 0,
+                        MT_PARTIES * (is_soak() ? MT_PARTIES : 1));
     for (int i = 0; i < (int)cheat_count; i++)
         if (cheats[i].viewed)
             tcase_add_loop_test(tests, a_cheater_learns_nothing, i, i + 1);

@@ -1,5 +1,6 @@
 /* libFuzzer targets. TARGET names the function that a binary runs. Only bad input may fail, never the
  * parser. */
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -10,6 +11,7 @@
 #include "model/tables/disclosure.h"
 #include "net/cluster.h"
 #include "net/frames.h"
+#include "records/load.h"
 #include "rows/reader.h"
 #include "rows/writer.h"
 #include "service/usage.h"
@@ -69,6 +71,32 @@ PARSER rows(mt_buffer *input) {
     return status;
 }
 
+PARSER records(mt_buffer *input) {
+    static const char model[] =
+        "{\"format\":\"mostree-forest\",\"version\":1,\"n_features\":3,\"input_type\":\"float32\","
+        "\"feature_names\":[\"age\",\"dose\",\"weight\"],\"trees\":[{\"left\":[-1],\"right\":[-1],"
+        "\"feature\":[0],\"threshold\":[0],\"value\":[[1]]}]}";
+    MT_BUFFER(text);
+    mt_forest forest = {0};
+    mt_records loaded = {0};
+    mt_shape shape;
+    char path[32];
+    int file = memfd_create("records", 0);
+    (void)snprintf(path, sizeof path, "/proc/self/fd/%d", file);
+    mt_buffer_append(&text, model, strlen(model));
+    MT_TRY(mt_write_all(file, "records", input->data, input->size));
+    MT_TRY(mt_import(&forest, &text, false));
+    MT_TRY(mt_disclose(&shape, &forest, &(mt_disclosure){0}));
+    mt_status status = mt_records_load(&loaded, &forest, &shape,
+                                       &(mt_records_request){path, "id", MT_LOOKUP_HIDDEN, .memory = 1e8});
+    if (status == MT_OK && mt_shape_check(&shape) != MT_OK)
+        abort();
+    close(file);
+    mt_records_free(&loaded);
+    mt_forest_free(&forest);
+    return status;
+}
+
 /* Frames, and the one message whose length varies: the names. */
 PARSER wire(mt_buffer *input) {
     mt_inbox inbox = {.tracks = 2, .most_held = 1000};
@@ -94,6 +122,7 @@ PARSER requests(mt_buffer *input) {
     static const char *names[] = {"age", "site"}, *sites[] = {"north", "3"};
     mt_names categories[2] = {[1] = {sites, 2}};
     mt_schema schema = {.features = 2, .outputs = 1, .feature_names = {names, 2}, .categories = categories};
+    schema.id = schema.id_column = input->size % 2 ? "id" : NULL;
     mt_columns_given *columns;
     mt_inference request = {0};
     MT_TRY(mt_columns_create(&columns, &schema, &(mt_shape){0}, NULL, 0));

@@ -64,6 +64,7 @@ light = lightgbm.LGBMRegressor(n_estimators=2, min_child_samples=2, min_data_per
 forest = RandomForestClassifier(2, max_depth=2, random_state=0).fit(frame[["x"]].to_numpy(), target)
 rows = 'title\nid;age;dose;site\n"a ""b""";1,5;NA;north\r\n2;1.234,5;TRUE;3\n'
 tensor = {"datatype": "FP32", "shape": [1, 2], "data": [[1, None]]}
+ids = {"name": "id", "datatype": "INT64", "shape": [1], "data": [7]}
 stump = {"left": [1, -1, -1], "right": [2, -1, -1], "feature": [0, 0, 0], "threshold": [0.5, 0, 0], "output": 0}
 native = {
     "format": "mostree-forest",
@@ -96,6 +97,7 @@ seeds = {
         gzip.compress(rows.encode()),
         b"# a b c\n1e0 2 3\n",
     ],
+    "records": [rows.encode(), b"id,age,dose\n1,2,3\n,4,\n007,NA,1\n"],
     "cluster": [
         "".join(
             f"[{role}]\naddress = [::1]:{n}\nkey = ed25519:{str(n) * 64}\n"
@@ -107,7 +109,10 @@ seeds = {
         struct.pack("<BBHI16x", 0x20, 0, 16, 1),
         struct.pack("<BBdIIH1sH1sB", 1, 0, 1, 0, 2, 1, b"a", 1, b"b", 0),
     ],
-    "requests": [json.dumps({"id": "1", "inputs": [tensor], "outputs": [{"name": "prediction"}]}).encode()],
+    "requests": [
+        json.dumps({"id": "1", "inputs": [tensor], "outputs": [{"name": "prediction"}]}).encode(),
+        *(json.dumps({"inputs": [tensor, ids]}).encode() + blank for blank in (b"", b" ")),
+    ],
 }
 for name, inputs in seeds.items():
     Path(sys.argv[1], name).mkdir(parents=True, exist_ok=True)
