@@ -1,4 +1,4 @@
-"""Runs docs/walkthrough.md on three hosts, which are network namespaces, and the README's Python."""
+"""Runs docs/walkthrough.md on three hosts, which are network namespaces, docs/records.md, and the README's Python."""
 
 import contextlib
 import os
@@ -40,6 +40,14 @@ def stop_group(leader):
         os.killpg(leader.pid, signal.SIGKILL)
 
 
+def run_block(ending, launcher, language, code, **where):
+    """What it leaves running is stopped by `ending`."""
+    words = [sys.executable, "-c"] if language == "python" else ["bash", "-eo", "pipefail", "-c"]
+    block = subprocess.Popen([*launcher, *words, code], start_new_session=True, **where)
+    ending.callback(stop_group, block)
+    assert block.wait(120) == 0, code
+
+
 def test_the_walk_through(launchers, environment, tmp_path):
     blocks = re.findall(r"```(\w+)\n# (.*?)\n(.*?)```", (ROOT / "docs/walkthrough.md").read_text(), re.S)
     for host in HOSTS:
@@ -47,11 +55,9 @@ def test_the_walk_through(launchers, environment, tmp_path):
     with contextlib.ExitStack() as ending, (tmp_path / "output").open("a") as output:
         for language, place, code in blocks:
             for host in HOSTS if place == "all" else [place]:
-                words = [sys.executable, "-c"] if language == "python" else ["bash", "-eo", "pipefail", "-c"]
-                where = {"cwd": tmp_path / host, "env": environment, "start_new_session": True}
-                block = subprocess.Popen([*launchers[host], *words, code], stdout=output, **where)
-                ending.callback(stop_group, block)
-                assert block.wait(120) == 0, code
+                run_block(
+                    ending, launchers[host], language, code, cwd=tmp_path / host, env=environment, stdout=output
+                )
                 for entry in (tmp_path / host).glob("*.entry"):
                     for other in set(HOSTS) - {host}:
                         shutil.copy(entry, tmp_path / other)
@@ -63,3 +69,13 @@ def test_the_walk_through(launchers, environment, tmp_path):
 def test_the_readme(environment, tmp_path):
     code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
     assert run("-c", code, program=sys.executable, env=environment, cwd=tmp_path).stdout == "[0 1 2]\n"
+
+
+def test_the_page_on_records(namespace, environment, tmp_path):
+    launcher = namespace("bureau")
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/records.md").read_text(), re.S)
+    with contextlib.ExitStack() as ending, (tmp_path / "output").open("a") as output:
+        for language, code in blocks:
+            if language != "text":
+                run_block(ending, launcher, language, code, cwd=tmp_path, env=environment, stdout=output)
+    assert (tmp_path / "output").read_text().count(dict(blocks)["text"]) == 2
