@@ -12,7 +12,7 @@ from ._schema import Schema
 
 
 def _float_digits(value: float | np.floating[Any]) -> str:
-    """pandas makes floats of a column of integers that has a gap. From 2^(mantissa + 1), neighbours share one."""
+    """pandas makes floats of integers with a gap. From 2^(mantissa + 1) on, neighbours share a float."""
     if float(value).is_integer() and abs(float(value)) < 2 ** (np.finfo(type(value)).nmant + 1):
         return str(int(value))
     raise BadInputError("a float that may have been rounded is no ID; read that column as text or as integers")
@@ -42,7 +42,7 @@ def _texts(series: Any) -> list[str]:
 
 
 def to_cells_and_ids(rows: Any, ids: Any, schema: Schema) -> tuple[NDArray[np.float64], list[str]]:
-    """The IDs are `ids`, or else a frame's column of the schema's name. `rows` may be None if they have nothing else."""
+    """The IDs are `ids`, or else a frame's column. `rows` may be None if the model needs nothing else."""
     columns = columns_of(rows)
     if ids is None and (columns is None or schema.id is None):
         raise BadInputError(f"each row needs its ID: pass ids=, or a frame with the column {schema.id!r}")

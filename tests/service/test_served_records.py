@@ -182,7 +182,8 @@ int main(int count, char **words) {
         mostree_model_predict_ids(model, clear, cells, ids, 2))
         return puts(mostree_error());
     const mostree_schema *schema = mostree_session_schema(session);
-    printf("%s %d %zu", mostree_schema_id(schema), mostree_schema_has_found(schema), mostree_schema_width(schema));
+    printf("%s %d %zu", mostree_schema_id(schema),
+           mostree_schema_has_found(schema), mostree_schema_width(schema));
     for (int i = 0; i < 4; i++)
         printf(" %g=%g", private[i], clear[i]);
     return mostree_session_finish(session);

@@ -1,4 +1,4 @@
-"""Runs docs/walkthrough.md on three hosts, which are network namespaces, docs/records.md, and the README's Python."""
+"""Runs the manual's commands: the walk-through on three network namespaces, records.md, and the README."""
 
 import contextlib
 import os
