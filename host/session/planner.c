@@ -21,7 +21,7 @@ typedef struct {
     const mt_conditions *conditions;
     mt_plan form;         /* the method, the stride, the matrix method's choices and the lookup's route */
     double modest_bytes;  /* of tables */
-    size_t widest_block;  /* that a dealt vector may take, in bits, unless it is one row */
+    size_t widest_block;  /* in bits, unless it is one row. Without `dpf` there is no limit */
     unsigned fast_tracks; /* on a link that is not slow */
     bool may_deal; /* under `auto`: whether tables may take `dpf`, whose checks add rounds to every batch */
 } search;
@@ -40,7 +40,7 @@ static mt_access cheapest_access(const search *s, const mt_plan *plan, const mt_
             mt_access access = {(uint8_t)source, (uint8_t)bits};
             mt_cut cut = mt_cut_of(access, &use->shape);
             mt_cost setup = {0}, batch = {0};
-            if (mt_block_width(&cut) > s->widest_block && cut.per_block > 1 && mt_is_dealt(&cut))
+            if (mt_block_width(&cut) > s->widest_block && cut.per_block > 1 && may_use(s, MT_SOURCE_DPF))
                 continue;
             if (use->shape.owner == MT_MODEL_OWNER)
                 mt_table_cost(&setup, &cut);
