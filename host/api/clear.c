@@ -32,12 +32,32 @@ mt_status mt_answer_in_clear(double *answers, const mt_forest *forest, const mt_
     return MT_OK;
 }
 
+static mt_status answer_with_bands(double *answers, const mostree_model *model, const mt_batch_cells *rows) {
+    MT_SCOPE(scope);
+    size_t scored_width = mt_prediction_width(&model->forest.schema), found = model->for_rows.found;
+    double *scored = mt_take(&scope, rows->count * (scored_width + found), sizeof *scored);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(mt_answer_in_clear(scored, &model->forest, &model->records, rows));
+    for (size_t row = 0; row < rows->count; row++, scored += scored_width + found, answers += 1 + found) {
+        answers[0] = (double)mt_band_of(&model->options.cutoffs, scored[scored_width - 1]);
+        if (found)
+            answers[1] = scored[scored_width];
+    }
+    return MT_OK;
+}
+
+static mt_status answer_rows(double *answers, const mostree_model *model, const mt_batch_cells *rows) {
+    if (model->shape.cutoffs > 0)
+        return answer_with_bands(answers, model, rows);
+    return mt_answer_in_clear(answers, &model->forest, &model->records, rows);
+}
+
 int mostree_model_predict_ids(const mostree_model *model, double *answers, const double *cells,
                               const char *const *ids, size_t rows) {
     MT_SCOPE(scope);
     mt_batch_cells taken;
-    MT_TRY(mt_take_rows_of_caller(&scope, &taken, mt_rows_schema(model), cells, ids, rows));
-    return mt_answer_in_clear(answers, &model->forest, &model->records, &taken);
+    MT_TRY(mt_take_rows_of_caller(&scope, &taken, &model->for_rows, cells, ids, rows));
+    return answer_rows(answers, model, &taken);
 }
 
 int mostree_model_predict(const mostree_model *model, double *answers, const double *cells, size_t rows) {
@@ -47,7 +67,7 @@ int mostree_model_predict(const mostree_model *model, double *answers, const dou
 /* In the clear, a result is the answer itself. */
 static mt_status answer_piece(void *context, uint64_t *results, size_t *answered, const mt_batch_cells *rows) {
     const mostree_model *model = context;
-    MT_TRY(mt_answer_in_clear((double *)results, &model->forest, &model->records, rows));
+    MT_TRY(answer_rows((double *)results, model, rows));
     *answered = rows->count;
     return MT_OK;
 }
@@ -57,7 +77,7 @@ static void copy_answers(const void *schema, double *answers, const uint64_t *re
 }
 
 int mostree_model_predict_file(const mostree_model *model, const char *output, const char *input) {
-    const mt_schema *schema = mt_rows_schema(model);
+    const mt_schema *schema = &model->for_rows;
     mt_answerer answerer = {
         (void *)model, schema, true, {mt_answer_width(schema), copy_answers, schema}, .ask = answer_piece};
     return mt_answer_file(&answerer, &model->options, output, input);

@@ -180,12 +180,15 @@ static mt_status compare_files(comparison *c, const char *expected, const char *
 int mostree_model_compare_file(const mostree_model *model, size_t *rows, const char *expected,
                                const char *input) {
     const mostree_options *options = &model->options;
+    if (options->reveal == MT_REVEAL_BAND)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "a training library's answers are no bands; compare without --reveal band");
     const char *keep[MT_MOST_KEPT];
     for (size_t k = 0; k < options->keep_count; k++)
         keep[k] = options->keep[k];
     comparison c = {.forest = model->forest,
                     .records = &model->records,
-                    .schema = *mt_rows_schema(model),
+                    .schema = model->for_rows,
                     .rows = {&c.schema,
                              true,
                              {keep, options->keep_count},

@@ -121,10 +121,19 @@ static void write_what_is_public(mt_buffer *out, const mt_shape *shape) {
     mt_buffer_printf(out, "  selection  %s\n", mt_source_names[shape->source]);
     mt_buffer_printf(out, "  methods    %s\n",
                      shape->method == MT_METHOD_AUTO ? "walk, matrix" : mt_method_names[shape->method]);
+    if (shape->cutoffs > 0)
+        mt_buffer_printf(out, "  cut-offs   %u, but not where they lie\n", shape->cutoffs);
     if (shape->lookup.kind != MT_LOOKUP_NONE)
         write_lookup(out, shape);
     if (mt_offers(shape, MT_METHOD_MATRIX))
         write_matrix_offer(out, shape);
+}
+
+static const char *what_an_answer_shows(const mt_shape *shape) {
+    if (shape->cutoffs > 0)
+        return "each row's band";
+    return mt_shape_opens_label(shape) ? "each row's label"
+                                       : "each row's numbers, the link function and the fixed-point unit";
 }
 
 int mostree_model_describe(const mostree_model *model, char **text) {
@@ -138,13 +147,11 @@ int mostree_model_describe(const mostree_model *model, char **text) {
     mt_buffer_printf(&out, "  and the number of rows\n");
     mt_buffer_printf(&out, "\nThe feature owner also learns\n  the names of %s, categories and classes\n  %s\n",
                      has_records ? "the ID and of its own features" : "features",
-                     mt_shape_opens_label(&model->shape)
-                         ? "each row's label"
-                         : "each row's numbers, the link function and the fixed-point unit");
+                     what_an_answer_shows(&model->shape));
     if (mt_offers(&model->shape, MT_METHOD_MATRIX) &&
         mt_ordinary_features(&model->shape) < model->shape.features)
         mt_buffer_printf(&out, "  which columns are those category columns\n");
-    MT_TRY(write_digest(&out, mt_rows_schema(model)));
+    MT_TRY(write_digest(&out, &model->for_rows));
     MT_TRY(mt_write_forecast(&out, &model->shape, &model->options));
     return mt_give_text(text, &out);
 }

@@ -9,12 +9,10 @@ struct mostree_model {
     mt_forest forest;
     mt_shape shape;
     mt_records records; /* all zeros if it has none */
+    mt_score_form score_form;
+    mt_schema
+        for_rows; /* a view: without any columns that its records hold, and with any bands as its classes */
 };
-
-/* Of the rows that the model answers: without any columns that its records hold. */
-static inline const mt_schema *mt_rows_schema(const mostree_model *model) {
-    return model->records.count > 0 ? &model->records.for_rows : &model->forest.schema;
-}
 
 typedef struct {
     size_t rows;

@@ -77,10 +77,26 @@ static mt_status load_records(mostree_model *model, const mt_records_request *re
     return *shown != '\0' ? mt_schema_set_id_column(&model->records.for_rows, shown) : MT_OK;
 }
 
+static mt_status settle_answers(mostree_model *model) {
+    const mostree_options *options = &model->options;
+    mt_find_score_form(&model->score_form, &model->forest);
+    model->for_rows =
+        mt_schema_view(model->records.count > 0 ? &model->records.for_rows : &model->forest.schema);
+    if (options->reveal != MT_REVEAL_BAND)
+        return MT_OK;
+    MT_TRY(mt_failure_raise(&model->score_form.unfit));
+    model->shape.cutoffs = (uint32_t)options->cutoffs.count;
+    model->for_rows = mt_schema_of_bands(&model->for_rows, options->cutoffs.count);
+    return MT_OK;
+}
+
 static mt_status load(mostree_model *model, const char *path) {
     mt_schema *schema = &model->forest.schema;
     mt_records_request records;
     MT_TRY(mt_options_records(&records, &model->options));
+    if ((model->options.reveal == MT_REVEAL_BAND) != (model->options.cutoffs.count > 0))
+        return MT_FAIL(MT_BAD_INPUT, "--reveal band and --bands go together");
+    model->options.disclosure.scores = model->options.reveal != MT_REVEAL_LABEL;
     MT_TRY(mt_import_file(&model->forest, path, model->options.all_trees));
     if (model->options.disclosure.key_bits == 32 && !schema->float32) {
         mt_log("%s: with --key-bits 32 cells are rounded to float32, so one next to a threshold may go the "
@@ -90,7 +106,9 @@ static mt_status load(mostree_model *model, const char *path) {
     }
     MT_TRY(mt_at(mt_disclose(&model->shape, &model->forest, &model->options.disclosure), path));
     mt_withdraw_hopeless_method(&model->shape, model->options.memory);
-    return records.path != NULL ? load_records(model, &records) : MT_OK;
+    if (records.path != NULL)
+        MT_TRY(load_records(model, &records));
+    return mt_at(settle_answers(model), path);
 }
 
 int mostree_model_read(mostree_model **model, const char *path, const mostree_options *options) {
@@ -124,7 +142,7 @@ void mostree_model_free(mostree_model *model) {
 }
 
 const mostree_schema *mostree_model_schema(const mostree_model *model) {
-    return mt_public_schema(mt_rows_schema(model));
+    return mt_public_schema(&model->for_rows);
 }
 
 const char *mostree_model_warnings(const mostree_model *model) {

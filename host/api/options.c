@@ -10,6 +10,7 @@
 
 enum {
     REVEAL,
+    BANDS,
     METHOD,
     SELECTION,
     KEY_BITS,
@@ -48,7 +49,10 @@ enum {
 };
 
 const mt_option mt_option_list[MT_OPTIONS] = {
-    [REVEAL] = {"reveal", "label|scores", "what a classifier's answer holds (label)", MT_FOR_MODEL},
+    [REVEAL] = {"reveal", "label|scores|band", "what an answer holds (a label, or a regression's number)",
+                MT_FOR_MODEL},
+    [BANDS] = {"bands", "X,Y,...", "rising cut-offs; a band is how many of them the score exceeds",
+               MT_FOR_MODEL},
     [METHOD] = {"method", "auto|walk|matrix", "the methods that are offered (auto)", MT_FOR_MODEL},
     [SELECTION] = {"selection", "auto|dpf|vdpf|rss", "the walk's source of unit vectors (auto)", MT_FOR_MODEL},
     [KEY_BITS] = {"key-bits", "8|16|32|64",
@@ -209,8 +213,11 @@ static mt_status set(mostree_options *o, int option, const char *value) {
     MT_TRY(parse(&n, option, value));
     switch (option) {
     case REVEAL:
-        o->disclosure.scores = n != 0;
+        o->reveal = (mt_reveal)n;
         break;
+    case BANDS:
+        MT_TRY(mt_cutoffs_parse(&o->cutoffs, value));
+        return copy_text(o->bands, sizeof o->bands, value);
     case SELECTION:
         o->disclosure.source = (unsigned)n;
         break;
@@ -330,7 +337,9 @@ int mostree_options_set(mostree_options *options, const char *name, const char *
 }
 
 const char *mt_option_given(const mostree_options *options, size_t index) {
-    const char *text = index == RECORDS ? options->records : index == ID ? options->id : options->given[index];
+    const char *const long_ones[MT_OPTIONS] = {
+        [RECORDS] = options->records, [ID] = options->id, [BANDS] = options->bands};
+    const char *text = long_ones[index] != NULL ? long_ones[index] : options->given[index];
     return *text != '\0' ? text : NULL;
 }
 

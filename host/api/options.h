@@ -4,6 +4,7 @@
 
 #include <limits.h>
 
+#include "model/bands.h"
 #include "model/tables/disclosure.h"
 #include "mostree/mostree.h"
 #include "net/endpoint.h"
@@ -28,11 +29,14 @@ typedef struct {
     unsigned audience;
 } mt_option;
 
-enum { MT_OPTIONS = 36, MT_MOST_KEPT = 32, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
+enum { MT_OPTIONS = 37, MT_MOST_KEPT = 32, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
 extern const mt_option mt_option_list[MT_OPTIONS];
 
 struct mostree_options {
-    mt_disclosure disclosure;
+    mt_disclosure disclosure; /* but for `scores`, which follows from `reveal` */
+    mt_reveal reveal;
+    mt_cutoffs cutoffs;
+    char bands[32 * MT_MAX_CUTOFFS]; /* those as they were spelt */
     bool all_trees;
     char records[PATH_MAX], id[MT_COLUMN_TEXT], show_id[MT_COLUMN_TEXT]; /* each may be empty */
     bool open_lookup, reveal_found;

@@ -8,7 +8,7 @@
 static const double seconds_a_number = 0.25e-6;
 
 static void decode(double *answer, const mt_schema *schema, const mt_shape *shape, const uint64_t *words) {
-    if (mt_shape_opens_label(shape)) {
+    if (mt_shape_opens_label(shape) || shape->cutoffs > 0) {
         for (size_t target = 0; target < mt_label_count(schema); target++)
             answer[target] = (double)(words[target] % schema->classes.count);
         return;

@@ -75,6 +75,15 @@ typedef struct {
     size_t spare_size;
 } mt_schema;
 
+/* A copy that owns nothing, and lasts as long as `schema`. */
+static inline mt_schema mt_schema_view(const mt_schema *schema) {
+    mt_schema view = *schema;
+    view.memory = (mt_scope){0};
+    view.spare = NULL;
+    view.spare_size = 0;
+    return view;
+}
+
 MT_CHECKED mt_status mt_names_create(mt_schema *schema, mt_names *names, size_t count);
 MT_CHECKED mt_status mt_names_set(mt_schema *schema, mt_names *names, size_t index, const char *text,
                                   size_t length);

@@ -15,6 +15,11 @@ static bool sizes_are_in_range(const mt_shape *shape) {
            shape->outputs % mt_shape_targets(shape) == 0;
 }
 
+static bool bands_are_in_range(const mt_shape *shape) {
+    return shape->cutoffs == 0 || (shape->cutoffs <= MT_MAX_CUTOFFS && shape->outputs <= 2 &&
+                                   shape->targets <= 1 && !mt_shape_opens_label(shape));
+}
+
 /* A leaf holds every output, or the trees take turns with one each. */
 static bool trees_cover_outputs(const mt_shape *shape) {
     return shape->leaf_width == shape->outputs ||
@@ -77,7 +82,7 @@ void mt_offer_only(mt_shape *shape, mt_method method) {
 
 mt_status mt_shape_check(const mt_shape *shape) {
     if (!sizes_are_in_range(shape) || !trees_cover_outputs(shape) || !offer_is_in_range(shape) ||
-        !lookup_is_in_range(shape))
+        !lookup_is_in_range(shape) || !bands_are_in_range(shape))
         return MT_FAIL(MT_BAD_INPUT, "the model's sizes are out of range");
     return MT_OK;
 }

@@ -5,7 +5,7 @@
 #include "base/bits.h"
 #include "model/schema.h"
 
-enum { MT_MAX_STRIDE = 8, MT_MAX_INDEX_BITS = 24 };
+enum { MT_MAX_STRIDE = 8, MT_MAX_INDEX_BITS = 24, MT_MAX_CUTOFFS = 127 };
 
 /* The matrix method's limits: on a feature's thresholds, and on a tree's tests or leaves. */
 enum { MT_MAX_RANK_BITS = 20, MT_MAX_THRESHOLDS = (1 << MT_MAX_RANK_BITS) - 1, MT_MAX_MATRIX_INDEX_BITS = 16 };
@@ -52,6 +52,7 @@ typedef struct {
     uint32_t source;  /* of unit vectors; the session knows the values */
     uint32_t targets; /* of a classifier that has several; else 0 */
     uint32_t method;  /* that is offered */
+    uint32_t cutoffs; /* if only a band is opened; else 0. The tables are then those of `scores` */
     mt_matrix_shape matrix;
     mt_lookup_shape lookup;
 } mt_shape;
@@ -104,6 +105,8 @@ static inline bool mt_shape_opens_sign(const mt_shape *shape) {
 }
 
 static inline size_t mt_shape_prediction_words(const mt_shape *shape) {
+    if (shape->cutoffs > 0)
+        return 1;
     return mt_shape_opens_label(shape) ? mt_shape_targets(shape) : shape->outputs;
 }
 

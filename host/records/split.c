@@ -112,10 +112,7 @@ mt_status mt_split_features(mt_forest *forest, mt_shape *shape, const mt_names *
 }
 
 mt_schema mt_schema_part(const mt_schema *whole, size_t first, size_t count) {
-    mt_schema part = *whole;
-    part.memory = (mt_scope){0};
-    part.spare = NULL;
-    part.spare_size = 0;
+    mt_schema part = mt_schema_view(whole);
     part.features = count;
     part.feature_names = (mt_names){whole->feature_names.items + first, count};
     part.categories = NULL;

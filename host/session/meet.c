@@ -1,6 +1,7 @@
 #include "session/meet.h"
 
 #include "base/clock.h"
+#include "model/bands.h"
 #include "session/crowding.h"
 
 /* A probe that takes longer than this is not worth repeating. */
@@ -12,20 +13,30 @@ typedef struct {
     uint8_t salt[sizeof(mt_block)]; /* of the IDs' hashes */
 } announcement;
 
+static mt_schema schema_to_tell(const mt_session *session) {
+    const mt_shape *shape = &session->shape;
+    bool has_lookup = shape->lookup.kind != MT_LOOKUP_NONE;
+    mt_schema told =
+        mt_schema_view(has_lookup ? &session->settings.records->for_rows : session->settings.forest->schema);
+    told.scores = shape->scores;
+    return shape->cutoffs > 0 ? mt_schema_of_bands(&told, shape->cutoffs) : told;
+}
+
 static mt_status announce(mt_session *session) {
     mt_party *party = mt_first_party(session);
     int helper = mt_side_of(party, MT_HELPER), feature_owner = mt_side_of(party, MT_FEATURE_OWNER);
     MT_BUFFER(names);
     const mt_records *records = session->model.lookup.records = session->settings.records;
     session->shape = session->settings.forest->shape;
-    bool has_lookup = session->shape.lookup.kind != MT_LOOKUP_NONE;
+    session->shape.cutoffs = (uint32_t)session->settings.cutoffs;
     /* The helper is told nothing of a cap or a salt, nor even how long the names are. */
     announcement hello = {.shape = session->shape};
     MT_TRY(mt_send(party, helper, MT_MSG_SHAPE, &hello, sizeof hello));
-    mt_schema_encode(&names, has_lookup ? &records->for_rows : session->settings.forest->schema);
+    mt_schema told = schema_to_tell(session);
+    mt_schema_encode(&names, &told);
     MT_TRY(mt_buffer_status(&names));
     hello.capped = session->settings.capped;
-    if (has_lookup)
+    if (session->shape.lookup.kind != MT_LOOKUP_NONE)
         memcpy(hello.salt, &records->directory.salt, sizeof hello.salt);
     hello.names_size = (uint32_t)names.size;
     MT_TRY(mt_send(party, feature_owner, MT_MSG_SHAPE, &hello, sizeof hello));
@@ -48,13 +59,15 @@ static mt_status hear_names(mt_session *session, size_t size) {
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(mt_receive_public(party, mt_side_of(party, MT_MODEL_OWNER), MT_MSG_NAMES, names, size, false));
     session->settings.memory -= (double)size * MT_NAMES_GROWTH;
+    bool has_bands = shape->cutoffs > 0;
     session->schema = (mt_schema){.features = mt_row_features(shape),
-                                  .outputs = shape->outputs,
+                                  .outputs = has_bands ? shape->cutoffs + 1 : shape->outputs,
                                   .targets = shape->targets,
                                   .key_bits = shape->key_bits,
-                                  .scores = shape->scores,
+                                  .scores = shape->scores && !has_bands,
                                   .found = shape->lookup.reveals_found};
-    mt_status status = mt_schema_decode(&session->schema, (mt_cursor){names, size, false}, shape->classifier);
+    mt_status status =
+        mt_schema_decode(&session->schema, (mt_cursor){names, size, false}, shape->classifier || has_bands);
     if (status == MT_OK && (session->schema.id != NULL) != (shape->lookup.kind != MT_LOOKUP_NONE))
         status = MT_FAIL(MT_BAD_INPUT, "an ID's name must go with a lookup");
     return status == MT_BAD_INPUT ? MT_FAIL(MT_CHEAT, "the model-owner sent bad names: %s", mt_error())

@@ -3,6 +3,7 @@
 #include "kernels/slice.h"
 #include "lookup/lookup.h"
 #include "matrix/stages.h"
+#include "mpc/circuits/band.h"
 #include "mpc/circuits/largest.h"
 #include "mpc/circuits/sum.h"
 #include "mpc/proof/gates.h"
@@ -43,6 +44,24 @@ static mt_status combine(batch *b, mt_planes *result, mt_planes leaves) {
     MT_TRY(mt_scope_status(b->memory));
     MT_TRY(mt_sum(b->ledger, *result, leaves, trees_in_a_sum(shape)));
     return mt_shape_opens_label(shape) ? find_label(b, result, *result) : MT_OK;
+}
+
+/* The score follows from the last output. Sums lie one output after another in the lanes, and a lone tree's
+ * doubles in the planes. */
+static mt_status find_band(batch *b, mt_planes *result, const mt_rows *cutoffs) {
+    MT_SCRATCH(scope, b->party);
+    mt_planes outputs = *result;
+    *result = mt_take_planes(b->memory, mt_band_bits(cutoffs->count), b->queries);
+    mt_planes keys = mt_take_planes(&scope, MT_SUM_BITS, b->queries);
+    MT_TRY(mt_scope_status(b->memory));
+    MT_TRY(mt_scope_status(&scope));
+    mt_copy_lanes(keys, 0, mt_planes_from(outputs, outputs.count - MT_SUM_BITS, MT_SUM_BITS),
+                  outputs.lanes - b->queries, b->queries);
+    if (mt_shape_sums(b->shape))
+        mt_keys_of_integers(b->party, keys);
+    else
+        mt_keys_of_doubles(b->party, keys);
+    return mt_band(b->ledger, *result, keys, cutoffs);
 }
 
 /* `opened` is the planes end to end. Each 64 of them make one word in each lane, so word w of query q comes out
@@ -118,6 +137,8 @@ mt_status mt_query_run(mt_context *context, const mt_shared_model *model, const 
         MT_TRY(mt_look_up(context, record, found, &model->lookup, shape, io->rows.ids));
     MT_TRY(find_leaves(context, leaves, model, &io->rows, record));
     MT_TRY(combine(&b, &result, leaves));
+    if (shape->cutoffs > 0)
+        MT_TRY(find_band(&b, &result, &model->cutoffs));
     MT_TRY(mt_context_check(context)); /* before: release */
     MT_TRY(release(&b, io->results, 0, result));
     if (!shape->lookup.reveals_found)
@@ -146,6 +167,8 @@ void mt_query_cost(mt_cost *cost, const mt_shape *shape, const mt_plan *plan, si
     }
     mt_look_up_cost(cost, shape, &plan->lookup, count);
     add_combining_cost(cost, shape, count);
+    if (shape->cutoffs > 0)
+        mt_band_cost(cost, count, shape->cutoffs);
     mt_context_check_cost(cost);
     /* The release. */
     cost->rounds += 1;

@@ -106,6 +106,7 @@ static mt_status share_model(mt_session *session) {
     mt_context_settings settings = mt_plan_context(&session->plan, &session->shape);
     MT_TRY(mt_start_model(&session->model, &first->party, settings.alpha_words));
     MT_TRY(open_context(first, &session->model, settings));
+    MT_TRY(mt_share_cutoffs(&session->model, &first->party, session->settings.cutoff_keys));
     MT_TRY(mt_share_model(&session->model, &first->context, session->settings.forest));
     for (size_t t = 1; t < session->plan.tracks; t++)
         MT_TRY(give_model(session, t, &settings));

@@ -25,6 +25,17 @@ mt_status mt_share_model(mt_shared_model *model, mt_context *context, const mt_p
     return mt_share_walk(&model->walk, context, forest);
 }
 
+mt_status mt_share_cutoffs(mt_shared_model *model, mt_party *party, const uint64_t *keys) {
+    size_t count = model->shape.cutoffs;
+    if (count == 0)
+        return MT_OK;
+    model->cutoffs = mt_take_input_rows(&model->memory, party, count, 64, false, MT_MODEL_OWNER);
+    MT_TRY(mt_scope_status(&model->memory));
+    if (mt_self(party) == MT_MODEL_OWNER)
+        MT_TRY(mt_put_words(party->engine, model->cutoffs.shares.part[MT_PREVIOUS], keys, count));
+    return mt_share_input(party, &model->cutoffs, MT_MODEL_OWNER);
+}
+
 void mt_share_model_cost(mt_cost *cost, const mt_shape *shape, const mt_plan *plan) {
     if (plan->method == MT_METHOD_MATRIX) {
         mt_matrix_layout layout = mt_plan_matrix_layout(plan, shape);
@@ -40,6 +51,7 @@ mt_status mt_mirror_model(mt_shared_model *copy, mt_party *party, const mt_share
     *copy = *model;
     start_memory(copy, party);
     MT_TRY(mt_mirror_shares(&copy->memory, &copy->alpha, copy->alpha_words, source));
+    MT_TRY(mt_mirror_shares(&copy->memory, &copy->cutoffs.shares, copy->cutoffs.count, source));
     MT_TRY(mt_mirror_lookup(&copy->lookup, source));
     if (copy->plan.method == MT_METHOD_MATRIX)
         return mt_mirror_matrix(&copy->matrix, source);

@@ -12,6 +12,7 @@ typedef struct {
     mt_shared_walk walk;
     mt_shared_matrix matrix;
     mt_shared_lookup lookup;
+    mt_rows cutoffs; /* if only a band is opened */
     mt_shares alpha; /* the tags' keys */
     size_t alpha_words;
     mt_scope memory;
@@ -25,6 +26,9 @@ MT_CHECKED mt_status mt_start_model(mt_shared_model *model, mt_party *party, siz
 MT_CHECKED mt_status mt_share_model(mt_shared_model *model, mt_context *context,
                                     const mt_padded_forest *forest);
 void mt_share_model_cost(mt_cost *cost, const mt_shape *shape, const mt_plan *plan);
+
+/* Does nothing without bands. Only the model owner has `keys`; see mt_cutoff_keys. */
+MT_CHECKED mt_status mt_share_cutoffs(mt_shared_model *model, mt_party *party, const uint64_t *keys);
 
 /* Copies the model, which `source` can read, to the device of `party`. */
 MT_CHECKED mt_status mt_mirror_model(mt_shared_model *copy, mt_party *party, const mt_shared_model *model,

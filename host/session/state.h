@@ -49,6 +49,8 @@ typedef struct {
     /* The model owner's. */
     const mt_padded_forest *forest;
     const mt_records *records; /* if its shape has a lookup */
+    size_t cutoffs;            /* if only a band is opened. The forest is then padded for scores */
+    const uint64_t *cutoff_keys;
     bool capped;
     const atomic_bool *replaced; /* the next session would differ from this one; or NULL */
 } mt_session_settings;

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 PROGRAM = Path(__file__).with_name("mostree")
-Option = str | int | float | bool | os.PathLike[str]
+Option = str | int | float | bool | os.PathLike[str] | list[float] | tuple[float, ...]
 
 
 class Error(Exception):
@@ -78,6 +78,8 @@ def check(status: int) -> None:
 def _spelt(value: Option) -> bytes:
     if isinstance(value, bool):
         return b"yes" if value else b"no"
+    if isinstance(value, list | tuple):
+        return ",".join(map(str, value)).encode()
     return os.fsencode(value if isinstance(value, os.PathLike) else str(value))
 
 

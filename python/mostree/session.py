@@ -137,7 +137,7 @@ def local(model: Any, **settings: Option) -> Session:
     handle = ctypes.c_void_p()
     with tempfile.TemporaryDirectory() as folder:
         path = model if isinstance(model, str | os.PathLike) else export(model, os.path.join(folder, "model"))
-        options = Options({"reveal": "scores", **settings})
+        options = Options({"reveal": "band" if "bands" in settings else "scores", **settings})
         call_and_wait(
             lambda: lib.mostree_session_local(ctypes.byref(handle), bytes(PROGRAM), os.fsencode(path), options),
             # There is no session to cancel yet, so it is freed when it comes.

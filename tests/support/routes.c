@@ -18,6 +18,9 @@ const route routes[] = {
      .request = {.stride = 4}, .forced = {.block_bits = 2}, .disclosure = {.scores = true}},
     {"a label from a sign", MODEL(.trees = 2, .features = 3, .classes = 2, .depth = 1, .one_sum = true),
      .rows = 67, .request = {.stride = 1}, .forced = {.block_bits = 1}},
+    {"bands", MODEL(.trees = 1, .features = 3, .classes = 2, .depth = 2, .one_sum = true), .rows = 35,
+     .request = {.stride = 2}, .forced = {.block_bits = 1}, .disclosure = {.scores = true},
+     .cutoffs = {3, {-0.3, 0.4, 0.6}}},
     {"vectors made ahead", MODEL(.trees = 1, .features = 300, .depth = 2), .rows = 70, .filled = 65,
      .request = {.stride = 1}, .forced = {.block_bits = ONE_LEVEL}},
     {"dealt keys", MODEL(.trees = 1, .features = 1100, .classes = 2, .depth = 2), .rows = 67,
@@ -87,6 +90,7 @@ void stage_route(staged_route *stage, const route *r) {
     random_cells_for(stage->cells, cells, &r->model, 4);
     stage->setting = (trio){.forest = &stage->forest,
                             .disclosure = r->disclosure,
+                            .cutoffs = r->cutoffs,
                             .request = r->request,
                             .route = r->forced,
                             .cells = stage->cells,

@@ -12,6 +12,7 @@ typedef struct {
     size_t rows;
     size_t filled; /* see trio */
     mt_disclosure disclosure;
+    mt_cutoffs cutoffs;
     mt_plan_request request;
     forced_route forced;
     records_recipe records; /* with them, `disclosure` names the method */

@@ -108,6 +108,8 @@ static mt_status run_session(trio *t, mt_link *link, void *forest) {
         .memory = 1 << 30,
         .metrics = &metrics,
         .forest = forest,
+        .cutoffs = t->cutoffs.count,
+        .cutoff_keys = t->cutoff_keys,
         .records = t->records != NULL && link->self == MT_MODEL_OWNER ? &t->records->records : NULL};
     mt_status status = mt_session_begin(session, link, &settings);
     if (status == MT_OK)
@@ -153,6 +155,8 @@ static mt_status run_play(trio *t, mt_link *link, void *keys) {
 }
 
 size_t trio_answer_width(const trio *t) {
+    if (t->cutoffs.count > 0)
+        return 1;
     return mt_answer_width(t->records != NULL ? &t->records->records.for_rows : &t->forest->schema);
 }
 
@@ -175,6 +179,13 @@ void trio_run(trio *t) {
     else
         OK(mt_disclose(&shape, t->forest, &t->disclosure));
     OK(mt_pad_forest(&padded, t->forest, &shape));
+    if (t->cutoffs.count > 0) {
+        mt_score_form form;
+        mt_find_score_form(&form, t->forest);
+        OK(mt_failure_raise(&form.unfit));
+        mt_cutoff_keys(t->cutoff_keys, &t->cutoffs, &form, &t->forest->schema, &shape);
+        shape.cutoffs = (uint32_t)t->cutoffs.count;
+    }
     if (t->plan.tracks == 0)
         choose_plan(t, &shape);
     t->answers = mt_take(&t->memory, t->rows * trio_answer_width(t), sizeof(double));
@@ -201,6 +212,8 @@ bool trio_is_right(const trio *t) {
         if (t->records != NULL)
             answer[mt_prediction_width(schema)] = join_record(joined, t->records, t->forest, t->ids[row]);
         mt_forest_predict(t->forest, answer, sums, joined);
+        if (t->cutoffs.count > 0)
+            answer[0] = (double)mt_band_of(&t->cutoffs, answer[mt_prediction_width(schema) - 1]);
         for (size_t i = 0; i < width; i++)
             right &= fabs(answer[i] - t->answers[row * width + i]) <= 1e-12;
     }

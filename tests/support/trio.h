@@ -3,6 +3,7 @@
 #ifndef MT_TESTS_TRIO_H
 #define MT_TESTS_TRIO_H
 
+#include "model/bands.h"
 #include "session/session.h"
 #include "tests/support/records.h"
 
@@ -35,6 +36,7 @@ struct trio {
     mt_disclosure disclosure; /* by default the walk, unless the request has slots */
     mt_plan_request request;  /* by default stride 1, one track, and one batch on each */
     forced_route route;
+    mt_cutoffs cutoffs; /* with any, `disclosure` has scores */
     const double *cells;
     const test_records *records; /* or NULL. They were made with that disclosure, which names a method */
     const size_t *ids;           /* of the rows, if there are records */
@@ -53,6 +55,7 @@ struct trio {
     mt_plan plan; /* chosen unless it is set */
     mt_failure outcome[MT_PARTIES];
     bool left_a_check[MT_PARTIES];
+    uint64_t cutoff_keys[MT_MAX_CUTOFFS];
     bool answered;
     double *answers;
     mt_tally tally[MT_PARTIES][MT_PHASES];

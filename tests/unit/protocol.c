@@ -55,6 +55,32 @@ START_TEST(a_sign_gives_the_label_and_a_tie_the_first_class) {
 }
 END_TEST
 
+/* Cut-offs are eighths, so many scores are exactly at one. */
+START_TEST(bands_match_the_scores_in_the_clear) {
+    enum { ROWS = 70, FEATURES = 4 };
+    unsigned n = (unsigned)_i;
+    double cells[ROWS * FEATURES];
+    mt_forest forest;
+    random_model(&forest,
+                 &(model_recipe){
+                     .trees = 1 + n % 3, .features = FEATURES, .classes = 2, .depth = 3, .one_sum = n % 2 == 0},
+                 n);
+    forest.schema.link = n % 4 == 0 ? MT_LINK_SIGMOID : MT_LINK_IDENTITY;
+    random_cells(cells, MT_COUNT(cells), n);
+    trio t = {.forest = &forest,
+              .cells = cells,
+              .rows = ROWS,
+              .disclosure = {.scores = true},
+              .request = {.matrix = {.slots = n % 5 < 2 ? MT_COMPLETE : 0}},
+              .cutoffs.count = n == 0 ? MT_MAX_CUTOFFS : n};
+    for (size_t j = 0; j < t.cutoffs.count; j++)
+        t.cutoffs.scores[j] = ((double)j - (double)t.cutoffs.count / 2) / 8;
+    trio_expect_right(&t);
+    trio_free(&t);
+    mt_forest_free(&forest);
+}
+END_TEST
+
 /* Whole words of rows keep their features in planes. */
 START_TEST(whole_words_of_rows_match_a_plain_walk) {
     enum { MOST_ROWS = 6 * 64, FEATURES = 37 };
@@ -237,6 +263,7 @@ START_TEST(challenge_weights_keep_all_64_bits) {
 END_TEST
 
 void add_tests(TCase *tests) {
+    tcase_add_loop_test(tests, bands_match_the_scores_in_the_clear, 0, 24);
     tcase_add_loop_test(tests, random_models_match_a_plain_walk, 0, 96);
     tcase_add_loop_test(tests, a_sign_gives_the_label_and_a_tie_the_first_class, 0, 3);
     tcase_add_loop_test(tests, whole_words_of_rows_match_a_plain_walk, 0, 18);
