@@ -1,7 +1,6 @@
 #include "net/cluster.h"
 
 #include <errno.h>
-#include <ini.h>
 #include <limits.h>
 #include <stdio.h>
 #include <string.h>
@@ -11,19 +10,18 @@
 
 #include "base/file.h"
 #include "base/text.h"
+#include "net/model_name.h"
 
-enum { ADDRESS, KEY, ROWS_PER_HOUR, SETTINGS };
-static const char *const setting_names[] = {"address", "key", "rows-per-hour"};
+enum { ADDRESS, KEY, ROWS_PER_HOUR, MODELS, REVEAL, BANDS, SECOND_KEY };
+static const char *const setting_names[SECOND_KEY] = {"address", "key",    "rows-per-hour",
+                                                      "models",  "reveal", "bands"};
 
 /* inih cuts a section's name off here, by when the name in it is too long anyway. */
 enum { LONGEST_SECTION = 49, MOST_MEMBERS = 4096 };
 
 typedef struct {
     mt_cluster *cluster;
-    const char *next;
-    int line;
     uint8_t seen[MOST_MEMBERS]; /* by member: a bit for each setting */
-    mt_failure failure;
 } parser;
 
 void mt_cluster_free(mt_cluster *cluster) {
@@ -31,9 +29,11 @@ void mt_cluster_free(mt_cluster *cluster) {
 }
 
 const mt_member *mt_cluster_find(const mt_cluster *cluster, const mt_public_key *key) {
-    for (size_t i = 0; i < mt_member_count(cluster); i++)
-        if (memcmp(&mt_member_at(cluster, i)->key, key, sizeof *key) == 0)
-            return mt_member_at(cluster, i);
+    for (size_t i = 0; i < mt_member_count(cluster); i++) {
+        const mt_member *member = mt_member_at(cluster, i);
+        if (memcmp(&member->key, key, sizeof *key) == 0 || memcmp(&member->second_key, key, sizeof *key) == 0)
+            return member;
+    }
     return NULL;
 }
 
@@ -92,59 +92,63 @@ static const char *section_of(char text[LONGEST_SECTION + 1], const mt_member *m
     return text;
 }
 
-/* Feeds inih one line without its indentation, which it would take for a continued value. */
-static char *next_line(char *line, int size, void *argument) {
-    parser *p = argument;
-    if (*p->next == '\0' || p->failure.status != MT_OK)
-        return NULL;
-    p->line++;
-    p->next += strspn(p->next, " \t");
-    size_t length = strcspn(p->next, "\r\n");
-    if (length + 2 > (size_t)size && *p->next != '#' && *p->next != ';')
-        mt_failure_keep(&p->failure,
-                        MT_FAIL(MT_BAD_INPUT, "line %d: over %d characters long", p->line, size - 2));
-    (void)snprintf(line, (size_t)size, "%.*s", (int)MT_MIN(length, (size_t)size - 2), p->next);
-    p->next += length;
-    p->next += strncmp(p->next, "\r\n", 2) == 0 ? 2 : *p->next != '\0';
-    return line;
+static mt_status set_key(mt_member *member, int setting, const char *value) {
+    if (!mt_public_key_parse(&member->second_key, value))
+        return MT_FAIL(MT_BAD_INPUT,
+                       "a key is \"ed25519:\" and 64 hexadecimal digits, as `mostree keygen` prints it");
+    if (setting == KEY)
+        member->key = member->second_key;
+    return MT_OK;
+}
+
+/* An empty value could mean all or nothing. The cut-offs are for the model owner to read. */
+static mt_status set_permission(mt_member *member, int setting, const char *value) {
+    static const char *const reveals[] = {"label", "scores", "band", NULL};
+    if (value[strspn(value, ", \t")] == '\0')
+        return MT_FAIL(MT_BAD_INPUT, "%s has no value", setting_names[setting]);
+    if (setting == REVEAL && mt_text_find(reveals, value) < 0)
+        return MT_FAIL(MT_BAD_INPUT, "reveal is label, scores or band");
+    if (setting == MODELS)
+        MT_TRY(mt_model_list_covers(&(bool){false}, value, &(mt_model_name){0}));
+    char *text = setting == MODELS ? member->models : setting == BANDS ? member->bands : member->reveal;
+    memcpy(text, value, strlen(value) + 1);
+    return MT_OK;
 }
 
 static mt_status set_value(mt_member *member, int setting, const char *value) {
-    if (setting == KEY && !mt_public_key_parse(&member->key, value))
-        return MT_FAIL(MT_BAD_INPUT,
-                       "a key is \"ed25519:\" and 64 hexadecimal digits, as `mostree keygen` prints it");
-    if (setting == ROWS_PER_HOUR && member->role != MT_FEATURE_OWNER)
-        return MT_FAIL(MT_BAD_INPUT, "only a feature owner has rows-per-hour");
-    if (setting == ROWS_PER_HOUR &&
-        (!mt_parse_unsigned(&member->rows_per_hour, value) || member->rows_per_hour == 0))
-        return MT_FAIL(MT_BAD_INPUT, "rows-per-hour is a whole number from 1 up, in digits alone");
+    bool is_feature_owner = member->role == MT_FEATURE_OWNER;
+    if (setting == KEY || setting == SECOND_KEY)
+        return set_key(member, setting, value);
     /* Nobody dials a feature owner, so its address is ignored. */
-    return setting == ADDRESS && member->role != MT_FEATURE_OWNER ? mt_address_parse(&member->address, value)
-                                                                  : MT_OK;
+    if (setting == ADDRESS)
+        return is_feature_owner ? MT_OK : mt_address_parse(&member->address, value);
+    if (!is_feature_owner)
+        return MT_FAIL(MT_BAD_INPUT, "only a feature owner has %s", setting_names[setting]);
+    if (setting != ROWS_PER_HOUR)
+        return set_permission(member, setting, value);
+    if (!mt_parse_unsigned(&member->rows_per_hour, value) || member->rows_per_hour == 0)
+        return MT_FAIL(MT_BAD_INPUT, "rows-per-hour is a whole number from 1 up, in digits alone");
+    return MT_OK;
 }
 
-static mt_status take_setting(parser *p, const char *section, const char *name, const char *quoted) {
+static mt_status take_setting(void *context, const char *section, const char *name, const char *value) {
+    parser *p = context;
     size_t index;
     int setting = 0;
     MT_TRY(find_member(p, &index, section));
-    while (setting < SETTINGS && strcasecmp(name, setting_names[setting]) != 0)
+    mt_member *member = mt_member_at(p->cluster, index);
+    while (setting < SECOND_KEY && strcasecmp(name, setting_names[setting]) != 0)
         setting++;
-    if (setting == SETTINGS)
-        return MT_FAIL(MT_BAD_INPUT, "\"%s\" is not \"address\", \"key\" or \"rows-per-hour\"", name);
+    if (setting == SECOND_KEY)
+        return MT_FAIL(MT_BAD_INPUT, "\"%s\" is not address, key, rows-per-hour, models, reveal or bands",
+                       name);
+    if (setting == KEY && member->role == MT_FEATURE_OWNER && (p->seen[index] >> KEY & 1) != 0)
+        setting = SECOND_KEY;
     if (p->seen[index] >> setting & 1)
-        return MT_FAIL(MT_BAD_INPUT, "[%s] has a second %s", section, name);
+        return MT_FAIL(MT_BAD_INPUT, "[%s] has a %s %s", section, setting == SECOND_KEY ? "third" : "second",
+                       name);
     p->seen[index] |= 1U << setting;
-    char text[MT_ADDRESS_TEXT];
-    (void)snprintf(text, sizeof text, "%s", quoted + (quoted[0] == '"'));
-    text[strcspn(text, "\"#")] = '\0';
-    return set_value(mt_member_at(p->cluster, index), setting, mt_text_trim(text));
-}
-
-static int on_setting(void *argument, const char *section, const char *name, const char *value) {
-    parser *p = argument;
-    if (take_setting(p, section, name, value) != MT_OK)
-        mt_failure_keep(&p->failure, MT_FAIL(MT_BAD_INPUT, "line %d: %s", p->line, mt_error()));
-    return 1;
+    return set_value(member, setting, value);
 }
 
 static mt_status check_member(const parser *p, size_t index) {
@@ -154,19 +158,20 @@ static mt_status check_member(const parser *p, size_t index) {
     for (int setting = member->role == MT_FEATURE_OWNER ? KEY : ADDRESS; setting <= KEY; setting++)
         if ((p->seen[index] >> setting & 1) == 0)
             return MT_FAIL(MT_BAD_INPUT, "[%s] has no %s", section_of(ours, member), setting_names[setting]);
+    if (first == member)
+        first = mt_cluster_find(p->cluster, &member->second_key);
     if (first != member)
         return MT_FAIL(MT_BAD_INPUT, "[%s] and [%s] have the same key", section_of(theirs, first),
                        section_of(ours, member));
+    if (*member->bands != '\0' && *member->reveal != '\0' && strcmp(member->reveal, "band") != 0)
+        return MT_FAIL(MT_BAD_INPUT, "[%s] has bands, but reveal = %s", section_of(ours, member),
+                       member->reveal);
     return MT_OK;
 }
 
 mt_status mt_cluster_parse(mt_cluster *cluster, mt_buffer *text) {
-    MT_TRY(mt_file_decode(text));
-    parser p = {.cluster = cluster, .next = text->size > 0 ? (const char *)text->data : ""};
-    int bad_line = ini_parse_stream(next_line, &p, on_setting, &p);
-    if (bad_line != 0)
-        return MT_FAIL(MT_BAD_INPUT, "line %d: neither a [role] nor a name = value", bad_line);
-    MT_TRY(mt_failure_raise(&p.failure));
+    parser p = {.cluster = cluster};
+    MT_TRY(mt_ini_parse(text, take_setting, &p));
     for (size_t index = 0; index < mt_member_count(cluster); index++)
         MT_TRY(check_member(&p, index));
     const mt_member *owner = mt_cluster_server(cluster, MT_MODEL_OWNER),

@@ -1,8 +1,9 @@
-/* cluster.ini: the two servers' addresses, and every party's pinned key. It is public. */
+/* cluster.ini: the two servers' addresses, and every party's pinned key. It is public, but for the
+ * cut-offs in the model owner's own copy. */
 #ifndef MT_NET_CLUSTER_H
 #define MT_NET_CLUSTER_H
 
-#include "base/memory.h"
+#include "base/ini.h"
 #include "net/address.h"
 #include "net/identity.h"
 #include "net/link.h"
@@ -14,8 +15,11 @@ typedef struct {
     int role;
     char name[MT_LONGEST_NAME + 1]; /* a named feature owner's; else its role's */
     mt_public_key key;
-    mt_address address;     /* a server's */
-    uint64_t rows_per_hour; /* a feature owner's cap, or 0 */
+    mt_public_key second_key; /* a feature owner's while it rotates; else the first again */
+    mt_address address;       /* a server's */
+    uint64_t rows_per_hour;   /* a feature owner's cap, or 0 */
+    /* What a feature owner may have, as it is spelt; empty if the section does not say. */
+    char models[MT_INI_LINE], reveal[8], bands[MT_INI_LINE];
 } mt_member;
 
 typedef struct {
