@@ -14,6 +14,7 @@ enum {
     MT_MAX_TRACKS = 8,
     MT_FRAME_HEADER_SIZE = 8,
     MT_MAX_PIECE = (1 << 16) - MT_FRAME_HEADER_SIZE, /* bytes of a message in one frame */
+    MT_UNASKED_BYTES = 512 << 10,                    /* a peer may always be this far ahead on a track */
     MT_PROBE_BYTES = 96 << 10,
     MT_MOST_PROBES = 2
 };

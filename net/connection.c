@@ -9,9 +9,8 @@
 /* The outgoing buffer takes a whole frame with TLS's overhead. */
 enum { OUTGOING_BYTES = 72 << 10, INCOMING_BYTES = 120 << 10 };
 
-/* Before there is a plan, a peer may be this far ahead. Nor is more than this read when no track asks for
- * it. */
-enum { UNASKED_BYTES = 256 << 10 };
+/* No more than this is read when no track asks for it. */
+enum { READ_AHEAD_BYTES = MT_UNASKED_BYTES / 2 };
 
 /* RFC 8446 allows AES-GCM about 2^24.5 records under one key, and OpenSSL never changes keys by itself. */
 enum { RECORDS_A_KEY = 1 << 20 };
@@ -33,7 +32,7 @@ mt_status mt_connection_create(mt_connection **connection, nng_stream *stream, S
         .records_a_key = RECORDS_A_KEY,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .changed = PTHREAD_COND_INITIALIZER,
-        .inbox = {.tracks = 1, .most_held = (size_t)2 * UNASKED_BYTES},
+        .inbox = {.tracks = 1, .most_held = MT_UNASKED_BYTES},
         .heard = mt_now()};
     MT_TRY(mt_stream_adopt(&c->ends, stream));
     MT_TRY(mt_identity_open_tls(&c->tls, identity, &c->pin, peer >= 0));
@@ -265,7 +264,7 @@ void mt_connection_attend(mt_connection *connection) {
     double deadline = mt_now() + MT_TICK / 10;
     for (bool going = !c->reading; going && c->failure.status == MT_OK; going &= mt_now() < deadline) {
         /* The rest waits in TCP's buffers, and the peer is not silent just because we are not listening. */
-        if (mt_inbox_held(&c->inbox) >= UNASKED_BYTES) {
+        if (mt_inbox_held(&c->inbox) >= READ_AHEAD_BYTES) {
             c->heard = mt_now();
             break;
         }

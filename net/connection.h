@@ -7,13 +7,23 @@
 
 #include "net/frames.h"
 #include "net/identity.h"
+#include "net/model_name.h"
 #include "net/outbox.h"
+
+/* What a caller wants. */
+typedef struct {
+    uint32_t only_watches; /* it wants no session, but to hear what is served for as long as it stays */
+    uint32_t patience_ms;  /* how long it would wait for a busy server */
+    uint8_t replaces[16];  /* the session whose place has been kept for this one, or zeros */
+    mt_model_name model;   /* the helper is told zeros */
+} mt_call;
 
 /* The first bytes inside TLS, from the end that dialled. It names the session, and whom the sender takes its
  * three parties to be. */
 typedef struct {
     uint8_t session[16];
     mt_public_key keys[MT_PARTIES];
+    mt_call call;
 } mt_greeting;
 
 typedef struct {

@@ -88,7 +88,7 @@ static mt_status start_body(mt_inbox *inbox) {
     const mt_queue *queue = &inbox->queues[track_of(header)];
     if (is_piece(header) && queue->sink != NULL)
         return check_fit(queue->sink, header);
-    if (queue->held > inbox->most_held)
+    if (queue->held > inbox->most_held + queue->allowance)
         return MT_FAIL(MT_CHEAT, "sent more than the plan asks for");
     inbox->arriving = malloc(sizeof(frame) + header->size);
     if (inbox->arriving == NULL)
@@ -110,9 +110,10 @@ static mt_status read_claim(const frame *f) {
 static mt_status read_notice(mt_inbox *inbox, const frame *f) {
     unsigned type = type_of(&f->header);
     inbox->ready |= type == MT_FRAME_READY;
+    inbox->closing |= type == MT_FRAME_CLOSING;
     inbox->busy |= type == MT_FRAME_BUSY;
     inbox->refused |= type == MT_FRAME_REFUSAL;
-    if (type == MT_FRAME_READY || type == MT_FRAME_HEARTBEAT)
+    if (type == MT_FRAME_READY || type == MT_FRAME_HEARTBEAT || type == MT_FRAME_CLOSING)
         return MT_OK;
     if (f->header.kind == MT_CHEAT)
         return read_claim(f);

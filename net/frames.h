@@ -10,6 +10,7 @@ typedef enum {
     MT_FRAME_LAST_PIECE,
     MT_FRAME_READY,
     MT_FRAME_HEARTBEAT,
+    MT_FRAME_CLOSING, /* its sender is shutting down, so no further batch should be started */
     MT_FRAME_ABORT,   /* its kind is a status, and its text the reason */
     MT_FRAME_REFUSAL, /* an abort that another try would meet too */
     MT_FRAME_BUSY     /* one that is worth another try soon */
@@ -36,6 +37,7 @@ typedef struct {
 typedef struct {
     struct mt_frame *first, *last;
     size_t held;
+    size_t allowance; /* bytes that it may hold beyond the inbox's `most_held` */
     mt_sink *sink;
 } mt_queue;
 
@@ -47,7 +49,7 @@ typedef struct {
     bool in_body;
     size_t filled;             /* of the header, or of the body */
     struct mt_frame *arriving; /* NULL if the body goes to a sink */
-    bool ready, refused, busy;
+    bool ready, closing, refused, busy;
 } mt_inbox;
 
 /* Where the stream's next bytes belong, and how many of them. Report them with mt_inbox_advance, which fails if

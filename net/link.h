@@ -39,6 +39,10 @@ struct mt_link {
     /* Once there is a plan: the tracks that the peers may use, and the bytes that either end may be ahead on
      * each. */
     void (*allow)(mt_link *link, unsigned tracks, size_t bytes);
+    /* Changes the bytes that the peers may be ahead on one track. */
+    void (*pace)(mt_link *link, unsigned track, size_t bytes);
+    /* Fails if the session has ended; and for a party that is `starting` new work, also if it is about to. */
+    mt_status (*check)(mt_link *link, bool starting);
     /* Tells the peers that the session is over, and fails every wait. Only the first call counts. */
     void (*abort)(mt_link *link, mt_status status, const char *reason);
     int self;

@@ -92,7 +92,7 @@ static mt_status await_message(mt_mesh *mesh, mt_sink *sink) {
     const mt_envelope *envelope = sink->envelope;
     double limit = STALL_FACTOR * mesh->endpoint->timeout, start = mt_now();
     for (;;) {
-        if (envelope->idle && mesh->endpoint->interrupted)
+        if (envelope->idle && mesh->endpoint->interrupted && mt_now() > mesh->serves_until)
             return MT_FAIL(MT_PEER, "the %s is shutting down", mt_role_name(mesh->link.self));
         if (mt_connection_await(mesh->peer[envelope->peer], sink))
             return MT_OK;
@@ -111,16 +111,43 @@ static mt_status receive_message(mt_link *link, mt_envelope *envelope, void *dat
     return status;
 }
 
+static void pace(mt_link *link, unsigned track, size_t bytes) {
+    mt_mesh *mesh = (mt_mesh *)link;
+    for (int peer = 0; peer < MT_PARTIES; peer++) {
+        if (peer == link->self)
+            continue;
+        MT_LOCKED(&mesh->peer[peer]->lock);
+        mesh->peer[peer]->inbox.queues[track].allowance = bytes;
+    }
+}
+
 static void allow(mt_link *link, unsigned tracks, size_t bytes) {
     mt_mesh *mesh = (mt_mesh *)link;
     mesh->most_unsent = tracks * bytes + MT_SETUP_WINDOW_BYTES;
+    for (unsigned track = 0; track < tracks; track++)
+        pace(link, track, bytes);
     for (int peer = 0; peer < MT_PARTIES; peer++) {
         if (peer == link->self)
             continue;
         MT_LOCKED(&mesh->peer[peer]->lock);
         mesh->peer[peer]->inbox.tracks = tracks;
-        mesh->peer[peer]->inbox.most_held += bytes;
     }
+}
+
+static bool is_closing(mt_mesh *mesh, int role) {
+    if (role == mesh->link.self)
+        return mesh->serves_until > 0;
+    MT_LOCKED(&mesh->peer[role]->lock);
+    return mesh->peer[role]->inbox.closing;
+}
+
+static mt_status check(mt_link *link, bool starting) {
+    mt_mesh *mesh = (mt_mesh *)link;
+    MT_TRY(mt_mesh_check(mesh));
+    for (int role = 0; starting && role < MT_PARTIES; role++)
+        if (is_closing(mesh, role))
+            return MT_FAIL(MT_PEER, "the %s is shutting down", mt_role_name(role));
+    return MT_OK;
 }
 
 void mt_mesh_wake(mt_mesh *mesh) {
@@ -134,6 +161,13 @@ static void tell_peer(mt_mesh *mesh, int peer, mt_frame_type type, mt_status sta
     if (c != NULL)
         mt_connection_fail(
             c, mt_connection_write(c, type, &(mt_envelope){.kind = (uint8_t)status}, text, strlen(text)));
+}
+
+void mt_mesh_wind_down(mt_mesh *mesh) {
+    if (mesh->serves_until > 0)
+        return;
+    mesh->serves_until = mt_now() + grace + mesh->endpoint->shaping.round_trip;
+    tell_peer(mesh, MT_FEATURE_OWNER, MT_FRAME_CLOSING, MT_OK, "");
 }
 
 /* Why the model owner refuses a feature owner, such as for its cap, stays between those two. */
@@ -192,11 +226,12 @@ static void *watch(void *argument) {
 }
 
 void mt_mesh_start(mt_mesh *mesh, mt_endpoint *endpoint) {
-    *mesh = (mt_mesh){.link = {send_message, receive_message, allow, abort_session, endpoint->self},
-                      .endpoint = endpoint,
-                      .most_unsent = UNSENT_BEFORE_A_PLAN,
-                      .lock = PTHREAD_MUTEX_INITIALIZER,
-                      .changed = PTHREAD_COND_INITIALIZER};
+    *mesh =
+        (mt_mesh){.link = {send_message, receive_message, allow, pace, check, abort_session, endpoint->self},
+                  .endpoint = endpoint,
+                  .most_unsent = UNSENT_BEFORE_A_PLAN,
+                  .lock = PTHREAD_MUTEX_INITIALIZER,
+                  .changed = PTHREAD_COND_INITIALIZER};
 }
 
 mt_status mt_mesh_add(mt_mesh *mesh, mt_connection *connection) {

@@ -13,7 +13,8 @@ typedef struct {
     pthread_t watch; /* sends heartbeats, and hears of a peer's end however long the protocol computes */
     bool watching;
     atomic_size_t most_unsent;
-    pthread_mutex_t lock; /* guards the members below */
+    _Atomic double serves_until; /* see mt_mesh_wind_down; else 0 */
+    pthread_mutex_t lock;        /* guards the members below */
     pthread_cond_t changed;
     mt_connection *peer[MT_PARTIES];
     mt_failure aborted;
@@ -37,6 +38,10 @@ MT_CHECKED mt_status mt_mesh_exchange_ready(mt_mesh *mesh, const mt_patience *pa
 
 /* The link's `abort`, with a choice of the frame that tells the peers. Any thread may call it. */
 void mt_mesh_end(mt_mesh *mesh, mt_frame_type type, mt_status status, const char *reason);
+
+/* For a server, before its endpoint is interrupted: tells the feature owner to start no more batches. Idle
+ * waits then go on for a moment, since the other server may already have counted one that is on its way. */
+void mt_mesh_wind_down(mt_mesh *mesh);
 
 /* Makes the present waits look at once whether they should end. */
 void mt_mesh_wake(mt_mesh *mesh);

@@ -15,12 +15,14 @@ static bool has_time(const mt_endpoint *endpoint, double deadline, double pause)
 
 /* Tries again and again, so that the parties may start in any order. If the peer that we have gives up
  * meanwhile, the absent server is still the cause. */
-static mt_status reach(mt_mesh *mesh, bool *refused, int server, const mt_greeting *greeting, double deadline) {
+static mt_status reach(mt_mesh *mesh, bool *refused, int server, mt_greeting greeting, double deadline) {
+    if (server == MT_HELPER)
+        greeting.call.model = (mt_model_name){0}; /* mask: the model's name */
     double pause = 0;
     for (;;) {
         mt_connection *c = NULL;
         mt_failure failure = {0};
-        mt_failure_keep(&failure, mt_endpoint_dial(mesh->endpoint, &c, refused, server, greeting, deadline));
+        mt_failure_keep(&failure, mt_endpoint_dial(mesh->endpoint, &c, refused, server, &greeting, deadline));
         if (failure.status == MT_OK)
             return mt_mesh_add(mesh, c);
         if (*refused || mt_mesh_check(mesh) != MT_OK || !has_time(mesh->endpoint, deadline, pause))
@@ -36,12 +38,14 @@ static mt_greeting greeting_for(mt_endpoint *endpoint, const mt_public_key *feat
                                   [MT_HELPER] = mt_endpoint_server(endpoint, MT_HELPER).key}};
 }
 
-static mt_status attempt(mt_mesh *mesh, bool *refused, double deadline) {
+static mt_status attempt(mt_mesh *mesh, bool *refused, const mt_call *call, double deadline) {
     mt_greeting greeting = greeting_for(mesh->endpoint, &mesh->endpoint->key);
+    greeting.call = *call;
+    greeting.call.patience_ms = (uint32_t)fmin(call->patience_ms, fmax(1e3 * (deadline - mt_now()), 0));
     MT_TRY(mt_random(greeting.session, sizeof greeting.session));
     MT_TRY(mt_mesh_watch(mesh));
-    MT_TRY(reach(mesh, refused, MT_MODEL_OWNER, &greeting, deadline));
-    MT_TRY(reach(mesh, refused, MT_HELPER, &greeting, deadline));
+    MT_TRY(reach(mesh, refused, MT_MODEL_OWNER, greeting, deadline));
+    MT_TRY(reach(mesh, refused, MT_HELPER, greeting, deadline));
     return mt_mesh_exchange_ready(mesh, &(mt_patience){deadline, &mesh->endpoint->interrupted});
 }
 
@@ -62,7 +66,7 @@ static void hear_reasons(mt_mesh *mesh, mt_failure *failure, bool *refused, bool
     }
 }
 
-mt_status mt_dial_servers(mt_mesh *mesh, bool *busy, mt_endpoint *endpoint, bool wait_if_busy) {
+mt_status mt_dial_servers(mt_mesh *mesh, bool *busy, mt_endpoint *endpoint, const mt_call *call) {
     double deadline = mt_now() + endpoint->timeout;
     bool told = false;
     double pause = 0;
@@ -70,12 +74,12 @@ mt_status mt_dial_servers(mt_mesh *mesh, bool *busy, mt_endpoint *endpoint, bool
         mt_failure failure = {0};
         bool refused = *busy = false;
         mt_mesh_start(mesh, endpoint);
-        mt_failure_keep(&failure, attempt(mesh, &refused, deadline));
+        mt_failure_keep(&failure, attempt(mesh, &refused, call, deadline));
         if (failure.status == MT_OK)
             return MT_OK;
         hear_reasons(mesh, &failure, &refused, busy);
         mt_mesh_close(mesh);
-        if (failure.status != MT_PEER || refused || (*busy && !wait_if_busy) ||
+        if (failure.status != MT_PEER || refused || (*busy && call->patience_ms == 0) ||
             !has_time(endpoint, deadline, pause))
             return mt_failure_raise(&failure);
         if (*busy && !told)
@@ -113,7 +117,7 @@ mt_status mt_meet_other_server(mt_mesh *mesh) {
         return mt_mesh_exchange_ready(mesh, &patience);
     }
     mt_status status =
-        reach(mesh, &refused, MT_HELPER, &mesh->peer[MT_FEATURE_OWNER]->greeting, patience.deadline);
+        reach(mesh, &refused, MT_HELPER, mesh->peer[MT_FEATURE_OWNER]->greeting, patience.deadline);
     if (refused)
         mt_mesh_end(mesh, MT_FRAME_REFUSAL, MT_PEER, mt_error());
     MT_TRY(status);

@@ -6,8 +6,8 @@
 #include "net/mesh.h"
 
 /* For a feature owner: starts the mesh, and tries until the timeout. `busy` says that a server turned it away
- * for now; with `wait_if_busy` that is tried again too. After a failure the mesh is closed. */
-MT_CHECKED mt_status mt_dial_servers(mt_mesh *mesh, bool *busy, mt_endpoint *endpoint, bool wait_if_busy);
+ * for now; if the call has patience, that is tried again too. After a failure the mesh is closed. */
+MT_CHECKED mt_status mt_dial_servers(mt_mesh *mesh, bool *busy, mt_endpoint *endpoint, const mt_call *call);
 
 /* For a server whose mesh is watched and has the feature owner's connection. The helper's gets the model
  * owner's from its door. */

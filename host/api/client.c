@@ -173,10 +173,14 @@ static mt_status choose_id_column(mostree_session *s) {
 
 mt_status mt_client_connect(mostree_session *session, bool *busy, bool wait_if_busy) {
     disconnect(session);
-    MT_TRY(keep(session, mt_dial_servers(&session->mesh, busy, session->endpoint, wait_if_busy)));
+    mt_call call = {.patience_ms = wait_if_busy ? (uint32_t)(1e3 * session->options.timeout) : 0};
+    MT_TRY(keep(session, mt_dial_servers(&session->mesh, busy, session->endpoint, &call)));
     double memory = fmax(session->options.memory - process_memory, 0);
-    mt_session_settings settings = {
-        .backend = session->options.backend, .memory = memory, .spare = memory, .metrics = session->metrics};
+    mt_session_settings settings = {.backend = session->options.backend,
+                                    .memory = memory,
+                                    .spare = memory,
+                                    .metrics = session->metrics,
+                                    .stopping = &session->stopping};
     MT_TRY(keep(session, mt_session_begin(&session->session, &session->mesh.link, &settings)));
     MT_TRY(keep(session, check_key_bits(session)));
     MT_TRY(keep(session, check_pinned_schema(session)));
@@ -275,9 +279,14 @@ static mt_status ask_up_to_the_cap(void *session, uint64_t *results, size_t *ans
                                    const mt_batch_cells *rows) {
     mt_grant grant;
     MT_TRY(mt_client_hold(session, &grant, rows->count));
-    if (grant.held > 0)
-        MT_TRY(mt_client_ask(session, results, &(mt_batch_cells){rows->cells, rows->ids, .count = grant.held}));
-    *answered = grant.held;
+    if (grant.held > 0) {
+        mostree_session *s = session;
+        s->session.answered = 0;
+        mt_status status =
+            mt_client_ask(s, results, &(mt_batch_cells){rows->cells, rows->ids, .count = grant.held});
+        *answered = s->session.answered;
+        MT_TRY(status);
+    }
     return grant.held < rows->count ? mt_cap_refusal(grant.cap, 0) : MT_OK;
 }
 

@@ -12,7 +12,8 @@ struct mostree_session {
     mt_endpoint *endpoint;
     mt_metrics *metrics;
     bool owns_endpoint;
-    bool only_describes; /* it will send no row, and so need agree to nothing */
+    bool only_describes;  /* it will send no row, and so need agree to nothing */
+    atomic_bool stopping; /* any thread may set it; see mt_session_settings */
     mt_metrics own_metrics;
     mt_mesh mesh;
     mt_session session;

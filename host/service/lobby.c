@@ -311,6 +311,9 @@ void mt_lobby_wait(mt_lobby *lobby) {
 
 void mt_lobby_stop(mt_lobby *lobby) {
     MT_LOCKED(&lobby->lock);
+    for (visit *v = LIST_FIRST(&lobby->visits); v != NULL; v = LIST_NEXT(v, others))
+        if (v->seated && !v->leaving)
+            mt_mesh_wind_down(&v->mesh);
     lobby->settings.endpoint->interrupted = true;
     pthread_cond_broadcast(&lobby->changed);
     for (visit *v = LIST_FIRST(&lobby->visits); v != NULL; v = LIST_NEXT(v, others))

@@ -45,7 +45,8 @@ typedef struct {
     mt_metrics *metrics;
     const mt_server_calls *server; /* or NULL */
     void *context;
-    bool alone; /* a server that takes one session at a time */
+    const atomic_bool *stopping; /* a feature owner starts no more batches once it is set; or NULL */
+    bool alone;                  /* a server that takes one session at a time */
     /* The model owner's. */
     const mt_padded_forest *forest;
     const mt_records *records; /* if its shape has a lookup */
@@ -90,7 +91,8 @@ struct mt_session {
     mt_conditions conditions;
     atomic_bool replaced;
     bool capped;
-    mt_grant grant; /* less what has been answered since */
+    size_t answered; /* see mt_session_ask */
+    mt_grant grant;  /* less what has been answered since */
 };
 
 /* All that comes before and after the batches runs on the first track. */

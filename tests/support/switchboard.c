@@ -182,6 +182,11 @@ static void allow(mt_link *link, unsigned tracks, size_t bytes) {
     (void)link, (void)tracks, (void)bytes;
 }
 
+static mt_status check(mt_link *link, bool starting) {
+    (void)link, (void)starting;
+    return MT_OK;
+}
+
 static void abort_session(mt_link *link, mt_status status, const char *reason) {
     network *net = ((seat *)link)->net;
     MT_LOCKED(&net->lock);
@@ -207,6 +212,7 @@ void run_on_links(trio *t, mt_status (*party)(trio *t, mt_link *link, void *cont
     pthread_t threads[MT_PARTIES];
     for (int role = 0; role < MT_PARTIES; role++) {
         net.seats[role].link = (mt_link){.send = send_message,
+                                         .check = check,
                                          .receive = receive_message,
                                          .allow = allow,
                                          .abort = abort_session,

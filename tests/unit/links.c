@@ -62,8 +62,9 @@ static void try_to_connect(void) {
     start_endpoints();
     pthread_create(&owner, NULL, meet, &meshes[MT_MODEL_OWNER]);
     pthread_create(&helper, NULL, meet, &meshes[MT_HELPER]);
-    mt_failure_keep(&met[MT_FEATURE_OWNER], mt_dial_servers(&meshes[MT_FEATURE_OWNER], &(bool){false},
-                                                            endpoints[MT_FEATURE_OWNER], false));
+    mt_failure_keep(&met[MT_FEATURE_OWNER],
+                    mt_dial_servers(&meshes[MT_FEATURE_OWNER], &(bool){false}, endpoints[MT_FEATURE_OWNER],
+                                    &(mt_call){.model.name = "risk"}));
     pthread_join(owner, NULL);
     pthread_join(helper, NULL);
 }
@@ -218,7 +219,17 @@ START_TEST(a_forked_child_can_connect) {
 }
 END_TEST
 
+START_TEST(only_the_model_owner_hears_which_model_is_wanted) {
+    connect_all();
+    ck_assert_str_eq(meshes[MT_MODEL_OWNER].peer[MT_FEATURE_OWNER]->greeting.call.model.name, "risk");
+    ck_assert_str_eq(meshes[MT_HELPER].peer[MT_FEATURE_OWNER]->greeting.call.model.name, "");
+    ck_assert_str_eq(meshes[MT_HELPER].peer[MT_MODEL_OWNER]->greeting.call.model.name, "");
+    leave_all();
+}
+END_TEST
+
 void add_tests(TCase *tests) {
+    tcase_add_test(tests, only_the_model_owner_hears_which_model_is_wanted);
     tcase_add_test(tests, messages_of_any_size_arrive_whole_on_their_tracks);
     tcase_add_test(tests, a_long_session_changes_its_keys);
     tcase_add_loop_test(tests, a_flood_ends_the_session, 0, 3);
