@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "base/bits.h"
 
@@ -72,6 +73,12 @@ void mt_wipe(void *memory, size_t size) {
     explicit_bzero(memory, size);
 }
 
+void mt_give_pages_back(void *memory, size_t size) {
+    size_t page = (size_t)sysconf(_SC_PAGESIZE), lead = -(uintptr_t)memory % page;
+    if (size >= lead + page)
+        (void)madvise((uint8_t *)memory + lead, (size - lead) / page * page, MADV_DONTNEED);
+}
+
 void mt_free(void *memory) {
     if (memory == NULL)
         return;
@@ -100,6 +107,11 @@ void mt_arena_open(mt_arena *arena, size_t size) {
     if (size > HUGE_PAGE)
         (void)madvise((uint8_t *)memory + HUGE_PAGE, size - HUGE_PAGE, MADV_HUGEPAGE);
     *arena = (mt_arena){.memory = memory, .size = size};
+}
+
+void mt_arena_shrink(mt_arena *arena) {
+    if (arena->memory != NULL)
+        mt_give_pages_back(arena->memory + arena->used, arena->size - arena->used);
 }
 
 void mt_arena_close(mt_arena *arena) {

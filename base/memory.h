@@ -19,6 +19,8 @@ void mt_free(void *memory);
 /* For memory that its owner has wiped as far as it was used, so that the rest is never touched. */
 void mt_free_wiped(void *memory);
 void mt_wipe(void *memory, size_t size);
+/* For zeros: gives their whole pages back to the system. They stay usable. */
+void mt_give_pages_back(void *memory, size_t size);
 
 /* A stack of memory that one thread uses again for every batch. What is not given out is zero, so the wipe
  * after one use prepares the next, and no page is faulted in twice. All zeros is an arena with no room. */
@@ -31,6 +33,8 @@ typedef struct {
 
 /* Only reserves addresses: a page costs memory once it is used. If the system refuses, there is no room. */
 void mt_arena_open(mt_arena *arena, size_t size);
+/* Gives the pages that are not in use back to the system. */
+void mt_arena_shrink(mt_arena *arena);
 /* Its scopes must have ended. */
 void mt_arena_close(mt_arena *arena);
 

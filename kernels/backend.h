@@ -33,7 +33,7 @@ typedef struct {
     /* The words are zero. */
     mt_status (*allocate)(mt_backend *backend, mt_words *words, size_t count);
     /* These three are for cleaning up, so they go on after any failure. The first waits, but completes no
-     * `read`. Words are wiped before their release. */
+     * `read`, and may free scratch. Words are wiped before their release. */
     void (*settle)(mt_backend *backend);
     void (*wipe)(mt_backend *backend, mt_words words, size_t count);
     void (*release)(mt_backend *backend, mt_words words);

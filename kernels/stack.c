@@ -38,6 +38,18 @@ void mt_workspace_wipe(mt_workspace *workspace) {
     high->dirty = high->used;
 }
 
+void mt_workspace_shrink(mt_workspace *workspace) {
+    /* Steps that are still to run must not be dropped. */
+    if (workspace->engine == NULL || mt_engine_wait(workspace->engine) != MT_OK)
+        return;
+    mt_workspace_wipe(workspace);
+    mt_engine_settle(workspace->engine);
+    size_t free_words = workspace->count - workspace->scratch.used - workspace->kept.used;
+    if (free_words > 0)
+        mt_give_pages_back((void *)mt_words_at(workspace->words, workspace->scratch.used).address,
+                           free_words * sizeof(uint64_t));
+}
+
 /* Scopes may end in any order. Room returns once everything above it has ended too. */
 static void give_back(void *record) {
     entry *ended = record;

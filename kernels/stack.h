@@ -29,6 +29,8 @@ void mt_workspace_close(mt_workspace *workspace);
 
 /* Wipes what has been used, and is not in use now. */
 void mt_workspace_wipe(mt_workspace *workspace);
+/* On the CPU: the same, and gives that memory back to the system, with the back end's scratch. */
+void mt_workspace_shrink(mt_workspace *workspace);
 
 static inline mt_engine *mt_engine_of(const mt_scope *scope) {
     return scope->stack->workspace->engine;

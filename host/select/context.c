@@ -19,13 +19,26 @@ mt_status mt_context_open(mt_context *context, mt_party *party, const mt_context
     context->checked_later.arena = &context->arena;
     context->checked_later.stack = &party->workspace.kept;
     MT_TRY(mt_ledger_open(&context->ledger, party, settings->kept_bytes));
-    MT_TRY(mt_rss_open(&context->rss, party, &settings->per_row, settings->rows));
-    return mt_dealt_open(&context->dealt, &settings->per_row, settings->rows);
+    return mt_context_size_pools(context, settings->rows);
+}
+
+mt_status mt_context_size_pools(mt_context *context, size_t rows) {
+    mt_context_drop_pools(context);
+    MT_TRY(mt_rss_open(&context->rss, context->party, &context->per_row, rows));
+    return mt_dealt_open(&context->dealt, &context->per_row, rows);
+}
+
+void mt_context_drop_pools(mt_context *context) {
+    mt_dealt_close(&context->dealt);
+    mt_rss_close(&context->rss);
+}
+
+double mt_pool_bytes(const mt_context *context, size_t rows) {
+    return mt_rss_bytes(&context->per_row, rows) + mt_dealt_bytes(&context->dealt, &context->per_row, rows);
 }
 
 void mt_context_close(mt_context *context) {
-    mt_dealt_close(&context->dealt);
-    mt_rss_close(&context->rss);
+    mt_context_drop_pools(context);
     mt_ledger_close(&context->ledger);
     mt_buffer_free(&context->tags.watched);
     mt_scope_end(&context->checked_later);

@@ -8,7 +8,7 @@
 typedef struct {
     mt_source source;  /* the model owner's setting */
     mt_demand per_row; /* the vectors of one query */
-    size_t rows;       /* the most queries in a batch */
+    size_t rows;       /* that the pools have room for at first */
     size_t kept_bytes; /* what a batch will likely keep until its checks */
     mt_shares alpha;   /* the tags' keys */
     size_t alpha_words;
@@ -32,6 +32,11 @@ typedef struct {
 /* `context` comes zeroed, and may be closed in that state. The party is equipped. */
 MT_CHECKED mt_status mt_context_open(mt_context *context, mt_party *party, const mt_context_settings *settings);
 void mt_context_close(mt_context *context);
+
+/* For pools that are empty, with nothing left to check. The first gives them room for `rows` queries. */
+MT_CHECKED mt_status mt_context_size_pools(mt_context *context, size_t rows);
+void mt_context_drop_pools(mt_context *context);
+double mt_pool_bytes(const mt_context *context, size_t rows);
 
 /* Preprocessing: tops the pools up to the vectors of `rows` queries. */
 MT_CHECKED mt_status mt_context_fill(mt_context *context, size_t rows);

@@ -17,6 +17,16 @@ mt_status mt_dealt_open(mt_dealt_pool *pool, const mt_demand *demand, size_t row
 
 void mt_dealt_close(mt_dealt_pool *pool) {
     mt_scope_end(&pool->memory);
+    memset(pool->rings, 0, sizeof pool->rings);
+}
+
+double mt_dealt_bytes(const mt_dealt_pool *pool, const mt_demand *demand, size_t rows) {
+    double bytes = 0;
+    for (unsigned bits = 1; bits <= MT_MAX_ADDRESS_BITS; bits++) {
+        size_t key_bytes = mt_key_blocks(mt_key_kind_of(pool->source, bits), bits) * sizeof(mt_block);
+        bytes += (double)(rows * demand->dealt[bits]) * (double)(MT_SIDES * key_bytes + sizeof(mt_positions));
+    }
+    return bytes;
 }
 
 static size_t capacity_of(const mt_ring *ring) {

@@ -20,6 +20,7 @@ typedef struct {
 /* Makes room for `rows` times the demand. The party and the source are set already. */
 MT_CHECKED mt_status mt_dealt_open(mt_dealt_pool *pool, const mt_demand *demand, size_t rows);
 void mt_dealt_close(mt_dealt_pool *pool);
+double mt_dealt_bytes(const mt_dealt_pool *pool, const mt_demand *demand, size_t rows);
 
 /* Tops the pool up to `rows` times the demand, with checked vectors. */
 MT_CHECKED mt_status mt_dealt_fill(mt_dealt_pool *pool, const mt_demand *demand, size_t rows);

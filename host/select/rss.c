@@ -36,6 +36,14 @@ mt_status mt_rss_open(mt_rss_pool *pool, mt_party *party, const mt_demand *deman
 
 void mt_rss_close(mt_rss_pool *pool) {
     mt_scope_end(&pool->memory);
+    *pool = (mt_rss_pool){0};
+}
+
+double mt_rss_bytes(const mt_demand *demand, size_t rows) {
+    double bytes = 0;
+    for (unsigned bits = 1; bits <= MT_MAX_ADDRESS_BITS; bits++)
+        bytes += mt_planes_bytes(ldexp(1, (int)bits) + bits, rows * demand->rss[bits]);
+    return bytes;
 }
 
 static bool joins_by_gates(size_t low_length, size_t high_length) {

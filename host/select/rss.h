@@ -21,6 +21,7 @@ typedef struct {
 /* `pool` comes zeroed. It gets room for `rows` times the demand. */
 MT_CHECKED mt_status mt_rss_open(mt_rss_pool *pool, mt_party *party, const mt_demand *demand, size_t rows);
 void mt_rss_close(mt_rss_pool *pool);
+double mt_rss_bytes(const mt_demand *demand, size_t rows);
 
 /* Tops the pool up to `rows` times the demand, in ceil(log2(bits)) rounds for the largest size. The products
  * are entered in the ledger, so the next proof covers them. */

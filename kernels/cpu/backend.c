@@ -10,7 +10,9 @@ static mt_status allocate(mt_backend *backend, mt_words *words, size_t count) {
 }
 
 static void settle(mt_backend *backend) {
-    (void)backend;
+    mt_cpu *cpu = (mt_cpu *)backend;
+    mt_buffer_free(&cpu->scratch);
+    mt_cpu_free_tasks_scratch(cpu);
 }
 
 static void wipe(mt_backend *backend, mt_words words, size_t count) {
@@ -59,10 +61,10 @@ static mt_status finish(mt_backend *backend) {
 
 static void close_backend(mt_backend *backend) {
     mt_cpu *cpu = (mt_cpu *)backend;
+    settle(backend);
     mt_cpu_end_tasks(cpu);
     for (size_t i = 0; i < MT_CACHED_STREAMS; i++)
         mt_aes_close(&cpu->streams[i].aes);
-    mt_buffer_free(&cpu->scratch);
     mt_free(cpu);
 }
 

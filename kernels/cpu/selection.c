@@ -31,11 +31,14 @@ mt_status mt_cpu_start_tasks(mt_cpu *cpu, const mt_cpu_variant *variant) {
     return MT_OK;
 }
 
-void mt_cpu_end_tasks(mt_cpu *cpu) {
-    for (size_t i = 0; cpu->tasks != NULL && i < cpu->threads; i++) {
-        mt_dpf_close(&cpu->tasks[i].worker.dpf);
+void mt_cpu_free_tasks_scratch(mt_cpu *cpu) {
+    for (size_t i = 0; cpu->tasks != NULL && i < cpu->threads; i++)
         mt_buffer_free(&cpu->tasks[i].worker.scratch);
-    }
+}
+
+void mt_cpu_end_tasks(mt_cpu *cpu) {
+    for (size_t i = 0; cpu->tasks != NULL && i < cpu->threads; i++)
+        mt_dpf_close(&cpu->tasks[i].worker.dpf);
     mt_free(cpu->tasks);
 }
 

@@ -28,6 +28,7 @@ typedef struct {
 MT_EACH_STEP(MT_DECLARE_CPU_STEP)
 
 MT_CHECKED mt_status mt_cpu_start_tasks(mt_cpu *cpu, const mt_cpu_variant *variant);
+void mt_cpu_free_tasks_scratch(mt_cpu *cpu);
 void mt_cpu_end_tasks(mt_cpu *cpu);
 
 /* NULL for no words. */
