@@ -58,13 +58,20 @@ static void *run_keeper(void *argument) {
     mostree_session *s = argument;
     const mt_session *session = &s->session;
     size_t portion = rows_in_a_portion(session);
+    bool has_asked = false;
     MT_LOCKED(&s->lock);
     for (double asked = mt_now(); s->keeping && s->failure.status == MT_OK;) {
         size_t stocked = least_stocked(session);
-        bool fill = stocked < rows_to_stock(session) && mt_now() >= s->last_used + quiet_time;
-        if (fill || mt_now() >= asked + asking_interval) {
-            keep(s, mt_session_fill(&s->session, fill ? stocked + portion : 0));
+        bool is_quiet = mt_now() >= s->last_used + quiet_time;
+        bool lacks_vectors = stocked < rows_to_stock(session);
+        /* Vectors that are not proved yet hold a turn at each server. */
+        bool fill = is_quiet && session->may_stock && (lacks_vectors || session->tracks[0].stock_unproved);
+        if (mt_now() >= asked + asking_interval || (is_quiet && !has_asked)) {
+            keep(s, mt_session_poll(&s->session, !fill && mt_now() >= s->last_used + asking_interval));
             asked = mt_now();
+            has_asked = true;
+        } else if (fill) {
+            keep(s, mt_session_fill(&s->session, lacks_vectors ? stocked + portion : 0));
         }
         mt_wait_until(&s->changed, &s->lock, mt_now() + (fill ? 1e-3 : quiet_time));
     }

@@ -14,6 +14,7 @@ typedef struct mt_account {
     char name[MT_LONGEST_NAME + 1];
     char *path; /* of its file, or NULL */
     mt_metrics metrics;
+    mt_share share;
     pthread_mutex_t lock; /* guards the members below */
     uint64_t cap;         /* or 0 */
     uint64_t held;        /* rows that its sessions have set aside */

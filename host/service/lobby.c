@@ -6,13 +6,16 @@
 #include "net/rendezvous.h"
 #include "session/session.h"
 
-/* What a session holds whatever its plan, and the most that is set aside for one that has no plan yet. */
-static const double least_of_a_session = 2e6, most_before_a_plan = 640e6;
+/* What a session holds before it has a plan. */
+static const double least_of_a_session = 1e6;
+
+/* How long a place is kept for a feature owner that has said it will be back. */
+static const double seconds_to_come_back = 5;
 
 /* One key may have this many more connections than there are places, while they are being turned away. */
-enum { SPARE_VISITS = 32, MOST_SHARERS = 8 };
+enum { SPARE_VISITS = 32 };
 
-/* One session, from its first connection on. The lobby's lock guards `account`, `seated` and `memory`. */
+/* One session, from its first connection on. The lobby's lock guards `account` and the flags. */
 typedef struct mt_visit {
     LIST_ENTRY(mt_visit) others;
     mt_lobby *lobby;
@@ -20,8 +23,8 @@ typedef struct mt_visit {
     mt_greeting greeting;
     mt_public_key first_caller, feature_owner;
     mt_account *account; /* once the feature owner has come */
-    bool seated, leaving, capped;
-    double memory;
+    bool seated, leaving, capped, keeps_place;
+    mt_tenant tenant;
     mt_hold hold;
     mt_served_model *model;
     atomic_bool replaced;
@@ -29,50 +32,37 @@ typedef struct mt_visit {
 
 void mt_lobby_open(mt_lobby *lobby, const mt_lobby_settings *settings) {
     *lobby = (mt_lobby){*settings, PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, .feature_owners = 1};
+    mt_turns_open(&lobby->turns, settings->memory, settings->endpoint->timeout,
+                  settings->endpoint->self == MT_HELPER);
 }
 
 void mt_lobby_close(mt_lobby *lobby) {
     mt_served_release(lobby->model);
 }
 
-typedef struct {
-    size_t sessions, own_sessions; /* all, and those of the same feature owner */
-    double own_memory;
-} census;
-
-/* Of the others. The lock is held. */
-static census take_census(const visit *v) {
-    census c = {0, 0, 0};
-    for (const visit *other = LIST_FIRST(&v->lobby->visits); other != NULL; other = LIST_NEXT(other, others)) {
-        if (other == v || !other->seated)
-            continue;
-        c.sessions++;
-        c.own_sessions += other->account == v->account;
-        c.own_memory += other->account == v->account ? other->memory : 0;
-    }
-    return c;
-}
-
-/* Where there are several feature owners, none gets a further session that would give it over half of anything.
- * The lock is held. */
-static const char *why_busy(const visit *v, double memory) {
+/* Where there are several feature owners, none gets over half of the places. The lock is held. */
+static const char *why_no_place(const visit *v) {
     const mt_lobby *lobby = v->lobby;
-    census c = take_census(v);
-    if (c.sessions >= lobby->settings.most_sessions)
+    size_t taken = 0, own = 0;
+    for (const visit *other = LIST_FIRST(&lobby->visits); other != NULL; other = LIST_NEXT(other, others)) {
+        taken += other->seated;
+        own += other->seated && other->account == v->account;
+    }
+    if (taken >= lobby->settings.most_sessions)
         return "it has as many sessions as its --sessions allows";
-    if (c.sessions > 0 && lobby->memory_used - v->memory + memory > lobby->settings.memory)
-        return "other sessions hold its --memory";
-    bool over_half = 2 * (c.own_sessions + 1) > MT_MAX(lobby->settings.most_sessions, (size_t)4) ||
-                     2 * (c.own_memory + memory) > lobby->settings.memory;
-    if (lobby->feature_owners > 1 && c.own_sessions > 0 && over_half)
+    if (lobby->feature_owners > 1 && own > 0 &&
+        2 * (own + 1) > MT_MAX(lobby->settings.most_sessions, (size_t)4))
         return "this feature owner has its share of the server already";
     return NULL;
 }
 
 /* The lock is held. */
-static void set_memory(visit *v, double memory) {
-    v->lobby->memory_used += memory - v->memory;
-    v->memory = memory;
+static visit *find_kept_place(const visit *v, const mt_call *call) {
+    for (visit *other = LIST_FIRST(&v->lobby->visits); other != NULL; other = LIST_NEXT(other, others))
+        if (other->seated && other->keeps_place && other->account == v->account &&
+            mt_same(other->greeting.session, call->replaces, sizeof call->replaces))
+            return other;
+    return NULL;
 }
 
 static mt_status turn_away(visit *v, const char *reason) {
@@ -85,14 +75,10 @@ static mt_status refuse(visit *v, const char *reason) {
     return MT_FAIL(MT_BAD_INPUT, "%s", reason);
 }
 
-static mt_status reserve_memory(void *context, double bytes) {
+static void keep_place(void *context) {
     visit *v = context;
     MT_LOCKED(&v->lobby->lock);
-    const char *reason = why_busy(v, least_of_a_session + bytes);
-    if (reason != NULL)
-        return turn_away(v, reason);
-    set_memory(v, least_of_a_session + bytes);
-    return MT_OK;
+    v->keeps_place = true;
 }
 
 static mt_grant hold_rows(void *context, size_t rows) {
@@ -107,21 +93,39 @@ static mt_status count_rows(void *context, size_t rows) {
     return failure.status == MT_BAD_INPUT ? refuse(v, failure.text) : mt_failure_raise(&failure);
 }
 
-/* Part of the free memory is set aside at once, so that sessions which start together plan for different
- * parts. */
-static void offer_memory(visit *v, mt_session_settings *settings) {
+/* The lock is held. */
+static mt_status find_place(visit *v, const mt_call *call) {
     mt_lobby *lobby = v->lobby;
-    size_t sharers =
-        MT_MIN(MT_MIN(2 * lobby->feature_owners, lobby->settings.most_sessions), (size_t)MOST_SHARERS);
-    double model = v->model != NULL ? v->model->bytes : 0;
-    double unused = lobby->settings.memory - lobby->memory_used - least_of_a_session;
-    settings->memory = fmax(lobby->settings.memory - model - least_of_a_session, 0);
-    settings->spare = fmax(unused / (double)sharers, 1);
-    set_memory(v, least_of_a_session + fmin(settings->spare, most_before_a_plan));
+    visit *former = find_kept_place(v, call);
+    if (lobby->settings.endpoint->interrupted)
+        return turn_away(v, "it is shutting down");
+    if (former == NULL && why_no_place(v) != NULL)
+        return turn_away(v, why_no_place(v));
+    if (!mt_account_admit(v->account))
+        return turn_away(v, "sessions of this feature owner keep ending before their verdict, so it must wait");
+    v->tenant =
+        (mt_tenant){.share = &v->account->share, .link = &v->mesh.link, .patience = call->patience_ms / 1e3};
+    mt_tenant_join(&v->tenant, &lobby->turns, former != NULL ? &former->tenant : NULL);
+    if (former == NULL && mt_tenant_admit(&v->tenant, least_of_a_session, 0, 0) != MT_OK)
+        return turn_away(v, "other sessions hold its --memory");
+    if (former != NULL)
+        former->seated = false;
+    v->seated = true;
+    pthread_cond_broadcast(&lobby->changed);
+    return MT_OK;
+}
+
+/* A plan lasts as long as its session, so what is offered does not depend on the present load. */
+static void offer_memory(visit *v, mt_session_settings *settings) {
+    const mt_lobby *lobby = v->lobby;
+    double models = lobby->model != NULL ? lobby->model->bytes : 0;
+    settings->memory = fmax(lobby->settings.memory - models - least_of_a_session, 0);
+    settings->spare = fmax(settings->alone ? settings->memory : settings->memory / 2, 1);
+    settings->tenant = settings->alone ? NULL : &v->tenant;
 }
 
 static mt_status take_seat(visit *v, mt_session_settings *settings) {
-    static const mt_server_calls calls = {reserve_memory, hold_rows, count_rows};
+    static const mt_server_calls calls = {keep_place, hold_rows, count_rows};
     mt_lobby *lobby = v->lobby;
     mt_member member;
     MT_LOCKED(&lobby->lock);
@@ -133,13 +137,7 @@ static mt_status take_seat(visit *v, mt_session_settings *settings) {
     if (mt_account_is_barred(v->account))
         return refuse(v, "a check failed in a session of this feature owner, which is barred until the "
                          "operator sends SIGHUP");
-    const char *reason =
-        lobby->settings.endpoint->interrupted ? "it is shutting down" : why_busy(v, least_of_a_session);
-    if (reason != NULL)
-        return turn_away(v, reason);
-    if (!mt_account_admit(v->account))
-        return turn_away(v, "sessions of this feature owner keep ending before their verdict, so it must wait");
-    v->seated = true;
+    MT_TRY(find_place(v, &v->mesh.peer[MT_FEATURE_OWNER]->greeting.call));
     v->model = mt_served_keep(lobby->model);
     v->capped = mt_account_is_capped(v->account);
     *settings = (mt_session_settings){.backend = lobby->settings.backend,
@@ -199,19 +197,24 @@ static void note_failure(visit *v, const mt_session *session, mt_status status) 
                v->account != NULL ? v->account->name : "", failure.text);
 }
 
+/* The lock is held. */
+static void leave_place(visit *v) {
+    v->seated = false;
+    mt_tenant_leave(&v->tenant);
+}
+
 /* The place is free before the connections close, so a feature owner who comes straight back finds it so. */
-static void leave_seat(visit *v) {
-    if (v->seated) {
+static void leave_session(visit *v) {
+    if (v->account != NULL) {
         (void)mt_account_hold(v->account, &v->hold, 0);
         /* Otherwise each thread's heap would keep what this session used, beside what the next one takes. */
         malloc_trim(0);
     }
-    double freed = mt_served_release(v->model);
+    mt_turns_add_capacity(&v->lobby->turns, mt_served_release(v->model));
     MT_LOCKED(&v->lobby->lock);
-    v->seated = false;
     v->leaving = true;
-    v->lobby->memory_used -= freed;
-    set_memory(v, 0);
+    if (!v->keeps_place)
+        leave_place(v);
 }
 
 static void *run_visit(void *argument) {
@@ -226,10 +229,14 @@ static void *run_visit(void *argument) {
     if (session != NULL)
         mt_session_end(session);
     mt_free(session);
-    leave_seat(v);
+    leave_session(v);
     mt_mesh_close(&v->mesh);
     OPENSSL_thread_stop();
     MT_LOCKED(&lobby->lock);
+    mt_patience patience = {mt_now() + seconds_to_come_back, &lobby->settings.endpoint->interrupted};
+    while (v->seated && mt_is_patient(&patience))
+        mt_wait_until(&lobby->changed, &lobby->lock, patience.deadline);
+    leave_place(v);
     LIST_REMOVE(v, others);
     mt_free(v);
     pthread_cond_broadcast(&lobby->changed);
@@ -279,7 +286,7 @@ bool mt_lobby_set_model(mt_lobby *lobby, mt_served_model *model) {
         return false;
     }
     MT_LOCKED(&lobby->lock);
-    lobby->memory_used += model->bytes - mt_served_release(lobby->model);
+    mt_turns_add_capacity(&lobby->turns, mt_served_release(lobby->model) - model->bytes);
     lobby->model = model;
     for (visit *v = LIST_FIRST(&lobby->visits); v != NULL; v = LIST_NEXT(v, others))
         v->replaced = v->seated;
@@ -289,9 +296,10 @@ bool mt_lobby_set_model(mt_lobby *lobby, mt_served_model *model) {
 void mt_lobby_review(mt_lobby *lobby, size_t feature_owners) {
     MT_LOCKED(&lobby->lock);
     lobby->feature_owners = MT_MAX(feature_owners, (size_t)1);
+    mt_turns_set_rivals(&lobby->turns, feature_owners > 1);
     for (visit *v = LIST_FIRST(&lobby->visits); v != NULL; v = LIST_NEXT(v, others)) {
         mt_member member;
-        if (!v->seated)
+        if (!v->seated || v->leaving)
             continue;
         if (!mt_endpoint_find(lobby->settings.endpoint, &member, &v->feature_owner) ||
             member.role != MT_FEATURE_OWNER)

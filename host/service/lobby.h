@@ -28,7 +28,7 @@ typedef struct {
     LIST_HEAD(, mt_visit) visits;
     mt_served_model *model;
     size_t feature_owners; /* in the cluster file */
-    double memory_used;
+    mt_turns turns;        /* has a lock of its own, which is taken after that one */
 } mt_lobby;
 
 void mt_lobby_open(mt_lobby *lobby, const mt_lobby_settings *settings);

@@ -1,6 +1,7 @@
 #include "session/commands.h"
 
 #include "base/clock.h"
+#include "session/room.h"
 #include "session/tally.h"
 
 void mt_set_stock(mt_track *track, size_t rows) {
@@ -8,34 +9,60 @@ void mt_set_stock(mt_track *track, size_t rows) {
     track->stocked = rows;
 }
 
-static mt_status fill_pools(mt_track *track, size_t rows) {
+/* Empty pools are made anew, with room for `capacity` queries. Any others have room for a full batch. */
+static mt_status fill_pools(mt_track *track, size_t rows, size_t capacity) {
     if (rows <= track->stocked)
         return MT_OK;
-    MT_TRY(mt_context_fill(&track->context, rows));
+    if (track->session->pool_bytes > 0 && track->stocked == 0)
+        MT_TRY(mt_context_size_pools(&track->context, capacity));
+    if (track->session->pool_bytes > 0)
+        MT_TRY(mt_context_fill(&track->context, rows));
     mt_set_stock(track, rows);
     mt_track_tally(track, MT_OFFLINE);
     return MT_OK;
 }
 
-static mt_status report_replacement(mt_track *track) {
-    mt_session *session = track->session;
-    mt_party *party = &track->party;
-    uint8_t replaced = session->settings.replaced != NULL && *session->settings.replaced;
-    if (mt_self(party) == MT_MODEL_OWNER)
-        MT_TRY(mt_send(party, mt_side_of(party, MT_FEATURE_OWNER), MT_MSG_ECHO, &replaced, 1));
-    if (mt_self(party) == MT_FEATURE_OWNER)
-        MT_TRY(mt_receive_public(party, mt_side_of(party, MT_MODEL_OWNER), MT_MSG_ECHO, &replaced, 1, false));
-    session->replaced = replaced != 0;
-    return MT_OK;
-}
-
 /* Vectors that are made ahead of need are proved at once, so that no later query has to wait for that. */
 static mt_status run_fill(mt_track *track, size_t rows) {
-    MT_TRY(fill_pools(track, rows));
+    MT_TRY(fill_pools(track, rows, track->session->plan.batch));
+    if (track->session->pool_bytes == 0)
+        return MT_OK;
     MT_TRY(mt_context_check(&track->context));
     /* Filling is what an idle session does, so the last batch's shares need not stay any longer. */
     mt_workspace_wipe(&track->party.workspace); /* mask: wiped at rest */
-    MT_TRY(report_replacement(track));
+    mt_track_tally(track, MT_OFFLINE);
+    return MT_OK;
+}
+
+/* A server's answer to MT_POLL. Goes on the wire as it is. */
+typedef struct {
+    uint8_t replaced, keeps_pools;
+} news;
+
+static mt_status hear_news(mt_track *track) {
+    mt_party *party = &track->party;
+    news of_owner, of_helper;
+    MT_TRY(mt_receive_public(party, mt_side_of(party, MT_MODEL_OWNER), MT_MSG_NEWS, &of_owner, sizeof of_owner,
+                             false));
+    MT_TRY(mt_receive_public(party, mt_side_of(party, MT_HELPER), MT_MSG_NEWS, &of_helper, sizeof of_helper,
+                             false));
+    if (of_owner.replaced != 0)
+        track->session->replaced = true;
+    if (of_owner.keeps_pools != 0 && of_helper.keeps_pools != 0 && mt_may_keep_pools(track->session))
+        track->session->may_stock = true;
+    return MT_OK;
+}
+
+static mt_status tell_news(mt_track *track) {
+    const atomic_bool *replaced = track->session->settings.replaced;
+    news ours = {.replaced = replaced != NULL && *replaced, .keeps_pools = mt_may_keep_pools(track->session)};
+    return mt_send(&track->party, mt_side_of(&track->party, MT_FEATURE_OWNER), MT_MSG_NEWS, &ours, sizeof ours);
+}
+
+static mt_status run_poll(mt_track *track, bool rest) {
+    MT_TRY(mt_self(&track->party) == MT_FEATURE_OWNER ? hear_news(track) : tell_news(track));
+    if (rest && !track->stock_unproved)
+        mt_track_rest(track);
     mt_track_tally(track, MT_OFFLINE);
     return MT_OK;
 }
@@ -70,7 +97,7 @@ static mt_status run_batch(mt_track *track, const mt_query_io *io) {
     size_t rows = io->rows.count;
     double start = mt_now();
     mt_query_expect(&track->context, track->model, rows);
-    MT_TRY(fill_pools(track, rows));
+    MT_TRY(fill_pools(track, rows, rows));
     mt_set_stock(track, track->stocked - rows);
     session->settings.metrics->under_way++;
     mt_status status = mt_query_run(&track->context, track->model, io);
@@ -82,22 +109,59 @@ static mt_status run_batch(mt_track *track, const mt_query_io *io) {
     return MT_OK;
 }
 
-static mt_status run_command(mt_track *track, const mt_command *command, const mt_query_io *io) {
-    track->stock_unproved = command->action == MT_STOCK;
-    if (command->action == MT_FILL)
-        return run_fill(track, command->rows);
-    if (command->action == MT_STOCK)
-        return fill_pools(track, command->rows);
+/* The size of a batch whose memory would do for the command; 0 if it needs none. A turn must not grow, so one
+ * that stocks is enough for any batch that may follow. */
+static size_t rows_at_work(const mt_track *track, const mt_command *command) {
+    const mt_session *session = track->session;
     if (command->action == MT_RUN)
-        return run_batch(track, io);
+        return command->rows;
+    if (command->action == MT_END || session->pool_bytes == 0)
+        return 0;
+    if (command->action == MT_STOCK || track->stock_unproved)
+        return session->plan.batch;
+    /* The vectors of a partly filled word are made afresh. */
+    size_t missing = command->rows - MT_MIN((size_t)command->rows, track->stocked);
+    return MT_MIN(missing + MT_LANES_IN_A_WORD, (size_t)session->plan.batch);
+}
+
+static mt_status take_turn(mt_track *track, const mt_command *command) {
+    size_t rows = rows_at_work(track, command);
+    return rows > 0 ? mt_begin_turn(track, rows) : MT_OK;
+}
+
+/* The helper has its turn last. */
+static mt_status start_together(mt_track *track, const mt_command *command) {
+    mt_party *party = &track->party;
+    uint32_t waits_from = track->session->plan.waits_from;
+    if (waits_from == 0 || rows_at_work(track, command) < waits_from)
+        return MT_OK;
+    if (mt_self(party) == MT_HELPER)
+        return mt_send_both(party, MT_MSG_START, NULL, 0);
+    return mt_receive_public(party, mt_side_of(party, MT_HELPER), MT_MSG_START, NULL, 0, false);
+}
+
+static mt_status run_command(mt_track *track, const mt_command *command, const mt_query_io *io) {
+    if (command->action == MT_END)
+        return MT_OK;
+    MT_TRY(start_together(track, command));
+    track->stock_unproved = command->action == MT_STOCK;
+    if (command->action == MT_STOCK)
+        return fill_pools(track, command->rows, track->session->plan.batch);
+    MT_TRY(command->action == MT_FILL ? run_fill(track, command->rows) : run_batch(track, io));
+    mt_end_turn(track);
     return MT_OK;
+}
+
+static mt_status give_command(mt_track *track, const mt_command *command, const mt_query_io *io) {
+    if (command->action != MT_POLL)
+        MT_TRY(take_turn(track, command));
+    MT_TRY(mt_send_both(&track->party, MT_MSG_COMMAND, command, sizeof *command));
+    return command->action == MT_POLL ? run_poll(track, command->rows != 0) : run_command(track, command, io);
 }
 
 mt_status mt_give_command(mt_track *track, const mt_command *command, const mt_query_io *io) {
     mt_track_mark(track);
-    MT_TRY(mt_abort_on_failure(track->session,
-                               mt_send_both(&track->party, MT_MSG_COMMAND, command, sizeof *command)));
-    return mt_abort_on_failure(track->session, run_command(track, command, io));
+    return mt_abort_on_failure(track->session, give_command(track, command, io));
 }
 
 static bool is_in_range(const mt_command *command, const mt_plan *plan) {
@@ -106,24 +170,41 @@ static bool is_in_range(const mt_command *command, const mt_plan *plan) {
     return command->action != MT_RUN || command->rows > 0;
 }
 
-/* The two servers confirm that they were told the same, before either sends a share. */
-static mt_status serve_command(mt_track *track, const mt_command *command) {
+/* The two servers confirm that they were told the same, before either sends a share. The model owner's word
+ * also says that the batch has had its turn there. */
+static mt_status confirm_command(mt_track *track, const mt_command *command) {
     const mt_session_settings *settings = &track->session->settings;
     mt_party *party = &track->party;
     int other_server = mt_other_side(mt_side_of(party, MT_FEATURE_OWNER));
-    if (command->action == MT_HOLD && mt_self(party) == MT_MODEL_OWNER)
-        return grant_rows(track, command->rows);
-    if (!is_in_range(command, &track->session->plan))
-        return MT_FAIL(MT_CHEAT, "the feature-owner sent a command that is out of range");
-    /* Stocking adds to the ledger, and the plan's memory allows for once. */
-    bool stocks_again = command->action == MT_STOCK && track->stock_unproved;
-    MT_TRY(mt_require(party, !stocks_again, "stock", mt_other_side(other_server)));
-    if (command->action == MT_RUN && mt_self(party) == MT_MODEL_OWNER && settings->server != NULL)
+    bool is_model_owner = mt_self(party) == MT_MODEL_OWNER;
+    if (is_model_owner)
+        MT_TRY(take_turn(track, command));
+    if (command->action == MT_RUN && is_model_owner && settings->server != NULL)
         MT_TRY(settings->server->count_rows(settings->context, command->rows)); /* check: cap */
     mt_command echo;
     MT_TRY(mt_send(party, other_server, MT_MSG_ECHO, command, sizeof *command));
     MT_TRY(mt_receive_public(party, other_server, MT_MSG_ECHO, &echo, sizeof echo, false));
     MT_TRY(mt_require(party, mt_same(&echo, command, sizeof echo), "command", MT_SIDES));
+    return is_model_owner ? MT_OK : take_turn(track, command);
+}
+
+static mt_status serve_command(mt_track *track, const mt_command *command) {
+    const mt_session_settings *settings = &track->session->settings;
+    mt_party *party = &track->party;
+    if (command->action == MT_HOLD && mt_self(party) == MT_MODEL_OWNER)
+        return grant_rows(track, command->rows);
+    if (command->action == MT_POLL)
+        return run_poll(track, command->rows != 0);
+    if (!is_in_range(command, &track->session->plan))
+        return MT_FAIL(MT_CHEAT, "the feature-owner sent a command that is out of range");
+    /* Stocking adds to the ledger, and the plan's memory allows for once. */
+    bool stocks_again = command->action == MT_STOCK && track->stock_unproved;
+    MT_TRY(mt_require(party, !stocks_again, "stock", mt_side_of(party, MT_FEATURE_OWNER)));
+    if ((command->action == MT_FILL || command->action == MT_STOCK) && !mt_may_keep_pools(track->session))
+        return MT_FAIL(MT_BAD_INPUT, "it is busy: it has no room to keep vectors");
+    if (command->action == MT_END && command->rows != 0 && settings->server != NULL)
+        settings->server->keep_place(settings->context);
+    MT_TRY(confirm_command(track, command));
     return run_command(track, command, &(mt_query_io){.rows.count = command->rows});
 }
 

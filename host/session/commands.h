@@ -5,11 +5,12 @@
 #include "session/state.h"
 
 typedef enum {
-    MT_FILL = 1, /* top the pools up to `rows` queries, and say whether the model has been replaced */
+    MT_FILL = 1, /* top the pools up to `rows` queries */
     MT_RUN,      /* answer `rows` queries */
     MT_STOCK,    /* only top the pools up; the next proof covers that, and must come before another */
-    MT_END,
-    MT_HOLD /* for the model owner alone; see mt_ask_for_rows */
+    MT_END,      /* with 1 for `rows`, the session's place is kept for the one that replaces it */
+    MT_HOLD,     /* for the model owner alone; see mt_ask_for_rows */
+    MT_POLL      /* ask whether the model has been replaced, and whether pools may be kept. With 1, also rest */
 } mt_action;
 
 /* Goes on the wire as it is. */

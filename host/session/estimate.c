@@ -6,8 +6,8 @@
 /* The back end's scratch, the links' buffers, and threads. */
 static const double memory_of_a_track = 4e6;
 
-/* A GPU's pinned memory, and its room for vectors' bits. */
-static const double host_memory_of_a_gpu = 17e6, own_memory_of_a_gpu = 34e6;
+/* A GPU's room for vectors' bits. */
+static const double own_memory_of_a_gpu = 34e6;
 
 /* The costs are rough, and a workspace that is too small makes a batch allocate. Unused room costs the CPU
  * nothing. */
@@ -29,7 +29,7 @@ static mt_cost allow_for(mt_estimate *estimate, const mt_plan *plan, const mt_sh
     if (shape->lookup.kind != MT_LOOKUP_NONE)
         link_bytes += (double)(rows * sizeof(mt_id_hash));
     /* Beside a GPU, the host has the cells in up to four forms, the dealing, and each message. */
-    double beside_a_gpu = memory_of_a_track + host_memory_of_a_gpu + 4 * cells * sizeof(double) +
+    double beside_a_gpu = memory_of_a_track + MT_HOST_BYTES_OF_A_GPU + 4 * cells * sizeof(double) +
                           batch.offline_fixed + batch.offline_scratch + link_bytes;
     estimate->workspace = fmax(estimate->workspace, workspace_margin * held);
     estimate->track_memory = fmax(estimate->track_memory, (gpu ? beside_a_gpu : held) + in_transit);
@@ -54,7 +54,7 @@ mt_estimate mt_estimate_of(const mt_plan *plan, const mt_shape *shape, bool gpu)
 }
 
 mt_context_settings mt_plan_context(const mt_plan *plan, const mt_shape *shape) {
-    mt_context_settings settings = {.source = (mt_source)shape->source, .rows = plan->batch};
+    mt_context_settings settings = {.source = (mt_source)shape->source};
     if (plan->method == MT_METHOD_WALK) {
         mt_layout layout = mt_layout_of(shape, plan->stride);
         mt_walk_needs(&settings, &layout, &plan->route);

@@ -5,6 +5,9 @@
 #include "select/select.h"
 #include "session/plan.h"
 
+/* A track's pinned memory. */
+#define MT_HOST_BYTES_OF_A_GPU 17e6
+
 typedef struct {
     mt_cost setup, batch; /* of a full batch */
     double workspace;     /* what one track's back end holds at most */
@@ -17,7 +20,7 @@ typedef struct {
 /* For a party with a GPU, or without. */
 mt_estimate mt_estimate_of(const mt_plan *plan, const mt_shape *shape, bool gpu);
 
-/* What each track's context needs, but for the tags' keys themselves. */
+/* What each track's context needs, but for the tags' keys themselves. Its pools start without room. */
 mt_context_settings mt_plan_context(const mt_plan *plan, const mt_shape *shape);
 
 #endif

@@ -114,7 +114,7 @@ static mt_status hear_announcement(mt_session *session) {
 /* What a party can spare. Goes on the wire as it is, from each server to the feature owner, who plans. */
 typedef struct {
     uint64_t memory, spare, threads, gpus, gpu_bytes, crowding;
-    uint64_t gpus_required, cpu_pace_in_thousandths;
+    uint64_t gpus_required, cpu_pace_in_thousandths, takes_turns;
 } room;
 
 /* No plan could use more threads or GPUs than it has tracks, so more are not told of. */
@@ -127,6 +127,7 @@ static room our_room(const mt_session *session) {
                   .gpus = MT_MIN(session->gpus.usable.count, (size_t)MT_MAX_TRACKS),
                   .gpu_bytes = (uint64_t)(share_of_a_gpu * session->gpus.free_bytes),
                   .crowding = mt_crowding(),
+                  .takes_turns = session->settings.tenant != NULL,
                   .gpus_required = session->settings.backend.choice == MT_BACKEND_CUDA,
                   .cpu_pace_in_thousandths = (uint64_t)(1e3 * session->gpus.cpu_pace)};
 }
@@ -138,6 +139,7 @@ static room smaller_room(room a, room b) {
                   .gpus = MT_MIN(a.gpus, b.gpus),
                   .gpu_bytes = MT_MIN(a.gpu_bytes, b.gpu_bytes),
                   .crowding = MT_MAX(a.crowding, b.crowding),
+                  .takes_turns = MT_MAX(a.takes_turns, b.takes_turns),
                   .gpus_required = MT_MIN(a.gpus_required, b.gpus_required),
                   .cpu_pace_in_thousandths = MT_MAX(a.cpu_pace_in_thousandths, b.cpu_pace_in_thousandths)};
 }
@@ -161,6 +163,7 @@ static mt_status hear_rooms(mt_session *session, uint64_t *crowding) {
     found->threads = (unsigned)least.threads;
     found->gpus = (unsigned)least.gpus;
     found->gpu_bytes = (double)least.gpu_bytes;
+    found->takes_turns = least.takes_turns != 0;
     found->gpus_required = least.gpus_required != 0;
     found->cpu_pace = least.gpus > 0 ? (double)least.cpu_pace_in_thousandths / 1e3 : 0;
     *crowding = least.crowding;

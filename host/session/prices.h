@@ -10,6 +10,7 @@ typedef struct {
     bool open_ended;    /* later calls may bring more rows */
     bool crowded;       /* other work wants a party's cores */
     bool gpus_required; /* every party will use its GPUs whatever the plan */
+    bool takes_turns;   /* some party shares its memory between sessions */
     size_t rows;        /* expected at once */
     double latency, bytes_per_second;
     double longest_query; /* seconds online that a lone row may take; 0 for no limit */

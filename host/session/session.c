@@ -2,6 +2,7 @@
 
 #include "session/commands.h"
 #include "session/meet.h"
+#include "session/room.h"
 #include "session/setup.h"
 #include "session/tracks.h"
 
@@ -30,6 +31,9 @@ bool mt_session_left_a_check(const mt_session *session) {
 void mt_session_end(mt_session *session) {
     if (session->link == NULL)
         return;
+    mt_tenant *tenant = session->settings.tenant;
+    if (tenant != NULL)
+        mt_tenant_close(tenant);
     mt_track *end = session->tracks + MT_MAX_TRACKS;
     for (mt_track *track = session->tracks; track < end; track++) {
         mt_set_stock(track, 0);
@@ -45,6 +49,8 @@ void mt_session_end(mt_session *session) {
     }
     mt_scope_end(&session->memory);
     mt_scope_end(&session->schema.memory);
+    if (tenant != NULL)
+        mt_tenant_end_leases(tenant);
     session->settings.metrics->in_session--;
     mt_wipe(session, sizeof *session);
 }
@@ -52,6 +58,8 @@ void mt_session_end(mt_session *session) {
 /* All three end by hearing from both peers, and so know that the session went well for all. */
 static mt_status say_goodbye(mt_session *session) {
     mt_party *party = mt_first_party(session);
+    if (session->settings.tenant != NULL)
+        mt_tenant_close(session->settings.tenant);
     mt_totals told = session->own = mt_session_totals(session), heard;
     /* A feature owner's time depends on its answers, and a shared server's on its other sessions. */
     if (!session->settings.alone) {
@@ -90,6 +98,7 @@ static mt_status choose_plan(mt_session *session, mt_plan *plan) {
             MT_TRY(mt_plan_choose(plan, &session->shape, conditions));
     }
     plan->usual_rows = (uint32_t)mt_usual_rows(plan, conditions);
+    plan->waits_from = conditions->takes_turns ? mt_first_batch_to_wait(plan, &session->shape) : 0;
     return MT_OK;
 }
 
@@ -111,10 +120,15 @@ mt_status mt_session_fill(mt_session *session, size_t rows) {
     return mt_on_tracks(session, session->plan.tracks, command_track, &command);
 }
 
+mt_status mt_session_poll(mt_session *session, bool rest) {
+    return mt_on_tracks(session, session->plan.tracks, command_track, &(mt_command){MT_POLL, rest});
+}
+
 mt_status mt_session_stock(mt_session *session, size_t rows) {
     mt_command command = {MT_STOCK, (uint32_t)MT_MIN(rows, session->plan.batch)};
     const mt_track *first = &session->tracks[0];
-    if (first->stocked >= command.rows || first->stock_unproved)
+    if (session->pool_bytes == 0 || !session->may_stock || first->stocked >= command.rows ||
+        first->stock_unproved)
         return MT_OK;
     return mt_on_tracks(session, 1, command_track, &command);
 }
@@ -130,6 +144,7 @@ mt_status mt_session_hold(mt_session *session, size_t rows) {
 mt_status mt_session_finish(mt_session *session) {
     if (session->plan.tracks == 0)
         MT_TRY(mt_session_prepare(session, &(mt_plan){0}));
-    MT_TRY(mt_on_tracks(session, session->plan.tracks, command_track, &(mt_command){MT_END, 0}));
+    MT_TRY(
+        mt_on_tracks(session, session->plan.tracks, command_track, &(mt_command){MT_END, session->comes_back}));
     return mt_abort_on_failure(session, say_goodbye(session));
 }

@@ -20,7 +20,9 @@ MT_CHECKED mt_status mt_session_serve(mt_session *session);
  * first chooses a plan for the session's conditions, which the caller has completed. */
 MT_CHECKED mt_status mt_session_plan(mt_session *session, mt_plan *plan);
 MT_CHECKED mt_status mt_session_prepare(mt_session *session, const mt_plan *plan);
-/* Fills the pools for `rows` queries on each track, and learns whether the model was replaced. */
+/* Sets `replaced` and `may_stock`. With `rest`, all three also give the batches' memory back. */
+MT_CHECKED mt_status mt_session_poll(mt_session *session, bool rest);
+/* Fills the pools for `rows` queries on each track. A busy server refuses that unless `may_stock` is set. */
 MT_CHECKED mt_status mt_session_fill(mt_session *session, size_t rows);
 /* The same on the first track alone, with fewer rounds, for a batch that is about to come. */
 MT_CHECKED mt_status mt_session_stock(mt_session *session, size_t rows);

@@ -1,6 +1,8 @@
 #include "session/setup.h"
 
+#include "base/clock.h"
 #include "session/meet.h"
+#include "session/room.h"
 #include "session/tally.h"
 
 static mt_status hear_plan(mt_session *session) {
@@ -20,26 +22,6 @@ static mt_status exchange_plan(mt_session *session) {
     return hear_plan(session);
 }
 
-/* One round: all three confirm the public numbers, and each draws a fresh key for itself and its next party. */
-static mt_status agree(mt_session *session, mt_block pair_keys[MT_SIDES]) {
-    mt_party *party = mt_first_party(session);
-    struct {
-        mt_shape shape;
-        mt_plan plan;
-    } numbers = {session->shape, session->plan};
-    _Static_assert(sizeof numbers == sizeof(mt_shape) + sizeof(mt_plan), "no padding may enter the digest");
-    uint8_t ours[MT_DIGEST_SIZE], theirs[MT_DIGEST_SIZE];
-    MT_TRY(mt_sha256(ours, &numbers, sizeof numbers));
-    MT_TRY(mt_random(&pair_keys[MT_NEXT], sizeof *pair_keys)); /* mask: pair key */
-    MT_TRY(mt_send_both(party, MT_MSG_AGREE, ours, sizeof ours));
-    MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PAIR_KEY, &pair_keys[MT_NEXT], sizeof *pair_keys));
-    for (int side = 0; side < MT_SIDES; side++) {
-        MT_TRY(mt_receive_public(party, side, MT_MSG_AGREE, theirs, sizeof theirs, false));
-        MT_TRY(mt_require(party, mt_same(ours, theirs, sizeof ours), "public numbers", MT_SIDES));
-    }
-    return mt_receive(party, MT_PREVIOUS, MT_MSG_PAIR_KEY, &pair_keys[MT_PREVIOUS], sizeof *pair_keys);
-}
-
 /* Leaves the session its GPUs only if it will use them. */
 static mt_status choose_back_end(mt_session *session) {
     const mt_backend_request *request = &session->settings.backend;
@@ -57,20 +39,56 @@ static mt_status choose_back_end(mt_session *session) {
                                mt_estimate_of(&session->plan, &session->shape, true).gpu_bytes);
 }
 
-/* A peer may use the plan as soon as it has our digest, so the link must allow for it before that. */
-static mt_status make_room(mt_session *session, mt_estimate *estimate) {
-    const mt_session_settings *settings = &session->settings;
+/* A peer may use the plan as soon as it has our digest, so the link must allow for it before that. Without a
+ * valid plan there is nothing to make room for. */
+static mt_status make_room(mt_session *session, mt_estimate *estimate, bool valid) {
+    if (!valid)
+        return MT_OK;
     MT_TRY(choose_back_end(session));
     *estimate = mt_estimate_of(&session->plan, &session->shape, session->gpus.usable.count > 0);
-    if (estimate->memory > settings->memory)
+    if (estimate->memory > session->settings.memory)
         return MT_FAIL(MT_BAD_INPUT, "the session needs more memory than the %s's --memory allows%s",
                        mt_role_name(session->link->self), mt_lookup_remedy(&session->shape));
-    if (settings->server != NULL)
-        MT_TRY(settings->server->reserve_memory(settings->context, estimate->memory));
     session->link->allow(session->link, session->plan.tracks, (size_t)estimate->link_bytes);
     session->model.shape = session->shape;
     session->model.plan = session->plan;
-    return MT_OK;
+    return mt_move_in(session, estimate);
+}
+
+static mt_status confirm_numbers(mt_party *party, int side, const uint8_t ours[MT_DIGEST_SIZE]) {
+    uint8_t theirs[MT_DIGEST_SIZE];
+    /* The model owner may wait for room for as long as the feature owner likes. The helper holds none yet. */
+    bool may_take_long = mt_self(party) == MT_HELPER && mt_role_at(party, side) == MT_MODEL_OWNER;
+    MT_TRY(mt_receive_public(party, side, MT_MSG_AGREE, theirs, sizeof theirs, may_take_long));
+    return mt_require(party, mt_same(ours, theirs, sizeof theirs), "public numbers", MT_SIDES);
+}
+
+/* All three make room, confirm the public numbers, and draw a fresh key for themselves and their next party. A
+ * helper that shares its memory makes room only after the model owner; see turns.h. */
+static mt_status agree(mt_session *session, mt_block pair_keys[MT_SIDES], mt_estimate *estimate, bool valid) {
+    mt_party *party = mt_first_party(session);
+    struct {
+        mt_shape shape;
+        mt_plan plan;
+    } numbers = {session->shape, session->plan};
+    _Static_assert(sizeof numbers == sizeof(mt_shape) + sizeof(mt_plan), "no padding may enter the digest");
+    uint8_t ours[MT_DIGEST_SIZE];
+    MT_TRY(mt_sha256(ours, &numbers, sizeof numbers));
+    bool follows = mt_self(party) == MT_HELPER && session->settings.tenant != NULL;
+    int heard_first = follows ? mt_side_of(party, MT_MODEL_OWNER) : MT_SIDES;
+    if (follows) {
+        double start = mt_now();
+        MT_TRY(confirm_numbers(party, heard_first, ours));
+        session->settings.tenant->patience -= mt_now() - start;
+    }
+    MT_TRY(make_room(session, estimate, valid));
+    MT_TRY(mt_random(&pair_keys[MT_NEXT], sizeof *pair_keys)); /* mask: pair key */
+    MT_TRY(mt_send_both(party, MT_MSG_AGREE, ours, sizeof ours));
+    MT_TRY(mt_send(party, MT_NEXT, MT_MSG_PAIR_KEY, &pair_keys[MT_NEXT], sizeof *pair_keys));
+    for (int side = 0; side < MT_SIDES; side++)
+        if (side != heard_first)
+            MT_TRY(confirm_numbers(party, side, ours));
+    return mt_receive(party, MT_PREVIOUS, MT_MSG_PAIR_KEY, &pair_keys[MT_PREVIOUS], sizeof *pair_keys);
 }
 
 static mt_status equip_tracks(mt_session *session, const mt_estimate *estimate,
@@ -132,15 +150,17 @@ mt_status mt_session_set_up(mt_session *session) {
     mt_track_mark(first);
     mt_estimate estimate = {0};
     bool valid = mt_plan_is_valid(&session->plan, &session->shape);
-    if (valid)
-        MT_TRY(make_room(session, &estimate));
-    MT_TRY(agree(session, pair_keys));
+    if (valid && session->settings.tenant != NULL)
+        valid = mt_waits_in_time(&session->plan, &session->shape);
+    MT_TRY(agree(session, pair_keys, &estimate, valid));
     if (session->plan.tracks > 0) {
         /* All three have the same numbers, so a bad plan is the feature owner's doing. */
         mt_party *party = &first->party;
         MT_TRY(mt_require(party, valid, "plan", mt_side_of(party, MT_FEATURE_OWNER)));
         MT_TRY(equip_tracks(session, &estimate, pair_keys));
         MT_TRY(with_engines_cause(session, share_model(session)));
+        session->pool_bytes = mt_pool_bytes(&first->context, session->plan.batch);
+        mt_end_move(session);
     }
     mt_track_tally(first, MT_SETUP);
     mt_start_totals(session);

@@ -8,6 +8,7 @@
 #include "session/metrics.h"
 #include "session/planner.h"
 #include "session/query.h"
+#include "session/turns.h"
 
 typedef enum { MT_SETUP, MT_OFFLINE, MT_ONLINE, MT_PHASES } mt_phase;
 
@@ -30,8 +31,8 @@ typedef struct {
 
 /* What a session asks of the server that runs it. Any track may call. */
 typedef struct {
-    /* The session will hold this many bytes from now on. May find the server busy. */
-    mt_status (*reserve_memory)(void *context, double bytes);
+    /* The feature owner will be back at once, for the session that replaces this one. */
+    void (*keep_place)(void *context);
     /* The model owner's. The first sets rows aside, in place of those set aside before. The second counts a
      * batch, and fails if that passes the cap. */
     mt_grant (*hold_rows)(void *context, size_t rows);
@@ -40,8 +41,9 @@ typedef struct {
 
 typedef struct {
     mt_backend_request backend;
-    double memory; /* the most bytes that a session could ever hold here */
-    double spare;  /* those that its batches should keep to, so that others have room */
+    double memory;     /* the most bytes that a session could ever hold here */
+    double spare;      /* those that its batches should keep to, so that others have room */
+    mt_tenant *tenant; /* if other sessions share that memory; else NULL */
     mt_metrics *metrics;
     const mt_server_calls *server; /* or NULL */
     void *context;
@@ -70,6 +72,7 @@ typedef struct {
     mt_device_counts device_at_start;
     size_t stocked;      /* queries that the pools are ready for */
     bool stock_unproved; /* MT_STOCK has come, and no proof since */
+    bool is_rested;      /* and has done no work since */
     mt_tally tally[MT_PHASES], mark;
     mt_failure failure;
 } mt_track;
@@ -83,6 +86,7 @@ struct mt_session {
     mt_shared_model model;
     mt_scope memory;
     mt_track tracks[MT_MAX_TRACKS];
+    double pool_bytes; /* of one track, for a full batch */
     atomic_ullong rows;
     double cpu_at_start;  /* of the process, when set-up ended */
     mt_totals own, peers; /* at the end; the latter as they report them */
@@ -90,7 +94,9 @@ struct mt_session {
     mt_schema schema;
     mt_conditions conditions;
     atomic_bool replaced;
+    atomic_bool may_stock; /* all three parties have room to keep pools */
     bool capped;
+    bool comes_back; /* set before mt_session_finish, it asks the servers to keep its place */
     size_t answered; /* see mt_session_ask */
     mt_grant grant;  /* less what has been answered since */
 };
