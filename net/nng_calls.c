@@ -7,6 +7,7 @@
 
 #include "base/clock.h"
 #include "base/file.h"
+#include "base/resources.h"
 
 #define LINKED(name) nng_##name,
 #define FROM_COPY(name) mt_nng.name = (__typeof__(nng_##name) *)dlsym(copy, "nng_" #name);
@@ -31,10 +32,20 @@ static mt_status load_copy(void) {
     return MT_OK;
 }
 
+/* NNG starts its threads at its first use, and crashes or hangs if one cannot. It has two for each of the
+ * machine's cores, up to 16; one more for each, up to 8; and a few others. */
+static mt_status check_room_for_threads(void) {
+    const unsigned others = 8;
+    unsigned cores = (unsigned)sysconf(_SC_NPROCESSORS_ONLN);
+    return mt_try_threads(MT_MIN(2 * cores, 16U) + MT_MIN(cores, 8U) + others);
+}
+
 mt_status mt_nng_start(void) {
     static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
     static pid_t user;
     MT_LOCKED(&lock);
+    if (user != getpid())
+        MT_TRY(check_room_for_threads());
     if (user != 0 && user != getpid())
         MT_TRY(mt_at(load_copy(), "this process was forked after its parent had connected"));
     user = getpid();
