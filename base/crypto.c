@@ -2,8 +2,10 @@
 
 #include <openssl/err.h>
 #include <openssl/evp.h>
+#include <openssl/hmac.h>
 #include <openssl/rand.h>
 #include <pthread.h>
+#include <stdio.h>
 
 #include "base/secret.h"
 
@@ -40,6 +42,19 @@ mt_status mt_sha256(uint8_t digest[MT_DIGEST_SIZE], const void *data, size_t siz
     fetch_once();
     return EVP_Digest(data, size, digest, NULL, fetched.sha256, NULL) == 1 ? MT_OK
                                                                            : mt_openssl_fault("to hash");
+}
+
+mt_status mt_hmac(uint8_t digest[MT_DIGEST_SIZE], const void *key, size_t key_size, const void *data,
+                  size_t size) {
+    fetch_once();
+    bool done = HMAC(fetched.sha256, key, (int)key_size, data, size, digest, NULL) != NULL;
+    return done ? MT_OK : mt_openssl_fault("to hash");
+}
+
+const char *mt_digest_text(char text[MT_DIGEST_TEXT], const uint8_t digest[MT_DIGEST_SIZE]) {
+    for (size_t i = 0; i < MT_DIGEST_SIZE; i++)
+        (void)snprintf(text + 2 * i, 3, "%02x", digest[i]);
+    return text;
 }
 
 bool mt_same(const void *a, const void *b, size_t size) {

@@ -16,6 +16,13 @@ MT_CHECKED mt_status mt_openssl_fault(const char *doing);
 MT_CHECKED mt_status mt_random(void *out, size_t size);
 MT_CHECKED mt_status mt_sha256(uint8_t digest[MT_DIGEST_SIZE], const void *data, size_t size);
 
+MT_CHECKED mt_status mt_hmac(uint8_t digest[MT_DIGEST_SIZE], const void *key, size_t key_size, const void *data,
+                             size_t size);
+
+/* In lower case. */
+enum { MT_DIGEST_TEXT = 2 * MT_DIGEST_SIZE + 1 };
+const char *mt_digest_text(char text[MT_DIGEST_TEXT], const uint8_t digest[MT_DIGEST_SIZE]);
+
 /* Takes the same time whatever the bytes are. The answer is public. */
 MT_CHECKED bool mt_same(const void *a, const void *b, size_t size);
 

@@ -3,6 +3,9 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <iconv.h>
+#include <libgen.h>
+#include <openssl/evp.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
@@ -36,6 +39,31 @@ mt_status mt_file_read(mt_buffer *contents, const char *path, size_t limit) {
     return mt_at(status, path);
 }
 
+static mt_status hash_all(uint8_t digest[MT_DIGEST_SIZE], EVP_MD_CTX *hash, int descriptor) {
+    enum { PIECE = 128 << 10 };
+    MT_SCOPE(scope);
+    uint8_t *piece = mt_take(&scope, PIECE, 1);
+    MT_TRY(mt_scope_status(&scope));
+    bool hashed = hash != NULL && EVP_DigestInit(hash, EVP_sha256()) == 1;
+    for (ssize_t got; hashed && (got = read(descriptor, piece, PIECE)) != 0;) {
+        if (got < 0 && errno != EINTR)
+            return MT_FAIL(MT_BAD_INPUT, "%s", strerror(errno));
+        hashed = EVP_DigestUpdate(hash, piece, (size_t)MT_MAX(got, 0)) == 1;
+    }
+    return hashed && EVP_DigestFinal(hash, digest, NULL) == 1 ? MT_OK : mt_openssl_fault("to hash");
+}
+
+mt_status mt_file_digest(uint8_t digest[MT_DIGEST_SIZE], const char *path) {
+    int descriptor = open(path, O_RDONLY | O_CLOEXEC);
+    if (descriptor < 0)
+        return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
+    EVP_MD_CTX *hash = EVP_MD_CTX_new();
+    mt_status status = hash_all(digest, hash, descriptor);
+    EVP_MD_CTX_free(hash);
+    close(descriptor);
+    return mt_at(status, path);
+}
+
 mt_status mt_write_all(int descriptor, const char *name, const void *data, size_t size) {
     for (size_t done = 0; done < size;) {
         ssize_t written = write(descriptor, (const uint8_t *)data + done, size - done);
@@ -57,6 +85,45 @@ mt_status mt_file_create(const char *path, const void *data, size_t size, mode_t
     if (status != MT_OK)
         unlink(path);
     return status;
+}
+
+mt_status mt_file_replace(const char *path, const void *data, size_t size, mode_t mode) {
+    char draft[PATH_MAX + 8];
+    (void)snprintf(draft, sizeof draft, "%s.new", path);
+    int descriptor = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, mode);
+    if (descriptor < 0)
+        return MT_FAIL(MT_FAULT, "%s: %s", draft, strerror(errno));
+    mt_status status = mt_write_all(descriptor, draft, data, size);
+    if (status == MT_OK && (fdatasync(descriptor) != 0 || rename(draft, path) != 0))
+        status = MT_FAIL(MT_FAULT, "%s: %s", path, strerror(errno));
+    close(descriptor);
+    if (status != MT_OK)
+        unlink(draft);
+    return status;
+}
+
+bool mt_is_absent(const char *path) {
+    return lstat(path, &(struct stat){0}) != 0 && errno == ENOENT;
+}
+
+mt_status mt_check_writable(const char *path) {
+    char folder[PATH_MAX];
+    struct stat facts;
+    bool exists = stat(path, &facts) == 0;
+    if (!exists && errno != ENOENT)
+        return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
+    if (exists && S_ISDIR(facts.st_mode))
+        return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(EISDIR));
+    (void)snprintf(folder, sizeof folder, "%s", path);
+    return access(exists ? path : dirname(folder), W_OK) == 0
+               ? MT_OK
+               : MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
+}
+
+mt_status mt_join_path(char path[PATH_MAX], const char *folder, const char *name) {
+    if (snprintf(path, PATH_MAX, "%s/%s", folder, name) < PATH_MAX)
+        return MT_OK;
+    return MT_FAIL(MT_BAD_INPUT, "%.200s: %s", folder, strerror(ENAMETOOLONG));
 }
 
 /* systemd hands a credential over with an access list, which shows as the group's bits although the group has

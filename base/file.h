@@ -2,14 +2,28 @@
 #ifndef MT_BASE_FILE_H
 #define MT_BASE_FILE_H
 
+#include <limits.h>
 #include <sys/types.h>
 
+#include "base/crypto.h"
 #include "base/memory.h"
 
 MT_CHECKED mt_status mt_file_read(mt_buffer *contents, const char *path, size_t limit);
 
+/* SHA-256, a piece at a time. */
+MT_CHECKED mt_status mt_file_digest(uint8_t digest[MT_DIGEST_SIZE], const char *path);
+
 /* Makes a new file, and refuses to replace one. */
 MT_CHECKED mt_status mt_file_create(const char *path, const void *data, size_t size, mode_t mode);
+
+/* Replaces any file in one step, through PATH.new. Afterwards it is on the disk. */
+MT_CHECKED mt_status mt_file_replace(const char *path, const void *data, size_t size, mode_t mode);
+
+/* A link that leads nowhere is not absent: its file has gone missing. */
+bool mt_is_absent(const char *path);
+/* Whether a file could be written or made there. It opens nothing. */
+MT_CHECKED mt_status mt_check_writable(const char *path);
+MT_CHECKED mt_status mt_join_path(char path[PATH_MAX], const char *folder, const char *name);
 
 MT_CHECKED mt_status mt_write_all(int descriptor, const char *name, const void *data, size_t size);
 

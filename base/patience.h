@@ -21,6 +21,13 @@ static inline bool mt_is_patient(const mt_patience *patience) {
     return mt_now() < patience->deadline && (patience->stop == NULL || !*patience->stop);
 }
 
+static inline void mt_rest(const mt_patience *patience) {
+    while (mt_is_patient(patience)) {
+        double left = patience->deadline - mt_now();
+        mt_sleep(left < MT_TICK ? left : MT_TICK);
+    }
+}
+
 /* Returns whether the semaphore was posted in time. */
 static inline bool mt_await(sem_t *semaphore, const mt_patience *patience) {
     while (mt_is_patient(patience)) {

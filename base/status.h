@@ -51,5 +51,7 @@ MT_CHECKED mt_status mt_failure_raise(const mt_failure *failure);
 
 /* Writes "mostree: <line>" to standard error, with control codes escaped. Never pass it a secret. */
 void mt_log(const char *format, ...) MT_PRINTF(1, 2);
+/* From now on each line starts with the time, in UTC. Before any other thread runs. */
+void mt_log_with_times(void);
 
 #endif

@@ -123,6 +123,16 @@ mt_status mt_identity_load(SSL_CTX **context, mt_public_key *public_key, const c
     return status;
 }
 
+mt_status mt_identity_derive(uint8_t secret[MT_DIGEST_SIZE], SSL_CTX *context, const char *purpose) {
+    uint8_t key[MT_PUBLIC_KEY_SIZE];
+    size_t size = sizeof key;
+    if (EVP_PKEY_get_raw_private_key(SSL_CTX_get0_privatekey(context), key, &size) != 1)
+        return mt_openssl_fault("to read our key");
+    mt_status status = mt_hmac(secret, key, size, purpose, strlen(purpose));
+    mt_wipe(key, sizeof key);
+    return status;
+}
+
 mt_status mt_identity_open_tls(SSL **tls, SSL_CTX *context, mt_pin *pin, bool dialling) {
     *tls = SSL_new(context);
     if (*tls == NULL || !SSL_set_app_data(*tls, pin))

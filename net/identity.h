@@ -6,7 +6,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "base/status.h"
+#include "base/crypto.h"
 
 enum { MT_PUBLIC_KEY_SIZE = 32, MT_PUBLIC_KEY_TEXT = 8 + 2 * MT_PUBLIC_KEY_SIZE + 1 };
 
@@ -21,6 +21,9 @@ bool mt_public_key_parse(mt_public_key *key, const char *text);
 /* Writes a new private key as PEM, readable by its owner only. Never replaces a file. */
 MT_CHECKED mt_status mt_identity_create(mt_public_key *public_key, const char *path);
 MT_CHECKED mt_status mt_identity_load(SSL_CTX **context, mt_public_key *public_key, const char *path);
+
+/* A secret that follows from the private key and `purpose`, and shows nothing of the key. */
+MT_CHECKED mt_status mt_identity_derive(uint8_t secret[MT_DIGEST_SIZE], SSL_CTX *context, const char *purpose);
 
 /* Whom a TLS end accepts, and what it found. The end that dials expects one key; the other asks `accepts`. */
 typedef struct {

@@ -103,8 +103,7 @@ mt_status mt_schema_digest(char text[MT_SCHEMA_DIGEST_TEXT], const mt_schema *sc
     encode_id(&bytes, schema);
     MT_TRY(mt_buffer_status(&bytes));
     MT_TRY(mt_sha256(digest, bytes.data, bytes.size));
-    for (size_t i = 0; i < sizeof digest; i++)
-        (void)snprintf(text + 2 * i, 3, "%02x", digest[i]);
+    (void)mt_digest_text(text, digest);
     return MT_OK;
 }
 
