@@ -5,6 +5,7 @@
 #ifndef MT_MODEL_FOREST_H
 #define MT_MODEL_FOREST_H
 
+#include "base/crypto.h"
 #include "model/schema.h"
 
 enum { MT_LEAF = -1 };
@@ -45,6 +46,7 @@ static inline mt_tree_size mt_larger_size(mt_tree_size a, mt_tree_size b) {
 
 typedef struct {
     const char *format;
+    uint8_t file_digest[MT_DIGEST_SIZE]; /* SHA-256 of the bytes that it was read from. It is secret */
     mt_schema schema;
     size_t leaf_width; /* all the outputs, or 1 */
     double *base;      /* one for each output, added after dividing */

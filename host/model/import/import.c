@@ -76,5 +76,9 @@ mt_status mt_import(mt_forest *forest, mt_buffer *contents, bool all_trees) {
 mt_status mt_import_file(mt_forest *forest, const char *path, bool all_trees) {
     MT_BUFFER(contents);
     MT_TRY(mt_file_read(&contents, path, largest_file));
-    return mt_at(mt_import(forest, &contents, all_trees), path);
+    uint8_t digest[MT_DIGEST_SIZE];
+    MT_TRY(mt_sha256(digest, contents.data, contents.size));
+    MT_TRY(mt_at(mt_import(forest, &contents, all_trees), path));
+    memcpy(forest->file_digest, digest, sizeof digest);
+    return MT_OK;
 }

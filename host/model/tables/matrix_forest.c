@@ -155,10 +155,3 @@ mt_status mt_matrix_forest_make(mt_scope *memory, mt_matrix_forest *matrix, cons
     MT_TRY(rank_forest(&(making){matrix, forest, shape, &grids, places}));
     return make_schedules(memory, matrix, shape);
 }
-
-bool mt_matrix_forests_equal(const mt_matrix_forest *a, const mt_matrix_forest *b, const mt_shape *shape) {
-    return mt_padded_trees_equal(&a->trees, &b->trees, shape) &&
-           memcmp(a->category_bits, b->category_bits, shape->features) == 0 &&
-           memcmp(a->grids, b->grids, count_grid_keys(shape) * sizeof *a->grids) == 0 &&
-           memcmp(a->sets, b->sets, count_tests(shape) * a->set_words * sizeof *a->sets) == 0;
-}

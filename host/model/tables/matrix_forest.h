@@ -24,9 +24,6 @@ double mt_matrix_forest_bytes(const mt_shape *shape);
 MT_CHECKED mt_status mt_matrix_forest_make(mt_scope *memory, mt_matrix_forest *matrix, const mt_forest *forest,
                                            const mt_shape *shape);
 
-/* For two of the same shape. The schedules follow from the rest. */
-bool mt_matrix_forests_equal(const mt_matrix_forest *a, const mt_matrix_forest *b, const mt_shape *shape);
-
 /* Sets each feature's place, from the rank bits of each category column, and 0 for the others. Fails if these
  * do not agree with the shape. */
 MT_CHECKED mt_status mt_find_places(uint32_t *places, const uint8_t *category_bits, const mt_shape *shape);

@@ -19,12 +19,3 @@ mt_status mt_pad_forest(mt_padded_forest *padded, const mt_forest *forest, const
 void mt_padded_free(mt_padded_forest *padded) {
     mt_scope_end(&padded->memory);
 }
-
-bool mt_padded_equal(const mt_padded_forest *a, const mt_padded_forest *b) {
-    const mt_shape *shape = &a->shape;
-    if (memcmp(shape, &b->shape, sizeof *shape) != 0)
-        return false;
-    if (mt_offers(shape, MT_METHOD_WALK) && !mt_padded_trees_equal(&a->walk, &b->walk, shape))
-        return false;
-    return !mt_offers(shape, MT_METHOD_MATRIX) || mt_matrix_forests_equal(&a->matrix, &b->matrix, shape);
-}

@@ -20,7 +20,4 @@ double mt_padded_bytes(const mt_shape *shape);
 MT_CHECKED mt_status mt_pad_forest(mt_padded_forest *padded, const mt_forest *forest, const mt_shape *shape);
 void mt_padded_free(mt_padded_forest *padded);
 
-/* Of the shapes and the tables. The schemas are not compared. */
-bool mt_padded_equal(const mt_padded_forest *a, const mt_padded_forest *b);
-
 #endif

@@ -170,8 +170,3 @@ mt_status mt_pad_trees(mt_scope *memory, mt_padded_trees *trees, const mt_forest
         add_base(&p);
     return MT_OK;
 }
-
-bool mt_padded_trees_equal(const mt_padded_trees *a, const mt_padded_trees *b, const mt_shape *shape) {
-    return memcmp(a->tests, b->tests, shape->trees * a->rows * sizeof *a->tests) == 0 &&
-           memcmp(a->values, b->values, count_value_words(a, shape) * sizeof *a->values) == 0;
-}

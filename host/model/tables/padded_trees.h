@@ -28,9 +28,6 @@ double mt_padded_trees_bytes(const mt_shape *shape, unsigned index_bits);
 MT_CHECKED mt_status mt_pad_trees(mt_scope *memory, mt_padded_trees *trees, const mt_forest *forest,
                                   const mt_shape *shape, mt_method method);
 
-/* For two of the same shape. */
-bool mt_padded_trees_equal(const mt_padded_trees *a, const mt_padded_trees *b, const mt_shape *shape);
-
 /* Sets where each of the forest's trees stands among the padded ones, in which the outputs take turns. */
 MT_CHECKED mt_status mt_order_trees(size_t *order, const mt_forest *forest);
 
