@@ -43,7 +43,7 @@ static mt_status ask_batches(mt_track *track, void *context) {
     size_t *first = &j->unanswered[track->party.track];
     while (*first < j->rows->count) {
         mt_query_io io = {batch_from(j, *first, &session->schema),
-                          j->results + *first * mt_shape_result_words(&session->shape)};
+                          .results = j->results + *first * mt_shape_result_words(&session->shape)};
         MT_TRY(mt_give_command(track, &(mt_command){MT_RUN, (uint32_t)io.rows.count}, &io));
         *first = j->rows->count;
         if (j->next < j->rows->count) {

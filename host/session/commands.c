@@ -205,7 +205,10 @@ static mt_status serve_command(mt_track *track, const mt_command *command) {
     if (command->action == MT_END && command->rows != 0 && settings->server != NULL)
         settings->server->keep_place(settings->context);
     MT_TRY(confirm_command(track, command));
-    return run_command(track, command, &(mt_query_io){.rows.count = command->rows});
+    mt_query_io io = {.rows.count = command->rows, .context = settings->context};
+    if (mt_self(party) == MT_MODEL_OWNER && settings->server != NULL)
+        io.record = settings->server->record_rows;
+    return run_command(track, command, &io);
 }
 
 mt_status mt_serve_commands(mt_track *track) {

@@ -111,6 +111,16 @@ static mt_status find_leaves(mt_context *context, mt_planes leaves, const mt_sha
     return mt_matrix_to_leaves(&stages, leaves, rows, model->places);
 }
 
+/* A feature owner that breaks off the checks with one server can still get its results from the other. So such
+ * a batch is recorded too. One that fails a check is an incident instead. */
+static mt_status check_and_record(mt_context *context, const mt_query_io *io) {
+    mt_failure failure = {0};
+    mt_failure_keep(&failure, mt_context_check(context));
+    if (io->record != NULL && failure.status != MT_CHEAT)
+        mt_failure_keep(&failure, io->record(io->context, io->rows.count));
+    return mt_failure_raise(&failure);
+}
+
 void mt_query_expect(mt_context *context, const mt_shared_model *model, size_t count) {
     mt_cost cost = {0};
     mt_query_cost(&cost, &model->shape, &model->plan, count);
@@ -139,7 +149,7 @@ mt_status mt_query_run(mt_context *context, const mt_shared_model *model, const 
     MT_TRY(combine(&b, &result, leaves));
     if (shape->cutoffs > 0)
         MT_TRY(find_band(&b, &result, &model->cutoffs));
-    MT_TRY(mt_context_check(context)); /* before: release */
+    MT_TRY(check_and_record(context, io)); /* before: release */
     MT_TRY(release(&b, io->results, 0, result));
     if (!shape->lookup.reveals_found)
         return MT_OK;

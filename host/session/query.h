@@ -9,6 +9,9 @@
 typedef struct {
     mt_batch_cells rows;
     uint64_t *results;
+    /* If it is set, it hears of the rows before they are released, and can prevent that. */
+    mt_status (*record)(void *context, size_t rows);
+    void *context;
 } mt_query_io;
 
 /* Comes before a batch's vectors are made, so that the ledger can take its room in one piece. */
