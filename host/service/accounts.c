@@ -9,7 +9,10 @@
 #include <strings.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
+
+#include "base/file.h"
 
 /* Every batch is written at once, and forced to the disk this often. */
 static const double sync_interval = 1;
@@ -51,18 +54,45 @@ mt_account *mt_accounts_find(const mt_accounts *accounts, const char *name) {
     return account;
 }
 
-static mt_status load_usage(const mt_accounts *accounts, mt_account *account) {
-    char lower[MT_LONGEST_NAME + 1] = "";
+mt_status mt_check_state_disk(const char *directory) {
+    const double least_bytes = 64 << 10;
+    struct statvfs disk;
+    if (statvfs(directory, &disk) != 0 || access(directory, W_OK) != 0)
+        return MT_FAIL(MT_FAULT, "--state: %s", strerror(errno));
+    bool counts_room = disk.f_blocks > 0, counts_files = disk.f_files > 0;
+    if ((counts_room && (double)disk.f_bavail * (double)disk.f_frsize < least_bytes) ||
+        (counts_files && disk.f_favail == 0))
+        return MT_FAIL(MT_FAULT, "--state: its disk is full");
+    return MT_OK;
+}
+
+mt_status mt_usage_path(char path[PATH_MAX], const char *directory, int role, const char *name) {
+    char file[2 * MT_LONGEST_NAME];
+    (void)snprintf(file, sizeof file, "%s.%s.usage", mt_role_name(role), name);
+    for (char *letter = file; *letter != '\0'; letter++)
+        *letter = (char)tolower((unsigned char)*letter);
+    return mt_join_path(path, directory, file);
+}
+
+/* The file may tell of a bar, or of rows, so nothing is guessed. Other feature owners go on. */
+static void load_usage(mt_account *account) {
+    MT_LOCKED(&account->lock);
+    account->is_damaged = mt_usage_load(&account->usage, account->path) != MT_OK;
+    if (!account->is_damaged)
+        return;
+    account->usage = (mt_usage){0};
+    mt_log("%s is refused until its file is mended, and SIGHUP: %s", account->name, mt_error());
+}
+
+static mt_status find_file(const mt_accounts *accounts, mt_account *account) {
+    char path[PATH_MAX];
     if (accounts->directory == NULL)
         return MT_OK;
-    for (size_t i = 0; account->name[i] != '\0'; i++)
-        lower[i] = (char)tolower((unsigned char)account->name[i]);
-    if (asprintf(&account->path, "%s/%s.%s.usage", accounts->directory, mt_role_name(accounts->role), lower) <
-        0) {
-        account->path = NULL;
+    MT_TRY(mt_usage_path(path, accounts->directory, accounts->role, account->name));
+    if ((account->path = strdup(path)) == NULL)
         return MT_OUT_OF_MEMORY();
-    }
-    return mt_usage_load(&account->usage, account->path);
+    load_usage(account);
+    return MT_OK;
 }
 
 static mt_status add_account(mt_accounts *accounts, const char *name) {
@@ -71,7 +101,7 @@ static mt_status add_account(mt_accounts *accounts, const char *name) {
         return MT_OUT_OF_MEMORY();
     (void)snprintf(account->name, sizeof account->name, "%s", name);
     pthread_mutex_init(&account->lock, NULL);
-    mt_status status = load_usage(accounts, account);
+    mt_status status = find_file(accounts, account);
     if (status != MT_OK) {
         free_account(account);
         return status;
@@ -93,9 +123,13 @@ static void set_cap(mt_account *account, uint64_t cap) {
 
 mt_status mt_accounts_update(mt_accounts *accounts, const mt_cluster *cluster) {
     const mt_member *first = mt_member_at(cluster, 0), *end = first + mt_member_count(cluster);
-    for (const mt_member *member = first; member < end; member++)
-        if (member->role == MT_FEATURE_OWNER && mt_accounts_find(accounts, member->name) == NULL)
+    for (const mt_member *member = first; member < end; member++) {
+        mt_account *account = mt_accounts_find(accounts, member->name);
+        if (member->role == MT_FEATURE_OWNER && account == NULL)
             MT_TRY(add_account(accounts, member->name));
+        else if (member->role == MT_FEATURE_OWNER && mt_account_is_damaged(account))
+            load_usage(account);
+    }
     for (const mt_member *member = first; member < end && accounts->role == MT_MODEL_OWNER; member++) {
         if (member->role != MT_FEATURE_OWNER)
             continue;
@@ -110,7 +144,11 @@ static uint64_t this_minute(void) {
 }
 
 /* The lock is held. */
-static uint64_t rows_remaining(const mt_account *account) {
+static uint64_t rows_remaining(mt_account *account) {
+    bool clock_stepped_back = mt_usage_settle(&account->usage, this_minute());
+    if (clock_stepped_back && account->path != NULL &&
+        mt_usage_save(&account->usage, account->path, true) != MT_OK)
+        mt_log("%s", mt_error());
     uint64_t taken = mt_usage_in_hour(&account->usage, this_minute()) + account->held;
     return account->cap == 0 ? UINT64_MAX : account->cap - MT_MIN(taken, account->cap);
 }
@@ -158,6 +196,11 @@ bool mt_account_is_capped(mt_account *account) {
     return account->cap != 0;
 }
 
+bool mt_account_is_damaged(mt_account *account) {
+    MT_LOCKED(&account->lock);
+    return account->is_damaged;
+}
+
 bool mt_account_is_barred(mt_account *account) {
     MT_LOCKED(&account->lock);
     return account->usage.barred;
@@ -166,7 +209,8 @@ bool mt_account_is_barred(mt_account *account) {
 /* The lock is held. */
 static void set_barred(mt_account *account, bool barred) {
     account->usage.barred = barred;
-    if (account->path != NULL && mt_usage_save(&account->usage, account->path, true) != MT_OK)
+    if (account->path != NULL && !account->is_damaged &&
+        mt_usage_save(&account->usage, account->path, true) != MT_OK)
         mt_log("%s", mt_error());
 }
 

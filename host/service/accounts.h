@@ -3,6 +3,8 @@
 #ifndef MT_SERVICE_ACCOUNTS_H
 #define MT_SERVICE_ACCOUNTS_H
 
+#include <limits.h>
+
 #include "net/cluster.h"
 #include "service/usage.h"
 #include "session/state.h"
@@ -20,6 +22,7 @@ typedef struct mt_account {
     uint64_t held;        /* rows that its sessions have set aside */
     uint64_t cap_changes; /* each one ends what was set aside before it */
     mt_usage usage;
+    bool is_damaged;               /* its file could not be read, and is left as it is */
     char bar_cause[MT_ERROR_SIZE]; /* empty if the bar is from before a restart */
     mt_strikes strikes;
     double next_sync;
@@ -37,7 +40,14 @@ typedef struct {
 MT_CHECKED mt_status mt_accounts_open(mt_accounts *accounts);
 void mt_accounts_close(mt_accounts *accounts);
 
-/* Gives each feature owner of the cluster an account, and its cap. One thread at a time. */
+/* Where a feature owner's usage is kept. */
+MT_CHECKED mt_status mt_usage_path(char path[PATH_MAX], const char *directory, int role, const char *name);
+
+/* Fails if the directory has no room, or cannot be written to. */
+MT_CHECKED mt_status mt_check_state_disk(const char *directory);
+
+/* Gives each feature owner of the cluster an account, and its cap, and tries damaged files again. One thread at
+ * a time. */
 MT_CHECKED mt_status mt_accounts_update(mt_accounts *accounts, const mt_cluster *cluster);
 mt_account *mt_accounts_find(const mt_accounts *accounts, const char *name);
 
@@ -51,6 +61,7 @@ mt_grant mt_account_hold(mt_account *account, mt_hold *hold, uint64_t rows);
 MT_CHECKED mt_status mt_account_count(mt_account *account, mt_hold *hold, uint64_t rows);
 bool mt_account_is_capped(mt_account *account);
 
+bool mt_account_is_damaged(mt_account *account);
 bool mt_account_is_barred(mt_account *account);
 /* Both are logged, with the cause. */
 void mt_account_bar(mt_account *account, const char *cause);

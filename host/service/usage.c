@@ -27,6 +27,21 @@ void mt_usage_add(mt_usage *usage, uint64_t minute, uint64_t rows) {
     usage->recent[slot].rows += rows;
 }
 
+bool mt_usage_settle(mt_usage *usage, uint64_t minute) {
+    uint64_t rows = 0;
+    bool any = false;
+    for (size_t i = 0; i < MT_USAGE_MINUTES; i++) {
+        if (usage->recent[i].minute <= minute)
+            continue;
+        any = true;
+        rows += usage->recent[i].rows;
+        usage->recent[i].minute = usage->recent[i].rows = 0;
+    }
+    if (any)
+        mt_usage_add(usage, minute, rows);
+    return any;
+}
+
 static bool read_word(const char **text, const char *word) {
     *text += strspn(*text, " \t\r\n");
     bool found = strncmp(*text, word, strlen(word)) == 0;
@@ -64,14 +79,14 @@ mt_status mt_usage_parse(mt_usage *usage, mt_buffer *text) {
 mt_status mt_usage_load(mt_usage *usage, const char *path) {
     MT_BUFFER(text);
     *usage = (mt_usage){0};
-    if (access(path, F_OK) != 0 && errno == ENOENT)
+    if (mt_is_absent(path))
         return MT_OK;
     MT_TRY(mt_file_read(&text, path, 1 << 16));
-    /* It is made before its first rows are answered, so one that was never written has none to tell of. */
-    return text.size == 0 ? MT_OK : mt_at(mt_usage_parse(usage, &text), path);
+    return mt_at(mt_usage_parse(usage, &text), path);
 }
 
-/* One write of less than a page, so a process that is killed leaves either the old text or the new. */
+/* One write of less than a page, so a process that is killed leaves either the old text or the new. A new
+ * file is never seen empty. */
 mt_status mt_usage_save(const mt_usage *usage, const char *path, bool to_disk) {
     MT_BUFFER(text);
     mt_buffer_printf(&text, "mostree-usage %d\nbarred %d\n", VERSION, usage->barred);
@@ -79,7 +94,9 @@ mt_status mt_usage_save(const mt_usage *usage, const char *path, bool to_disk) {
         mt_buffer_printf(&text, "%020llu %020llu\n", (unsigned long long)usage->recent[i].minute,
                          (unsigned long long)usage->recent[i].rows);
     MT_TRY(mt_buffer_status(&text));
-    int file = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+    int file = open(path, O_WRONLY | O_CLOEXEC);
+    if (file < 0 && errno == ENOENT)
+        return mt_file_replace(path, text.data, text.size, 0600);
     if (file < 0)
         return MT_FAIL(MT_FAULT, "%s: %s", path, strerror(errno));
     mt_status status = mt_write_all(file, path, text.data, text.size);

@@ -19,7 +19,9 @@ typedef struct {
     } recent[MT_USAGE_MINUTES];
 } mt_usage;
 
-/* Rows of a later minute count too, so that a clock which steps back forgives nothing. */
+/* Moves rows of later minutes to this one, and returns whether there were any. So a clock that steps back
+ * forgives nothing, and blocks nobody for more than an hour. */
+bool mt_usage_settle(mt_usage *usage, uint64_t minute);
 uint64_t mt_usage_in_hour(const mt_usage *usage, uint64_t minute);
 void mt_usage_add(mt_usage *usage, uint64_t minute, uint64_t rows);
 
