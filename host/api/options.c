@@ -3,9 +3,10 @@
 #include <ctype.h>
 #include <math.h>
 #include <stdio.h>
-#include <unistd.h>
 
+#include "base/file.h"
 #include "base/parallel.h"
+#include "base/resources.h"
 #include "base/text.h"
 
 enum {
@@ -25,6 +26,10 @@ enum {
     REVEAL_FOUND,
     RECORDS_DECIMAL,
     SHOW_ID,
+    MODELS,
+    MODEL_NAME,
+    RESUME,
+    BAD_ROWS,
     ROWS_PER_HOUR,
     BATCH,
     STRIDE,
@@ -73,6 +78,12 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [SHOW_ID] = {"show-id", "COLUMN",
                  "IDs are in this column, and an open lookup may show them to the model owner",
                  MT_FOR_CLIENT | MT_FOR_ROWS},
+    [MODELS] = {"models", "DIR", "serve each DIR/NAME/VERSION/model.*, in place of --model", MT_FOR_OWNER},
+    [MODEL_NAME] = {"model-name", "NAME[:VERSION]", "the model to ask for (the only one; its highest version)",
+                    MT_FOR_CLIENT | MT_FOR_VISITOR},
+    [RESUME] = {"resume", NULL, "go on with the output file of a job that failed", MT_FOR_JOB},
+    [BAD_ROWS] = {"bad-rows", "stop|skip", "skip leaves the answer of a row that cannot be read empty (stop)",
+                  MT_FOR_ROWS},
     [ROWS_PER_HOUR] = {"rows-per-hour", "N", "the cap of each feature owner that has none of its own",
                        MT_FOR_OWNER},
     [BATCH] = {"batch", "N", "rows that advance together (as many as fit)", MT_FOR_CLIENT},
@@ -88,7 +99,8 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [BACKEND] = {"backend", "auto|cpu|cuda", "where the kernels run (auto)", MT_FOR_PARTY},
     [DEVICE] = {"device", "N,N,...|all", "which GPUs (0)", MT_FOR_PARTY},
     [THREADS] = {"threads", "N", "CPU threads for one selection (the cores to spare)", MT_FOR_PARTY},
-    [MEMORY] = {"memory", "MIB", "the most that all sessions may hold (half of the machine's)", MT_FOR_PARTY},
+    [MEMORY] = {"memory", "MIB", "the most that all sessions may hold (half of what it may have)",
+                MT_FOR_PARTY},
     [TIMEOUT] = {"timeout", "SECONDS", "how long to wait for a silent peer (30)", MT_FOR_PARTY},
     [LINK] = {"link", "lan|man|wan|RATE:RTT", "delay and pace every message, as in 40mbit:80ms", MT_FOR_PARTY},
     [STATS] = {"stats", "FILE", "write seconds, bytes and rounds as JSON", MT_FOR_PROCESS},
@@ -97,7 +109,7 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [SCHEMA] = {"schema", "DIGEST", "accept only the columns and classes that `inspect` gives this digest",
                 MT_FOR_CLIENT},
     [SESSIONS] = {"sessions", "N", "sessions at once (64, as far as --memory allows)", MT_FOR_SERVER},
-    [STATE] = {"state", "DIR", "keep caps and incidents here, across restarts", MT_FOR_SERVER},
+    [STATE] = {"state", "DIR", "keep caps, incidents and the record of answers here", MT_FOR_SERVER},
 };
 
 const char *mostree_version(void) {
@@ -113,9 +125,8 @@ void mt_options_copy(mostree_options *copy, const mostree_options *options) {
         *copy = *options;
         return;
     }
-    *copy = (mostree_options){.timeout = 30,
-                              .sessions = 64,
-                              .memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE) / 2};
+    *copy = (mostree_options){
+        .timeout = 30, .sessions = 64, .model_name.version = MT_ANY_VERSION, .memory = mt_memory_limit() / 2};
     copy->backend.threads = mt_cores();
 }
 
@@ -263,6 +274,16 @@ static mt_status set(mostree_options *o, int option, const char *value) {
     case RECORDS_DECIMAL:
         o->records_decimal = "\0.,"[n];
         break;
+    case MODELS:
+        return copy_name(o->models, sizeof o->models, value);
+    case MODEL_NAME:
+        return mt_model_name_parse(&o->model_name, value);
+    case RESUME:
+        o->resume = n != 0;
+        break;
+    case BAD_ROWS:
+        o->skips_bad_rows = n != 0;
+        break;
     case ROWS_PER_HOUR:
         o->rows_per_hour = n;
         break;
@@ -338,7 +359,7 @@ int mostree_options_set(mostree_options *options, const char *name, const char *
 
 const char *mt_option_given(const mostree_options *options, size_t index) {
     const char *const long_ones[MT_OPTIONS] = {
-        [RECORDS] = options->records, [ID] = options->id, [BANDS] = options->bands};
+        [RECORDS] = options->records, [ID] = options->id, [BANDS] = options->bands, [MODELS] = options->models};
     const char *text = long_ones[index] != NULL ? long_ones[index] : options->given[index];
     return *text != '\0' ? text : NULL;
 }
@@ -361,6 +382,8 @@ mt_status mt_options_records(mt_records_request *request, const mostree_options 
 
 mt_status mt_options_endpoint(mt_endpoint **endpoint, const mostree_options *options, const char *cluster,
                               const char *key) {
+    if (*options->stats != '\0')
+        MT_TRY(mt_at(mt_check_writable(options->stats), "--stats"));
     MT_TRY(mt_find_gpus(&(mt_gpus){0}, &options->backend, false));
     return mt_endpoint_create(endpoint,
                               &(mt_endpoint_settings){cluster, key, options->timeout, options->shaping});

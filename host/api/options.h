@@ -21,7 +21,9 @@ enum {
     MT_FOR_PARTY = 1 << 4,   /* every party; `local` hands these to all three */
     MT_FOR_PROCESS = 1 << 5, /* every party, each with its own value */
     MT_FOR_HOST = 1 << 6,    /* a party on a host of its own */
-    MT_FOR_SERVER = 1 << 7   /* the model owner or the helper on a host of its own */
+    MT_FOR_SERVER = 1 << 7,  /* the model owner or the helper on a host of its own */
+    MT_FOR_JOB = 1 << 8,     /* the feature owner, with one file */
+    MT_FOR_VISITOR = 1 << 9  /* a feature owner that only looks */
 };
 
 typedef struct {
@@ -29,7 +31,7 @@ typedef struct {
     unsigned audience;
 } mt_option;
 
-enum { MT_OPTIONS = 37, MT_MOST_KEPT = 32, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
+enum { MT_OPTIONS = 41, MT_MOST_KEPT = 32, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
 extern const mt_option mt_option_list[MT_OPTIONS];
 
 struct mostree_options {
@@ -42,6 +44,10 @@ struct mostree_options {
     bool open_lookup, reveal_found;
     size_t pad_records;
     char records_decimal;
+    char models[PATH_MAX]; /* or empty */
+    mt_model_name model_name;
+    bool resume, skips_bad_rows;
+    bool is_trial; /* a server that `local` has started */
     uint64_t rows_per_hour;
     mt_plan_request plan;
     mt_header_mode header;
@@ -69,7 +75,7 @@ const char *mt_option_given(const mostree_options *options, size_t index);
 /* Its `path` is NULL if there are no records. Fails if the options on them do not go together. */
 MT_CHECKED mt_status mt_options_records(mt_records_request *request, const mostree_options *options);
 
-/* Reads the cluster file and the key. If a GPU is demanded, makes sure of it now. */
+/* Reads the cluster file and the key. If a GPU or a --stats file is demanded, makes sure of it now. */
 MT_CHECKED mt_status mt_options_endpoint(mt_endpoint **endpoint, const mostree_options *options,
                                          const char *cluster, const char *key);
 

@@ -2,30 +2,36 @@
 
 #include <math.h>
 
-mt_status mt_served_create(mt_served_model **model, mt_forest *forest, mt_records *records,
-                           const mt_shape *shape, double memory) {
-    double bytes = mt_padded_bytes(shape);
-    if (records->count > 0)
-        bytes += mt_records_bytes(records->cells.rows, records->cells.width);
-    if (bytes > memory)
+static mt_shape shape_of_kind(const mt_served_model *model, int kind) {
+    mt_shape shape = model->shape;
+    shape.scores = kind == MT_TABLES_FOR_SCORES;
+    shape.cutoffs = 0;
+    return shape;
+}
+
+unsigned mt_served_kinds(const mt_served_model *model) {
+    unsigned kinds = 0;
+    for (int kind = 0; kind < MT_TABLE_KINDS; kind++)
+        kinds |= (unsigned)(model->padded[kind].schema != NULL) << kind;
+    return kinds;
+}
+
+mt_status mt_served_pad(mt_served_model *model, unsigned kinds, double memory) {
+    const mt_records *records = &model->records;
+    mt_shape shapes[MT_TABLE_KINDS];
+    model->bytes = records->count > 0 ? mt_records_bytes(records->cells.rows, records->cells.width) : 0;
+    for (int kind = 0; kind < MT_TABLE_KINDS; kind++) {
+        shapes[kind] = shape_of_kind(model, kind);
+        model->bytes += (kinds >> kind & 1) != 0 ? mt_padded_bytes(&shapes[kind]) : 0;
+    }
+    if (model->bytes > memory)
         return MT_FAIL(MT_BAD_INPUT, "padded, the model takes %.0f MiB, which is more than --memory allows",
-                       ceil(ldexp(bytes, -20)));
-    mt_served_model *m = mt_alloc(1, sizeof *m);
-    if (m == NULL)
-        return MT_OUT_OF_MEMORY();
-    m->users = 1;
-    m->forest = *forest;
-    m->records = *records;
-    m->bytes = bytes;
-    *forest = (mt_forest){0};
-    *records = (mt_records){0};
-    mt_status status = mt_pad_forest(&m->padded, &m->forest, shape);
-    mt_forest_free_trees(&m->forest);
-    if (status != MT_OK)
-        mt_served_release(m);
-    else
-        *model = m;
-    return status;
+                       ceil(ldexp(model->bytes, -20)));
+    for (int kind = 0; kind < MT_TABLE_KINDS; kind++)
+        if ((kinds >> kind & 1) != 0)
+            MT_TRY(mt_pad_forest(&model->padded[kind], &model->forest, &shapes[kind]));
+    mt_forest_free_trees(&model->forest);
+    return MT_OK;
 }
 
 mt_served_model *mt_served_keep(mt_served_model *model) {
@@ -39,22 +45,15 @@ double mt_served_release(mt_served_model *model) {
         return 0;
     double bytes = model->bytes;
     mt_records_free(&model->records);
-    mt_padded_free(&model->padded);
+    for (int kind = 0; kind < MT_TABLE_KINDS; kind++)
+        mt_padded_free(&model->padded[kind]);
     mt_forest_free(&model->forest);
     mt_free(model);
     return bytes;
 }
 
-static bool have_equal_schemas(const mt_served_model *a, const mt_served_model *b) {
-    MT_BUFFER(first);
-    MT_BUFFER(second);
-    mt_schema_encode(&first, &a->forest.schema);
-    mt_schema_encode(&second, &b->forest.schema);
-    return !first.failed && !second.failed && first.size == second.size &&
-           memcmp(first.data, second.data, first.size) == 0;
-}
-
 bool mt_served_equal(const mt_served_model *a, const mt_served_model *b) {
-    return mt_padded_equal(&a->padded, &b->padded) && have_equal_schemas(a, b) &&
-           mt_same(a->records.digest, b->records.digest, sizeof a->records.digest);
+    return mt_same(a->terms_key, b->terms_key, sizeof a->terms_key) &&
+           memcmp(&a->shape, &b->shape, sizeof a->shape) == 0 && a->reveal == b->reveal &&
+           mt_same(&a->cutoffs, &b->cutoffs, sizeof a->cutoffs) && mt_served_kinds(a) == mt_served_kinds(b);
 }

@@ -1,24 +1,42 @@
-/* A model as a server holds it. Sessions keep the one that they began with, so it is counted. */
+/* One version of a model, as a server holds it. Sessions keep the one that they began with, so it is counted.
+ * It never changes once it is padded. */
 #ifndef MT_SERVICE_SERVED_H
 #define MT_SERVICE_SERVED_H
 
 #include <stdatomic.h>
 
+#include "model/bands.h"
 #include "model/tables/padded.h"
 #include "records/records.h"
+#include "session/edition.h"
+
+/* A classifier's leaves differ with what is opened. A regression has only the first kind. */
+enum { MT_TABLES_FOR_LABELS, MT_TABLES_FOR_SCORES, MT_TABLE_KINDS };
 
 typedef struct {
     atomic_size_t users;
-    mt_forest forest; /* only its schema is left */
-    mt_padded_forest padded;
-    mt_records records; /* all zeros if it has none */
-    double bytes;
+    mt_edition edition;                /* but for its `terms` */
+    uint8_t terms_key[MT_DIGEST_SIZE]; /* a secret digest of all in them but what is revealed */
+    mt_reveal reveal;                  /* to a feature owner whose section does not say */
+    mt_cutoffs cutoffs;
+    mt_score_form score_form;
+    mt_shape shape;
+    mt_forest forest;                        /* once it is padded, only its schema is left */
+    mt_records records;                      /* all zeros if it has none */
+    mt_padded_forest padded[MT_TABLE_KINDS]; /* one that nobody needs is all zeros */
+    double bytes, session_bytes;             /* its own, and the least of a session with it */
 } mt_served_model;
 
-/* Takes the forest and the records over, and gives the model one user. Padding takes longer for a larger
- * forest, so it is done here, where no peer can time it. */
-MT_CHECKED mt_status mt_served_create(mt_served_model **model, mt_forest *forest, mt_records *records,
-                                      const mt_shape *shape, double memory);
+static inline int mt_table_kind(const mt_shape *shape, mt_reveal reveal) {
+    return shape->classifier && reveal != MT_REVEAL_LABEL ? MT_TABLES_FOR_SCORES : MT_TABLES_FOR_LABELS;
+}
+
+/* A bit for each kind that it has. */
+unsigned mt_served_kinds(const mt_served_model *model);
+
+/* Makes the `kinds` of tables, within `memory` bytes. That takes longer for a larger forest, so it is done
+ * here, where no peer can time it. */
+MT_CHECKED mt_status mt_served_pad(mt_served_model *model, unsigned kinds, double memory);
 
 /* Both take NULL. The second returns the bytes that it has freed. */
 mt_served_model *mt_served_keep(mt_served_model *model);

@@ -360,6 +360,11 @@ mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditio
     return MT_OK;
 }
 
+double mt_least_memory(const mt_shape *shape) {
+    return rank_plans(shape, &(mt_conditions){.rows = 1, .bytes_per_second = INFINITY, .threads = 1})
+        .least_memory;
+}
+
 mt_contest mt_compare_methods(const mt_shape *shape, const mt_conditions *c, double margin) {
     ranking walk = rank_walks(shape, c), matrix = rank_matrices(shape, c, margin * walk.seconds);
     return (mt_contest){.walk_is_near = walk.seconds < margin * matrix.seconds,

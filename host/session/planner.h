@@ -8,6 +8,9 @@
 /* The request has been through mt_fit_request. */
 MT_CHECKED mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions);
 
+/* The least that a party needs for a session of one row. */
+double mt_least_memory(const mt_shape *shape);
+
 /* Looking for a GPU takes a moment. This says whether one could save more than that on the job of a plan that
  * was chosen without. */
 bool mt_may_gain_from_gpu(const mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions);
