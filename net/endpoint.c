@@ -14,7 +14,7 @@ static mt_status find_role(const mt_endpoint *e, int *role, const mt_cluster *cl
 }
 
 static mt_status load(mt_endpoint *e, const mt_endpoint_settings *settings) {
-    if (e->cluster_path == NULL)
+    if (e->cluster_path == NULL || e->key_path == NULL)
         return MT_OUT_OF_MEMORY();
     MT_TRY(mt_nng_start());
     MT_TRY(mt_cluster_load(&e->cluster, e->cluster_path));
@@ -29,6 +29,7 @@ mt_status mt_endpoint_create(mt_endpoint **endpoint, const mt_endpoint_settings 
     e->timeout = settings->timeout;
     e->shaping = settings->shaping;
     e->cluster_path = strdup(settings->cluster_path);
+    e->key_path = strdup(settings->key_path);
     pthread_mutex_init(&e->lock, NULL);
     mt_status status = load(e, settings);
     if (status != MT_OK)
@@ -44,6 +45,7 @@ void mt_endpoint_destroy(mt_endpoint *endpoint) {
     mt_cluster_free(&endpoint->cluster);
     SSL_CTX_free(endpoint->identity);
     free(endpoint->cluster_path);
+    free(endpoint->key_path);
     pthread_mutex_destroy(&endpoint->lock);
     mt_free(endpoint);
 }
@@ -65,6 +67,35 @@ void mt_endpoint_swap_cluster(mt_endpoint *endpoint, mt_cluster *cluster) {
     *cluster = old;
 }
 
+/* Leaves `other` the old key and the old cluster. */
+static void swap_files(mt_endpoint *endpoint, mt_endpoint *other) {
+    MT_LOCKED(&endpoint->lock);
+    mt_endpoint old = {.cluster = endpoint->cluster, .identity = endpoint->identity};
+    endpoint->cluster = other->cluster;
+    endpoint->identity = other->identity;
+    endpoint->key = other->key;
+    other->cluster = old.cluster;
+    other->identity = old.identity;
+}
+
+mt_status mt_endpoint_reload(mt_endpoint *endpoint) {
+    mt_endpoint *read;
+    MT_TRY(mt_endpoint_create(&read, &(mt_endpoint_settings){.cluster_path = endpoint->cluster_path,
+                                                             .key_path = endpoint->key_path}));
+    bool keeps_role = read->self == endpoint->self;
+    if (keeps_role)
+        swap_files(endpoint, read);
+    mt_endpoint_destroy(read);
+    return keeps_role ? MT_OK
+                      : MT_FAIL(MT_BAD_INPUT, "%s gives our key another role; that takes a restart",
+                                endpoint->cluster_path);
+}
+
+mt_public_key mt_endpoint_key(mt_endpoint *endpoint) {
+    MT_LOCKED(&endpoint->lock);
+    return endpoint->key;
+}
+
 bool mt_endpoint_find(mt_endpoint *endpoint, mt_member *member, const mt_public_key *key) {
     MT_LOCKED(&endpoint->lock);
     const mt_member *found = mt_cluster_find(&endpoint->cluster, key);
@@ -78,13 +109,19 @@ mt_member mt_endpoint_server(mt_endpoint *endpoint, int role) {
     return *mt_cluster_server(&endpoint->cluster, role);
 }
 
+/* A connection keeps the identity that it began with. */
+static mt_status start_connection(mt_endpoint *e, mt_connection **connection, nng_stream *stream,
+                                  const mt_pin *pin, int role) {
+    MT_LOCKED(&e->lock);
+    return mt_connection_create(connection, stream, e->identity, pin, role, &e->shaping);
+}
+
 static mt_status dial_address(mt_endpoint *e, mt_connection **connection, int role, const mt_address *numeric,
                               const mt_greeting *greeting, const mt_patience *patience) {
     nng_stream *stream;
     if (mt_stream_dial(&stream, numeric, patience) != MT_OK)
         return MT_FAIL(MT_PEER, "is unreachable: %s", mt_error());
-    MT_TRY(mt_connection_create(connection, stream, e->identity, &(mt_pin){.expected = greeting->keys[role]},
-                                role, &e->shaping));
+    MT_TRY(start_connection(e, connection, stream, &(mt_pin){.expected = greeting->keys[role]}, role));
     return mt_connection_introduce(*connection, greeting, patience);
 }
 

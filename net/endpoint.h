@@ -14,15 +14,15 @@ typedef struct {
 
 typedef struct {
     int self;
-    mt_public_key key;
-    SSL_CTX *identity;
     double timeout;
     mt_shaping shaping;
-    char *cluster_path;
+    char *cluster_path, *key_path;
     atomic_bool interrupted; /* ends the waits that have no work in hand */
     atomic_bool cancelled;   /* ends all waits */
-    pthread_mutex_t lock;    /* guards the cluster */
+    pthread_mutex_t lock;    /* guards the members below. A server's key never changes */
     mt_cluster cluster;
+    mt_public_key key;
+    SSL_CTX *identity;
 } mt_endpoint;
 
 /* Reads the two files, and finds our role by our key. */
@@ -33,6 +33,10 @@ void mt_endpoint_destroy(mt_endpoint *endpoint);
 MT_CHECKED mt_status mt_endpoint_read_cluster(const mt_endpoint *endpoint, mt_cluster *cluster);
 /* Takes that cluster over, and leaves the old one in its place. */
 void mt_endpoint_swap_cluster(mt_endpoint *endpoint, mt_cluster *cluster);
+
+/* For a feature owner: reads both files again. If either is bad, nothing changes. */
+MT_CHECKED mt_status mt_endpoint_reload(mt_endpoint *endpoint);
+mt_public_key mt_endpoint_key(mt_endpoint *endpoint);
 
 /* Copies the entry that has this key, if there is one. */
 bool mt_endpoint_find(mt_endpoint *endpoint, mt_member *member, const mt_public_key *key);

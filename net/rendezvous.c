@@ -39,7 +39,8 @@ static mt_greeting greeting_for(mt_endpoint *endpoint, const mt_public_key *feat
 }
 
 static mt_status attempt(mt_mesh *mesh, bool *refused, const mt_call *call, double deadline) {
-    mt_greeting greeting = greeting_for(mesh->endpoint, &mesh->endpoint->key);
+    mt_public_key own = mt_endpoint_key(mesh->endpoint);
+    mt_greeting greeting = greeting_for(mesh->endpoint, &own);
     greeting.call = *call;
     greeting.call.patience_ms = (uint32_t)fmin(call->patience_ms, fmax(1e3 * (deadline - mt_now()), 0));
     MT_TRY(mt_random(greeting.session, sizeof greeting.session));
@@ -90,11 +91,23 @@ mt_status mt_dial_servers(mt_mesh *mesh, bool *busy, mt_endpoint *endpoint, cons
     }
 }
 
+mt_status mt_dial_to_watch(mt_mesh *mesh, mt_endpoint *endpoint, int server) {
+    mt_connection *connection = NULL;
+    mt_greeting greeting = greeting_for(endpoint, &(mt_public_key){{0}});
+    greeting.call.only_watches = true;
+    mt_mesh_start(mesh, endpoint);
+    MT_TRY(mt_random(greeting.session, sizeof greeting.session));
+    MT_TRY(mt_endpoint_dial(endpoint, &connection, &(bool){false}, server, &greeting,
+                            mt_now() + endpoint->timeout));
+    MT_TRY(mt_mesh_add(mesh, connection));
+    return mt_mesh_watch(mesh);
+}
+
 /* TLS has shown who each caller is. This shows that it means the same three parties as we do. Otherwise a
  * feature owner could bring a helper of its own, or a model owner put one feature owner's session to another's
  * name. */
-static mt_status confirm_keys(mt_mesh *mesh, int caller) {
-    mt_greeting ours = greeting_for(mesh->endpoint, &mesh->peer[MT_FEATURE_OWNER]->pin.offered);
+static mt_status compare_keys(mt_mesh *mesh, int caller, const mt_public_key *feature_owner) {
+    mt_greeting ours = greeting_for(mesh->endpoint, feature_owner);
     const mt_greeting *theirs = &mesh->peer[caller]->greeting;
     for (int role = 0; role < MT_PARTIES; role++) {
         if (memcmp(&ours.keys[role], &theirs->keys[role], sizeof *ours.keys) == 0)
@@ -105,6 +118,14 @@ static mt_status confirm_keys(mt_mesh *mesh, int caller) {
         return MT_PEER;
     }
     return MT_OK;
+}
+
+static mt_status confirm_keys(mt_mesh *mesh, int caller) {
+    return compare_keys(mesh, caller, &mesh->peer[MT_FEATURE_OWNER]->pin.offered);
+}
+
+mt_status mt_meet_watcher(mt_mesh *mesh, int watcher) {
+    return compare_keys(mesh, watcher, &(mt_public_key){{0}});
 }
 
 mt_status mt_meet_other_server(mt_mesh *mesh) {

@@ -9,6 +9,11 @@
  * for now; if the call has patience, that is tried again too. After a failure the mesh is closed. */
 MT_CHECKED mt_status mt_dial_servers(mt_mesh *mesh, bool *busy, mt_endpoint *endpoint, const mt_call *call);
 
+/* Starts a mesh with one server alone, in one try. It must be closed whatever the outcome. */
+MT_CHECKED mt_status mt_dial_to_watch(mt_mesh *mesh, mt_endpoint *endpoint, int server);
+/* For that server: refuses a watcher whose cluster file has other keys for the servers. */
+MT_CHECKED mt_status mt_meet_watcher(mt_mesh *mesh, int watcher);
+
 /* For a server whose mesh is watched and has the feature owner's connection. The helper's gets the model
  * owner's from its door. */
 MT_CHECKED mt_status mt_meet_other_server(mt_mesh *mesh);
