@@ -1,7 +1,11 @@
 /* The feature owner's session, and the thread that keeps it warm. */
 #include "api/client.h"
 
+#include <inttypes.h>
+#include <stdio.h>
+
 #include "api/files.h"
+#include "base/text.h"
 #include "model/keys.h"
 #include "model/results.h"
 #include "net/rendezvous.h"
@@ -93,6 +97,7 @@ static void disconnect(mostree_session *s) {
     if (s->session.link != NULL && s->failure.status == MT_OK)
         s->mesh.link.abort(&s->mesh.link, MT_PEER, MT_NO_REASON);
     mt_session_end(&s->session);
+    mt_tenant_leave(&s->tenant);
     mt_mesh_close(&s->mesh);
     s->failure.status = MT_OK;
 }
@@ -178,17 +183,45 @@ static mt_status choose_id_column(mostree_session *s) {
     return mt_abort_on_failure(&s->session, MT_BAD_INPUT);
 }
 
+static mt_status note_edition(mostree_session *s) {
+    const mt_edition *edition = &s->session.edition;
+    char name[MT_MODEL_NAME_TEXT];
+    (void)snprintf(s->version, sizeof s->version, "%" PRIu64, edition->model.version);
+    (void)mt_digest_text(s->fingerprint, edition->fingerprint);
+    (void)mt_digest_text(s->terms, edition->terms);
+    if (mt_model_name_covers(&s->options.model_name, &edition->model))
+        return MT_OK;
+    mt_set_error("the model-owner offers %s, which was not asked for",
+                 mt_model_name_format(name, &edition->model));
+    return mt_abort_on_failure(&s->session, MT_PEER);
+}
+
+/* A quarter of the memory is left to the rows and the answers on their way. */
+static mt_session_settings settings_for(mostree_session *s) {
+    double memory = fmax(s->options.memory - process_memory, 0);
+    mt_session_settings settings = {.backend = s->options.backend,
+                                    .memory = memory,
+                                    .spare = 0.75 * memory,
+                                    .metrics = s->metrics,
+                                    .stopping = &s->stopping};
+    if (s->turns == NULL)
+        return settings;
+    s->tenant = (mt_tenant){.share = &s->share, .link = &s->mesh.link};
+    mt_tenant_join(&s->tenant, s->turns, NULL);
+    settings.tenant = &s->tenant;
+    settings.spare = s->turns->capacity / 2;
+    return settings;
+}
+
 mt_status mt_client_connect(mostree_session *session, bool *busy, bool wait_if_busy) {
     disconnect(session);
-    mt_call call = {.patience_ms = wait_if_busy ? (uint32_t)(1e3 * session->options.timeout) : 0};
+    mt_call call = {.patience_ms = wait_if_busy ? (uint32_t)(1e3 * session->options.timeout) : 0,
+                    .model = session->options.model_name};
+    memcpy(call.replaces, session->replaces, sizeof call.replaces);
     MT_TRY(keep(session, mt_dial_servers(&session->mesh, busy, session->endpoint, &call)));
-    double memory = fmax(session->options.memory - process_memory, 0);
-    mt_session_settings settings = {.backend = session->options.backend,
-                                    .memory = memory,
-                                    .spare = memory,
-                                    .metrics = session->metrics,
-                                    .stopping = &session->stopping};
+    mt_session_settings settings = settings_for(session);
     MT_TRY(keep(session, mt_session_begin(&session->session, &session->mesh.link, &settings)));
+    MT_TRY(keep(session, note_edition(session)));
     MT_TRY(keep(session, check_key_bits(session)));
     MT_TRY(keep(session, check_pinned_schema(session)));
     MT_TRY(keep(session, choose_id_column(session))); /* check: consent */
@@ -201,6 +234,14 @@ int mostree_session_connect(mostree_session *session) {
 
 const mostree_schema *mostree_session_schema(const mostree_session *session) {
     return session->session.schema.outputs != 0 ? mt_public_schema(&session->session.schema) : NULL;
+}
+
+const char *mostree_session_model(const mostree_session *session, const char *member) {
+    static const char *const members[] = {"name", "version", "fingerprint", "terms", NULL};
+    const char *const values[] = {session->session.edition.model.name, session->version, session->fingerprint,
+                                  session->terms};
+    int index = mt_text_find(members, member);
+    return index >= 0 && mostree_session_schema(session) != NULL ? values[index] : NULL;
 }
 
 int mostree_session_prepare(mostree_session *session, size_t rows, int keep_warm) {

@@ -14,9 +14,14 @@ struct mostree_session {
     bool owns_endpoint;
     bool only_describes;  /* it will send no row, and so need agree to nothing */
     atomic_bool stopping; /* any thread may set it; see mt_session_settings */
+    uint8_t replaces[16]; /* see mt_call */
+    mt_turns *turns;      /* if it shares this process's memory with other sessions; else NULL */
+    mt_share share;
+    mt_tenant tenant;
     mt_metrics own_metrics;
     mt_mesh mesh;
     mt_session session;
+    char version[24], fingerprint[MT_DIGEST_TEXT], terms[MT_DIGEST_TEXT]; /* the session's edition, as text */
     mt_failure failure;
     mt_report report; /* of the session that finished last */
     mt_children children;

@@ -160,7 +160,9 @@ int mostree_session_describe(const mostree_session *session, char **text) {
     MT_BUFFER(out);
     if (mostree_session_schema(session) == NULL)
         return MT_FAIL(MT_BAD_INPUT, "the session is not connected");
-    mt_buffer_printf(&out, "Columns\n");
+    mt_buffer_printf(&out, "Model\n  name         %s\n  version      %s\n  fingerprint  %s\n",
+                     session->session.edition.model.name, session->version, session->fingerprint);
+    mt_buffer_printf(&out, "\nColumns\n");
     write_columns(&out, &session->session.schema);
     write_outputs(&out, &session->session.schema);
     mt_buffer_printf(&out, "\nThe model, as its owner announces it\n");

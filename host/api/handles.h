@@ -16,6 +16,7 @@ struct mostree_model {
 
 typedef struct {
     size_t rows;
+    mt_edition edition;
     mt_plan plan;
     const char *backend;
     mt_tally phases[MT_PHASES];

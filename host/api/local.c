@@ -40,16 +40,14 @@ static void remove_files(const trial *t) {
             close(t->reserved[role]);
 }
 
-static mt_status start_server(mostree_session *s, const trial *t, const char *program, const char *model) {
+static mt_status start_server(mostree_session *s, const trial *t, const char *program, int role,
+                              const char *model) {
     MT_SCOPE(scope);
     const char *arguments[MT_OPTIONS + 12] = {
-        program,        "serve",
-        "--supervised", "--quiet",
-        "--cluster",    t->paths[CLUSTER],
-        "--key",        t->paths[model != NULL ? MT_MODEL_OWNER : MT_HELPER],
-        "--model",      model};
+        program,           "serve", "--supervised", "--quiet", "--cluster",
+        t->paths[CLUSTER], "--key", t->paths[role], "--model", model};
     size_t count = model != NULL ? 10 : 8;
-    unsigned audience = MT_FOR_PARTY | (model != NULL ? MT_FOR_MODEL | MT_FOR_OWNER : 0);
+    unsigned audience = MT_FOR_PARTY | (role == MT_MODEL_OWNER ? MT_FOR_MODEL | MT_FOR_OWNER : 0);
     for (size_t i = 0; i < MT_OPTIONS; i++) {
         const char *value = mt_option_given(&s->options, i);
         if (value == NULL || (mt_option_list[i].audience & audience) == 0)
@@ -72,10 +70,12 @@ static mt_status start(mostree_session **session, trial *t, const char *program,
     (void)snprintf(threads, sizeof threads, "%u", MT_MAX(options->backend.threads / MT_PARTIES, 1U));
     if (!options->threads_given)
         MT_TRY(mostree_options_set(options, "threads", threads));
+    if (model == NULL && *options->models == '\0')
+        return MT_FAIL(MT_BAD_INPUT, "local needs --model FILE, or --models DIR");
     MT_TRY(create_files(t));
     MT_TRY(mostree_session_open(session, t->paths[CLUSTER], t->paths[MT_FEATURE_OWNER], options));
-    MT_TRY(start_server(*session, t, program, model));
-    MT_TRY(start_server(*session, t, program, NULL));
+    MT_TRY(start_server(*session, t, program, MT_MODEL_OWNER, model));
+    MT_TRY(start_server(*session, t, program, MT_HELPER, NULL));
     return mt_children_await(&(*session)->children);
 }
 

@@ -11,6 +11,7 @@ mt_report mt_report_of(const mt_session *session, bool all_parties) {
     const mt_backend *backend = session->tracks[0].engine.backend;
     mt_totals own = session->own, peers = all_parties ? session->peers : (mt_totals){0};
     mt_report report = {.rows = session->rows,
+                        .edition = session->edition,
                         .plan = session->plan,
                         .backend = backend != NULL ? backend->name : "none",
                         .cpu_seconds = (double)(own.cpu_microseconds + peers.cpu_microseconds) / 1e6,
@@ -42,6 +43,15 @@ static void write_method(FILE *file, const mt_plan *plan) {
         (void)fprintf(file, "%u", plan->matrix.slots);
 }
 
+/* The helper is told of none. */
+static void write_model(FILE *file, const mt_edition *edition) {
+    char fingerprint[MT_DIGEST_TEXT];
+    if (*edition->model.name != '\0')
+        (void)fprintf(
+            file, ",\n \"model\": {\"name\": \"%s\", \"version\": %" PRIu64 ", \"fingerprint\": \"%s\"}",
+            edition->model.name, edition->model.version, mt_digest_text(fingerprint, edition->fingerprint));
+}
+
 static void write_device(FILE *file, const mt_device_counts *device) {
     (void)fprintf(file,
                   ",\n \"device\": {\"launches\": %" PRIu64 ", \"waits\": %" PRIu64 ", \"bytes_up\": %" PRIu64
@@ -59,6 +69,7 @@ mt_status mt_report_write(const mt_report *report, const char *path) {
     (void)fprintf(file, "{\"rows\": %zu, \"stride\": %u, \"batch\": %u, \"in_flight\": %u, \"backend\": \"%s\"",
                   report->rows, report->plan.stride, report->plan.batch, report->plan.tracks, report->backend);
     write_method(file, &report->plan);
+    write_model(file, &report->edition);
     char seconds[MT_NUMBER_SIZE];
     (void)fprintf(file, ",\n \"cpu_seconds\": %s", seconds_text(seconds, report->cpu_seconds));
     (void)fprintf(file, ", \"kernel_seconds\": %s", seconds_text(seconds, report->kernel_seconds));

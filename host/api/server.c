@@ -1,8 +1,11 @@
 /* The model owner and the helper as long-running processes. */
+#include "api/server.h"
+
 #include <stdlib.h>
 
 #include "api/handles.h"
 #include "service/lobby.h"
+#include "service/presence.h"
 
 /* The program itself; and the share of --memory, up to a limit, that callers take before they are let in. */
 static const double process_memory = 24e6, door_share = 0.125, most_for_the_door = 256e6;
@@ -12,94 +15,108 @@ struct mostree_server {
     char *model_path;
     mt_endpoint *endpoint;
     mt_accounts accounts;
+    mt_journal journal;
+    mt_loader loader;
     mt_lobby lobby;
     mt_door *door;
+    mt_presence presence;
     pthread_mutex_t reloading, reporting;
 };
 
 static void report(void *context, const mt_session *session, const char *feature_owner) {
     mostree_server *server = context;
     mt_report made = mt_report_of(session, false);
+    char words[MT_EDITION_WORDS];
     MT_LOCKED(&server->reporting);
     if (mt_report_write(&made, server->options.stats) != MT_OK)
         mt_log("%s", mt_error());
     if (!server->options.quiet)
-        mt_log("answered %zu rows on %s for %s", made.rows, made.backend, feature_owner);
+        mt_log("answered %zu rows on %s%s for %s", made.rows, made.backend,
+               mt_edition_words(words, " with ", &made.edition), feature_owner);
 }
 
-/* Otherwise only the first feature owner to call would find out. */
-static mt_status check_room_for_a_session(const mostree_server *server, const mt_served_model *model) {
-    mt_conditions least = {.rows = 1,
-                           .bytes_per_second = INFINITY,
-                           .memory = fmax(server->lobby.settings.memory - model->bytes, 0),
-                           .threads = 1};
-    return mt_plan_choose(&(mt_plan){0}, &model->padded.shape, &least);
+static double door_memory(const mostree_options *options) {
+    return fmin(door_share * options->memory, most_for_the_door);
 }
 
-static mt_status load_model(mostree_server *server, bool *changed) {
-    mostree_model *model;
-    mt_served_model *served = NULL;
-    MT_TRY(mostree_model_load(&model, server->model_path, &server->options));
-    if (model->records.count > 0 && !server->options.quiet)
-        mt_log("%s: %zu records, with %u of the model's %u columns", server->options.records,
-               model->records.count, model->shape.lookup.columns, model->shape.features);
-    mt_status status =
-        mt_served_create(&served, &model->forest, &model->records, &model->shape, server->options.memory);
-    mostree_model_free(model);
-    if (status == MT_OK && served->padded.shape.lookup.kind == MT_LOOKUP_HIDDEN)
-        status = check_room_for_a_session(server, served);
-    if (status != MT_OK)
-        mt_served_release(served);
-    MT_TRY(mt_at(status, server->model_path));
-    *changed = mt_lobby_set_model(&server->lobby, served);
-    return MT_OK;
+static double memory_for_sessions(const mostree_options *options) {
+    return options->memory - process_memory - door_memory(options);
+}
+
+mt_loader mt_loader_for(const mt_endpoint *endpoint, const mostree_options *options, const char *model) {
+    /* A trial's keys are new each time, but its jobs can be resumed too. */
+    return (mt_loader){options, model, options->is_trial ? NULL : endpoint->identity,
+                       .memory = memory_for_sessions(options)};
+}
+
+/* Only the thread that reloads changes the cluster and the catalog, so it may read them. */
+static mt_status load_models(mostree_server *server, bool *changed) {
+    mt_catalog catalog = {0};
+    mt_failure failure = {0};
+    mt_failure_keep(&failure, mt_load_catalog(&catalog, &server->loader, &server->lobby.catalog,
+                                              &server->endpoint->cluster));
+    *changed = catalog.count > 0 && mt_lobby_set_catalog(&server->lobby, &catalog);
+    return mt_failure_raise(&failure);
 }
 
 static size_t count_feature_owners(const mt_cluster *cluster) {
     return mt_member_count(cluster) - 2;
 }
 
-static mt_status check_role(const mostree_server *server, const char *key, const char *model) {
-    int role = server->endpoint->self;
+mt_status mt_check_server_role(const mt_endpoint *endpoint, const mostree_options *options, const char *model) {
+    const char *key = endpoint->key_path;
+    int role = endpoint->self;
     if (role == MT_FEATURE_OWNER)
         return MT_FAIL(MT_BAD_INPUT, "%s: this is the feature-owner's key; use `query` or `gateway`", key);
-    if ((role == MT_MODEL_OWNER) != (model != NULL))
-        return MT_FAIL(MT_BAD_INPUT, "%s: this is the %s's key, which %s --model", key, mt_role_name(role),
-                       model == NULL ? "needs" : "takes no");
+    if (model != NULL && *options->models != '\0')
+        return MT_FAIL(MT_BAD_INPUT, "give --model or --models, not both");
+    if (role == MT_MODEL_OWNER ? model == NULL && *options->models == '\0' : model != NULL)
+        return MT_FAIL(MT_BAD_INPUT, "%s: this is the %s's key, which %s", key, mt_role_name(role),
+                       model == NULL ? "needs --model or --models" : "takes no --model");
     for (size_t i = 0; role == MT_HELPER && i < MT_OPTIONS; i++)
-        if (mt_option_given(&server->options, i) != NULL &&
+        if (mt_option_given(options, i) != NULL &&
             (mt_option_list[i].audience & (MT_FOR_MODEL | MT_FOR_OWNER)) != 0)
             return MT_FAIL(MT_BAD_INPUT, "%s: this is the helper's key, and --%s is the model owner's option",
                            key, mt_option_list[i].name);
     return MT_OK;
 }
 
+static mt_status take_cluster(mostree_server *server, const mt_cluster *cluster) {
+    if (server->endpoint->self == MT_MODEL_OWNER)
+        MT_TRY(mt_at(mt_check_permissions(cluster), server->endpoint->cluster_path));
+    return mt_accounts_update(&server->accounts, cluster);
+}
+
 static mt_status start(mostree_server *server, const char *cluster, const char *key, const char *model) {
     const mostree_options *options = &server->options;
+    const char *state = *options->state != '\0' ? options->state : NULL;
     MT_TRY(mt_options_endpoint(&server->endpoint, options, cluster, key));
     mt_endpoint *endpoint = server->endpoint;
-    double door_memory = fmin(door_share * options->memory, most_for_the_door);
     mt_lobby_open(&server->lobby,
-                  &(mt_lobby_settings){endpoint, &server->accounts, options->backend, options->sessions,
-                                       options->memory - process_memory - door_memory, options->quiet, report,
+                  &(mt_lobby_settings){endpoint, &server->accounts, &server->journal, options->backend,
+                                       options->sessions, memory_for_sessions(options), options->quiet, report,
                                        server});
-    MT_TRY(check_role(server, key, model));
-    server->accounts = (mt_accounts){endpoint->self, *options->state != '\0' ? options->state : NULL,
-                                     .default_cap = options->rows_per_hour};
+    MT_TRY(mt_check_server_role(endpoint, options, model));
+    server->accounts = (mt_accounts){endpoint->self, state, .default_cap = options->rows_per_hour};
     MT_TRY(mt_accounts_open(&server->accounts));
-    MT_TRY(mt_accounts_update(&server->accounts, &endpoint->cluster));
+    mt_journal_open(&server->journal, state);
+    MT_TRY(take_cluster(server, &endpoint->cluster));
     mt_lobby_review(&server->lobby, count_feature_owners(&endpoint->cluster));
-    if (model != NULL) {
-        server->model_path = strdup(model);
-        MT_TRY(server->model_path != NULL ? load_model(server, &(bool){false}) : MT_OUT_OF_MEMORY());
-    }
+    if (model != NULL && (server->model_path = strdup(model)) == NULL)
+        return MT_OUT_OF_MEMORY();
+    server->loader = mt_loader_for(endpoint, options, server->model_path);
+    if (endpoint->self == MT_MODEL_OWNER)
+        MT_TRY(load_models(server, &(bool){false}));
     mt_address address =
         options->bind.port != 0 ? options->bind : mt_endpoint_server(endpoint, endpoint->self).address;
-    MT_TRY(mt_door_open(&server->door, endpoint, &address, door_memory, mt_lobby_welcome, &server->lobby));
+    MT_TRY(mt_door_open(&server->door, endpoint, &address, door_memory(options), mt_lobby_welcome,
+                        &server->lobby));
     char text[MT_ADDRESS_TEXT];
     if (!options->quiet)
         mt_log("the %s listens on %s", mt_role_name(endpoint->self), mt_address_format(text, &address));
-    return MT_OK;
+    return endpoint->self == MT_MODEL_OWNER && !options->is_trial
+               ? mt_presence_start(&server->presence, endpoint)
+               : MT_OK;
 }
 
 int mostree_server_open(mostree_server **server, const char *cluster, const char *key, const char *model,
@@ -131,7 +148,7 @@ static mt_status reload_cluster(mostree_server *server) {
     mt_cluster cluster = {0};
     mt_status status = mt_endpoint_read_cluster(server->endpoint, &cluster);
     if (status == MT_OK)
-        status = mt_accounts_update(&server->accounts, &cluster);
+        status = take_cluster(server, &cluster);
     if (status == MT_OK) {
         size_t feature_owners = count_feature_owners(&cluster);
         mt_endpoint_swap_cluster(server->endpoint, &cluster);
@@ -143,10 +160,12 @@ static mt_status reload_cluster(mostree_server *server) {
     return status;
 }
 
-static mt_status reload_model(mostree_server *server) {
+static mt_status reload_models(mostree_server *server) {
     bool changed = false;
-    MT_TRY(load_model(server, &changed));
-    if (*server->options.records != '\0')
+    MT_TRY(load_models(server, &changed));
+    if (server->model_path == NULL)
+        mt_log(changed ? "loaded the models again; the next sessions use them" : "the models have not changed");
+    else if (*server->options.records != '\0')
         mt_log(changed ? "loaded the model and its records again; the next session uses them"
                        : "the model and its records have not changed");
     else
@@ -163,9 +182,22 @@ int mostree_server_reload(mostree_server *server) {
     for (mt_account *account = server->accounts.first; account != NULL && failure.status == MT_OK;
          account = account->next)
         mt_account_lift_bar(account);
-    if (server->model_path != NULL)
-        mt_failure_keep(&failure, reload_model(server));
+    if (server->endpoint->self == MT_MODEL_OWNER)
+        mt_failure_keep(&failure, reload_models(server));
     return mt_failure_raise(&failure);
+}
+
+int mostree_server_check(mostree_server *server) {
+    if (server->endpoint->interrupted)
+        return MT_FAIL(MT_PEER, "it is shutting down");
+    MT_TRY(mt_gpu_health());
+    if (server->accounts.directory != NULL)
+        MT_TRY(mt_check_state_disk(server->accounts.directory));
+    if (server->endpoint->self == MT_MODEL_OWNER)
+        return mt_presence_check(&server->presence);
+    return mt_lobby_is_watched_by(&server->lobby, MT_MODEL_OWNER)
+               ? MT_OK
+               : MT_FAIL(MT_PEER, "the model-owner has not reached the helper");
 }
 
 int mostree_server_metrics(const mostree_server *server, char **text) {
@@ -181,8 +213,11 @@ void mostree_server_free(mostree_server *server) {
     if (server->endpoint != NULL) {
         mt_lobby_stop(&server->lobby);
         mt_lobby_wait(&server->lobby);
+        mt_presence_stop(&server->presence);
         mt_lobby_close(&server->lobby);
     }
+    mt_buffer_free(&server->loader.stamps);
+    mt_journal_close(&server->journal);
     mt_accounts_close(&server->accounts);
     mt_endpoint_destroy(server->endpoint);
     free(server->model_path);

@@ -7,11 +7,13 @@
 
 #include "net/door.h"
 #include "service/accounts.h"
-#include "service/served.h"
+#include "service/catalog.h"
+#include "service/journal.h"
 
 typedef struct {
     mt_endpoint *endpoint;
     mt_accounts *accounts;
+    mt_journal *journal;
     mt_backend_request backend;
     size_t most_sessions;
     double memory; /* for the models and the sessions */
@@ -26,7 +28,8 @@ typedef struct {
     pthread_mutex_t lock; /* guards the members below */
     pthread_cond_t changed;
     LIST_HEAD(, mt_visit) visits;
-    mt_served_model *model;
+    mt_catalog catalog;    /* whoever sets it may also read it without the lock */
+    uint64_t reviews;      /* so far, of the catalog or the cluster file */
     size_t feature_owners; /* in the cluster file */
     mt_turns turns;        /* has a lock of its own, which is taken after that one */
 } mt_lobby;
@@ -37,11 +40,14 @@ void mt_lobby_close(mt_lobby *lobby);
 
 mt_welcome mt_lobby_welcome;
 
-/* Takes the model over for the sessions to come, unless it equals the present one. Returns whether it did. */
-bool mt_lobby_set_model(mt_lobby *lobby, mt_served_model *model);
+/* Takes the models over for the sessions to come, and leaves `catalog` empty. Returns whether any is new or
+ * gone. One thread at a time. */
+bool mt_lobby_set_catalog(mt_lobby *lobby, mt_catalog *catalog);
 /* After the endpoint and the accounts have a new cluster file: ends the sessions of those who are no longer in
  * it. */
 void mt_lobby_review(mt_lobby *lobby, size_t feature_owners);
+
+bool mt_lobby_is_watched_by(mt_lobby *lobby, int role);
 
 /* Turns new sessions away, and lets the others end with the batches under way. */
 void mt_lobby_stop(mt_lobby *lobby);

@@ -8,6 +8,7 @@
 static const double quick_probe = 0.1;
 
 typedef struct {
+    mt_edition edition;
     uint32_t capped, names_size;
     mt_shape shape;
     uint8_t salt[sizeof(mt_block)]; /* of the IDs' hashes */
@@ -29,12 +30,15 @@ static mt_status announce(mt_session *session) {
     const mt_records *records = session->model.lookup.records = session->settings.records;
     session->shape = session->settings.forest->shape;
     session->shape.cutoffs = (uint32_t)session->settings.cutoffs;
-    /* The helper is told nothing of a cap or a salt, nor even how long the names are. */
-    announcement hello = {.shape = session->shape};
+    /* The helper is told nothing of the edition, a cap or a salt, nor even how long the names are. */
+    announcement hello;
+    memset(&hello, 0, sizeof hello);
+    hello.shape = session->shape;
     MT_TRY(mt_send(party, helper, MT_MSG_SHAPE, &hello, sizeof hello));
     mt_schema told = schema_to_tell(session);
     mt_schema_encode(&names, &told);
     MT_TRY(mt_buffer_status(&names));
+    hello.edition = session->edition = session->settings.edition;
     hello.capped = session->settings.capped;
     if (session->shape.lookup.kind != MT_LOOKUP_NONE)
         memcpy(hello.salt, &records->directory.salt, sizeof hello.salt);
@@ -102,6 +106,9 @@ static mt_status hear_announcement(mt_session *session) {
     if (mt_shape_check(&hello.shape) != MT_OK || hello.shape.source >= MT_SOURCES ||
         hello.names_size > MT_MAX_SCHEMA_BYTES)
         return MT_FAIL(MT_CHEAT, "the model-owner announced sizes that are out of range");
+    if (!mt_model_name_is_valid(&hello.edition.model))
+        return MT_FAIL(MT_CHEAT, "the model-owner announced a malformed name");
+    session->edition = hello.edition;
     session->shape = hello.shape;
     session->capped = hello.capped != 0;
     memcpy(&session->model.lookup.salt, hello.salt, sizeof hello.salt);

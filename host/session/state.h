@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 
 #include "kernels/gpus.h"
+#include "session/edition.h"
 #include "session/metrics.h"
 #include "session/planner.h"
 #include "session/query.h"
@@ -37,6 +38,8 @@ typedef struct {
      * batch, and fails if that passes the cap. */
     mt_grant (*hold_rows)(void *context, size_t rows);
     mt_status (*count_rows)(void *context, size_t rows);
+    /* Also the model owner's: writes down that a batch is released, before it is. */
+    mt_status (*record_rows)(void *context, size_t rows);
 } mt_server_calls;
 
 typedef struct {
@@ -54,6 +57,7 @@ typedef struct {
     const mt_records *records; /* if its shape has a lookup */
     size_t cutoffs;            /* if only a band is opened. The forest is then padded for scores */
     const uint64_t *cutoff_keys;
+    mt_edition edition;
     bool capped;
     const atomic_bool *replaced; /* the next session would differ from this one; or NULL */
 } mt_session_settings;
@@ -81,6 +85,7 @@ struct mt_session {
     mt_link *link;
     mt_session_settings settings;
     mt_shape shape;
+    mt_edition edition; /* the helper's is all zeros */
     mt_plan plan;
     mt_gpus gpus;
     mt_shared_model model;

@@ -118,7 +118,8 @@ void mostree_model_free(mostree_model *model);
 
 typedef struct mostree_server mostree_server;
 
-/* Loads the model, which is NULL for the helper, and starts to serve on threads of its own. */
+/* Loads the model, which is NULL for the helper and with the option "models", and starts to serve on threads of
+ * its own. */
 int mostree_server_open(mostree_server **server, const char *cluster, const char *key, const char *model,
                         const mostree_options *options);
 /* Returns once the server has been stopped; or with MOSTREE_FAULT once its GPU has failed in a way that only a
@@ -126,9 +127,11 @@ int mostree_server_open(mostree_server **server, const char *cluster, const char
 int mostree_server_run(mostree_server *server);
 /* From any thread: makes mostree_server_run return once the batches under way are answered. */
 void mostree_server_stop(mostree_server *server);
-/* From any thread: reads the cluster file again, lets barred feature owners back in, and reads the model and
- * its records again for the sessions to come. A file that is bad changes nothing. */
+/* From any thread: reads the cluster file again, lets barred feature owners back in, and loads the models and
+ * records that have changed, for the sessions to come. A file that is bad changes nothing. */
 int mostree_server_reload(mostree_server *server);
+/* From any thread: fails unless it is ready, as when the other server is away or its state's disk is full. */
+int mostree_server_check(mostree_server *server);
 /* From any thread: Prometheus text, which the caller frees with free(). */
 int mostree_server_metrics(const mostree_server *server, char **text);
 void mostree_server_free(mostree_server *server);
@@ -143,11 +146,15 @@ int mostree_session_open(mostree_session **session, const char *cluster, const c
 /* Drops the current session, if any, with its schema, and meets the two servers anew. Waits up to the
  * timeout. */
 int mostree_session_connect(mostree_session *session);
-/* For trials: runs `program`, the mostree program, as the other two parties on this machine, and connects. */
+/* For trials: runs `program`, the mostree program, as the other two parties on this machine, and connects.
+ * With the option "models", `model` is NULL. */
 int mostree_session_local(mostree_session **session, const char *program, const char *model,
                           const mostree_options *options);
 /* NULL until connected. */
 const mostree_schema *mostree_session_schema(const mostree_session *session);
+/* Which model answers, by its owner's word. `member` is "name", "version", "fingerprint" or "terms". The terms
+ * are a digest that also changes with the records, and with what is revealed. NULL until connected. */
+const char *mostree_session_model(const mostree_session *session, const char *member);
 /* The columns, categories and classes, and their digest. The caller frees `text` with free(). */
 int mostree_session_describe(const mostree_session *session, char **text);
 /* Shares the model, laid out for about `rows` rows at once. With `keep_warm`, more calls are expected, and an

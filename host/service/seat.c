@@ -1,0 +1,198 @@
+/* Who gets a session, on which terms, and what that session asks of its server. */
+#include "service/visit.h"
+
+/* What a session holds before it has a plan. */
+static const double least_of_a_session = 1e6;
+
+/* After a change to what its section reveals, a session has this long to make way for the next. */
+static const double seconds_on_old_terms = 10;
+
+/* Where there are several feature owners, none gets over half of the places. The lock is held. */
+static const char *why_no_place(const mt_visit *v) {
+    const mt_lobby *lobby = v->lobby;
+    size_t taken = 0, own = 0;
+    for (const mt_visit *other = LIST_FIRST(&lobby->visits); other != NULL; other = LIST_NEXT(other, others)) {
+        taken += other->seated;
+        own += other->seated && other->account == v->account;
+    }
+    if (taken >= lobby->settings.most_sessions)
+        return "it has as many sessions as its --sessions allows";
+    if (lobby->feature_owners > 1 && own > 0 &&
+        2 * (own + 1) > MT_MAX(lobby->settings.most_sessions, (size_t)4))
+        return "this feature owner has its share of the server already";
+    return NULL;
+}
+
+/* The lock is held. */
+static mt_visit *find_kept_place(const mt_visit *v, const mt_call *call) {
+    for (mt_visit *other = LIST_FIRST(&v->lobby->visits); other != NULL; other = LIST_NEXT(other, others))
+        if (other->seated && other->keeps_place && other->account == v->account &&
+            mt_same(other->greeting.session, call->replaces, sizeof call->replaces))
+            return other;
+    return NULL;
+}
+
+static mt_status turn_away(mt_visit *v, const char *reason) {
+    mt_mesh_end(&v->mesh, MT_FRAME_BUSY, MT_PEER, reason);
+    return MT_FAIL(MT_BAD_INPUT, "busy: %s", reason);
+}
+
+static mt_status refuse(mt_visit *v, const char *reason) {
+    mt_mesh_end(&v->mesh, MT_FRAME_REFUSAL, MT_PEER, reason);
+    return MT_FAIL(MT_BAD_INPUT, "%s", reason);
+}
+
+static void keep_place(void *context) {
+    mt_visit *v = context;
+    MT_LOCKED(&v->lobby->lock);
+    v->keeps_place = true;
+}
+
+static mt_grant hold_rows(void *context, size_t rows) {
+    mt_visit *v = context;
+    return mt_account_hold(v->account, &v->hold, rows);
+}
+
+static mt_status count_rows(void *context, size_t rows) {
+    mt_visit *v = context;
+    mt_failure failure = {0};
+    if (v->ends_at > 0 && mt_now() > v->ends_at)
+        return refuse(
+            v, "what is revealed to this feature owner has changed; connect anew"); /* check: old terms */
+    mt_failure_keep(&failure, mt_account_count(v->account, &v->hold, rows));
+    return failure.status == MT_BAD_INPUT ? refuse(v, failure.text) : mt_failure_raise(&failure);
+}
+
+static mt_status record_rows(void *context, size_t rows) {
+    mt_visit *v = context;
+    if (mt_journal_add(v->lobby->settings.journal, &v->entry, rows) == MT_OK)
+        return MT_OK;
+    /* The path is no business of the peers'. */
+    mt_log("%s", mt_error());
+    return MT_FAIL(MT_FAULT, "the model-owner cannot write to its --state");
+}
+
+/* The lock is held. */
+static mt_status find_place(mt_visit *v, const mt_call *call) {
+    mt_lobby *lobby = v->lobby;
+    mt_visit *former = find_kept_place(v, call);
+    if (lobby->settings.endpoint->interrupted)
+        return turn_away(v, "it is shutting down");
+    if (former == NULL && why_no_place(v) != NULL)
+        return turn_away(v, why_no_place(v));
+    if (!mt_account_admit(v->account))
+        return turn_away(v, "sessions of this feature owner keep ending before their verdict, so it must wait");
+    v->tenant =
+        (mt_tenant){.share = &v->account->share, .link = &v->mesh.link, .patience = call->patience_ms / 1e3};
+    mt_tenant_join(&v->tenant, &lobby->turns, former != NULL ? &former->tenant : NULL);
+    if (former == NULL && mt_tenant_admit(&v->tenant, least_of_a_session, 0, 0) != MT_OK)
+        return turn_away(v, "other sessions hold its --memory");
+    if (former != NULL)
+        former->seated = false;
+    v->seated = true;
+    pthread_cond_broadcast(&lobby->changed);
+    return MT_OK;
+}
+
+static const mt_call *call_of(const mt_visit *v) {
+    return &v->mesh.peer[MT_FEATURE_OWNER]->greeting.call;
+}
+
+/* The lock is held. */
+static mt_status find_offer(mt_visit *v, mt_offer *offer) {
+    if (!mt_model_name_is_valid(&call_of(v)->model))
+        return refuse(v, "that is no name of a model");
+    if (mt_catalog_offer(offer, &v->lobby->catalog, &v->member, &call_of(v)->model) != MT_OK)
+        return refuse(v, mt_error());
+    return offer->forest != NULL ? MT_OK : turn_away(v, "the tables for this feature owner are not loaded yet");
+}
+
+/* A plan lasts as long as its session, so what is offered does not depend on the present load. The size of
+ * other models is not this feature owner's business, so it counts in coarse steps. */
+static void offer_memory(mt_visit *v, mt_session_settings *settings) {
+    const mt_lobby *lobby = v->lobby;
+    double own = v->offer.model != NULL ? v->offer.model->bytes : 0,
+           step = fmax(lobby->settings.memory / 32, 1);
+    double others = step * ceil(floor(mt_catalog_bytes(&lobby->catalog) - own) / step);
+    settings->memory = fmax(lobby->settings.memory - own - others - least_of_a_session, 0);
+    settings->spare = fmax(settings->alone ? settings->memory : settings->memory / 2, 1);
+    settings->tenant = settings->alone ? NULL : &v->tenant;
+}
+
+static void offer_model(mt_visit *v, mt_session_settings *settings, const mt_offer *offer) {
+    v->offer = *offer;
+    v->entry = (mt_journal_entry){.feature_owner = v->account->name, .edition = &v->offer.edition};
+    settings->records = &mt_served_keep(offer->model)->records;
+    settings->forest = offer->forest;
+    settings->edition = offer->edition;
+    settings->cutoffs = offer->cutoffs;
+    settings->cutoff_keys = v->offer.cutoff_keys;
+}
+
+/* The lock is held. */
+static mt_status find_account(mt_visit *v) {
+    const mt_lobby_settings *lobby = &v->lobby->settings;
+    v->feature_owner = v->mesh.peer[MT_FEATURE_OWNER]->pin.offered;
+    if (mt_endpoint_find(lobby->endpoint, &v->member, &v->feature_owner))
+        v->account = mt_accounts_find(lobby->accounts, v->member.name);
+    if (v->account == NULL)
+        return refuse(v, "this feature owner is no longer in its cluster file");
+    if (mt_account_is_damaged(v->account))
+        return refuse(v, "the state file of this feature owner is damaged; the operator's log says more");
+    if (mt_account_is_barred(v->account))
+        return refuse(v, "a check failed in a session of this feature owner, which is barred until the "
+                         "operator sends SIGHUP");
+    return MT_OK;
+}
+
+mt_status mt_take_seat(mt_visit *v, mt_session_settings *settings) {
+    static const mt_server_calls calls = {keep_place, hold_rows, count_rows, record_rows};
+    mt_lobby *lobby = v->lobby;
+    mt_offer offer = {0};
+    MT_LOCKED(&lobby->lock);
+    MT_TRY(find_account(v));
+    if (lobby->settings.endpoint->self == MT_MODEL_OWNER)
+        MT_TRY(find_offer(v, &offer));
+    MT_TRY(find_place(v, call_of(v)));
+    v->capped = mt_account_is_capped(v->account);
+    *settings = (mt_session_settings){.backend = lobby->settings.backend,
+                                      .metrics = &v->account->metrics,
+                                      .server = &calls,
+                                      .context = v,
+                                      .alone = lobby->settings.most_sessions == 1,
+                                      .capped = v->capped,
+                                      .replaced = &v->replaced};
+    if (offer.model != NULL)
+        offer_model(v, settings, &offer);
+    offer_memory(v, settings);
+    return MT_OK;
+}
+
+/* A session may go on with a version that has been replaced, but not with one that is now forbidden. */
+static void review_offer(mt_visit *v, const mt_member *member) {
+    mt_offer next;
+    if (!mt_may_use(member, v->offer.model))
+        (void)refuse(v, "this feature owner may no longer use that model"); /* check: a forbidden model */
+    if (v->ends_at == 0 &&
+        (strcmp(member->reveal, v->member.reveal) != 0 || strcmp(member->bands, v->member.bands) != 0))
+        v->ends_at = mt_now() + seconds_on_old_terms;
+    bool has_next = mt_catalog_offer(&next, &v->lobby->catalog, member, &call_of(v)->model) == MT_OK;
+    if (has_next && next.forest == NULL)
+        return;
+    if (!has_next || next.model != v->offer.model || v->ends_at > 0)
+        v->replaced = true;
+}
+
+void mt_review_seat(mt_visit *v) {
+    const mt_lobby_settings *lobby = &v->lobby->settings;
+    mt_member member;
+    if (!mt_endpoint_find(lobby->endpoint, &member, &v->feature_owner) || member.role != MT_FEATURE_OWNER) {
+        (void)refuse(v, "this feature owner is no longer in its cluster file");
+        return;
+    }
+    if (mt_accounts_find(lobby->accounts, member.name) != v->account ||
+        mt_account_is_capped(v->account) != v->capped)
+        v->replaced = true;
+    if (v->offer.model != NULL)
+        review_offer(v, &member);
+}
