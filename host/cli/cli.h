@@ -28,6 +28,7 @@ enum {
     MT_FLAG_CASES,
     MT_FLAG_SERIES,
     MT_FLAG_EXPECT,
+    MT_FLAG_STATE,
     MT_FLAG_SUPERVISED,
     MT_FLAGS
 };
@@ -41,15 +42,17 @@ typedef struct {
 
 typedef mt_status mt_subcommand(const mt_arguments *arguments);
 MT_CHECKED mt_subcommand mt_cli_local, mt_cli_query, mt_cli_init, mt_cli_keygen, mt_cli_serve, mt_cli_gateway,
-    mt_cli_predict, mt_cli_inspect, mt_cli_bench;
+    mt_cli_predict, mt_cli_inspect, mt_cli_check, mt_cli_usage, mt_cli_fingerprint, mt_cli_bench;
 
 /* Takes SIGTERM, SIGINT and SIGHUP over, before any thread is started. SIGINT ends the process within a second,
  * and so does the closing of `lifeline`, unless that is -1. */
 MT_CHECKED mt_status mt_cli_catch_signals(int lifeline);
 /* Waits for the next, and gives SIGHUP, or SIGTERM for any that asks to stop, and for a GPU that has failed for
- * good. */
+ * good. All that have come meanwhile count as one. */
 int mt_cli_next_signal(void);
 
+/* Has a service's log lines start with the time, unless journald takes them, which adds its own. */
+void mt_cli_time_the_log(void);
 /* Tells systemd, if it started us, of a state such as "READY=1", with a line for `systemctl status`. */
 void mt_cli_notify(const char *state, const char *status);
 /* Puts a reload's failure in the log, and its outcome in `systemctl status`. */

@@ -54,9 +54,10 @@ mt_status mt_cli_gateway(const mt_arguments *arguments) {
     mt_gateway *gateway = NULL;
     mt_failure failure = {0};
     MT_TRY(read_settings(&settings, arguments));
+    mt_cli_time_the_log();
     MT_TRY(mt_cli_catch_signals(-1));
     mt_failure_keep(&failure, mt_gateway_start(&gateway, &settings));
-    mt_monitor monitor = {.party = gateway, .metrics = mt_gateway_metrics};
+    mt_monitor monitor = {.party = gateway, .metrics = mt_gateway_metrics, .check = mt_gateway_check};
     if (failure.status == MT_OK)
         mt_failure_keep(&failure, mt_monitor_start(&monitor, arguments->flag[MT_FLAG_METRICS]));
     if (failure.status == MT_OK)

@@ -5,6 +5,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "base/resources.h"
 #include "cli/cli.h"
 
 static const mt_option flags[MT_FLAGS] = {
@@ -27,12 +28,13 @@ static const mt_option flags[MT_FLAGS] = {
     [MT_FLAG_TLS_CERT] = {"tls-cert", "FILE", "serve HTTPS with this PEM certificate", 0},
     [MT_FLAG_TLS_KEY] = {"tls-key", "FILE", "and this PEM key", 0},
     [MT_FLAG_QUEUE] = {"queue", "ROWS", "rows that may wait; more get 429 (4096)", 0},
-    [MT_FLAG_METRICS] = {"metrics", "HOST:PORT", "serve /metrics and /health here", 0},
+    [MT_FLAG_METRICS] = {"metrics", "HOST:PORT", "serve /metrics, /health and /ready here", 0},
     [MT_FLAG_JSON] = {"json", NULL, "print JSON in place of a table", 0},
     [MT_FLAG_FULL] = {"full", NULL, "every size, however long it takes", 0},
     [MT_FLAG_CASES] = {"cases", "DIR", "paper: take DIR/NAME/model.json in place of made-up trees", 0},
     [MT_FLAG_SERIES] = {"series", "NAME", "scale: only depth, rows, source or nodes", 0},
     [MT_FLAG_EXPECT] = {"expect", "FILE", "compare with these answers of the training library", 0},
+    [MT_FLAG_STATE] = {"state", "DIR", "the model owner's --state", 0},
     [MT_FLAG_SUPERVISED] = {"supervised", NULL, NULL, 0},
 };
 
@@ -44,9 +46,9 @@ static const struct command {
     mt_subcommand *run;
     unsigned required, optional, audience;
 } commands[] = {
-    {"local", NULL, "run all three parties on this machine, for a trial", mt_cli_local,
-     FLAG(MODEL) | FLAG(INPUT), FLAG(OUTPUT),
-     PARTY | MT_FOR_MODEL | MT_FOR_OWNER | MT_FOR_CLIENT | MT_FOR_ROWS},
+    {"local", NULL, "run all three parties on this machine, for a trial", mt_cli_local, FLAG(INPUT),
+     FLAG(MODEL) | FLAG(OUTPUT),
+     PARTY | MT_FOR_MODEL | MT_FOR_OWNER | MT_FOR_CLIENT | MT_FOR_ROWS | MT_FOR_JOB},
     {"init", "DIR", "write a cluster file and all three keys, for a trial", mt_cli_init, 0,
      FLAG(MODEL_OWNER) | FLAG(FEATURE_OWNER) | FLAG(HELPER), 0},
     {"keygen", "FILE", "make one party's key, and print its entry for cluster.ini", mt_cli_keygen, 0,
@@ -55,7 +57,7 @@ static const struct command {
      FLAG(MODEL) | FLAG(LISTEN) | FLAG(METRICS) | FLAG(SUPERVISED),
      PARTY | MT_FOR_HOST | MT_FOR_SERVER | MT_FOR_MODEL | MT_FOR_OWNER},
     {"query", NULL, "be the feature owner, for one file", mt_cli_query, FILES | FLAG(INPUT), FLAG(OUTPUT),
-     PARTY | MT_FOR_HOST | MT_FOR_CLIENT | MT_FOR_ROWS},
+     PARTY | MT_FOR_HOST | MT_FOR_CLIENT | MT_FOR_ROWS | MT_FOR_JOB},
     {"gateway", NULL, "be the feature owner, as an HTTP service", mt_cli_gateway, FILES,
      FLAG(LISTEN) | FLAG(NAME) | FLAG(TOKEN_FILE) | FLAG(TLS_CERT) | FLAG(TLS_KEY) | FLAG(QUEUE) |
          FLAG(METRICS),
@@ -63,7 +65,13 @@ static const struct command {
     {"predict", NULL, "answer in the clear, to compare", mt_cli_predict, FLAG(MODEL) | FLAG(INPUT),
      FLAG(OUTPUT) | FLAG(EXPECT), MT_FOR_MODEL | MT_FOR_ROWS},
     {"inspect", NULL, "show a model file and its costs, or the columns of the model that is served",
-     mt_cli_inspect, 0, FLAG(MODEL) | FILES, MT_FOR_MODEL | MT_FOR_PARTY},
+     mt_cli_inspect, 0, FLAG(MODEL) | FILES, MT_FOR_MODEL | MT_FOR_PARTY | MT_FOR_VISITOR},
+    {"check", NULL, "test this party's files, and its peers' addresses, keys and versions", mt_cli_check, FILES,
+     FLAG(MODEL) | FLAG(LISTEN),
+     PARTY | MT_FOR_HOST | MT_FOR_SERVER | MT_FOR_MODEL | MT_FOR_OWNER | MT_FOR_CLIENT},
+    {"usage", NULL, "sum the model owner's record of answers, as CSV", mt_cli_usage, FLAG(STATE), 0, 0},
+    {"fingerprint", NULL, "show a model's fingerprint, and what opens it to an auditor", mt_cli_fingerprint,
+     FLAG(MODEL), FLAG(KEY), 0},
     {"bench", "kernels|paper|scale", "measure this machine", mt_cli_bench, 0,
      FLAG(JSON) | FLAG(FULL) | FLAG(CASES) | FLAG(SERIES), MT_FOR_PARTY},
 };
@@ -81,7 +89,7 @@ static void print_overview(FILE *out) {
     (void)fprintf(out, "Private inference on decision trees among three parties.\n\nUsage: mostree COMMAND "
                        "[OPTIONS]\n\nCommands:\n");
     for (size_t i = 0; i < MT_COUNT(commands); i++)
-        (void)fprintf(out, "  %-9s%s\n", commands[i].name, commands[i].summary);
+        (void)fprintf(out, "  %-13s%s\n", commands[i].name, commands[i].summary);
     (void)fprintf(out, "\n`mostree COMMAND --help` lists a command's options.\n");
 }
 
@@ -112,6 +120,9 @@ static mt_status take_option(mt_arguments *arguments, const struct command *comm
             return MT_FAIL(MT_BAD_INPUT, "--%s needs a value: %s", option->name, option->value);
         if (i >= MT_FLAGS)
             return mostree_options_set(arguments->options, option->name, value);
+        if (i == MT_FLAG_MODEL && arguments->flag[i] != NULL)
+            mt_log("warning: --model is given twice, and only the last is served or read; --models DIR serves "
+                   "several");
         arguments->flag[i] = value;
         return MT_OK;
     }
@@ -148,6 +159,17 @@ static mt_status run(mt_arguments *arguments, const struct command *command, cha
     return fflush(stdout) == 0 ? MT_OK : MT_FAIL(MT_FAULT, "cannot write to standard output");
 }
 
+/* By default each thread reserves 8 MiB for its stack, and 64 MiB for a heap of its own. */
+static void spare_addresses(void) {
+    pthread_attr_t attributes;
+    mallopt(M_ARENA_MAX, 1);
+    if (pthread_attr_init(&attributes) != 0)
+        return;
+    if (pthread_attr_setstacksize(&attributes, 1 << 20) == 0)
+        (void)pthread_setattr_default_np(&attributes);
+    pthread_attr_destroy(&attributes);
+}
+
 static void set_up_process(void) {
     /* A core file would hold shares and keys. The limit alone does not stop a core pattern that is a pipe. */
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
@@ -159,6 +181,8 @@ static void set_up_process(void) {
     /* Every batch asks for the same blocks again; keeping them spares the page faults. */
     mallopt(M_MMAP_THRESHOLD, 32 << 20);
     mallopt(M_TRIM_THRESHOLD, 128 << 20);
+    if (mt_addresses_are_limited())
+        spare_addresses();
 }
 
 static mt_status dispatch(mt_arguments *arguments, char **words) {

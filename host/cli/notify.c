@@ -5,10 +5,23 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
 #include "cli/cli.h"
+
+/* $JOURNAL_STREAM is inherited, so it holds only if it names the device and the inode of standard error. */
+void mt_cli_time_the_log(void) {
+    const char *journal = getenv("JOURNAL_STREAM");
+    struct stat log;
+    char ours[48] = "";
+    if (fstat(STDERR_FILENO, &log) == 0)
+        (void)snprintf(ours, sizeof ours, "%llu:%llu", (unsigned long long)log.st_dev,
+                       (unsigned long long)log.st_ino);
+    if (journal == NULL || strcmp(journal, ours) != 0)
+        mt_log_with_times();
+}
 
 void mt_cli_notify(const char *state, const char *status) {
     const char *path = getenv("NOTIFY_SOCKET");

@@ -7,9 +7,11 @@ static mt_status answer_file(mostree_session *session, const mt_arguments *argum
     MT_TRY(
         mt_client_answer_and_finish(session, arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT]));
     const mt_report *report = &session->report;
+    char words[MT_EDITION_WORDS];
     if (!arguments->options->quiet)
-        mt_log("%zu rows in %.2f s on %s, stride %u%s", report->rows, mt_now() - start, report->backend,
-               report->plan.stride, report->plan.method == MT_METHOD_MATRIX ? ", by the matrix method" : "");
+        mt_log("%zu rows in %.2f s on %s, stride %u%s%s", report->rows, mt_now() - start, report->backend,
+               report->plan.stride, report->plan.method == MT_METHOD_MATRIX ? ", by the matrix method" : "",
+               mt_edition_words(words, ", from ", &report->edition));
     return MT_OK;
 }
 

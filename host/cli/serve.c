@@ -9,6 +9,10 @@ static int server_metrics(const void *server, char **text) {
     return mostree_server_metrics(server, text);
 }
 
+static int server_check(void *server) {
+    return mostree_server_check(server);
+}
+
 static mt_status serve_until_stopped(mostree_server *server, const mt_arguments *arguments) {
     mt_cli_notify("READY=1", "serving");
     while (mt_cli_next_signal() == SIGHUP) {
@@ -26,6 +30,9 @@ mt_status mt_cli_serve(const mt_arguments *arguments) {
     int lifeline = flag[MT_FLAG_SUPERVISED] != NULL ? STDIN_FILENO : -1;
     if (flag[MT_FLAG_LISTEN] != NULL)
         MT_TRY(mostree_options_set(arguments->options, "bind", flag[MT_FLAG_LISTEN]));
+    arguments->options->is_trial = lifeline >= 0;
+    if (lifeline < 0)
+        mt_cli_time_the_log();
     MT_TRY(mt_cli_catch_signals(lifeline));
     mostree_server *server;
     mt_failure failure = {0};
@@ -36,7 +43,7 @@ mt_status mt_cli_serve(const mt_arguments *arguments) {
         mt_failure_keep(&failure, mt_write_all(lifeline, "the supervisor", &failure, sizeof failure));
         failure.text[0] = '\0';
     }
-    mt_monitor monitor = {.party = server, .metrics = server_metrics};
+    mt_monitor monitor = {.party = server, .metrics = server_metrics, .check = server_check};
     if (failure.status == MT_OK)
         mt_failure_keep(&failure, mt_monitor_start(&monitor, flag[MT_FLAG_METRICS]));
     if (failure.status == MT_OK)

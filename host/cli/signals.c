@@ -57,5 +57,7 @@ int mt_cli_next_signal(void) {
     while (!mt_await(&arrived, &(mt_patience){mt_now() + 2 * MT_TICK, NULL}))
         if (mt_gpu_health() != MT_OK)
             return SIGTERM;
+    while (sem_trywait(&arrived) == 0)
+        continue;
     return stopping ? SIGTERM : SIGHUP;
 }

@@ -128,6 +128,12 @@ static enum MHD_Result describe_model(mt_gateway *g, struct MHD_Connection *conn
     return body.failed ? MHD_NO : mt_http_reply(connection, MHD_HTTP_OK, json_type, (const char *)body.data);
 }
 
+int mt_gateway_check(void *gateway) {
+    mt_columns_given *columns = mt_batcher_columns(&((mt_gateway *)gateway)->batcher);
+    mt_columns_release(columns);
+    return columns != NULL ? MT_OK : MT_PEER;
+}
+
 int mt_gateway_metrics(const void *gateway, char **text) {
     const mt_gateway *g = gateway;
     MT_BUFFER(out);

@@ -24,6 +24,8 @@ MT_CHECKED mt_status mt_gateway_reload(mt_gateway *gateway);
 /* Answers the requests under way first. */
 void mt_gateway_stop(mt_gateway *gateway);
 
+/* From any thread: fails unless it is ready. */
+int mt_gateway_check(void *gateway);
 /* From any thread: Prometheus text, for the caller to free. */
 int mt_gateway_metrics(const void *gateway, char **text);
 

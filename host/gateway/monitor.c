@@ -21,10 +21,12 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     char *text = NULL;
     if (strcmp(url, "/health") == 0 && mt_gpu_health() != MT_OK)
         return mt_http_error(connection, MHD_HTTP_SERVICE_UNAVAILABLE, mt_error());
-    if (strcmp(url, "/health") == 0)
+    if (strcmp(url, "/ready") == 0 && monitor->check(monitor->party) != MT_OK)
+        return mt_http_error(connection, MHD_HTTP_SERVICE_UNAVAILABLE, mt_error());
+    if (strcmp(url, "/health") == 0 || strcmp(url, "/ready") == 0)
         return mt_http_reply(connection, MHD_HTTP_OK, "text/plain", "ok\n");
     if (strcmp(url, "/metrics") != 0)
-        return mt_http_error(connection, MHD_HTTP_NOT_FOUND, "only /metrics and /health are here");
+        return mt_http_error(connection, MHD_HTTP_NOT_FOUND, "only /metrics, /health and /ready are here");
     (void)monitor->metrics(monitor->party, &text);
     return mt_reply_metrics(connection, text);
 }

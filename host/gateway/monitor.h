@@ -1,11 +1,12 @@
-/* /metrics and /health for any party. They show public numbers only, and ask for no token. */
+/* /metrics, /health and /ready for any party. They show public numbers only, and ask for no token. */
 #ifndef MT_GATEWAY_MONITOR_H
 #define MT_GATEWAY_MONITOR_H
 
 #include "gateway/http.h"
 
 typedef struct {
-    const void *party;
+    void *party;
+    int (*check)(void *party); /* whether it is ready */
     int (*metrics)(const void *party, char **text);
     mt_http http; /* starts as zero */
 } mt_monitor;

@@ -1,0 +1,43 @@
+/* `usage` and `fingerprint`. */
+#include <openssl/ssl.h>
+#include <stdio.h>
+
+#include "base/file.h"
+#include "cli/cli.h"
+#include "service/fingerprint.h"
+#include "service/journal.h"
+
+mt_status mt_cli_usage(const mt_arguments *arguments) {
+    MT_BUFFER(out);
+    mt_status status = mt_journal_sum(&out, arguments->flag[MT_FLAG_STATE]);
+    if (out.size > 0 && !out.failed)
+        (void)fputs((const char *)out.data, stdout);
+    return status;
+}
+
+static mt_status derive_nonce(mt_nonce *nonce, const char *key, const uint8_t file_digest[MT_DIGEST_SIZE]) {
+    SSL_CTX *identity = NULL;
+    if (key == NULL)
+        return MT_FAIL(MT_BAD_INPUT, "the model has no nonce of its own, so give the model owner's --key");
+    mt_status status = mt_identity_load(&identity, &(mt_public_key){{0}}, key);
+    if (status == MT_OK)
+        status = mt_nonce_derive(nonce, identity, file_digest);
+    SSL_CTX_free(identity);
+    return status;
+}
+
+mt_status mt_cli_fingerprint(const mt_arguments *arguments) {
+    const char *path = arguments->flag[MT_FLAG_MODEL];
+    uint8_t file_digest[MT_DIGEST_SIZE], fingerprint[MT_DIGEST_SIZE];
+    char text[MT_DIGEST_TEXT];
+    mt_nonce nonce;
+    MT_TRY(mt_file_digest(file_digest, path));
+    MT_TRY(mt_nonce_read(&nonce, path));
+    if (*nonce.text == '\0')
+        MT_TRY(derive_nonce(&nonce, arguments->flag[MT_FLAG_KEY], file_digest));
+    MT_TRY(mt_fingerprint(fingerprint, &nonce, file_digest));
+    printf("fingerprint %s\n", mt_digest_text(text, fingerprint));
+    printf("file %s\n", mt_digest_text(text, file_digest));
+    printf("nonce %s\n", nonce.text);
+    return MT_OK;
+}
