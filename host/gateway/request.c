@@ -12,6 +12,7 @@ const char *const mt_output_names[MT_OUTPUT_KINDS + 1] = {"prediction", "probabi
 typedef struct {
     mt_inference *request;
     const mt_columns_given *columns;
+    mt_scope *scratch;
     mt_buffer spare;
 } reading;
 
@@ -57,6 +58,13 @@ static mt_status read_cell(reading *r, double *cell, mt_tensor *tensor, size_t f
 }
 
 static mt_status take_cells(reading *r, size_t rows) {
+    mt_inference *request = r->request;
+    request->is_too_large = true;
+    if (rows > request->most_rows)
+        return MT_FAIL(MT_BAD_INPUT, "more rows than the gateway's --queue holds; send fewer at once");
+    if (rows * r->columns->given.features > request->most_bytes / sizeof(double))
+        return MT_FAIL(MT_BAD_INPUT, "more cells than the gateway's --memory has room for; send fewer at once");
+    request->is_too_large = false;
     r->request->rows = rows;
     r->request->cells = mt_take(&r->request->memory, rows * r->columns->given.features, sizeof(double));
     return mt_scope_status(&r->request->memory);
@@ -124,8 +132,8 @@ static mt_status read_column(reading *r, mt_tensor tensor, size_t feature) {
 
 static mt_status read_columns(reading *r, mt_tensor *tensors, size_t count) {
     size_t features = r->columns->given.features;
-    mt_tensor **of_feature = mt_take(&r->request->memory, features, sizeof(mt_tensor *));
-    MT_TRY(mt_scope_status(&r->request->memory));
+    mt_tensor **of_feature = mt_take(r->scratch, features, sizeof(mt_tensor *));
+    MT_TRY(mt_scope_status(r->scratch));
     MT_TRY(match_columns(r->columns, of_feature, tensors, count));
     size_t rows = of_feature[0]->rows;
     for (size_t i = 0; i < features; i++)
@@ -168,7 +176,7 @@ static mt_status read_cells_and_ids(reading *r, mt_tensor *tensors, size_t count
     const char *id = columns->given.id_column;
     mt_names names;
     size_t place;
-    MT_TRY(list_names(&r->request->memory, &names, tensors, count));
+    MT_TRY(list_names(r->scratch, &names, tensors, count));
     MT_TRY(mt_find_names(&place, &names, &(mt_names){&id, 1}, "input", "should hold the ID"));
     mt_tensor *other = count == 2 ? &tensors[1 - place] : NULL;
     if (columns->given.features == 0)
@@ -181,27 +189,39 @@ static mt_status read_cells_and_ids(reading *r, mt_tensor *tensors, size_t count
     return status == MT_OK ? MT_OK : MT_FAIL(status, "input \"%.80s\": %s", tensors[place].name, mt_error());
 }
 
+static mt_status keep_id(mt_inference *request, const mt_json *root) {
+    const char *id = mt_json_text(root, "id", NULL);
+    request->id = id != NULL ? mt_take_text(&request->memory, id, strlen(id)) : NULL;
+    return mt_scope_status(&request->memory);
+}
+
 mt_status mt_inference_parse(mt_inference *request, const mt_columns_given *columns, const uint8_t *body,
                              size_t size, size_t json_size) {
+    MT_SCOPE(scratch);
     mt_json root;
+    size_t room = request->most_bytes;
     if (json_size > size)
         return MT_FAIL(MT_BAD_INPUT, "Inference-Header-Content-Length is more than the body");
-    MT_TRY(mt_json_parse(&request->memory, &root, (const char *)body, json_size));
+    mt_status status = mt_json_parse_within(&scratch, &root, &room, (const char *)body, json_size);
+    request->is_too_large = status != MT_OK && room == 0;
+    MT_TRY(status);
     const mt_json *inputs = mt_json_find(&root, "inputs");
     size_t count = mt_json_length(inputs);
     if (count == 0 || inputs->type != MT_JSON_ARRAY)
         return MT_FAIL(MT_BAD_INPUT, "\"inputs\" must hold one tensor, or one for each column");
-    request->id = mt_json_text(&root, "id", NULL);
+    if (count > request->most_bytes / sizeof(mt_tensor))
+        return MT_FAIL(MT_BAD_INPUT, "more inputs than the gateway's --memory has room for");
+    MT_TRY(keep_id(request, &root));
     MT_TRY(read_outputs(request, &columns->given, &root));
-    mt_tensor *tensors = mt_take(&request->memory, count, sizeof *tensors);
-    MT_TRY(mt_scope_status(&request->memory));
+    mt_tensor *tensors = mt_take(&scratch, count, sizeof *tensors);
+    MT_TRY(mt_scope_status(&scratch));
     mt_cursor binary = {body + json_size, size - json_size, false};
     for (size_t i = 0; i < count; i++)
         MT_TRY(mt_at_index(mt_tensor_open(&tensors[i], &binary, &inputs->items[i], count == 1), "input", i));
     if (binary.left > 0)
         return MT_FAIL(MT_BAD_INPUT, "the body has %zu bytes that belong to no input", binary.left);
-    reading r = {request, columns, {0}};
-    mt_status status =
+    reading r = {request, columns, &scratch, {0}};
+    status =
         columns->given.id != NULL ? read_cells_and_ids(&r, tensors, count) : read_cells(&r, tensors, count);
     mt_buffer_free(&r.spare);
     return status;

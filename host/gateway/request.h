@@ -11,14 +11,17 @@ extern const char *const mt_output_names[MT_OUTPUT_KINDS + 1];
 
 typedef struct {
     mt_scope memory;
-    const char *id; /* or NULL */
+    size_t most_rows, most_bytes; /* that it may have, and take while it is read */
+    bool is_too_large;            /* for those */
+    const char *id;               /* or NULL */
     size_t rows;
     double *cells;  /* in the order that callers were given */
     mt_id *row_ids; /* if the model has a lookup */
     bool wanted[MT_OUTPUT_KINDS], binary[MT_OUTPUT_KINDS];
 } mt_inference;
 
-/* The first `json_size` bytes are JSON; the rest, if any, are tensors. `request` comes zeroed. */
+/* The first `json_size` bytes are JSON; the rest, if any, are tensors. `request` comes with its two limits, and
+ * else zeroed. It keeps nothing of the body but its cells and its IDs. */
 MT_CHECKED mt_status mt_inference_parse(mt_inference *request, const mt_columns_given *columns,
                                         const uint8_t *body, size_t size, size_t json_size);
 

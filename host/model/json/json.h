@@ -32,6 +32,9 @@ struct mt_json {
 /* The document lives in `scope`. Bare NaN and Infinity are numbers. Members of an array called "classes" stay
  * as they are spelt, and so do huge integers where they may name categories. */
 MT_CHECKED mt_status mt_json_parse(mt_scope *scope, mt_json *root, const char *text, size_t size);
+/* The same within about `room` bytes, of which it leaves the rest. If that fails it, `room` becomes 0. */
+MT_CHECKED mt_status mt_json_parse_within(mt_scope *scope, mt_json *root, size_t *room, const char *text,
+                                          size_t size);
 MT_CHECKED mt_status mt_ubjson_parse(mt_scope *scope, mt_json *root, const uint8_t *data, size_t size);
 
 /* Follows keys joined by dots. NULL if there is no such member, or it is null, or `value` is NULL. */
@@ -55,6 +58,7 @@ typedef struct {
     mt_scope *scope;
     uint8_t *spare; /* small values share an allocation */
     size_t spare_size;
+    size_t stored;   /* bytes so far */
     mt_buffer stack; /* of mt_json: the open containers and their items so far */
     size_t open[MT_JSON_MAX_NESTING], depth;
     const char *key;

@@ -9,10 +9,18 @@
 typedef struct {
     mt_json_builder builder;
     mt_status status;
+    size_t room;
     mt_json stand_in; /* what the next null stands for */
 } reader;
 
+/* A stack that grows is there twice for a moment. */
+static size_t bytes_taken(const reader *r) {
+    return r->builder.stored + 3 * r->builder.stack.capacity;
+}
+
 static int go_on(reader *r, mt_status status) {
+    if (status == MT_OK && bytes_taken(r) > r->room)
+        status = MT_FAIL(MT_BAD_INPUT, "more values than --memory has room for");
     r->status = status;
     return status == MT_OK;
 }
@@ -103,7 +111,13 @@ static size_t read_stand_in(reader *r, const char *text, size_t size) {
     /* Only an object's members are tried, so no text is looked at more than a few times. */
     if (*text != '[' || r->builder.key == NULL || strcmp(r->builder.key, "classes") == 0)
         return 0;
-    return mt_json_read_bulk(r->builder.scope, &r->stand_in, text, size);
+    /* The two bytes of "0," become a double, and the three of "[]," a whole item. */
+    const size_t most_growth = 12;
+    if (size > (r->room - MT_MIN(r->room, bytes_taken(r))) / most_growth)
+        return 0;
+    size_t length = mt_json_read_bulk(r->builder.scope, &r->stand_in, text, size);
+    r->builder.stored += most_growth * length;
+    return length;
 }
 
 static mt_status explain(reader *r, yajl_handle parser, const char *text, size_t at) {
@@ -137,16 +151,21 @@ static mt_status feed(reader *r, yajl_handle parser, const char *text, size_t si
     return yajl_complete_parse(parser) == yajl_status_ok ? MT_OK : explain(r, parser, text, size);
 }
 
-mt_status mt_json_parse(mt_scope *scope, mt_json *root, const char *text, size_t size) {
+mt_status mt_json_parse_within(mt_scope *scope, mt_json *root, size_t *room, const char *text, size_t size) {
     static const yajl_callbacks callbacks = {on_null,   on_boolean, NULL,   NULL,     on_number, on_text,
                                              on_object, on_key,     on_end, on_array, on_end};
-    reader r = {.builder = {.scope = scope}};
+    reader r = {.builder = {.scope = scope}, .room = *room};
     yajl_handle parser = yajl_alloc(&callbacks, NULL, &r);
     if (parser == NULL)
         return MT_OUT_OF_MEMORY();
     mt_status status = feed(&r, parser, text, size);
     *root = status == MT_OK && r.builder.stack.size > 0 ? *(mt_json *)r.builder.stack.data : (mt_json){0};
+    *room = bytes_taken(&r) > *room ? 0 : *room - r.builder.stored;
     yajl_free(parser);
     mt_buffer_free(&r.builder.stack);
     return status;
+}
+
+mt_status mt_json_parse(mt_scope *scope, mt_json *root, const char *text, size_t size) {
+    return mt_json_parse_within(scope, root, &(size_t){SIZE_MAX}, text, size);
 }

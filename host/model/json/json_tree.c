@@ -19,6 +19,7 @@ bool mt_json_may_hold_names(const mt_json_builder *builder) {
 
 void *mt_json_store(mt_json_builder *builder, size_t size) {
     size = (size + 8) / 8 * 8;
+    builder->stored += size;
     if (size > SHARED_BLOCK / 8)
         return mt_take(builder->scope, size, 1);
     if (size > builder->spare_size) {
