@@ -24,6 +24,7 @@ static mt_status keep(mostree_session *s, mt_status status) {
     s->metrics->aborts[status]++;
     if (status != MT_CHEAT && mt_session_left_a_check(&s->session)) {
         s->metrics->unfinished_checks++;
+        s->left_a_check = true;
         mt_set_error("unfinished check: %s", mt_error());
     }
     mt_failure_keep(&s->failure, status);
@@ -209,7 +210,7 @@ static mt_session_settings settings_for(mostree_session *s) {
     s->tenant = (mt_tenant){.share = &s->share, .link = &s->mesh.link};
     mt_tenant_join(&s->tenant, s->turns, NULL);
     settings.tenant = &s->tenant;
-    settings.spare = s->turns->capacity / 2;
+    settings.spare = fmax(s->turns->capacity / 2, 1);
     return settings;
 }
 
@@ -390,6 +391,12 @@ int mostree_session_check(mostree_session *session, int *replaced) {
     MT_LOCKED(&session->lock);
     *replaced = session->session.replaced;
     return check(session);
+}
+
+void mt_client_keep_place(mostree_session *session, uint8_t replaces[16]) {
+    MT_LOCKED(&session->lock);
+    session->session.comes_back = true;
+    memcpy(replaces, session->mesh.peer[MT_MODEL_OWNER]->greeting.session, sizeof session->replaces);
 }
 
 mt_status mt_client_peek(mostree_session *session) {

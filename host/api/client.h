@@ -23,7 +23,8 @@ struct mostree_session {
     mt_session session;
     char version[24], fingerprint[MT_DIGEST_TEXT], terms[MT_DIGEST_TEXT]; /* the session's edition, as text */
     mt_failure failure;
-    mt_report report; /* of the session that finished last */
+    bool left_a_check; /* that failure came between a challenge and its verdict */
+    mt_report report;  /* of the session that finished last */
     mt_children children;
     /* The keeper is the thread that fills an idle session's pool. */
     pthread_mutex_t lock;
@@ -40,6 +41,9 @@ MT_CHECKED mt_status mt_client_create(mostree_session **session, mt_endpoint *en
                                       const mostree_options *options);
 /* See mt_dial_servers. */
 MT_CHECKED mt_status mt_client_connect(mostree_session *session, bool *busy, bool wait_if_busy);
+
+/* Has its goodbye ask the servers to keep its place, and gives what the next session `replaces`. */
+void mt_client_keep_place(mostree_session *session, uint8_t replaces[16]);
 
 /* Like mostree_session_check, but passes if the session is at work, and so never waits. */
 MT_CHECKED mt_status mt_client_peek(mostree_session *session);

@@ -160,13 +160,15 @@ int mostree_session_describe(const mostree_session *session, char **text) {
     MT_BUFFER(out);
     if (mostree_session_schema(session) == NULL)
         return MT_FAIL(MT_BAD_INPUT, "the session is not connected");
-    mt_buffer_printf(&out, "Model\n  name         %s\n  version      %s\n  fingerprint  %s\n",
-                     session->session.edition.model.name, session->version, session->fingerprint);
-    mt_buffer_printf(&out, "\nColumns\n");
+    mt_buffer_printf(&out, "Columns\n");
     write_columns(&out, &session->session.schema);
     write_outputs(&out, &session->session.schema);
     mt_buffer_printf(&out, "\nThe model, as its owner announces it\n");
     write_what_is_public(&out, &session->session.shape);
     MT_TRY(write_digest(&out, &session->session.schema));
+    mt_buffer_printf(
+        &out,
+        "\nWhich model it is, by its owner's word\n  name         %s\n  version      %s\n  fingerprint  %s\n",
+        session->session.edition.model.name, session->version, session->fingerprint);
     return mt_give_text(text, &out);
 }

@@ -48,6 +48,27 @@ mt_columns_given *mt_batcher_columns(mt_batcher *batcher) {
     return NULL;
 }
 
+bool mt_batcher_is_new(mt_batcher *batcher) {
+    MT_LOCKED(&batcher->lock);
+    return !batcher->has_switched;
+}
+
+/* The lock is held. */
+static void wake_the_early(mt_batcher *b) {
+    mt_ticket *early = b->early;
+    b->early = NULL;
+    b->has_switched = true;
+    finish_all(early, MHD_HTTP_OK, "");
+}
+
+void mt_batcher_await(mt_batcher *batcher, mt_ticket *ticket) {
+    MT_LOCKED(&batcher->lock);
+    ticket->next = batcher->early;
+    batcher->early = ticket;
+    if (batcher->has_switched)
+        wake_the_early(batcher);
+}
+
 void mt_batcher_submit(mt_batcher *batcher, mt_ticket *ticket) {
     mt_batcher *b = batcher;
     size_t rows = ticket->request.rows;
@@ -56,12 +77,10 @@ void mt_batcher_submit(mt_batcher *batcher, mt_ticket *ticket) {
         finish(ticket, MHD_HTTP_SERVICE_UNAVAILABLE, why_away(b));
     } else if (ticket->generation != b->line.columns->generation) {
         finish(ticket, MHD_HTTP_SERVICE_UNAVAILABLE, just_changed);
-    } else if (rows > b->queue_rows) {
-        finish(ticket, MHD_HTTP_CONTENT_TOO_LARGE,
-               "more rows than the gateway's --queue holds; send fewer at once");
     } else if (rows > b->queue_rows - b->waiting_rows) {
         finish(ticket, MHD_HTTP_TOO_MANY_REQUESTS, "the queue is full");
     } else {
+        ticket->next = NULL;
         if (b->first == NULL)
             pthread_cond_signal(&b->queued);
         *(b->first == NULL ? &b->first : &b->last->next) = ticket;
@@ -182,6 +201,7 @@ static void *run(void *argument) {
             next_batch = run_batch(b);
     }
     finish_all(take_all(b), MHD_HTTP_SERVICE_UNAVAILABLE, why_away(b));
+    wake_the_early(b);
     return NULL;
 }
 
@@ -198,6 +218,7 @@ mostree_session *mt_batcher_switch(mt_batcher *batcher, mt_line line, const char
     (void)snprintf(b->away, sizeof b->away, "%s", away);
     if (line.columns == NULL)
         finish_all(take_all(b), MHD_HTTP_SERVICE_UNAVAILABLE, away);
+    wake_the_early(b);
     mt_columns_release(old.columns);
     pthread_cond_signal(&b->queued);
     return old.session;

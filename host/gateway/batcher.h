@@ -32,8 +32,9 @@ typedef struct {
     pthread_cond_t queued, changed;
     mt_ticket *first, *last;
     size_t waiting_rows;
-    mt_line line; /* its columns stay while requests are to wait for the next session */
-    bool busy, switching, stopping;
+    mt_ticket *early; /* see mt_batcher_await */
+    mt_line line;     /* its columns stay while requests are to wait for the next session */
+    bool busy, switching, stopping, has_switched;
     mt_failure failure;       /* of that session */
     char away[MT_ERROR_SIZE]; /* why there are no columns */
 } mt_batcher;
@@ -44,6 +45,11 @@ void mt_batcher_stop(mt_batcher *batcher);
 
 /* The present columns, for the caller to release; or NULL, with the reason as this thread's error. */
 mt_columns_given *mt_batcher_columns(mt_batcher *batcher);
+/* Whether the first try to open a session is still under way. */
+bool mt_batcher_is_new(mt_batcher *batcher);
+/* Only calls the ticket's `done`, once that try is over. */
+void mt_batcher_await(mt_batcher *batcher, mt_ticket *ticket);
+/* The ticket has no more rows than the queue holds. */
 void mt_batcher_submit(mt_batcher *batcher, mt_ticket *ticket);
 
 /* Between two batches, puts `line` in place of the present one, whose session it returns. Without a session,

@@ -11,10 +11,12 @@
 
 #include "model/shape.h"
 #include "rows/categories.h"
+#include "session/edition.h"
 
 typedef struct {
     atomic_size_t users;
     unsigned generation; /* the same as long as callers need change nothing */
+    mt_edition edition;  /* whoever makes it sets this */
     mt_shape shape;
     mt_schema served, given;
     char digest[MT_SCHEMA_DIGEST_TEXT]; /* of `served` */

@@ -2,24 +2,33 @@
 
 #include <stdio.h>
 
-#include "session/strikes.h"
-
 /* Batches of this size decide the stride. */
 enum { TYPICAL_ROWS = 32 };
 
-static void log_once(mt_connector *c, const char *reason) {
+/* A lane that asks for any model has no name to log. */
+static const char *prefix_of(char text[MT_MODEL_NAME_TEXT + 2], const mt_connector *c) {
+    char name[MT_MODEL_NAME_TEXT];
+    (void)snprintf(text, MT_MODEL_NAME_TEXT + 2, "%s: ", mt_model_name_format(name, &c->wanted));
+    return *name != '\0' ? text : "";
+}
+
+static void log_once(mt_connector *c, const char *what, const char *reason) {
+    char prefix[MT_MODEL_NAME_TEXT + 2];
     if (strcmp(c->logged, reason) != 0 && !c->stopping)
-        mt_log("no session: %s", reason);
+        mt_log("%s%s: %s", prefix_of(prefix, c), what, reason);
     (void)snprintf(c->logged, sizeof c->logged, "%s", reason);
 }
 
 /* A failed check is an incident whenever it shows, also in a goodbye. */
-static mt_status close_session(mostree_session *session) {
-    mt_failure failure = {0};
-    if (session != NULL)
-        mt_failure_keep(&failure, mostree_session_finish(session));
+static void close_session(mt_connector *c, mostree_session *session) {
+    if (session == NULL)
+        return;
+    (void)mostree_session_finish(session);
+    if (session->failure.status == MT_CHEAT)
+        mt_vigil_halt(&c->grounds->vigil, &session->failure);
+    else if (session->left_a_check)
+        mt_vigil_strike(&c->grounds->vigil, session->failure.text);
     mostree_session_free(session);
-    return failure.status == MT_CHEAT ? mt_failure_raise(&failure) : MT_OK;
 }
 
 /* Callers keep the order that they know. If they cannot, it takes a nod that came after the change was
@@ -34,100 +43,120 @@ static mt_status match_columns(mt_connector *c, mt_line *line) {
     char digest[MT_SCHEMA_DIGEST_TEXT];
     mt_set_error("the model's columns have changed: %s. Send the gateway SIGHUP to accept them", mt_error());
     MT_TRY(mt_schema_digest(digest, &session->schema));
-    if (strcmp(digest, c->changed) == 0 && c->nods != c->nods_at_change)
+    if (strcmp(digest, c->changed) == 0 && c->grounds->vigil.nods != c->nods_at_change)
         return mt_columns_create(&line->columns, &session->schema, &session->shape, NULL, generation + 1);
     memcpy(c->changed, digest, sizeof digest);
-    c->nods_at_change = c->nods;
+    c->nods_at_change = c->grounds->vigil.nods;
     return MT_BAD_INPUT;
 }
 
-/* `no_room` says that the servers might take this session if we had no other. */
+/* `no_room` says that this session might be taken if we had no other. One whose place is kept is worth a wait.
+ */
 static mt_status open_line(mt_connector *c, mt_line *line, bool *no_room) {
-    MT_TRY(mt_client_create(&line->session, c->endpoint, c->metrics, c->options));
-    MT_TRY(mt_client_connect(line->session, no_room, false));
+    mt_grounds *grounds = c->grounds;
+    bool has_a_place = !mt_same(c->kept_place, (uint8_t[sizeof c->kept_place]){0}, sizeof c->kept_place);
+    MT_TRY(mt_client_create(&line->session, grounds->endpoint, &grounds->metrics, grounds->options));
+    line->session->options.model_name = c->wanted;
+    line->session->turns = &grounds->turns;
+    memcpy(line->session->replaces, c->kept_place, sizeof c->kept_place);
+    memset(c->kept_place, 0, sizeof c->kept_place);
+    MT_TRY(mt_client_connect(line->session, no_room, has_a_place));
     MT_TRY(match_columns(c, line));
+    line->columns->edition = line->session->session.edition;
     mt_status status = mostree_session_prepare(line->session, TYPICAL_ROWS, 1);
-    *no_room = status == MT_PEER;
+    *no_room = status == MT_PEER || status == MT_BAD_INPUT;
     return status;
+}
+
+static mt_status await_admission(mt_connector *c) {
+    mt_vigil *vigil = &c->grounds->vigil;
+    for (double wait; !c->stopping && mt_vigil_check(vigil) == MT_OK && (wait = mt_vigil_admit(vigil)) > 0;)
+        mt_sleep(fmin(wait, MT_TICK / 2));
+    return c->stopping ? MT_FAIL(MT_PEER, "the gateway is shutting down") : mt_vigil_check(vigil);
 }
 
 /* Opens a session, and hands it to the batcher in place of any that it has. */
 static mt_status renew(mt_connector *c, bool *no_room) {
     mt_line line = {NULL, NULL};
     mt_failure failure = {0};
+    char words[MT_EDITION_WORDS];
     *no_room = false;
+    MT_TRY(await_admission(c));
+    mt_public_key key = mt_endpoint_key(c->grounds->endpoint);
     mt_failure_keep(&failure, open_line(c, &line, no_room));
     if (failure.status != MT_OK) {
         mt_columns_release(line.columns);
-        MT_TRY(close_session(line.session));
+        close_session(c, line.session);
         return mt_failure_raise(&failure);
     }
     mt_columns_release(c->columns);
     c->columns = line.columns;
+    c->key = key;
     c->changed[0] = c->logged[0] = '\0';
     mostree_session *old = mt_batcher_switch(c->batcher, line, "");
-    mt_log(old != NULL ? "moved to the new model" : "connected; ready for requests");
-    return close_session(old);
+    mt_log("%s%s", old != NULL ? "moved to a new session" : "connected; ready for requests",
+           mt_edition_words(words, ", with ", &line.columns->edition));
+    close_session(c, old);
+    return MT_OK;
 }
 
-/* Where the servers have room for one session only, requests wait while the old one makes way. */
-static mt_status move_to_new_model(mt_connector *c) {
+/* Where there is room for one session only, requests wait while the old one makes way. The servers keep its
+ * place for us. */
+static mt_status renew_in_place(mt_connector *c) {
+    mostree_session *old = mt_batcher_switch(c->batcher, (mt_line){NULL, c->columns}, "");
+    mt_client_keep_place(old, c->kept_place);
+    close_session(c, old);
+    return renew(c, &(bool){false});
+}
+
+static bool has_a_new_key(const mt_connector *c) {
+    mt_public_key key = mt_endpoint_key(c->grounds->endpoint);
+    return memcmp(&key, &c->key, sizeof key) != 0;
+}
+
+/* A new key may be one that the servers have not heard of yet, so the old session goes on meanwhile. */
+static mt_status move_on(mt_connector *c, bool replaced) {
     bool no_room;
     mt_status status = renew(c, &no_room);
-    if (status == MT_OK || !no_room)
+    if (status != MT_OK && no_room)
+        return renew_in_place(c);
+    if (status != MT_PEER || replaced)
         return status;
-    MT_TRY(close_session(mt_batcher_switch(c->batcher, (mt_line){NULL, c->columns}, "")));
-    return renew(c, &no_room);
+    log_once(c, "no session with the new key yet", mt_error());
+    return MT_OK;
 }
 
 /* Returns when there is no session any more, or when stopping. */
 static mt_status stay_connected(mt_connector *c) {
+    const double seconds_between_tries = 1;
     MT_TRY(renew(c, &(bool){false}));
-    while (!c->stopping) {
+    for (double next_try = 0; !c->stopping;) {
         bool replaced;
         MT_TRY(mt_batcher_watch(c->batcher, &replaced));
-        if (replaced && !c->stopping)
-            MT_TRY(move_to_new_model(c));
+        MT_TRY(mt_vigil_check(&c->grounds->vigil));
+        if (c->stopping || !(replaced || (has_a_new_key(c) && mt_now() >= next_try)))
+            continue;
+        MT_TRY(move_on(c, replaced));
+        next_try = mt_now() + seconds_between_tries;
     }
     return MT_OK;
 }
 
 static void rest(const mt_connector *c, double seconds, unsigned nods) {
-    for (double end = mt_now() + seconds; mt_now() < end && !c->stopping && c->nods == nods;)
+    for (double end = mt_now() + seconds; mt_now() < end && !c->stopping && c->grounds->vigil.nods == nods;)
         mt_sleep(fmin(end - mt_now(), MT_TICK / 2));
-}
-
-/* Each new session is another try for a cheater, so after a failed check none is opened unasked. */
-static void halt(mt_connector *c, const mt_failure *failure) {
-    unsigned nods = c->nods;
-    mt_log("incident: the gateway stays unready until SIGHUP: %s", failure->text);
-    rest(c, INFINITY, nods);
-    if (!c->stopping)
-        mt_log("the incident is lifted. The cause was: %s", failure->text);
 }
 
 static void *run(void *argument) {
     mt_connector *c = argument;
-    mt_strikes strikes = {0};
     for (double pause = 0; !c->stopping;) {
-        unsigned long long unfinished = c->metrics->unfinished_checks;
         double start = mt_now();
-        unsigned nods = c->nods;
-        mt_failure failure = {0}, closing = {0};
+        unsigned nods = c->grounds->vigil.nods;
+        mt_failure failure = {0};
         mt_failure_keep(&failure, stay_connected(c));
-        mt_failure_keep(&closing,
-                        close_session(mt_batcher_switch(c->batcher, (mt_line){NULL, NULL}, failure.text)));
-        if (failure.status == MT_CHEAT || closing.status == MT_CHEAT) {
-            halt(c, failure.status == MT_CHEAT ? &failure : &closing);
-            continue;
-        }
-        if (c->metrics->unfinished_checks > unfinished) {
-            double wait = mt_strikes_add(&strikes, mt_now());
-            mt_log("%s; the next session waits %g s", failure.text, wait);
-            rest(c, wait, nods);
-        } else {
-            log_once(c, failure.text);
-        }
+        close_session(c, mt_batcher_switch(c->batcher, (mt_line){NULL, NULL}, failure.text));
+        if (mt_vigil_check(&c->grounds->vigil) == MT_OK)
+            log_once(c, "no session", failure.text);
         /* Sessions that fail at once are tried ever more slowly. */
         pause = mt_now() - start > 1 ? 0 : fmin(2 * pause + 0.02, 1);
         rest(c, pause, nods);
@@ -141,13 +170,8 @@ mt_status mt_connector_start(mt_connector *connector) {
                : MT_FAIL(MT_FAULT, "cannot start a thread");
 }
 
-void mt_connector_nod(mt_connector *connector) {
-    connector->nods++;
-}
-
 void mt_connector_stop(mt_connector *connector) {
     connector->stopping = true;
-    connector->endpoint->interrupted = true;
     pthread_join(connector->thread, NULL);
     mt_columns_release(connector->columns);
 }

@@ -1,19 +1,29 @@
-/* The thread that keeps the batcher supplied with a session. When the model is replaced it opens the next
- * session before it closes the last, so that no request is lost. */
+/* The thread that keeps a batcher supplied with a session. When the model or our key is replaced it opens the
+ * next session before it closes the last, so that no request is lost. */
 #ifndef MT_GATEWAY_CONNECTOR_H
 #define MT_GATEWAY_CONNECTOR_H
 
 #include "gateway/batcher.h"
+#include "gateway/vigil.h"
+
+/* What all of a gateway's connectors share. */
+typedef struct {
+    mt_endpoint *endpoint;
+    const mostree_options *options;
+    mt_metrics metrics;
+    mt_turns turns;
+    mt_vigil vigil;
+} mt_grounds;
 
 typedef struct {
     mt_batcher *batcher;
-    mt_endpoint *endpoint;
-    const mostree_options *options;
-    mt_metrics *metrics;
+    mt_grounds *grounds;
+    mt_model_name wanted;
     /* The rest start as zero. */
     pthread_t thread;
     atomic_bool stopping;
-    atomic_uint nods;                    /* from the operator, so far */
+    mt_public_key key;                   /* that the present session was opened with */
+    uint8_t kept_place[16];              /* see mt_call */
     mt_columns_given *columns;           /* that callers were given last */
     char changed[MT_SCHEMA_DIGEST_TEXT]; /* of the columns that wait for a nod, or empty */
     unsigned nods_at_change;
@@ -21,8 +31,6 @@ typedef struct {
 } mt_connector;
 
 MT_CHECKED mt_status mt_connector_start(mt_connector *connector);
-/* The operator's word: to go on after a failed check, or with the changed columns that have been reported. */
-void mt_connector_nod(mt_connector *connector);
 /* After the batcher has stopped: says goodbye to the peers. */
 void mt_connector_stop(mt_connector *connector);
 

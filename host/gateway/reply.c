@@ -1,5 +1,6 @@
 #include "gateway/reply.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 #include "base/clock.h"
@@ -127,7 +128,11 @@ mt_status mt_inference_write(mt_buffer *out, mt_buffer *binary, const mt_inferen
     double *answers = mt_take(&scope, request->rows * mt_answer_width(&columns->served), sizeof *answers);
     MT_TRY(mt_scope_status(&scope));
     mt_decode_results(answers, &columns->served, &columns->shape, results, request->rows);
-    mt_buffer_printf(out, "{\"model_name\":\"%s\",\"model_version\":\"1\",", name);
+    char fingerprint[MT_DIGEST_TEXT];
+    mt_buffer_printf(out, "{\"model_name\":\"%s\",\"model_version\":\"%" PRIu64 "\",", name,
+                     columns->edition.model.version);
+    mt_buffer_printf(out, "\"parameters\":{\"fingerprint\":\"%s\"},",
+                     mt_digest_text(fingerprint, columns->edition.fingerprint));
     if (request->id != NULL) {
         mt_buffer_printf(out, "\"id\":");
         mt_json_quote(out, request->id);
@@ -175,8 +180,10 @@ static void write_inputs(mt_buffer *out, const mt_schema *given) {
     mt_buffer_printf(out, ",\"datatype\":\"BYTES\",\"shape\":[-1]}");
 }
 
-void mt_metadata_write(mt_buffer *out, const char *name, const mt_columns_given *columns) {
-    mt_buffer_printf(out, "{\"name\":\"%s\",\"versions\":[\"1\"],\"platform\":\"mostree\",", name);
+void mt_metadata_write(mt_buffer *out, const char *name, const char *versions,
+                       const mt_columns_given *columns) {
+    char fingerprint[MT_DIGEST_TEXT];
+    mt_buffer_printf(out, "{\"name\":\"%s\",\"versions\":[%s],\"platform\":\"mostree\",", name, versions);
     mt_buffer_printf(out, "\"inputs\":[");
     write_inputs(out, &columns->given);
     mt_buffer_printf(out, "],\"outputs\":[");
@@ -187,7 +194,8 @@ void mt_metadata_write(mt_buffer *out, const char *name, const mt_columns_given 
         open_tensor(out, &o, -1);
         mt_buffer_printf(out, "}");
     }
-    mt_buffer_printf(out, "],\"parameters\":{");
+    mt_buffer_printf(out, "],\"parameters\":{\"version\":\"%" PRIu64 "\",\"fingerprint\":\"%s\",",
+                     columns->edition.model.version, mt_digest_text(fingerprint, columns->edition.fingerprint));
     write_names(out, columns);
     mt_buffer_printf(out, "}}");
 }

@@ -11,6 +11,7 @@ MT_CHECKED mt_status mt_inference_write(mt_buffer *out, mt_buffer *binary, const
                                         const char *name, const mt_columns_given *columns,
                                         const uint64_t *results);
 
-void mt_metadata_write(mt_buffer *out, const char *name, const mt_columns_given *columns);
+/* `versions` is the items of a JSON array. */
+void mt_metadata_write(mt_buffer *out, const char *name, const char *versions, const mt_columns_given *columns);
 
 #endif
