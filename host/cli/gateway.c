@@ -1,19 +1,11 @@
 #include "gateway/gateway.h"
 
-#include <ctype.h>
+#include <malloc.h>
 #include <signal.h>
 
 #include "base/text.h"
 #include "cli/cli.h"
 #include "gateway/monitor.h"
-
-static bool is_model_name(const char *name) {
-    size_t length = 0;
-    while (isalnum((unsigned char)name[length]) ||
-           (name[length] != '\0' && strchr("._-", name[length]) != NULL))
-        length++;
-    return name[length] == '\0' && length >= 1 && length <= 64;
-}
 
 static mt_status read_settings(mt_gateway_settings *settings, const mt_arguments *arguments) {
     const char *const *flag = arguments->flag;
@@ -26,11 +18,11 @@ static mt_status read_settings(mt_gateway_settings *settings, const mt_arguments
         .key = flag[MT_FLAG_KEY],
         .options = arguments->options,
         .listen = flag[MT_FLAG_LISTEN] != NULL ? flag[MT_FLAG_LISTEN] : "127.0.0.1:8000",
-        .name = flag[MT_FLAG_NAME] != NULL ? flag[MT_FLAG_NAME] : "model",
+        .name = flag[MT_FLAG_NAME],
         .credentials = {flag[MT_FLAG_TOKEN_FILE], flag[MT_FLAG_TLS_CERT], flag[MT_FLAG_TLS_KEY]},
         .queue_rows = queue};
-    if (!is_model_name(settings->name))
-        return MT_FAIL(MT_BAD_INPUT, "--name: use 1 to 64 letters, digits, dots, dashes and underscores");
+    if (settings->name != NULL)
+        MT_TRY(mt_at(mt_check_model_name(settings->name), "--name"));
     if ((flag[MT_FLAG_TLS_CERT] == NULL) != (flag[MT_FLAG_TLS_KEY] == NULL))
         return MT_FAIL(MT_BAD_INPUT, "--tls-cert and --tls-key go together");
     return MT_OK;
@@ -39,11 +31,12 @@ static mt_status read_settings(mt_gateway_settings *settings, const mt_arguments
 static void serve_until_stopped(mt_gateway *gateway, const char *const *flag) {
     mt_cli_notify("READY=1", "serving");
     while (mt_cli_next_signal() == SIGHUP) {
+        mt_cli_warn_if_credential(flag[MT_FLAG_KEY]);
         mt_cli_warn_if_credential(flag[MT_FLAG_TOKEN_FILE]);
         mt_cli_warn_if_credential(flag[MT_FLAG_TLS_CERT]);
         mt_status status = mt_gateway_reload(gateway);
         if (status == MT_OK)
-            mt_log("read the cluster file and any token and certificate again");
+            mt_log("read the cluster file, the key, and any token and certificate again");
         mt_cli_report_reload(status);
     }
     mt_cli_notify("STOPPING=1", "answering the requests under way");
@@ -54,6 +47,9 @@ mt_status mt_cli_gateway(const mt_arguments *arguments) {
     mt_gateway *gateway = NULL;
     mt_failure failure = {0};
     MT_TRY(read_settings(&settings, arguments));
+    /* Each thread's heap would keep the largest body that it has ever read. */
+    mallopt(M_MMAP_THRESHOLD, 1 << 20);
+    mallopt(M_TRIM_THRESHOLD, 4 << 20);
     mt_cli_time_the_log();
     MT_TRY(mt_cli_catch_signals(-1));
     mt_failure_keep(&failure, mt_gateway_start(&gateway, &settings));

@@ -22,7 +22,7 @@ static const mt_option flags[MT_FLAGS] = {
     [MT_FLAG_ADDRESS] = {"address", "HOST:PORT", "where the others reach this server", 0},
     [MT_FLAG_LISTEN] = {"listen", "HOST:PORT",
                         "serve: the same as --bind; gateway: where HTTP is served (127.0.0.1:8000)", 0},
-    [MT_FLAG_NAME] = {"name", "NAME", "gateway: the model's name in URLs (model); keygen: a feature owner's",
+    [MT_FLAG_NAME] = {"name", "NAME", "gateway: serve one model, under this name; keygen: a feature owner's",
                       0},
     [MT_FLAG_TOKEN_FILE] = {"token-file", "FILE", "the bearer token that requests must carry", 0},
     [MT_FLAG_TLS_CERT] = {"tls-cert", "FILE", "serve HTTPS with this PEM certificate", 0},

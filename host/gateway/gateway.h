@@ -9,7 +9,8 @@
 typedef struct {
     const char *cluster, *key;
     const mostree_options *options;
-    const char *listen, *name;
+    const char *listen;
+    const char *name; /* of its only model in URLs; or NULL */
     mt_credential_files credentials;
     size_t queue_rows;
 } mt_gateway_settings;
@@ -18,8 +19,8 @@ typedef struct mt_gateway mt_gateway;
 
 /* It must be stopped whatever the outcome. */
 MT_CHECKED mt_status mt_gateway_start(mt_gateway **gateway, const mt_gateway_settings *settings);
-/* Reads the token, the certificate and the cluster file again, and gives the operator's nod; see
- * connector.h. */
+/* Reads the key, the cluster file, the token and the certificate again, and gives the operator's nod: to go on
+ * after a failed check, or with the changed columns that have been reported. */
 MT_CHECKED mt_status mt_gateway_reload(mt_gateway *gateway);
 /* Answers the requests under way first. */
 void mt_gateway_stop(mt_gateway *gateway);

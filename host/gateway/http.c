@@ -10,7 +10,14 @@
 #include "model/json/json_out.h"
 #include "net/address.h"
 
-enum { MOST_CLIENTS = 16384, IDLE_SECONDS = 60, LOOK_UP_SECONDS = 30 };
+/* A client takes the library's buffer, a small body, and any TLS. */
+enum {
+    CLIENT_BYTES = 128 << 10,
+    FEWEST_CLIENTS = 128,
+    MOST_CLIENTS = 16384,
+    IDLE_SECONDS = 60,
+    LOOK_UP_SECONDS = 30
+};
 
 typedef struct mt_http_client {
     TAILQ_ENTRY(mt_http_client) others;
@@ -95,6 +102,9 @@ mt_status mt_http_start(mt_http *http, const mt_http_settings *settings) {
     pthread_mutex_init(&http->lock, NULL);
     TAILQ_INIT(&http->waited_for);
     http->most_clients = MT_MIN((size_t)MOST_CLIENTS, files.rlim_cur / (settings->private ? 2 : 8));
+    if (settings->memory > 0)
+        http->most_clients = MT_MIN(http->most_clients,
+                                    MT_MAX((size_t)(settings->memory / CLIENT_BYTES), (size_t)FEWEST_CLIENTS));
     struct MHD_OptionItem options[] = {
         {MHD_OPTION_SOCK_ADDR, 0, &resolved.first},
         /* The library's own limit would stop it from accepting, so ours must come first. */

@@ -16,8 +16,9 @@ enum { MT_HTTP_STATUSES = 600 };
 typedef struct {
     const char *listen;
     bool needs_loopback;
-    bool tls;     /* with the certificate of credentials.h */
-    bool private; /* its requests hold secrets */
+    bool tls;      /* with the certificate of credentials.h */
+    bool private;  /* its requests hold secrets */
+    double memory; /* for its connections; 0 for no limit */
     unsigned threads;
     MHD_AccessHandlerCallback handle;
     MHD_RequestCompletedCallback complete; /* or NULL */

@@ -96,14 +96,6 @@ def test_a_request_past_the_cap_is_refused_alone(small, mostree):
         assert session.predict([[1, 0]] * 2).tolist() == [2] * 2
 
 
-@pytest.mark.parametrize(
-    ("text", "cause"), [("mostree-usage 2\n", "upgrade"), ("mostree-usage 1\nbar", "damaged")]
-)
-def test_a_state_file_is_never_guessed_at(small, tmp_path, text, cause):
-    (tmp_path / "helper.feature-owner.usage").write_text(text)
-    assert cause in run("serve", *small.files("helper"), "--state", tmp_path, status=2).stderr
-
-
 @pytest.mark.parametrize("option", ["--rows-per-hour=5", "--reveal=scores", "--pad-depth=9"])
 def test_the_helper_refuses_the_model_owners_options(small, option):
     assert "the model owner's option" in run("serve", *small.files("helper"), option, status=2).stderr

@@ -190,7 +190,8 @@ class Trio(contextlib.AbstractContextManager):
         )
 
     def log(self, role):
-        return (self.folder / f"{role}.log").read_text()
+        """Without the lines' times."""
+        return re.sub(r"(?m)^\S+Z ", "", (self.folder / f"{role}.log").read_text())
 
     def __exit__(self, *_):
         for process in self.processes.values():
