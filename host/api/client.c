@@ -3,8 +3,8 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <unistd.h>
 
-#include "api/files.h"
 #include "base/text.h"
 #include "model/keys.h"
 #include "model/results.h"
@@ -29,6 +29,15 @@ static mt_status keep(mostree_session *s, mt_status status) {
     }
     mt_failure_keep(&s->failure, status);
     return status;
+}
+
+/* A child has its parent's sockets and keys, but none of its threads, and perhaps a lock that is held for ever.
+ */
+static mt_status check_process(const mostree_session *s) {
+    if (s->process == getpid())
+        return MT_OK;
+    return MT_FAIL(MT_BAD_INPUT,
+                   "this session belongs to the process that forked this one; open a new one here");
 }
 
 static mt_status usable(const mostree_session *s) {
@@ -122,6 +131,7 @@ mt_status mt_client_create(mostree_session **session, mt_endpoint *endpoint, mt_
     pthread_mutex_init(&s->lock, NULL);
     pthread_cond_init(&s->changed, NULL);
     mt_options_copy(&s->options, options);
+    s->process = getpid();
     s->endpoint = endpoint;
     s->metrics = metrics;
     return MT_OK;
@@ -215,6 +225,7 @@ static mt_session_settings settings_for(mostree_session *s) {
 }
 
 mt_status mt_client_connect(mostree_session *session, bool *busy, bool wait_if_busy) {
+    MT_TRY(check_process(session));
     disconnect(session);
     mt_call call = {.patience_ms = wait_if_busy ? (uint32_t)(1e3 * session->options.timeout) : 0,
                     .model = session->options.model_name};
@@ -246,6 +257,7 @@ const char *mostree_session_model(const mostree_session *session, const char *me
 }
 
 int mostree_session_prepare(mostree_session *session, size_t rows, int keep_warm) {
+    MT_TRY(check_process(session));
     MT_LOCKED(&session->lock);
     MT_TRY(usable(session));
     if (session->session.plan.tracks != 0)
@@ -273,10 +285,12 @@ mt_status mt_client_hold(mostree_session *session, mt_grant *grant, size_t rows)
 
 mt_status mt_client_ask(mostree_session *session, uint64_t *results, const mt_batch_cells *rows) {
     MT_LOCKED(&session->lock);
+    session->answered = 0;
     MT_TRY(usable(session));
-    MT_TRY(keep(session, mt_session_ask(&session->session, results, rows)));
+    mt_status status = keep(session, mt_session_ask(&session->session, results, rows));
+    session->answered = session->session.answered;
     session->last_used = mt_now();
-    return MT_OK;
+    return status;
 }
 
 mt_status mt_client_stock(mostree_session *session, size_t rows) {
@@ -292,6 +306,7 @@ mt_status mt_cap_refusal(uint64_t cap, uint64_t remaining) {
 
 int mostree_session_predict_ids(mostree_session *session, double *answers, const double *cells,
                                 const char *const *ids, size_t rows) {
+    session->answered = 0;
     if (rows == 0)
         return mostree_session_check(session, &(int){0});
     MT_SCOPE(scope);
@@ -308,77 +323,17 @@ int mostree_session_predict_ids(mostree_session *session, double *answers, const
     const mt_session *inner = &session->session;
     uint64_t *results = mt_take(&scope, rows, mt_shape_result_words(&inner->shape) * sizeof *results);
     MT_TRY(mt_scope_status(&scope));
-    MT_TRY(mt_client_ask(session, results, &taken));
-    mt_decode_results(answers, &inner->schema, &inner->shape, results, rows);
-    return MT_OK;
+    mt_status status = mt_client_ask(session, results, &taken);
+    mt_decode_results(answers, &inner->schema, &inner->shape, results, session->answered);
+    return status;
+}
+
+size_t mostree_session_answered(const mostree_session *session) {
+    return session->answered;
 }
 
 int mostree_session_predict(mostree_session *session, double *answers, const double *cells, size_t rows) {
     return mostree_session_predict_ids(session, answers, cells, NULL, rows);
-}
-
-static mt_status begin_file(void *context, size_t *at_once, size_t rows, bool may_pause) {
-    mostree_session *s = context;
-    MT_TRY(mostree_session_prepare(s, rows, may_pause));
-    *at_once = (size_t)s->session.plan.batch * s->session.plan.tracks;
-    return MT_OK;
-}
-
-static mt_status ask_up_to_the_cap(void *session, uint64_t *results, size_t *answered,
-                                   const mt_batch_cells *rows) {
-    mt_grant grant;
-    MT_TRY(mt_client_hold(session, &grant, rows->count));
-    if (grant.held > 0) {
-        mostree_session *s = session;
-        s->session.answered = 0;
-        mt_status status =
-            mt_client_ask(s, results, &(mt_batch_cells){rows->cells, rows->ids, .count = grant.held});
-        *answered = s->session.answered;
-        MT_TRY(status);
-    }
-    return grant.held < rows->count ? mt_cap_refusal(grant.cap, 0) : MT_OK;
-}
-
-/* What decoding needs, in a copy that outlasts the session. */
-typedef struct {
-    mt_schema schema;
-    mt_shape shape;
-} decoding;
-
-static void decode(const void *context, double *answers, const uint64_t *results, size_t rows) {
-    const decoding *d = context;
-    mt_decode_results(answers, &d->schema, &d->shape, results, rows);
-}
-
-static mt_status answer_file(mostree_session *s, const char *output, const char *input,
-                             mt_status (*end)(void *)) {
-    MT_TRY(mostree_session_check(s, &(int){0}));
-    decoding d = {.shape = s->session.shape};
-    mt_status status = mt_schema_copy(&d.schema, &s->session.schema);
-    mt_answerer answerer = {s,
-                            &d.schema,
-                            *s->options.schema != '\0',
-                            {mt_shape_result_words(&d.shape), decode, &d},
-                            begin_file,
-                            ask_up_to_the_cap,
-                            end,
-                            .is_private = true};
-    if (status == MT_OK)
-        status = mt_answer_file(&answerer, &s->options, output, input);
-    mt_scope_end(&d.schema.memory);
-    return status;
-}
-
-int mostree_session_predict_file(mostree_session *session, const char *output, const char *input) {
-    return answer_file(session, output, input, NULL);
-}
-
-static mt_status finish_file(void *session) {
-    return mostree_session_finish(session);
-}
-
-mt_status mt_client_answer_and_finish(mostree_session *session, const char *output, const char *input) {
-    return answer_file(session, output, input, finish_file);
 }
 
 /* The lock is held. */
@@ -388,6 +343,7 @@ static mt_status check(mostree_session *s) {
 }
 
 int mostree_session_check(mostree_session *session, int *replaced) {
+    MT_TRY(check_process(session));
     MT_LOCKED(&session->lock);
     *replaced = session->session.replaced;
     return check(session);
@@ -408,6 +364,7 @@ mt_status mt_client_peek(mostree_session *session) {
 }
 
 int mostree_session_finish(mostree_session *session) {
+    MT_TRY(check_process(session));
     stop_keeper(session);
     MT_TRY(usable(session));
     MT_TRY(keep(session, mt_session_finish(&session->session)));
@@ -433,7 +390,7 @@ int mostree_session_metrics(const mostree_session *session, char **text) {
 }
 
 void mostree_session_free(mostree_session *session) {
-    if (session == NULL)
+    if (session == NULL || session->process != getpid())
         return;
     disconnect(session);
     if (session->owns_endpoint)

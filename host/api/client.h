@@ -23,6 +23,8 @@ struct mostree_session {
     mt_session session;
     char version[24], fingerprint[MT_DIGEST_TEXT], terms[MT_DIGEST_TEXT]; /* the session's edition, as text */
     mt_failure failure;
+    size_t answered;   /* rows of the last mt_client_ask, from its first on */
+    pid_t process;     /* that it belongs to */
     bool left_a_check; /* that failure came between a challenge and its verdict */
     mt_report report;  /* of the session that finished last */
     mt_children children;

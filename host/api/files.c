@@ -2,12 +2,16 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <libgen.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { PIECE_BYTES = 16 << 20, PIECE_ROWS = 4096 };
+#include "rows/writer.h"
+
+enum { PIECE_BYTES = 16 << 20, PIECE_ROWS = 4096, MOST_BACKLOG = 256 << 20 };
+
+/* Of --memory: for one piece of rows, and for the answers that wait to be written. */
+static const double share_for_a_piece = 1.0 / 32, share_for_backlog = 1.0 / 8;
 
 typedef struct {
     mt_reader *reader;
@@ -23,9 +27,11 @@ typedef struct {
     const mt_answerer *answerer;
     mt_reader reader;
     mt_spool spool;
-    const char *input, *records;
+    mt_output output;
+    const char *input;
+    double memory;
     size_t file_size; /* 0 if the input is no regular file */
-    size_t rows;      /* asked about so far */
+    size_t rows;      /* asked about so far, by earlier runs too */
     bool told_of_bad_cell;
     piece pieces[2];
 } transfer;
@@ -91,7 +97,7 @@ static mt_status pass_on(mt_read_rows *next, mt_read_rows *rows, const mt_reader
     size_t kept = 0;
     rows->count -= count;
     next->count = count;
-    for (size_t cell = 0; cell < rows->count * reader->keep.count; cell++)
+    for (size_t cell = 0; cell < rows->count * (reader->keep.count + reader->skips_bad_rows); cell++)
         kept += strlen((const char *)rows->kept.data + kept) + 1;
     MT_TRY(move_tail(&next->cells, &rows->cells, rows->count * reader->schema->features * sizeof(double)));
     MT_TRY(move_tail(&next->ids, &rows->ids, rows->count * sizeof(mt_id)));
@@ -110,14 +116,19 @@ static void reserve_cells(const transfer *t, piece *p) {
 static mt_status begin(transfer *t, piece *first) {
     const mt_answerer *answerer = t->answerer;
     size_t row_bytes = (answerer->schema->features + mt_answer_width(answerer->schema)) * sizeof(double);
-    size_t most = MT_MIN(mt_ceil_div(PIECE_BYTES, row_bytes), (size_t)PIECE_ROWS), at_once;
+    size_t most = MT_MIN(mt_ceil_div((size_t)fmin(PIECE_BYTES, share_for_a_piece * t->memory), row_bytes),
+                         (size_t)PIECE_ROWS),
+           at_once;
     t->pieces[0] = t->pieces[1] = (piece){.reader = &t->reader, .most = most};
+    double start = t->output.rows_done > 0 ? mt_lines_bytes_used(&t->reader.lines) : 0;
     reserve_cells(t, first);
     read_piece(first);
     size_t count = first->rows.count;
     if (count == 0 || answerer->begin == NULL)
         return MT_OK;
-    double share = first->last || t->file_size == 0 ? 1 : first->bytes_used / (double)t->file_size;
+    double share = first->last || t->file_size == 0
+                       ? 1
+                       : fmax(first->bytes_used - start, 1) / fmax((double)t->file_size - start, 1);
     size_t expected = MT_MAX((size_t)((double)count / share), count);
     MT_TRY(answerer->begin(answerer->context, &at_once, expected, !first->last && t->file_size == 0));
     t->pieces[0].most = t->pieces[1].most = at_once * MT_MAX(MT_MIN(most / at_once, (size_t)64), (size_t)1);
@@ -147,36 +158,58 @@ static mt_status answer_rows(transfer *t) {
     return answer_piece(t, now);
 }
 
-static bool is_the_file(const char *path, const struct stat *file) {
-    struct stat other;
-    return S_ISREG(file->st_mode) && stat(path, &other) == 0 && other.st_dev == file->st_dev &&
-           other.st_ino == file->st_ino;
+/* They are read as ever, since what a file means may show in any of them. An earlier run may have skipped some.
+ */
+static mt_status pass_rows_done(transfer *t) {
+    mt_read_rows rows = {0};
+    bool skips_bad_rows = t->reader.skips_bad_rows;
+    mt_status status = MT_OK;
+    t->reader.skips_bad_rows = true;
+    while (status == MT_OK && t->rows < t->output.rows_done && !t->reader.ended) {
+        mt_read_rows_clear(&rows);
+        status = mt_reader_read(&t->reader, &rows, MT_MIN(t->output.rows_done - t->rows, (size_t)256));
+        t->rows += rows.count;
+    }
+    t->reader.skips_bad_rows = skips_bad_rows;
+    mt_read_rows_free(&rows);
+    MT_TRY(mt_at(status, t->input));
+    return t->rows == t->output.rows_done
+               ? MT_OK
+               : MT_FAIL(MT_BAD_INPUT, "%s has more answers than the input has rows", t->output.path);
 }
 
 /* The output is opened last, so that a bad input leaves an older file alone. */
-static mt_status open_files(transfer *t, const char *output) {
-    struct stat in, records;
+static mt_status open_files(transfer *t) {
+    MT_BUFFER(header);
+    struct stat in;
     if (t->reader.lines.intake.descriptor < 0 || fstat(t->reader.lines.intake.descriptor, &in) != 0)
         return MT_FAIL(MT_BAD_INPUT, "%s: %s", t->input, strerror(errno));
     t->file_size = S_ISREG(in.st_mode) ? (size_t)in.st_size : 0;
-    t->spool.steady = t->answerer->is_private && !S_ISREG(in.st_mode);
+    t->spool.steady = t->answerer->edition != NULL && !S_ISREG(in.st_mode);
     MT_TRY(mt_at(mt_reader_start(&t->reader), t->input));
-    if (strcmp(output, "-") == 0)
-        return mt_spool_open(&t->spool);
-    if (is_the_file(output, &in))
-        return MT_FAIL(MT_BAD_INPUT, "%s: the output would overwrite the input", output);
-    if (stat(t->records, &records) == 0 && is_the_file(output, &records))
-        return MT_FAIL(MT_BAD_INPUT, "%s: the output would overwrite the records", output);
-    t->spool.name = output;
-    t->spool.descriptor = open(output, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-    if (t->spool.descriptor < 0)
-        return MT_FAIL(MT_BAD_INPUT, "%s: %s", output, strerror(errno));
+    if (t->output.options->resume)
+        mt_write_header(&header, t->answerer->schema, &t->reader.keep);
+    MT_TRY(mt_buffer_status(&header));
+    MT_TRY(mt_output_open(&t->output, &header));
+    MT_TRY(pass_rows_done(t));
+    t->spool.descriptor = t->output.descriptor;
+    t->spool.began = t->output.has_header;
     return mt_spool_open(&t->spool);
 }
 
-static mt_status transfer_rows(transfer *t, const char *output) {
+/* After a failed check nothing may be tried again unasked, so no way to is named. */
+static mt_status tell_rows_done(const transfer *t, const mt_failure *failure) {
+    size_t done = t->output.rows_done + t->spool.written;
+    if (failure->status == MT_OK || !t->spool.running || t->answerer->edition == NULL)
+        return mt_failure_raise(failure);
+    bool may_resume = t->output.can_resume && failure->status != MT_CHEAT;
+    return MT_FAIL(failure->status, "%.540s. %zu row%s done%s", failure->text, done,
+                   done == 1 ? " is" : "s are", may_resume ? "; --resume goes on from there" : "");
+}
+
+static mt_status transfer_rows(transfer *t) {
     mt_failure failure = {0}, later = {0};
-    mt_failure_keep(&later, open_files(t, output));
+    mt_failure_keep(&later, open_files(t));
     if (later.status == MT_OK)
         mt_failure_keep(&later, answer_rows(t));
     /* A bad cell comes before whatever else went wrong, if the rows got as far as it. */
@@ -187,54 +220,42 @@ static mt_status transfer_rows(transfer *t, const char *output) {
     if (t->answerer->end != NULL)
         mt_failure_keep(&failure, t->answerer->end(t->answerer->context));
     mt_failure_keep(&failure, mt_spool_close(&t->spool));
-    if (t->spool.name == output && t->spool.descriptor >= 0 && close(t->spool.descriptor) != 0)
-        mt_failure_keep(&failure, MT_FAIL(MT_FAULT, "%s: %s", output, strerror(errno)));
-    return mt_failure_raise(&failure);
+    mt_failure_keep(&failure, mt_output_close(&t->output, failure.status == MT_OK));
+    if (t->spool.skipped > 0)
+        mt_log("%s: skipped %zu bad row%s", t->input, t->spool.skipped, t->spool.skipped == 1 ? "" : "s");
+    return tell_rows_done(t, &failure);
 }
 
 mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *options, const char *output,
                          const char *input) {
     const char *keep[MT_MOST_KEPT];
+    MT_TRY(mt_check_paths(output, input, options));
     for (size_t k = 0; k < options->keep_count; k++)
         keep[k] = options->keep[k];
     bool piped = strcmp(input, "-") == 0;
     transfer t = {.answerer = answerer,
                   .input = piped ? "standard input" : input,
-                  .records = options->records,
+                  .memory = options->memory,
+                  .output = {output, input, options, .edition = answerer->edition},
                   .reader = {.schema = answerer->schema,
                              .own_names = answerer->own_names,
                              .keep = {keep, options->keep_count},
                              .header_mode = options->header,
-                             .decimal = options->decimal},
+                             .decimal = options->decimal,
+                             .skips_bad_rows = options->skips_bad_rows},
                   .spool = {.schema = answerer->schema,
                             .keep = &t.reader.keep,
                             .decoder = answerer->decoder,
-                            .descriptor = STDOUT_FILENO,
-                            .name = "standard output",
+                            .name = strcmp(output, "-") == 0 ? "standard output" : output,
+                            .most_backlog = (size_t)fmin(MOST_BACKLOG, share_for_backlog * options->memory),
                             .show_progress = !options->quiet && isatty(STDERR_FILENO)}};
+    t.spool.input = options->skips_bad_rows ? t.input : NULL;
     t.reader.lines.intake.descriptor = piped ? STDIN_FILENO : open(input, O_RDONLY | O_CLOEXEC);
-    mt_status status = transfer_rows(&t, output);
+    mt_status status = transfer_rows(&t);
     if (!piped && t.reader.lines.intake.descriptor >= 0)
         close(t.reader.lines.intake.descriptor);
     mt_reader_free(&t.reader);
     for (size_t i = 0; i < MT_COUNT(t.pieces); i++)
         mt_read_rows_free(&t.pieces[i].rows);
     return status;
-}
-
-static mt_status check_path(const char *path, const char *checked, int mode) {
-    struct stat facts;
-    if (stat(path, &facts) == 0 && S_ISDIR(facts.st_mode))
-        return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(EISDIR));
-    return access(checked, mode) == 0 ? MT_OK : MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
-}
-
-mt_status mt_check_paths(const char *output, const char *input) {
-    char folder[PATH_MAX];
-    if (strcmp(input, "-") != 0)
-        MT_TRY(check_path(input, input, R_OK));
-    if (strcmp(output, "-") == 0)
-        return MT_OK;
-    (void)snprintf(folder, sizeof folder, "%s", output);
-    return check_path(output, access(output, F_OK) == 0 ? output : dirname(folder), W_OK);
 }

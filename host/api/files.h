@@ -2,7 +2,7 @@
 #ifndef MT_API_FILES_H
 #define MT_API_FILES_H
 
-#include "api/options.h"
+#include "api/output.h"
 #include "model/keys.h"
 #include "rows/spool.h"
 
@@ -19,13 +19,10 @@ typedef struct {
     mt_status (*ask)(void *context, uint64_t *results, size_t *answered, const mt_batch_cells *rows);
     /* Follows the last `ask`, while answers may still be being written. Or NULL. */
     mt_status (*end)(void *context);
-    bool is_private; /* other parties see when it is asked */
+    const mt_edition *edition; /* if other parties answer, and so see when it is asked; else NULL */
 } mt_answerer;
 
 MT_CHECKED mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *options,
                                     const char *output, const char *input);
-
-/* Finds a mistyped path before any peer is waited for. It opens neither file. */
-MT_CHECKED mt_status mt_check_paths(const char *output, const char *input);
 
 #endif

@@ -2,6 +2,7 @@
 #include "api/server.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "api/handles.h"
 #include "service/lobby.h"
@@ -12,6 +13,7 @@ static const double process_memory = 24e6, door_share = 0.125, most_for_the_door
 
 struct mostree_server {
     mostree_options options;
+    pid_t process; /* that it belongs to. A child of that has none of its threads */
     char *model_path;
     mt_endpoint *endpoint;
     mt_accounts accounts;
@@ -125,6 +127,7 @@ int mostree_server_open(mostree_server **server, const char *cluster, const char
         return MT_OUT_OF_MEMORY();
     pthread_mutex_init(&(*server)->reloading, NULL);
     pthread_mutex_init(&(*server)->reporting, NULL);
+    (*server)->process = getpid();
     mt_options_copy(&(*server)->options, options);
     mt_failure failure = {0};
     mt_failure_keep(&failure, start(*server, cluster, key, model));
@@ -135,13 +138,21 @@ int mostree_server_open(mostree_server **server, const char *cluster, const char
     return mt_failure_raise(&failure);
 }
 
+static mt_status check_process(const mostree_server *server) {
+    return server->process == getpid()
+               ? MT_OK
+               : MT_FAIL(MT_BAD_INPUT, "this server belongs to the process that forked this one");
+}
+
 int mostree_server_run(mostree_server *server) {
+    MT_TRY(check_process(server));
     mt_lobby_wait(&server->lobby);
     return mt_gpu_health();
 }
 
 void mostree_server_stop(mostree_server *server) {
-    mt_lobby_stop(&server->lobby);
+    if (server->process == getpid())
+        mt_lobby_stop(&server->lobby);
 }
 
 static mt_status reload_cluster(mostree_server *server) {
@@ -175,6 +186,7 @@ static mt_status reload_models(mostree_server *server) {
 
 /* A bad model file must not keep a feature owner in, nor a bad cluster file a new model out. */
 int mostree_server_reload(mostree_server *server) {
+    MT_TRY(check_process(server));
     MT_LOCKED(&server->reloading);
     mt_failure failure = {0};
     mt_failure_keep(&failure, reload_cluster(server));
@@ -188,6 +200,7 @@ int mostree_server_reload(mostree_server *server) {
 }
 
 int mostree_server_check(mostree_server *server) {
+    MT_TRY(check_process(server));
     if (server->endpoint->interrupted)
         return MT_FAIL(MT_PEER, "it is shutting down");
     MT_TRY(mt_gpu_health());
@@ -202,12 +215,13 @@ int mostree_server_check(mostree_server *server) {
 
 int mostree_server_metrics(const mostree_server *server, char **text) {
     MT_BUFFER(out);
+    MT_TRY(check_process(server));
     mt_accounts_write_metrics(&out, &server->accounts);
     return mt_give_text(text, &out);
 }
 
 void mostree_server_free(mostree_server *server) {
-    if (server == NULL)
+    if (server == NULL || server->process != getpid())
         return;
     mt_door_close(server->door);
     if (server->endpoint != NULL) {

@@ -1,11 +1,34 @@
 /* `query`, and `local`, which is the same with servers of its own. */
+#include <signal.h>
+#include <sys/stat.h>
+
 #include "api/client.h"
 #include "api/files.h"
 #include "cli/cli.h"
 
+static atomic_bool *volatile stopping;
+
+static void ask_to_stop(int signal) {
+    (void)signal;
+    *stopping = true;
+}
+
+/* Between two files, SIGTERM lets the batches under way be written, since they have been counted. A second one
+ * ends the process at once, and so does the first where a pipe might keep it waiting. */
+static mt_status answer_until_stopped(mostree_session *session, const char *output, const char *input) {
+    struct sigaction before = {.sa_handler = SIG_DFL},
+                     caught = {.sa_handler = ask_to_stop, .sa_flags = SA_RESETHAND | SA_RESTART};
+    struct stat facts;
+    bool is_a_file = strcmp(input, "-") != 0 && stat(input, &facts) == 0 && S_ISREG(facts.st_mode);
+    stopping = &session->stopping;
+    (void)sigaction(SIGTERM, is_a_file && strcmp(output, "-") != 0 ? &caught : NULL, &before);
+    mt_status status = mt_client_answer_and_finish(session, output, input);
+    (void)sigaction(SIGTERM, &before, NULL);
+    return status;
+}
+
 static mt_status answer_file(mostree_session *session, const mt_arguments *arguments, double start) {
-    MT_TRY(
-        mt_client_answer_and_finish(session, arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT]));
+    MT_TRY(answer_until_stopped(session, arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT]));
     const mt_report *report = &session->report;
     char words[MT_EDITION_WORDS];
     if (!arguments->options->quiet)
@@ -18,7 +41,7 @@ static mt_status answer_file(mostree_session *session, const mt_arguments *argum
 mt_status mt_cli_query(const mt_arguments *arguments) {
     double start = mt_now();
     mostree_session *session;
-    MT_TRY(mt_check_paths(arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT]));
+    MT_TRY(mt_check_paths(arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT], arguments->options));
     MT_TRY(mostree_session_open(&session, arguments->flag[MT_FLAG_CLUSTER], arguments->flag[MT_FLAG_KEY],
                                 arguments->options));
     mt_failure failure = {0};
@@ -32,7 +55,7 @@ mt_status mt_cli_query(const mt_arguments *arguments) {
 mt_status mt_cli_local(const mt_arguments *arguments) {
     double start = mt_now();
     mostree_session *session;
-    MT_TRY(mt_check_paths(arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT]));
+    MT_TRY(mt_check_paths(arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT], arguments->options));
     MT_TRY(mostree_session_local(&session, arguments->program, arguments->flag[MT_FLAG_MODEL],
                                  arguments->options));
     mt_failure failure = {0};

@@ -96,6 +96,10 @@ static mt_status report_bad_cell(mt_reader *r, mt_status status, size_t column) 
                      mt_error());
     else
         mt_set_error("line %zu, column %zu: %s", r->lines.line, column + 1, mt_error());
+    if (r->skips_bad_rows && status == MT_BAD_INPUT) {
+        mt_failure_keep(&r->complaint, status);
+        return MT_OK;
+    }
     if (r->own_names || status != MT_BAD_INPUT)
         return status;
     if (r->bad_cell.status == MT_OK)
@@ -181,6 +185,39 @@ static mt_status read_row(mt_reader *r, double *values, mt_read_rows *rows, char
     return read_id(r, &rows->ids, cells[r->id_column]);
 }
 
+static mt_status add_missing_row(mt_reader *r, double *values, mt_read_rows *rows, bool has_kept_cells) {
+    for (size_t i = 0; i < r->schema->features; i++)
+        values[i] = NAN;
+    for (size_t k = 0; k < r->keep.count && !has_kept_cells; k++)
+        mt_cell_decode(&rows->kept, "");
+    MT_TRY(mt_buffer_status(&rows->kept));
+    return read_id(r, &rows->ids, "");
+}
+
+/* A stray quote joins lines, so a bad row that spans several may be many rows. It is never skipped. */
+static mt_status read_row_or_skip(mt_reader *r, double *values, mt_read_rows *rows, char *line) {
+    size_t ids_size = rows->ids.size;
+    bool spans_lines = strpbrk(line, "\r\n") != NULL;
+    mt_status status = read_row(r, values, rows, line);
+    if (status != MT_OK && status != MT_BAD_INPUT)
+        return status;
+    mt_failure_keep(&r->complaint, status);
+    if (r->complaint.status == MT_OK)
+        return MT_OK;
+    if (spans_lines)
+        return MT_FAIL(MT_BAD_INPUT, "%s. Its quotes span several lines, so it cannot be skipped",
+                       r->complaint.text);
+    rows->ids.size = ids_size;
+    return add_missing_row(r, values, rows, status == MT_OK);
+}
+
+static mt_status note_complaint(mt_reader *r, mt_read_rows *rows) {
+    const char *text = r->complaint.status != MT_OK ? r->complaint.text : "";
+    mt_buffer_append(&rows->kept, text, strlen(text) + 1);
+    r->complaint.status = MT_OK;
+    return mt_buffer_status(&rows->kept);
+}
+
 /* A spreadsheet leaves lines of bare delimiters at the end of a file. Anywhere else they are rows of missing
  * values. */
 static mt_status read_empty_row(mt_reader *r, double *values, mt_read_rows *rows) {
@@ -191,12 +228,7 @@ static mt_status read_empty_row(mt_reader *r, double *values, mt_read_rows *rows
              "line %zu: from here to the end every cell is empty, so these lines get no answer; write NA to "
              "ask about such a row",
              r->lines.line);
-    for (size_t i = 0; i < r->schema->features; i++)
-        values[i] = NAN;
-    for (size_t k = 0; k < r->keep.count; k++)
-        mt_cell_decode(&rows->kept, "");
-    MT_TRY(mt_buffer_status(&rows->kept));
-    return read_id(r, &rows->ids, "");
+    return add_missing_row(r, values, rows, false);
 }
 
 static bool is_blank(const mt_reader *r, const char *line) {
@@ -235,7 +267,12 @@ mt_status mt_reader_read(mt_reader *r, mt_read_rows *rows, size_t most) {
         double *row = mt_buffer_extend(&rows->cells, r->schema->features * sizeof *row);
         MT_TRY(mt_buffer_status(&rows->cells));
         bool empty = line[strspn(line, (char[]){r->delimiter, ' ', '\0'})] == '\0';
-        MT_TRY(empty ? read_empty_row(r, row, rows) : read_row(r, row, rows, line));
+        if (empty)
+            MT_TRY(read_empty_row(r, row, rows));
+        else
+            MT_TRY(r->skips_bad_rows ? read_row_or_skip(r, row, rows, line) : read_row(r, row, rows, line));
+        if (r->skips_bad_rows)
+            MT_TRY(note_complaint(r, rows));
         r->seen_a_value |= !empty;
         rows->count += !r->ended;
         r->rows += !r->ended;

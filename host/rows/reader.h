@@ -20,6 +20,7 @@ typedef struct {
     char decimal; /* 0 until the file shows it */
     mt_lines lines;
     const char *records; /* the path, if this is the model owner's file. Warnings then name it and its option */
+    bool skips_bad_rows; /* they count as all missing. See mt_read_rows */
 
     char delimiter;
     mt_names header;
@@ -37,12 +38,13 @@ typedef struct {
     bool warned_of_category, warned_of_point, warned_of_blank_line, warned_of_id;
     /* Without `own_names`, the first bad cell is noted here and reading goes on. */
     mt_failure bad_cell;
+    mt_failure complaint;   /* about the present row, if bad rows are skipped */
     size_t rows, good_rows; /* so far; and before that cell */
     mt_buffer cells, spare, untrimmed_line, untrimmed_cells;
     mt_scope memory;
 } mt_reader;
 
-/* Reads as far as the first row. The first seven members are set, and the rest are zero. */
+/* Reads as far as the first row. The first eight members are set, and the rest are zero. */
 MT_CHECKED mt_status mt_reader_start(mt_reader *reader);
 
 /* May come before that for a file with IDs, if the header is to decide the schema's features. So far the schema
@@ -53,7 +55,8 @@ typedef struct {
     size_t count;
     mt_buffer cells; /* of double */
     mt_buffer ids;   /* of mt_id, if the schema has one */
-    mt_buffer kept;  /* cells, each with its terminator */
+    mt_buffer kept;  /* cells, each with its terminator. If bad rows are skipped, one more text follows each
+                      * row's:  why it is skipped, or an empty one */
 } mt_read_rows;
 
 /* Adds rows until there are `most`. Stops early rather than wait for a slow writer. After a bad row, `count`

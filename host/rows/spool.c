@@ -9,7 +9,7 @@
 #include "base/steady.h"
 #include "rows/writer.h"
 
-enum { MOST_BACKLOG = 256 << 20, ROWS_AT_ONCE = 64, TEXT_AT_ONCE = 256 << 10, BAR_WIDTH = 30, YIELDING = 10 };
+enum { ROWS_AT_ONCE = 64, TEXT_AT_ONCE = 256 << 10, BAR_WIDTH = 30, YIELDING = 10 };
 
 static size_t size_of(const mt_parcel *parcel) {
     return sizeof *parcel + parcel->results.capacity + parcel->kept.capacity;
@@ -36,6 +36,31 @@ static mt_status flush(const mt_spool *spool, mt_buffer *text) {
     return mt_write_all(spool->descriptor, spool->name, text->data, size);
 }
 
+static const char *complaint_after(const char *kept, size_t keep_count) {
+    for (size_t k = 0; k < keep_count; k++)
+        kept += strlen(kept) + 1;
+    return kept;
+}
+
+/* Returns the texts of the rows after these. */
+static const char *write_rows(mt_spool *spool, mt_buffer *text, const double *answers, size_t rows,
+                              const char *kept) {
+    if (spool->input == NULL)
+        return mt_write_answers(text, spool->schema, answers, rows, kept, spool->keep->count);
+    for (size_t row = 0; row < rows; row++, answers += mt_answer_width(spool->schema)) {
+        const char *complaint = complaint_after(kept, spool->keep->count);
+        if (*complaint == '\0') {
+            (void)mt_write_answers(text, spool->schema, answers, 1, kept, spool->keep->count);
+        } else {
+            (void)mt_write_no_answer(text, spool->schema, kept, spool->keep->count);
+            mt_log("%s: %s; skipped", spool->input, complaint);
+            spool->skipped++;
+        }
+        kept = complaint + strlen(complaint) + 1;
+    }
+    return kept;
+}
+
 static mt_status write_parcel(mt_spool *spool, const mt_parcel *parcel) {
     MT_SCOPE(scope);
     MT_BUFFER(text);
@@ -52,7 +77,7 @@ static mt_status write_parcel(mt_spool *spool, const mt_parcel *parcel) {
         const uint64_t *results = (const uint64_t *)parcel->results.data + first * spool->decoder.words;
         spool->decoder.decode(spool->decoder.context, answers, results, rows);
         double deadline = mt_now() + (double)rows * seconds_a_row;
-        kept = mt_write_answers(&text, spool->schema, answers, rows, kept, spool->keep->count);
+        kept = write_rows(spool, &text, answers, rows, kept);
         mt_steady_until(deadline);
         if (text.size >= TEXT_AT_ONCE)
             MT_TRY(flush(spool, &text));
@@ -105,7 +130,7 @@ mt_status mt_spool_add(mt_spool *spool, mt_parcel *parcel) {
     *kept = *parcel;
     *parcel = (mt_parcel){0};
     MT_LOCKED(&spool->lock);
-    while (spool->backlog > MOST_BACKLOG)
+    while (spool->backlog > spool->most_backlog)
         pthread_cond_wait(&spool->changed, &spool->lock);
     *(spool->first == NULL ? &spool->first : &spool->last->next) = kept;
     spool->last = kept;

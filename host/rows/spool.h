@@ -28,11 +28,14 @@ typedef struct {
     mt_decoder decoder;
     int descriptor;
     const char *name;
+    const char *input; /* its name, if bad rows are skipped; else NULL. See mt_read_rows */
+    size_t most_backlog;
     bool show_progress;
     bool steady; /* the rows' writer may wait for their answers, so these must not come sooner for some */
+    bool began;  /* the header has been written */
     /* The rest start as zero. */
-    bool began, running;
-    size_t written;
+    bool running;
+    size_t written, skipped;
     double start;
     pthread_t thread;
     pthread_mutex_t lock; /* guards the members below */
@@ -45,7 +48,7 @@ typedef struct {
 
 MT_CHECKED mt_status mt_spool_open(mt_spool *spool);
 /* Takes the parcel's buffers over. The first parcel brings the header, even if it has no rows. This waits only
- * if the output has fallen 256 MiB behind, and fails if it has failed. */
+ * if the output has fallen `most_backlog` bytes behind, and fails if it has failed. */
 MT_CHECKED mt_status mt_spool_add(mt_spool *spool, mt_parcel *parcel);
 /* Waits until all is written. */
 MT_CHECKED mt_status mt_spool_close(mt_spool *spool);

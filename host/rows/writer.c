@@ -59,14 +59,30 @@ void mt_write_header(mt_buffer *out, const mt_schema *schema, const mt_names *ke
     }
 }
 
+static const char *write_kept(mt_buffer *out, const char *kept, size_t keep_count) {
+    for (size_t k = 0; k < keep_count; k++, kept += strlen(kept) + 1) {
+        write_text(out, "", kept);
+        mt_buffer_append(out, ",", 1);
+    }
+    return kept;
+}
+
+/* Readers pass over an empty line, and would then pair each later answer with the wrong row. */
+const char *mt_write_no_answer(mt_buffer *out, const mt_schema *schema, const char *kept, size_t keep_count) {
+    size_t width = mt_answer_width(schema);
+    kept = write_kept(out, kept, keep_count);
+    if (keep_count + width == 1)
+        mt_buffer_printf(out, "\"\"");
+    for (size_t i = 0; i < width; i++)
+        mt_buffer_append(out, i + 1 < width ? "," : "\n", 1);
+    return kept;
+}
+
 const char *mt_write_answers(mt_buffer *out, const mt_schema *schema, const double *answers, size_t rows,
                              const char *kept, size_t keep_count) {
     size_t width = mt_answer_width(schema);
     for (const double *answer = answers; answer < answers + rows * width; answer += width) {
-        for (size_t k = 0; k < keep_count; k++, kept += strlen(kept) + 1) {
-            write_text(out, "", kept);
-            mt_buffer_append(out, ",", 1);
-        }
+        kept = write_kept(out, kept, keep_count);
         for (size_t i = 0; i < width; i++) {
             char number[MT_NUMBER_SIZE];
             if (i < mt_label_count(schema)) {

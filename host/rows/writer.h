@@ -11,6 +11,9 @@ void mt_write_header(mt_buffer *out, const mt_schema *schema, const mt_names *ke
 const char *mt_write_answers(mt_buffer *out, const mt_schema *schema, const double *answers, size_t rows,
                              const char *kept, size_t keep_count);
 
+/* The same for one row that has no answer. */
+const char *mt_write_no_answer(mt_buffer *out, const mt_schema *schema, const char *kept, size_t keep_count);
+
 /* A column of an answer is headed by `prefix`, and then by the class that this returns, unless that is NULL. */
 enum { MT_HEADING_PREFIX_SIZE = 32 };
 const char *mt_answer_heading(char prefix[MT_HEADING_PREFIX_SIZE], const mt_schema *schema, size_t column);

@@ -4,8 +4,9 @@
 /* What a session holds before it has a plan. */
 static const double least_of_a_session = 1e6;
 
-/* After a change to what its section reveals, a session has this long to make way for the next. */
-static const double seconds_on_old_terms = 10;
+/* After a change to what its section reveals, a session has this share of --timeout to make way for the next.
+ */
+static const double share_on_old_terms = 1.0 / 3;
 
 /* Where there are several feature owners, none gets over half of the places. The lock is held. */
 static const char *why_no_place(const mt_visit *v) {
@@ -175,7 +176,7 @@ static void review_offer(mt_visit *v, const mt_member *member) {
         (void)refuse(v, "this feature owner may no longer use that model"); /* check: a forbidden model */
     if (v->ends_at == 0 &&
         (strcmp(member->reveal, v->member.reveal) != 0 || strcmp(member->bands, v->member.bands) != 0))
-        v->ends_at = mt_now() + seconds_on_old_terms;
+        v->ends_at = mt_now() + share_on_old_terms * v->lobby->settings.endpoint->timeout;
     bool has_next = mt_catalog_offer(&next, &v->lobby->catalog, member, &call_of(v)->model) == MT_OK;
     if (has_next && next.forest == NULL)
         return;

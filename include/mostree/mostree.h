@@ -4,6 +4,9 @@
  * Arguments come in one order: the handle, outputs, inputs. A handle serves one thread at a time unless a
  * function says otherwise. Every `free` takes NULL. `options` may be NULL for the defaults, and is copied.
  *
+ * A session or a server belongs to the process that opened it. In a forked child, using it fails with
+ * MOSTREE_BAD_INPUT, and freeing it does nothing.
+ *
  * Cells are doubles, row after row, in the model's order of features. NaN is a missing value, and a category is
  * its number. An answer is mostree_schema_width() doubles: a regression's outputs; or a class number, followed
  * under reveal=scores by each class's probability. With several targets, each one's class number comes first,
@@ -161,14 +164,20 @@ int mostree_session_describe(const mostree_session *session, char **text);
  * idle session preprocesses for them in the background. Optional: the first prediction does it, keeping
  * warm. */
 int mostree_session_prepare(mostree_session *session, size_t rows, int keep_warm);
-/* Gives all the answers or none. More rows than the cap allows give MOSTREE_PEER, and the session lives on, as
- * mostree_session_check shows. After any other failure only connecting anew, or freeing, is of use. */
+/* A failure may leave some answers; see mostree_session_answered. More rows than the cap allows give
+ * MOSTREE_PEER, and the session lives on, as mostree_session_check shows. After any other failure only
+ * connecting anew, or freeing, is of use. */
 int mostree_session_predict(mostree_session *session, double *answers, const double *cells, size_t rows);
 /* The same with an ID for each row, which a model without records ignores. */
 int mostree_session_predict_ids(mostree_session *session, double *answers, const double *cells,
                                 const char *const *ids, size_t rows);
+/* After a prediction has failed: how many of its first rows have their answers all the same. */
+size_t mostree_session_answered(const mostree_session *session);
 /* From CSV to CSV, in batches. "-" is standard input or output. Answers written before a failure are right. */
 int mostree_session_predict_file(mostree_session *session, const char *output, const char *input);
+/* The same, with the options on rows and files, such as "keep" and "resume", from `options`. */
+int mostree_session_predict_file_with(mostree_session *session, const char *output, const char *input,
+                                      const mostree_options *options);
 /* Fails if the session has. `replaced` becomes 1 once a warm session has heard that a newer model awaits the
  * next. */
 int mostree_session_check(mostree_session *session, int *replaced);
