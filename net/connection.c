@@ -1,5 +1,6 @@
 #include "net/connection.h"
 
+#include <math.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 
@@ -15,7 +16,7 @@ enum { READ_AHEAD_BYTES = MT_UNASKED_BYTES / 2 };
 /* RFC 8446 allows AES-GCM about 2^24.5 records under one key, and OpenSSL never changes keys by itself. */
 enum { RECORDS_A_KEY = 1 << 20 };
 
-static const double heartbeat_interval = 0.2;
+static const double shortest_interval = 0.2, longest_interval = 2, heartbeats_a_timeout = 10;
 
 mt_status mt_connection_create(mt_connection **connection, nng_stream *stream, SSL_CTX *identity,
                                const mt_pin *pin, int peer, const mt_shaping *shaping) {
@@ -223,6 +224,7 @@ bool mt_connection_await(mt_connection *connection, mt_sink *sink) {
             mt_wait_until(&c->changed, &c->lock, deadline);
             continue;
         }
+        c->ends.is_idle = sink != NULL && sink->envelope->idle;
         going = read_some(c, true);
         has_read = true;
     }
@@ -251,15 +253,26 @@ void mt_connection_wake(mt_connection *connection) {
     mt_nng.aio_cancel(connection->ends.receiving);
 }
 
-static bool has_been_quiet(mt_connection *c) {
-    MT_LOCKED(&c->tls_lock);
-    return c->outbox.queued == 0 && mt_now() - c->spoke >= heartbeat_interval;
+double mt_heartbeat_interval(mt_connection *connection) {
+    MT_LOCKED(&connection->lock);
+    return fmin(fmax(connection->inbox.peer_timeout / heartbeats_a_timeout, shortest_interval),
+                longest_interval);
 }
 
-void mt_connection_attend(mt_connection *connection) {
+static bool heartbeat_is_due(mt_connection *c) {
+    double interval = mt_heartbeat_interval(c);
+    MT_LOCKED(&c->tls_lock);
+    bool is_due =
+        c->outbox.queued == 0 && mt_now() - c->spoke >= (c->has_told_timeout ? interval : shortest_interval);
+    c->has_told_timeout |= is_due;
+    return is_due;
+}
+
+void mt_connection_attend(mt_connection *connection, double timeout) {
     mt_connection *c = connection;
-    if (has_been_quiet(c))
-        mt_connection_fail(c, mt_connection_write(c, MT_FRAME_HEARTBEAT, &(mt_envelope){0}, NULL, 0));
+    if (heartbeat_is_due(c))
+        mt_connection_fail(c, mt_connection_write(c, MT_FRAME_HEARTBEAT,
+                                                  &(mt_envelope){.depth = (uint32_t)(1e3 * timeout)}, NULL, 0));
     MT_LOCKED(&c->lock);
     double deadline = mt_now() + MT_TICK / 10;
     for (bool going = !c->reading; going && c->failure.status == MT_OK; going &= mt_now() < deadline) {
@@ -280,6 +293,7 @@ void mt_connection_say_done(mt_connection *connection) {
 }
 
 void mt_connection_linger(mt_connection *connection, double deadline) {
+    connection->ends.is_idle = false;
     uint8_t ignored[SSL3_RT_MAX_PLAIN_LENGTH];
     bool peer_done = (SSL_get_shutdown(connection->tls) & SSL_RECEIVED_SHUTDOWN) != 0;
     for (size_t size; !peer_done && mt_now() < deadline;) {

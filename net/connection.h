@@ -42,6 +42,7 @@ typedef struct {
     size_t greeting_read;
     uint64_t records, records_a_key;
     double spoke;
+    bool has_told_timeout;
 
     pthread_mutex_t lock; /* guards the members below; taken after `tls_lock`, and never held over TLS work */
     pthread_cond_t changed;
@@ -67,7 +68,10 @@ MT_CHECKED mt_status mt_connection_feed(mt_connection *connection, bool *open, c
 MT_CHECKED mt_status mt_connection_write(mt_connection *connection, mt_frame_type type,
                                          const mt_envelope *envelope, const void *data, size_t size);
 /* Sends a heartbeat if we have been quiet, and takes in a little of what has come if nobody else is reading. */
-void mt_connection_attend(mt_connection *connection);
+void mt_connection_attend(mt_connection *connection, double timeout);
+/* How long we may be quiet. Idle sessions cost little else than their heartbeats, so that follows the peer's
+ * timeout. */
+double mt_heartbeat_interval(mt_connection *connection);
 
 /* Waits about a tick at most for the message, and says whether it is complete. Once a sink has been given, it
  * must be given again until it is complete, or be withdrawn. Without a sink, this waits for the peer's

@@ -110,6 +110,8 @@ static mt_status read_claim(const frame *f) {
 static mt_status read_notice(mt_inbox *inbox, const frame *f) {
     unsigned type = type_of(&f->header);
     inbox->ready |= type == MT_FRAME_READY;
+    if (type == MT_FRAME_HEARTBEAT)
+        inbox->peer_timeout = f->header.depth / 1e3;
     inbox->closing |= type == MT_FRAME_CLOSING;
     inbox->busy |= type == MT_FRAME_BUSY;
     inbox->refused |= type == MT_FRAME_REFUSAL;

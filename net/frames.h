@@ -9,11 +9,11 @@ typedef enum {
     MT_FRAME_PIECE = 1,
     MT_FRAME_LAST_PIECE,
     MT_FRAME_READY,
-    MT_FRAME_HEARTBEAT,
-    MT_FRAME_CLOSING, /* its sender is shutting down, so no further batch should be started */
-    MT_FRAME_ABORT,   /* its kind is a status, and its text the reason */
-    MT_FRAME_REFUSAL, /* an abort that another try would meet too */
-    MT_FRAME_BUSY     /* one that is worth another try soon */
+    MT_FRAME_HEARTBEAT, /* its depth is the sender's timeout, in milliseconds */
+    MT_FRAME_CLOSING,   /* its sender is shutting down, so no further batch should be started */
+    MT_FRAME_ABORT,     /* its kind is a status, and its text the reason */
+    MT_FRAME_REFUSAL,   /* an abort that another try would meet too */
+    MT_FRAME_BUSY       /* one that is worth another try soon */
 } mt_frame_type;
 
 typedef struct {
@@ -49,6 +49,7 @@ typedef struct {
     bool in_body;
     size_t filled;             /* of the header, or of the body */
     struct mt_frame *arriving; /* NULL if the body goes to a sink */
+    double peer_timeout;       /* 0 until its first heartbeat */
     bool ready, closing, refused, busy;
 } mt_inbox;
 

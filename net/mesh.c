@@ -9,6 +9,9 @@ enum { STALL_FACTOR = 10, UNSENT_BEFORE_A_PLAN = 1 << 28 };
 /* After one peer has left, the other's last message may still be on its way. */
 static const double grace = 0.5, linger = 0.5;
 
+/* Between two looks of the watch. */
+static const double longest_pause = 0.5;
+
 static int other_peer(const mt_mesh *mesh, int peer) {
     return MT_MODEL_OWNER + MT_FEATURE_OWNER + MT_HELPER - mesh->link.self - peer;
 }
@@ -50,7 +53,7 @@ static bool has_refused(mt_mesh *mesh, int peer) {
 static void hear_model_owner(mt_mesh *mesh) {
     mt_failure of_helper;
     if (failure_of(mesh, &of_helper, MT_HELPER) < INFINITY && connection_to(mesh, MT_MODEL_OWNER) != NULL)
-        mt_connection_attend(mesh->peer[MT_MODEL_OWNER]);
+        mt_connection_attend(mesh->peer[MT_MODEL_OWNER], mesh->endpoint->timeout);
 }
 
 /* Whether it is still worth waiting for `peer`. If both have failed, a cheat comes first, then a refusal, and
@@ -137,6 +140,7 @@ static void allow(mt_link *link, unsigned tracks, size_t bytes) {
 static bool is_closing(mt_mesh *mesh, int role) {
     if (role == mesh->link.self)
         return mesh->serves_until > 0;
+    mt_connection_attend(mesh->peer[role], mesh->endpoint->timeout);
     MT_LOCKED(&mesh->peer[role]->lock);
     return mesh->peer[role]->inbox.closing;
 }
@@ -201,7 +205,7 @@ static void abort_session(mt_link *link, mt_status status, const char *reason) {
 }
 
 static void watch_over(mt_connection *c, double timeout) {
-    mt_connection_attend(c);
+    mt_connection_attend(c, timeout);
     pthread_mutex_lock(&c->lock);
     bool silent = mt_now() - c->heard > timeout;
     pthread_mutex_unlock(&c->lock);
@@ -209,19 +213,31 @@ static void watch_over(mt_connection *c, double timeout) {
         mt_connection_fail(c, MT_FAIL(MT_PEER, "has been silent for %g s", timeout));
 }
 
+/* Returns the seconds until the next look. Idle waits are long, so they are woken once there is a reason. */
+static double look_after(mt_mesh *mesh) {
+    const double looks_an_interval = 4, looks_a_timeout = 10;
+    double timeout = mesh->endpoint->timeout, pause = timeout / looks_a_timeout;
+    bool is_ending = mesh->endpoint->interrupted || raise_abort(mesh) != MT_OK;
+    for (int peer = 0; peer < MT_PARTIES; peer++) {
+        if (connection_to(mesh, peer) == NULL)
+            continue;
+        watch_over(mesh->peer[peer], timeout);
+        is_ending |= failure_of(mesh, &(mt_failure){0}, peer) < INFINITY;
+        pause = fmin(pause, mt_heartbeat_interval(mesh->peer[peer]) / looks_an_interval);
+    }
+    if (is_ending)
+        mt_mesh_wake(mesh);
+    return is_ending ? MT_TICK : fmin(fmax(pause, MT_TICK), longest_pause);
+}
+
 static void *watch(void *argument) {
     mt_mesh *mesh = argument;
-    for (;;) {
-        pthread_mutex_lock(&mesh->lock);
+    for (double pause = MT_TICK;; pause = look_after(mesh)) {
+        MT_LOCKED(&mesh->lock);
         if (!mesh->closing)
-            mt_wait_until(&mesh->changed, &mesh->lock, mt_now() + MT_TICK);
-        bool closing = mesh->closing;
-        pthread_mutex_unlock(&mesh->lock);
-        if (closing)
+            mt_wait_until(&mesh->changed, &mesh->lock, mt_now() + pause);
+        if (mesh->closing)
             return NULL;
-        for (int peer = 0; peer < MT_PARTIES; peer++)
-            if (connection_to(mesh, peer) != NULL)
-                watch_over(mesh->peer[peer], mesh->endpoint->timeout);
     }
 }
 

@@ -23,7 +23,6 @@ mt_status mt_stream_adopt(mt_stream_ends *ends, nng_stream *stream) {
         return MT_FAIL(MT_FAULT, "out of memory");
     /* An operation that begins just after the stream was closed would never end by itself. */
     mt_nng.aio_set_timeout(ends->sending, (nng_duration)(1000 * MT_TICK));
-    mt_nng.aio_set_timeout(ends->receiving, (nng_duration)(1000 * MT_TICK));
     return MT_OK;
 }
 
@@ -94,7 +93,11 @@ mt_status mt_stream_send(mt_stream_ends *ends, const void *data, size_t *size, b
     return finish(ends->sending, size, wait);
 }
 
+/* NNG spins for a millisecond whenever a wait runs out. So an idle one outlasts the peer's heartbeats.
+ */
 static mt_status receive_once(mt_stream_ends *ends, void *data, size_t *size, bool wait) {
+    const double idle_ticks = 30;
+    mt_nng.aio_set_timeout(ends->receiving, (nng_duration)(1000 * MT_TICK * (ends->is_idle ? idle_ticks : 1)));
     (void)mt_nng.aio_set_iov(ends->receiving, 1, &(nng_iov){data, *size});
     mt_nng.stream_recv(ends->stream, ends->receiving);
     return finish(ends->receiving, size, wait);

@@ -10,6 +10,7 @@ typedef struct {
     nng_stream *stream;
     nng_aio *sending, *receiving;
     double next_yield;
+    bool is_idle; /* the thread that receives has no work in hand, and sets this before it waits */
 } mt_stream_ends;
 
 /* Takes `stream` over, also on failure. */
@@ -21,7 +22,9 @@ MT_CHECKED mt_status mt_stream_listen(nng_stream_listener **listener, const mt_a
 void mt_stream_free(mt_stream_ends *ends);
 
 /* Each moves some of `*size` bytes and sets how many. Without `wait`, that may be none. A send with `wait`
- * lasts until there is room or the stream is closed, and a receive for a tick at most. */
+ * lasts until there is room or the stream is closed, and a receive for a tick at most, or a few seconds if it
+ * is idle.
+ */
 MT_CHECKED mt_status mt_stream_send(mt_stream_ends *ends, const void *data, size_t *size, bool wait);
 MT_CHECKED mt_status mt_stream_receive(mt_stream_ends *ends, void *data, size_t *size, bool wait);
 

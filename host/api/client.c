@@ -62,10 +62,12 @@ static size_t rows_in_a_portion(const mt_session *session) {
     return mt_ceil_div(PORTION_VECTORS, layout->steps * (layout->tests + 1) * session->shape.trees);
 }
 
-/* On a slow link a whole batch's vectors take minutes, in which every call would wait for a portion to end. */
-static size_t rows_to_stock(const mt_session *session) {
-    const mt_conditions *c = &session->conditions;
-    return mt_link_is_slow(c) ? MT_MIN(c->rows, (size_t)session->plan.batch) : session->plan.batch;
+/* Vectors cost the servers time and memory, so there are only as many as the largest call so far would take. On
+ * a slow link a whole batch's take minutes, in which every call would wait for a portion to end. */
+static size_t rows_to_stock(const mostree_session *s) {
+    const mt_conditions *c = &s->session.conditions;
+    size_t rows = mt_link_is_slow(c) ? c->rows : MT_MAX(c->rows, s->largest_call);
+    return MT_MIN(rows, (size_t)s->session.plan.batch);
 }
 
 static void *run_keeper(void *argument) {
@@ -77,17 +79,21 @@ static void *run_keeper(void *argument) {
     for (double asked = mt_now(); s->keeping && s->failure.status == MT_OK;) {
         size_t stocked = least_stocked(session);
         bool is_quiet = mt_now() >= s->last_used + quiet_time;
-        bool lacks_vectors = stocked < rows_to_stock(session);
+        bool lacks_vectors = stocked < rows_to_stock(s);
         /* Vectors that are not proved yet hold a turn at each server. */
         bool fill = is_quiet && session->may_stock && (lacks_vectors || session->tracks[0].stock_unproved);
-        if (mt_now() >= asked + asking_interval || (is_quiet && !has_asked)) {
+        bool polls = mt_now() >= asked + asking_interval || (is_quiet && !has_asked);
+        if (polls) {
             keep(s, mt_session_poll(&s->session, !fill && mt_now() >= s->last_used + asking_interval));
             asked = mt_now();
             has_asked = true;
         } else if (fill) {
-            keep(s, mt_session_fill(&s->session, lacks_vectors ? stocked + portion : 0));
+            keep(s,
+                 mt_session_fill(&s->session, lacks_vectors ? MT_MIN(stocked + portion, rows_to_stock(s)) : 0));
         }
-        mt_wait_until(&s->changed, &s->lock, mt_now() + (fill ? 1e-3 : quiet_time));
+        double next = is_quiet ? asked + asking_interval : s->last_used + quiet_time;
+        s->keeper_sleeps = is_quiet && !fill && !polls;
+        mt_wait_until(&s->changed, &s->lock, fill || polls ? mt_now() + 1e-3 : next);
     }
     return NULL;
 }
@@ -289,7 +295,10 @@ mt_status mt_client_ask(mostree_session *session, uint64_t *results, const mt_ba
     MT_TRY(usable(session));
     mt_status status = keep(session, mt_session_ask(&session->session, results, rows));
     session->answered = session->session.answered;
+    session->largest_call = MT_MAX(session->largest_call, rows->count);
     session->last_used = mt_now();
+    if (session->keeper_sleeps)
+        pthread_cond_signal(&session->changed);
     return status;
 }
 

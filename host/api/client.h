@@ -32,8 +32,9 @@ struct mostree_session {
     pthread_mutex_t lock;
     pthread_cond_t changed;
     pthread_t keeper;
-    bool keeping;
+    bool keeping, keeper_sleeps;
     double last_used;
+    size_t largest_call; /* in rows */
 };
 
 MT_CHECKED mt_status mt_client_endpoint(mt_endpoint **endpoint, const mostree_options *options,
