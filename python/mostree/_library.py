@@ -4,12 +4,13 @@ import ctypes
 import functools
 import os
 import weakref
+from collections.abc import Sequence
 from ctypes import c_char_p, c_int, c_size_t, c_void_p
 from pathlib import Path
 from typing import Any
 
 PROGRAM = Path(__file__).with_name("mostree")
-Option = str | int | float | bool | os.PathLike[str] | list[float] | tuple[float, ...]
+Option = str | int | float | bool | os.PathLike[str] | Sequence[float] | Sequence[str]
 
 
 class Error(Exception):
@@ -54,6 +55,10 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "session_connect": (c_int, [c_void_p]),
     "session_schema": (c_void_p, [c_void_p]),
     "session_predict_ids": (c_int, [c_void_p, c_void_p, c_void_p, c_void_p, c_size_t]),
+    "session_answered": (c_size_t, [c_void_p]),
+    "session_predict_file_with": (c_int, [c_void_p, c_char_p, c_char_p, c_void_p]),
+    "session_model": (c_char_p, [c_void_p, c_char_p]),
+    "session_check": (c_int, [c_void_p, c_void_p]),
     "session_finish": (c_int, [c_void_p]),
     "session_cancel": (None, [c_void_p]),
     "session_free": (None, [c_void_p]),
@@ -99,4 +104,5 @@ class Options:
             raise MemoryError
         weakref.finalize(self, lib.mostree_options_free, self._as_parameter_)
         for name, value in settings.items():
-            check(lib.mostree_options_set(self, name.replace("_", "-").encode(), _spelt(value)))
+            for each in value if name == "keep" and isinstance(value, list | tuple) else [value]:
+                check(lib.mostree_options_set(self, name.replace("_", "-").encode(), _spelt(each)))

@@ -6,7 +6,7 @@ import os
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from types import TracebackType
 from typing import Any
@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from ._frames import to_cells
 from ._ids import to_cells_and_ids
-from ._library import PROGRAM, BadInputError, Option, Options, c_texts, check, library
+from ._library import PROGRAM, BadInputError, Error, Option, Options, c_texts, check, library
+from ._parquet import Answerer, Cells, answer_parquet, is_parquet
 from ._schema import Schema
 from ._waiting import call_and_wait
 from .exporting import export
@@ -51,9 +52,11 @@ def _call(handle: ctypes.c_void_p, function: Callable[..., int], *arguments: obj
 class Session:
     """A session with the two other parties, made by `local` or `connect`. Use it in a `with` block."""
 
-    def __init__(self, handle: ctypes.c_void_p) -> None:
+    def __init__(self, handle: ctypes.c_void_p, settings: dict[str, Option] | None = None) -> None:
         lib = library()
         self._handle = handle
+        self._settings = settings or {}
+        self._process = os.getpid()
         self._lock = threading.Lock()
         self._free = weakref.finalize(self, lib.mostree_session_free, handle)
         schema = lib.mostree_session_schema(handle)
@@ -65,21 +68,58 @@ class Session:
         digest = ctypes.create_string_buffer(_DIGEST_SIZE)
         check(lib.mostree_schema_digest(schema, digest))
         self.schema = digest.value.decode()
+        name, version, self.fingerprint, self._terms = (
+            lib.mostree_session_model(handle, member).decode()
+            for member in (b"name", b"version", b"fingerprint", b"terms")
+        )
+        self.model = {"name": name, "version": int(version), "fingerprint": self.fingerprint}
+
+    @contextlib.contextmanager
+    def _in_use(self) -> Iterator[None]:
+        # In a child the lock may be held by a thread that is not there.
+        if self._process != os.getpid():
+            raise BadInputError(
+                "this session belongs to the process that forked this one; open a new one, or use a Scorer"
+            )
+        with self._lock:
+            if not self._free.alive:
+                raise BadInputError("the session is closed")
+            yield
+
+    def _is_alive(self) -> bool:
+        with self._in_use():
+            return bool(library().mostree_session_check(self._handle, ctypes.byref(ctypes.c_int())) == 0)
+
+    def _cells(self, rows: Any, ids: Any = None) -> Cells:
+        if self._schema.id is None:
+            return to_cells(rows, self._schema), None
+        return to_cells_and_ids(rows, ids, self._schema)
+
+    def _ask(self, given: Cells) -> tuple[NDArray[np.float64], Error | None]:
+        """After a failure, the answers are those of the first rows."""
+        cells, ids = given
+        answers = np.empty((len(cells), self._schema.width))
+        texts = None if ids is None else c_texts(ids)
+        try:
+            _call(
+                self._handle,
+                library().mostree_session_predict_ids,
+                answers.ctypes.data,
+                cells.ctypes.data,
+                texts,
+                len(cells),
+            )
+        except Error as error:
+            return answers[: library().mostree_session_answered(self._handle)], error
+        return answers, None
 
     def _answers(self, rows: Any, ids: Any, return_found: bool) -> NDArray[np.float64]:
         if return_found and not self._schema.has_found:
             raise BadInputError("return_found needs a model whose owner serves it with reveal_found")
-        with self._lock:
-            if not self._free.alive:
-                raise BadInputError("the session is closed")
-            if self._schema.id is None:
-                cells, texts = to_cells(rows, self._schema), None
-            else:
-                cells, listed = to_cells_and_ids(rows, ids, self._schema)
-                texts = c_texts(listed)
-            answers = np.empty((len(cells), self._schema.width))
-            predict = library().mostree_session_predict_ids
-            _call(self._handle, predict, answers.ctypes.data, cells.ctypes.data, texts, len(cells))
+        with self._in_use():
+            answers, error = self._ask(self._cells(rows, ids))
+        if error is not None:
+            raise error
         return answers
 
     def predict(self, rows: Any, *, ids: Any = None, return_found: bool = False) -> Any:
@@ -108,8 +148,33 @@ class Session:
             scores = scores.reshape(-1, targets, len(self.classes_)).swapaxes(0, 1)
         return (scores, answers[:, -1] == 1) if return_found else scores
 
+    def predict_file(
+        self, input: str | os.PathLike[str], output: str | os.PathLike[str], **settings: Option
+    ) -> None:
+        """From Parquet to Parquet, or from CSV to CSV, a piece at a time. Parquet needs pyarrow.
+
+        The settings are `keep`, with the columns to copy, `resume` and `bad_rows`; and for CSV also `header`
+        and `decimal`. They default to those of the session.
+        """
+        settings = {**self._settings, **settings}
+        options = Options(settings)
+        with self._in_use():
+            if is_parquet(input) or os.fspath(output).lower().endswith(".parquet"):
+                terms = {**self.model, "terms": self._terms, "id": self.id_name_}
+                answer_parquet(
+                    Answerer(self._schema, self.classes_, terms, self._cells, self._ask),
+                    input,
+                    output,
+                    settings,
+                )
+            else:
+                predict = library().mostree_session_predict_file_with
+                _call(self._handle, predict, os.fsencode(output), os.fsencode(input), options)
+
     def close(self) -> None:
-        """Says goodbye to the peers. Closing again does nothing."""
+        """Says goodbye to the peers. Closing again does nothing, and neither does closing in a forked child."""
+        if self._process != os.getpid():
+            return
         with self._lock:
             try:
                 if self._free.alive:
@@ -127,23 +192,25 @@ class Session:
             self.close()
 
 
-def local(model: Any, **settings: Option) -> Session:
+def local(model: Any = None, **settings: Option) -> Session:
     """Runs all three parties on this machine, for a trial.
 
-    `model` is a file, or anything that `export` takes. Settings are the command line's, such as `stride=2`.
-    `reveal` defaults to "scores" here, since the caller holds the model anyway.
+    `model` is a file, or anything that `export` takes; with `models=` there is none. Settings are the command
+    line's, such as `stride=2`. `reveal` defaults to "scores" here, since the caller holds the model anyway.
     """
     lib = library()
     handle = ctypes.c_void_p()
     with tempfile.TemporaryDirectory() as folder:
-        path = model if isinstance(model, str | os.PathLike) else export(model, os.path.join(folder, "model"))
+        if model is not None and not isinstance(model, str | os.PathLike):
+            model = export(model, os.path.join(folder, "model"))
+        path = None if model is None else os.fsencode(model)
         options = Options({"reveal": "band" if "bands" in settings else "scores", **settings})
         call_and_wait(
-            lambda: lib.mostree_session_local(ctypes.byref(handle), bytes(PROGRAM), os.fsencode(path), options),
+            lambda: lib.mostree_session_local(ctypes.byref(handle), bytes(PROGRAM), path, options),
             # There is no session to cancel yet, so it is freed when it comes.
             lambda call: call.add_done_callback(lambda _: lib.mostree_session_free(handle)),
         )
-    return Session(handle)
+    return Session(handle, settings)
 
 
 def connect(cluster: str | os.PathLike[str], key: str | os.PathLike[str], **settings: Option) -> Session:
@@ -160,4 +227,4 @@ def connect(cluster: str | os.PathLike[str], key: str | os.PathLike[str], **sett
     except BaseException:
         lib.mostree_session_free(handle)
         raise
-    return Session(handle)
+    return Session(handle, settings)
