@@ -4,7 +4,7 @@ import shutil
 import sys
 
 import pytest
-from parties import BUILD, ROOT, ROWS, SANITIZED, Trio, run, stump
+from parties import BUILD, ROOT, ROWS, SANITIZED, Trio, run, shelve, stump
 
 
 @pytest.fixture
@@ -17,6 +17,15 @@ def trio(tmp_path):
 def small(tmp_path):
     """A trio whose model answers 1 if the first of its two cells is 0, and 2 if it is 1."""
     with Trio(tmp_path / "trio", stump(tmp_path / "m.json")) as made:
+        yield made
+
+
+@pytest.fixture
+def shelved(tmp_path):
+    """A trio whose folder has risk:1, risk:2 and fraud:7; see `shelve`."""
+    for name, version in (("risk", 1), ("risk", 2), ("fraud", 7)):
+        shelve(tmp_path / "models", name, version)
+    with Trio(tmp_path / "trio", tmp_path / "models") as made:
         yield made
 
 

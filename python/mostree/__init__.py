@@ -3,6 +3,7 @@
 from ._frames import UnseenCategoryWarning
 from ._library import BadInputError, CheatError, Error, PeerError
 from .exporting import export
+from .scorer import Scorer
 from .session import Session, connect, local
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "CheatError",
     "Error",
     "PeerError",
+    "Scorer",
     "Session",
     "UnseenCategoryWarning",
     "connect",

@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[2]
 BUILD = Path(os.environ.get("MOSTREE_BUILD", ROOT / "build")).resolve()
 PROGRAM = BUILD / "mostree"
 MODEL, ROWS = ROOT / "examples/digits/model.json", ROOT / "examples/digits/rows.csv"
+SOAK = "MOSTREE_SOAK" in os.environ
 SANITIZED = "MOSTREE_SANITIZE:BOOL=ON" in (BUILD / "CMakeCache.txt").read_text()
 CHEATER = BUILD / "tests/cheating_mostree"
 INFER = "/v2/models/model/infer"
@@ -101,6 +102,16 @@ def split_on(path, feature, **members):
     return draft.replace(path)
 
 
+def shelve(shelf, name, version, values=None, options=None, **members):
+    """Adds a version in one step. By default it answers ten times its number, and one more if the first cell is 1."""
+    draft = shelf / name / ".draft"
+    draft.mkdir(parents=True)
+    stump(draft / "model.json", values or ([10 * version], [10 * version + 1]), **members)
+    if options is not None:
+        (draft / "options.ini").write_text(options)
+    return draft.rename(shelf / name / str(version))
+
+
 def with_records(folder, text="id,score\n7,0\n8,1\n", **members):
     """A stump on the column `score`, which answers 2 for an unknown ID; and the options of its records."""
     members = {"feature_names": ["score", "amount"]} | members
@@ -125,7 +136,7 @@ def make_certificate(certificate, key):
 
 class Trio(contextlib.AbstractContextManager):
     def __init__(self, folder, model=MODEL, host="127.0.0.1"):
-        self.folder, self.model, self.processes = folder, model, {}
+        self.folder, self.model, self.processes = folder, Path(model), {}
         self.launcher = []
         self.ports = {role: free_port() for role in (*SERVERS, "feature-owner")}
         run("init", folder, *(f"--{role}={host}:{port}" for role, port in self.ports.items()))
@@ -134,7 +145,7 @@ class Trio(contextlib.AbstractContextManager):
         return ["--cluster", self.folder / "cluster.ini", "--key", self.folder / f"{role}.key"]
 
     def start(self, role, *options, command="serve", **keywords):
-        model = ["--model", self.model] if role == "model-owner" else []
+        model = ["--models" if self.model.is_dir() else "--model", self.model] if role == "model-owner" else []
         program = keywords.pop("program", PROGRAM)
         with (self.folder / f"{role}.log").open("a") as log:
             words = [*self.launcher, program, command, *self.files(role), *model, *map(str, options)]
@@ -179,6 +190,15 @@ class Trio(contextlib.AbstractContextManager):
             before = self.log(role).count("read the cluster file")
             self.processes[role].send_signal(signal.SIGHUP)
             wait_for(lambda role=role, before=before: self.log(role).count("read the cluster file") > before)
+
+    def reload(self):
+        """Sends the model owner SIGHUP, and waits until it has been through its models."""
+        outcomes = lambda: len(
+            re.findall("loaded the model|not changed|nothing changes", self.log("model-owner"))
+        )  # noqa: E731
+        before = outcomes()
+        self.processes["model-owner"].send_signal(signal.SIGHUP)
+        wait_for(lambda: outcomes() > before)
 
     def stop(self, role):
         self.processes[role].kill()

@@ -1,0 +1,32 @@
+"""Scores a Parquet data set on a Dask cluster.
+
+    python score_with_dask.py ROWS SCORES PAIR...
+
+Each PAIR has a cluster file PAIR.ini and a key PAIR.key.
+"""
+
+import sys
+
+import dask.dataframe as dd
+import pandas as pd
+from dask.distributed import Client
+
+import mostree
+
+
+def with_predictions(part: pd.DataFrame, scorer: mostree.Scorer) -> pd.DataFrame:
+    return part.assign(prediction=scorer.predict(part))
+
+
+if __name__ == "__main__":
+    source, output, *pairs = sys.argv[1:]
+    scorer = mostree.Scorer([f"{pair}.ini" for pair in pairs], [f"{pair}.key" for pair in pairs])
+    with Client(n_workers=2 * len(pairs), threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
+        rows = dd.read_parquet(source)
+        # Without `meta`, Dask would have made-up rows scored to learn the type.
+        meta = (
+            rows.head(0, compute=False)
+            .compute()
+            .assign(prediction=scorer.classes_[:0] if len(scorer.classes_) else 0.0)
+        )
+        rows.map_partitions(with_predictions, scorer, meta=meta).to_parquet(output)
