@@ -1,7 +1,9 @@
 """A feature owner that asks for more than it may have."""
 
+import time
+
 import pytest
-from parties import CHEATER, ONE_ROW
+from parties import CHEATER, ONE_ROW, SERVERS, run
 
 
 def test_the_server_keeps_a_cap_that_its_client_ignores(small):
@@ -31,3 +33,32 @@ def test_a_server_stocks_only_once_between_proofs(trio):
     """Each time adds to the ledger, which only a proof empties."""
     done = trio.serve().query("--batch", 500, program=CHEATER, env={"SPOIL": "stock"}, status=4)
     assert done.stdout == "" and 'the check "stock" failed' in trio.log("model-owner") + trio.log("helper")
+
+
+def test_a_session_ends_when_its_model_is_forbidden(small):
+    small.add("clinic")
+    query = small.serve().hold_open(name="clinic")
+    with (small.folder / "cluster.ini").open("a") as cluster:
+        cluster.write("models = another\n")
+    small.hang_up("model-owner")
+    assert query.communicate("0,0\n", timeout=30)[0] == "" and "may no longer use" in small.log("clinic")
+
+
+def test_a_session_does_not_keep_its_scores_once_its_section_has_bands(small):
+    small.add("clinic")
+    query = small.serve("--timeout", 1.5).hold_open(name="clinic")
+    with (small.folder / "cluster.ini").open("a") as cluster:
+        cluster.write("bands = 1.5\n")
+    small.hang_up("model-owner")
+    time.sleep(0.6)
+    assert query.communicate("0,0\n", timeout=30)[0] == "" and "has changed" in small.log("clinic")
+    assert small.query(name="clinic", **ONE_ROW).stdout == "prediction\n0\n"
+
+
+def test_a_fingerprint_confirms_no_guess_at_the_model(small):
+    """Whoever has the same file, but not the owner's key, gets another."""
+    fingerprints = {
+        run("fingerprint", "--model", small.model, "--key", small.folder / f"{role}.key").stdout.split()[1]
+        for role in SERVERS
+    }
+    assert len(fingerprints) == 2
