@@ -37,7 +37,7 @@ function(add_labelled_test name label)
   set_tests_properties(${name} PROPERTIES LABELS ${label} TIMEOUT 900 SKIP_RETURN_CODE 77)
 endfunction()
 
-foreach(name IN ITEMS base field kernels links matrix plans protocol records wire)
+foreach(name IN ITEMS base field kernels links matrix plans protocol records turns wire)
   add_test_program(test_${name} unit/${name}.c)
   add_labelled_test(${name} unit test_${name})
 endforeach()

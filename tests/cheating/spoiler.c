@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "session/commands.h"
 #include "session/session.h"
 #include "tests/support/support.h"
@@ -28,6 +29,16 @@ WRAPPED(mt_send, (mt_party * party, int side, mt_message kind, const void *data,
     if ((kind == MT_MSG_PRODUCTS && spoils("reshare")) || (kind == MT_MSG_KEYS && spoils("key")) ||
         (kind == MT_MSG_SHIFT && spoils("opening")))
         copy.data[0] ^= 1;
+    if (kind == MT_MSG_PRODUCTS && spoils("stall")) {
+        mt_log("stalling");
+        pause();
+    }
+    /* The server that SPOIL names hears of each command long after the other. The helper's is sent first. */
+    if (kind == MT_MSG_COMMAND && (spoils("helper") || spoils("model-owner"))) {
+        if (side == MT_PREVIOUS)
+            mt_sleep(0.3);
+        side = spoils("helper") ? mt_other_side(side) : side;
+    }
     if (kind == MT_MSG_INPUT && spoils("flood"))
         MT_TRY(flood(party->link));
     /* The prover has had its first seed. */
