@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "api/shelf.h"
 #include "base/file.h"
 #include "gateway/request.h"
 #include "model/import/import.h"
@@ -14,6 +15,7 @@
 #include "records/load.h"
 #include "rows/reader.h"
 #include "rows/writer.h"
+#include "service/catalog.h"
 #include "service/usage.h"
 
 #define PARSER __attribute__((unused)) static mt_status
@@ -21,8 +23,16 @@
 PARSER cluster(mt_buffer *input) {
     mt_cluster parsed = {0};
     mt_status status = mt_cluster_parse(&parsed, input);
+    if (status == MT_OK)
+        status = mt_check_permissions(&parsed);
     mt_cluster_free(&parsed);
     return status;
+}
+
+PARSER options(mt_buffer *input) {
+    static mostree_options parsed;
+    mt_options_copy(&parsed, NULL);
+    return mt_parse_version_options(&parsed, input, "folder");
 }
 
 PARSER models(mt_buffer *input) {

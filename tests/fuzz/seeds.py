@@ -104,7 +104,9 @@ seeds = {
             for n, role in enumerate(("model-owner", "feature-owner", "helper"), 1)
         ).encode(),
         f"[feature-owner a]\nkey = ed25519:{'4' * 64}\nrows-per-hour = 5\n".encode(),
+        b"[feature-owner a]\nmodels = risk, fraud:7\nreveal = band\nbands = 0.1, 2e1\n",
     ],
+    "options": [b"format = 1\nreveal = band\nbands = 0.1,0.2\nrecords = a.csv\nid = n\npad-depth = 9\n"],
     "wire": [
         struct.pack("<BBHI16x", 0x20, 0, 16, 1),
         struct.pack("<BBdIIH1sH1sB", 1, 0, 1, 0, 2, 1, b"a", 1, b"b", 0),
