@@ -2,8 +2,8 @@
 
     python bench/fairness.py MODEL ROWS
 
-ROWS has no header. It prints a newcomer's rate beside idle sessions, the CPU time of queries at once under a small
---memory, and the most memory that any process held.
+ROWS has no header. It prints a newcomer's rate beside idle sessions, the CPU time of queries at once under a
+small --memory, and the most memory that any process held.
 """
 
 import contextlib
@@ -79,9 +79,8 @@ def compare_with_idle_ones(work: Path, names: list[str], model: str, rows: Path)
             seconds_for(work, names[:1], rows, plain) / seconds_beside_idle_ones(work, names, rows, plain)
             for _ in range(TURNS)
         ]
-        print(
-            f"beside {IDLE_SESSIONS} idle sessions: {statistics.median(ratios):.2f} of the rate; {peak_mebibytes(pair)} of 1024 MiB"
-        )
+        print(f"beside {IDLE_SESSIONS} idle sessions: {statistics.median(ratios):.2f} of the rate")
+        print(f"  the servers held at most {peak_mebibytes(pair)} of 1024 MiB")
 
 
 def compare_at_once(work: Path, names: list[str], model: str, rows: Path) -> None:
@@ -95,9 +94,8 @@ def compare_at_once(work: Path, names: list[str], model: str, rows: Path) -> Non
             between = cpu_seconds(pair)
             seconds_for(work, names, rows, plain)
             ratios.append((cpu_seconds(pair) - between) / (between - start))
-        print(
-            f"{len(names)} at once: {statistics.median(ratios):.2f} times the CPU of the same in turn; {peak_mebibytes(pair)} of 200 MiB"
-        )
+        print(f"{len(names)} at once: {statistics.median(ratios):.2f} times the CPU of the same in turn")
+        print(f"  the servers held at most {peak_mebibytes(pair)} of 200 MiB")
 
 
 def first_rows(path: Path, rows: Path, count: int) -> Path:

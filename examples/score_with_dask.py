@@ -8,10 +8,9 @@ Each PAIR has a cluster file PAIR.ini and a key PAIR.key.
 import sys
 
 import dask.dataframe as dd
+import mostree
 import pandas as pd
 from dask.distributed import Client
-
-import mostree
 
 
 def with_predictions(part: pd.DataFrame, scorer: mostree.Scorer) -> pd.DataFrame:

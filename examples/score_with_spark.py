@@ -8,11 +8,10 @@ Each PAIR has a cluster file PAIR.ini and a key PAIR.key, under the same path on
 import sys
 from collections.abc import Iterator
 
+import mostree
 import pandas as pd
 from pyspark.sql import SparkSession
 from pyspark.sql.types import StructType
-
-import mostree
 
 source, output, *pairs = sys.argv[1:]
 scorer = mostree.Scorer([f"{pair}.ini" for pair in pairs], [f"{pair}.key" for pair in pairs])

@@ -1,4 +1,4 @@
-"""Runs the Spark recipe on a local Spark. It needs Java and pyspark, so scripts/check-spark runs it, outside CI."""
+"""Runs the Spark recipe on a local Spark. It needs Java, so scripts/check-spark runs it, outside CI."""
 
 import os
 import sys

@@ -103,7 +103,7 @@ def split_on(path, feature, **members):
 
 
 def shelve(shelf, name, version, values=None, options=None, **members):
-    """Adds a version in one step. By default it answers ten times its number, and one more if the first cell is 1."""
+    """Adds a version in one step. By default it answers ten times its number, plus the first cell."""
     draft = shelf / name / ".draft"
     draft.mkdir(parents=True)
     stump(draft / "model.json", values or ([10 * version], [10 * version + 1]), **members)
@@ -193,9 +193,10 @@ class Trio(contextlib.AbstractContextManager):
 
     def reload(self):
         """Sends the model owner SIGHUP, and waits until it has been through its models."""
-        outcomes = lambda: len(
-            re.findall("loaded the model|not changed|nothing changes", self.log("model-owner"))
-        )  # noqa: E731
+
+        def outcomes():
+            return len(re.findall("loaded the model|not changed|nothing changes", self.log("model-owner")))
+
         before = outcomes()
         self.processes["model-owner"].send_signal(signal.SIGHUP)
         wait_for(lambda: outcomes() > before)
