@@ -166,9 +166,8 @@ int mostree_session_describe(const mostree_session *session, char **text) {
     mt_buffer_printf(&out, "\nThe model, as its owner announces it\n");
     write_what_is_public(&out, &session->session.shape);
     MT_TRY(write_digest(&out, &session->session.schema));
-    mt_buffer_printf(
-        &out,
-        "\nWhich model it is, by its owner's word\n  name         %s\n  version      %s\n  fingerprint  %s\n",
-        session->session.edition.model.name, session->version, session->fingerprint);
+    /* Scripts take the only digest in this text for --schema, so the fingerprint is left to `check`. */
+    mt_buffer_printf(&out, "\nWhich model it is, by its owner's word\n  name       %s\n  version    %s\n",
+                     session->session.edition.model.name, session->version);
     return mt_give_text(text, &out);
 }
