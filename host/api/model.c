@@ -93,9 +93,9 @@ static mt_status settle_answers(mostree_model *model) {
 static mt_status load(mostree_model *model, const char *path) {
     mt_schema *schema = &model->forest.schema;
     mt_records_request records;
-    MT_TRY(mt_options_records(&records, &model->options));
+    MT_TRY(mt_at(mt_options_records(&records, &model->options), path));
     if ((model->options.reveal == MT_REVEAL_BAND) != (model->options.cutoffs.count > 0))
-        return MT_FAIL(MT_BAD_INPUT, "--reveal band and --bands go together");
+        return MT_FAIL(MT_BAD_INPUT, "%s: --reveal band and --bands go together", path);
     model->options.disclosure.scores = model->options.reveal != MT_REVEAL_LABEL;
     MT_TRY(mt_import_file(&model->forest, path, model->options.all_trees));
     if (model->options.disclosure.key_bits == 32 && !schema->float32) {
