@@ -8,10 +8,10 @@
 static const double quick_probe = 0.1;
 
 typedef struct {
-    mt_edition edition;
     uint32_t capped, names_size;
     mt_shape shape;
     uint8_t salt[sizeof(mt_block)]; /* of the IDs' hashes */
+    mt_edition edition;
 } announcement;
 
 static mt_schema schema_to_tell(const mt_session *session) {

@@ -22,7 +22,9 @@ def serve(trio, *options, **faults):
 
 
 def ask(trio, **keywords):
-    return trio.query("--backend", "cpu", "--stride", 1, rows="-", input="0,0\n" * MANY, **keywords)
+    """In one batch. In several, the rounds would cost a GPU about as much as it gains."""
+    plan = ["--stride", 1, "--batch", MANY, "--in-flight", 1]
+    return trio.query("--backend", "cpu", *plan, rows="-", input="0,0\n" * MANY, **keywords)
 
 
 def statistics_of(tmp_path, *options, **keywords):

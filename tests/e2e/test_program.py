@@ -95,7 +95,10 @@ def test_the_limit_on_depth(tmp_path, depth, status):
 def test_a_bad_row_keeps_the_answers_before_it(tmp_path):
     done = local(model=stump(tmp_path / "m.json"), rows="-", input="0,0\n1,0\n1,secret\n0,0\n", status=2)
     assert done.stdout == "prediction\n1\n2\n"
-    assert done.stderr == "mostree: standard input: line 3, column 2: not a number, nor a missing value\n"
+    assert (
+        done.stderr
+        == "mostree: standard input: line 3, column 2: not a number, nor a missing value. 2 rows are done\n"
+    )
 
 
 @pytest.mark.parametrize("batch", [700, 3000])

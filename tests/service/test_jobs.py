@@ -5,7 +5,7 @@ import signal
 import time
 
 import pytest
-from parties import SERVERS, SOAK, run, stump, wait_for, with_records
+from parties import SANITIZED, SERVERS, SOAK, run, stump, wait_for, with_records
 
 SLOW = ["--batch", 64, "--in-flight", 2, "--link", "1gbit:1ms"]
 
@@ -59,7 +59,7 @@ def test_after_sigterm_all_that_was_charged_is_written(job, tmp_path, stopped):
 
 def test_a_job_whose_parties_are_killed_ten_times_ends_with_the_same_file(job):
     trio, rows, output, options = job
-    write_rows(rows, 1_000_000)
+    write_rows(rows, 200_000 if SANITIZED else 1_000_000)
     whole, chance = expected(trio, rows), random.Random(time.time() if SOAK else 2)
     trio.serve()
     for kill in range(1, 11):
