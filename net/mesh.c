@@ -230,15 +230,18 @@ static double look_after(mt_mesh *mesh) {
     return is_ending ? MT_TICK : fmin(fmax(pause, MT_TICK), longest_pause);
 }
 
-static void *watch(void *argument) {
-    mt_mesh *mesh = argument;
-    for (double pause = MT_TICK;; pause = look_after(mesh)) {
-        MT_LOCKED(&mesh->lock);
-        if (!mesh->closing)
-            mt_wait_until(&mesh->changed, &mesh->lock, mt_now() + pause);
-        if (mesh->closing)
-            return NULL;
-    }
+static bool is_open_after(mt_mesh *mesh, double seconds) {
+    MT_LOCKED(&mesh->lock);
+    if (!mesh->closing)
+        mt_wait_until(&mesh->changed, &mesh->lock, mt_now() + seconds);
+    return !mesh->closing;
+}
+
+static void *watch(void *mesh) {
+    double pause = MT_TICK;
+    while (is_open_after(mesh, pause))
+        pause = look_after(mesh);
+    return NULL;
 }
 
 void mt_mesh_start(mt_mesh *mesh, mt_endpoint *endpoint) {

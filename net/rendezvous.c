@@ -17,7 +17,7 @@ static bool has_time(const mt_endpoint *endpoint, double deadline, double pause)
  * meanwhile, the absent server is still the cause. */
 static mt_status reach(mt_mesh *mesh, bool *refused, int server, mt_greeting greeting, double deadline) {
     if (server == MT_HELPER)
-        greeting.call.model = (mt_model_name){0}; /* mask: the model's name */
+        greeting.call.model = (mt_model_name){0}; /* mask: model name */
     double pause = 0;
     for (;;) {
         mt_connection *c = NULL;

@@ -358,9 +358,11 @@ int mostree_options_set(mostree_options *options, const char *name, const char *
 }
 
 const char *mt_option_given(const mostree_options *options, size_t index) {
-    const char *const long_ones[MT_OPTIONS] = {
-        [RECORDS] = options->records, [ID] = options->id, [BANDS] = options->bands, [MODELS] = options->models};
-    const char *text = long_ones[index] != NULL ? long_ones[index] : options->given[index];
+    const char *text = options->given[index];
+    if (index == RECORDS || index == MODELS)
+        text = index == RECORDS ? options->records : options->models;
+    if (index == ID || index == BANDS)
+        text = index == ID ? options->id : options->bands;
     return *text != '\0' ? text : NULL;
 }
 

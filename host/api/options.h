@@ -35,33 +35,33 @@ enum { MT_OPTIONS = 41, MT_MOST_KEPT = 32, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT 
 extern const mt_option mt_option_list[MT_OPTIONS];
 
 struct mostree_options {
+    /* The model owner's. A text that is not given is empty. */
     mt_disclosure disclosure; /* but for `scores`, which follows from `reveal` */
-    mt_reveal reveal;
     mt_cutoffs cutoffs;
-    char bands[32 * MT_MAX_CUTOFFS]; /* those as they were spelt */
-    bool all_trees;
-    char records[PATH_MAX], id[MT_COLUMN_TEXT], show_id[MT_COLUMN_TEXT]; /* each may be empty */
-    bool open_lookup, reveal_found;
     size_t pad_records;
-    char records_decimal;
-    char models[PATH_MAX]; /* or empty */
-    mt_model_name model_name;
-    bool resume, skips_bad_rows;
-    bool is_trial; /* a server that `local` has started */
     uint64_t rows_per_hour;
+    mt_reveal reveal;
+    bool all_trees, open_lookup, reveal_found;
+    char records_decimal;
+    char bands[32 * MT_MAX_CUTOFFS]; /* the cut-offs as they were spelt */
+    char models[PATH_MAX], records[PATH_MAX], id[MT_COLUMN_TEXT];
+    /* The feature owner's. */
+    mt_model_name model_name;
+    size_t keep_count;
     mt_plan_request plan;
     mt_header_mode header;
     char decimal;
-    char keep[MT_MOST_KEPT][MT_COLUMN_TEXT];
-    size_t keep_count;
+    bool resume, skips_bad_rows;
+    char keep[MT_MOST_KEPT][MT_COLUMN_TEXT], show_id[MT_COLUMN_TEXT], schema[MT_SCHEMA_DIGEST_TEXT];
+    /* Any party's. */
+    bool quiet, threads_given;
+    bool is_trial; /* a server that `local` has started */
     mt_backend_request backend;
     double timeout, memory;
     mt_shaping shaping;
-    mt_address bind;
     size_t sessions;
+    mt_address bind;
     char stats[PATH_MAX], state[PATH_MAX - 128];
-    char schema[MT_SCHEMA_DIGEST_TEXT]; /* or empty */
-    bool quiet, threads_given;
     char given[MT_OPTIONS][MT_OPTION_TEXT]; /* see mt_option_given */
 };
 

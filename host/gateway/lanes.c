@@ -105,7 +105,7 @@ static void *watch(void *argument) {
         pause = status == MT_OK
                     ? 0.02
                     : fmin(2 * pause + 0.01, lanes->has_listing ? longest_pause : longest_pause / 4);
-        while (status == MT_OK && (status = follow_listing(lanes)) == MT_OK)
+        while (status == MT_OK && follow_listing(lanes) == MT_OK)
             status = mt_listing_receive(&mesh, MT_MODEL_OWNER, &lanes->heard);
         note_absence(lanes);
         mt_mesh_close(&mesh);

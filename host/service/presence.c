@@ -12,13 +12,14 @@ static void note(mt_presence *presence, mt_status status) {
 
 static void *watch(void *argument) {
     mt_presence *p = argument;
-    for (double pause = 0; !p->endpoint->interrupted; pause = fmin(2 * pause + 0.02, longest_pause)) {
+    for (double pause = 0; !p->endpoint->interrupted;) {
         mt_mesh mesh;
         mt_rest(&(mt_patience){mt_now() + pause, &p->endpoint->interrupted});
         mt_status status = mt_start_watching(&mesh, &p->listing, p->endpoint, MT_HELPER);
         for (note(p, status); status == MT_OK; note(p, status))
             status = mt_listing_receive(&mesh, MT_HELPER, &p->listing);
         mt_mesh_close(&mesh);
+        pause = fmin(2 * pause + 0.02, longest_pause);
     }
     return NULL;
 }

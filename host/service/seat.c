@@ -58,8 +58,7 @@ static mt_status count_rows(void *context, size_t rows) {
     mt_visit *v = context;
     mt_failure failure = {0};
     if (v->ends_at > 0 && mt_now() > v->ends_at)
-        return refuse(
-            v, "what is revealed to this feature owner has changed; connect anew"); /* check: old terms */
+        return refuse(v, "this feature owner's reveal has changed; connect anew"); /* check: old terms */
     mt_failure_keep(&failure, mt_account_count(v->account, &v->hold, rows));
     return failure.status == MT_BAD_INPUT ? refuse(v, failure.text) : mt_failure_raise(&failure);
 }

@@ -89,7 +89,7 @@ static mt_status hear_category_columns(mt_session *session) {
     MT_TRY(
         mt_receive_public(party, mt_side_of(party, MT_MODEL_OWNER), MT_MSG_NAMES, category_bits, told, false));
     /* The public numbers say which kinds a record's columns are. */
-    for (uint8_t bits = 0; bits <= MT_MAX_RANK_BITS; bits++) {
+    for (int bits = 0; bits <= MT_MAX_RANK_BITS; bits++) {
         memset(category_bits + told, bits, session->shape.matrix.record_columns[bits]);
         told += session->shape.matrix.record_columns[bits];
     }

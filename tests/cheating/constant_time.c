@@ -30,7 +30,7 @@ START_TEST(the_protocol_ignores_its_secrets) {
               .cells = cells,
               .rows = _i == MT_SOURCE_RSS ? ROWS : 21, /* a whole word of rows is picked in planes */
               .request = {_i == MT_SOURCE_RSS ? 1 : 2, 0, .tracks = 1},
-              .route = {_i == MT_SOURCE_DPF ? 11 : 2, _i == MT_SOURCE_RSS, true},
+              .route = {_i == MT_SOURCE_DPF ? 11 : 2, _i == MT_SOURCE_RSS, .mixed = true},
               .disclosure = {.source = (unsigned)_i}};
     expect_no_use_of_secrets(&t);
     mt_forest_free(&forest);

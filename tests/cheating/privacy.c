@@ -38,7 +38,7 @@ static trio run(mt_forest *forest, unsigned source, uint32_t tracks, uint64_t se
               .cells = cells,
               .rows = ROWS,
               .request = {1, 100, .tracks = tracks},
-              .route = {2, false, true},
+              .route = {2, false, .mixed = true},
               .disclosure = {.pad_depth = 3, .pad_nodes = 16, .source = source}};
     if (source == MATRIX) {
         t.disclosure = (mt_disclosure){.pad_depth = 3, .pad_nodes = 16, .pad_thresholds = 7};

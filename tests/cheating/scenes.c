@@ -183,7 +183,7 @@ trio scene_cast(scene *s, int which) {
     return (trio){.forest = &s->forests[which],
                   .disclosure = {.source = sources[s->name]},
                   .request = {1, 1, .tracks = s->tracks},
-                  .route = {s->name == TWO_LEVEL_SESSION ? 1 : MT_MAX_ADDRESS_BITS, false, true},
+                  .route = {s->name == TWO_LEVEL_SESSION ? 1 : MT_MAX_ADDRESS_BITS, false, .mixed = true},
                   .cells = s->cells[which],
                   .rows = s->tracks,
                   .plan = s->plan};

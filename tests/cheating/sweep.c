@@ -84,7 +84,7 @@ START_TEST(every_cheat_ends_in_an_abort_or_the_right_answers) {
                     .cells = cells,
                     .rows = ROWS,
                     .request = {stride, 0, .tracks = stride == 1 ? 1 : 2},
-                    .route = {source == MT_SOURCE_DPF && stride == 1 ? 11 : 1, false, true},
+                    .route = {source == MT_SOURCE_DPF && stride == 1 ? 11 : 1, false, .mixed = true},
                     .disclosure = {.source = source}};
     if (source == MATRIX) {
         setting.disclosure = (mt_disclosure){.pad_thresholds = 15};

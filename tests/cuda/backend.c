@@ -121,7 +121,7 @@ static trio *describe_session(gpu_session *s, mt_source source) {
                   .cells = s->cells,
                   .rows = ROWS,
                   .request = {2, 2, .tracks = 2},
-                  .route = {1, false, true},
+                  .route = {1, false, .mixed = true},
                   .backends = {all, all, all},
                   .disclosure = {.source = source}};
     return &s->t;

@@ -170,7 +170,7 @@ START_TEST(the_costs_add_up_to_what_is_sent) {
               .cells = cells,
               .rows = ROWS,
               .request = {1 + _i % 3, 0, .tracks = 1},
-              .route = {3 + _i % 4, _i % 2, true},
+              .route = {3 + _i % 4, _i % 2, .mixed = true},
               .disclosure = {.source = (unsigned)_i % MT_SOURCES}};
     trio_expect_right(&t);
     OK(mt_disclose(&shape, &forest, &t.disclosure));

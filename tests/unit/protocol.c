@@ -24,7 +24,7 @@ START_TEST(random_models_match_a_plain_walk) {
         .rows = n % 8 > 4 ? 9 : ROWS,
         .filled = n % 6 == 1 ? 5 : 0,
         .request = {1 + n % 8, n % 3 == 0 ? 7 : 0, .tracks = n % 13 == 0 ? 2 : 1},
-        .route = {n % 5, n % 9 == 0, true},
+        .route = {n % 5, n % 9 == 0, .mixed = true},
         .disclosure = {.key_bits = n % 11 == 0 ? 64 : 0, .source = n / 8 % MT_SOURCES, .scores = n / 4 % 2}};
     trio_expect_right(&t);
     trio_free(&t);
@@ -93,7 +93,7 @@ START_TEST(whole_words_of_rows_match_a_plain_walk) {
               .cells = cells,
               .rows = (size_t)64 * (1 + n % 6),
               .request = {1 + n / 6, 0, .tracks = 1},
-              .route = {1 + n % 7, n % 2, false}};
+              .route = {1 + n % 7, n % 2, .mixed = false}};
     trio_expect_right(&t);
     trio_free(&t);
     mt_forest_free(&forest);
@@ -114,7 +114,7 @@ START_TEST(large_tables_are_read_by_every_method) {
         .route = {_i < 3   ? 11
                   : _i < 6 ? 24
                            : 7,
-                  false, true},
+                  false, .mixed = true},
         .disclosure = {.pad_depth = 14, .pad_nodes = 9000, .source = _i < 3 ? MT_SOURCE_DPF : MT_SOURCE_AUTO}};
     trio_expect_right(&t);
     trio_free(&t);
