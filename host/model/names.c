@@ -64,20 +64,97 @@ long mt_name_index_find(const mt_name_index *index, const char *name) {
     return repeated ? MT_NAME_REPEATED : (long)found->place;
 }
 
+/* A copy of `name` without the blanks around it. */
+static const char *bare_copy(mt_buffer *texts, const char *name) {
+    size_t length = mt_text_bare(&name), start = texts->size;
+    mt_buffer_append(texts, name, length);
+    mt_buffer_append(texts, "", 1);
+    return texts->failed ? "" : (const char *)texts->data + start;
+}
+
+/* skl2onnx makes an identifier of a column's name: _ for any sign but +, and _ before a leading digit. */
+static void append_as_identifier(mt_buffer *texts, const char *name) {
+    mt_buffer_append(texts, "_", *name >= '0' && *name <= '9');
+    while (*name != '\0') {
+        const char *start = name;
+        wint_t code = next_folded(&name);
+        bool stays = code == '+' || (unicode != (locale_t)0 ? iswalnum_l(code, unicode) : iswalnum(code));
+        mt_buffer_append(texts, stays ? start : "_", stays ? (size_t)(name - start) : 1);
+    }
+    mt_buffer_append(texts, "", 1);
+}
+
+/* Each form of a name matches more loosely than the one before. */
+typedef enum { AS_WRITTEN, BARE, BARE_IN_ANY_CASE, AS_IDENTIFIER, FORMS } form;
+
+/* The copies share one allocation, since a line may have a million. */
+static mt_status index_in_form(mt_scope *scope, mt_name_index *index, const mt_names *names, form f) {
+    MT_BUFFER(texts);
+    if (f == AS_WRITTEN)
+        return mt_name_index_build(scope, index, names, false);
+    for (size_t i = 0; i < names->count; i++) {
+        if (f == AS_IDENTIFIER)
+            append_as_identifier(&texts, names->items[i]);
+        else
+            (void)bare_copy(&texts, names->items[i]);
+    }
+    MT_TRY(mt_buffer_status(&texts));
+    mt_names copies = {mt_take(scope, names->count, sizeof(char *)), names->count};
+    char *text = mt_take(scope, texts.size + 1, 1);
+    MT_TRY(mt_scope_status(scope));
+    if (texts.size > 0)
+        memcpy(text, texts.data, texts.size);
+    for (size_t i = 0; i < names->count; i++, text += strlen(text) + 1)
+        copies.items[i] = text;
+    return mt_name_index_build(scope, index, &copies, f >= BARE_IN_ANY_CASE);
+}
+
+/* A place that one name has taken is never the loose match of a different one. */
+static mt_status place_in_form(long *places, const char **taken_by, size_t *left, const mt_names *present,
+                               const mt_names *wanted, form f) {
+    MT_SCOPE(scope);
+    MT_BUFFER(bare);
+    mt_name_index index;
+    MT_TRY(index_in_form(&scope, &index, present, f));
+    for (size_t i = 0; i < wanted->count; i++) {
+        if (places[i] != MT_NAME_ABSENT)
+            continue;
+        const char *name = wanted->items[i];
+        bare.size = 0;
+        long place = mt_name_index_find(&index, f == AS_WRITTEN ? name : bare_copy(&bare, name));
+        if (place >= 0 && taken_by[place] != NULL && strcmp(taken_by[place], name) != 0)
+            continue;
+        if (place >= 0)
+            taken_by[place] = name;
+        places[i] = place;
+        *left -= place != MT_NAME_ABSENT;
+    }
+    return mt_buffer_status(&bare);
+}
+
+mt_status mt_place_names(long *places, const mt_names *present, const mt_names *wanted) {
+    MT_SCOPE(scope);
+    const char **taken_by = mt_take(&scope, present->count, sizeof *taken_by);
+    MT_TRY(mt_scope_status(&scope));
+    size_t left = wanted->count;
+    for (size_t i = 0; i < wanted->count; i++)
+        places[i] = MT_NAME_ABSENT;
+    for (form f = AS_WRITTEN; f < FORMS && left > 0; f++)
+        MT_TRY(place_in_form(places, taken_by, &left, present, wanted, f));
+    return MT_OK;
+}
+
 mt_status mt_find_names(size_t *places, const mt_names *present, const mt_names *wanted, const char *what,
                         const char *why) {
     MT_SCOPE(scope);
-    mt_name_index exact, loose;
-    MT_TRY(mt_name_index_build(&scope, &exact, present, false));
-    MT_TRY(mt_name_index_build(&scope, &loose, present, true));
+    long *found = mt_take(&scope, wanted->count, sizeof *found);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(mt_place_names(found, present, wanted));
     for (size_t i = 0; i < wanted->count; i++) {
-        long place = mt_name_index_find(&exact, wanted->items[i]);
-        if (place == MT_NAME_ABSENT)
-            place = mt_name_index_find(&loose, wanted->items[i]);
-        if (place < 0)
+        if (found[i] < 0)
             return MT_FAIL(MT_BAD_INPUT, "%s %s is called \"%.80s\", which %s",
-                           place == MT_NAME_ABSENT ? "no" : "more than one", what, wanted->items[i], why);
-        places[i] = (size_t)place;
+                           found[i] == MT_NAME_ABSENT ? "no" : "more than one", what, wanted->items[i], why);
+        places[i] = (size_t)found[i];
     }
     return MT_OK;
 }

@@ -17,8 +17,12 @@ MT_CHECKED mt_status mt_name_index_build(mt_scope *scope, mt_name_index *index, 
                                          bool loose);
 long mt_name_index_find(const mt_name_index *index, const char *name);
 
-/* Sets where each of the `wanted` names is among those `present`: exactly if it can, and else loosely. The
- * message reads "no WHAT is called NAME, which WHY". */
+/* Sets where each of the `wanted` names is among those `present`, or one of the two values above. An exact
+ * match comes first; then one without the blanks around both, a loose one, and one by the identifier that
+ * converters make of a present name. */
+MT_CHECKED mt_status mt_place_names(long *places, const mt_names *present, const mt_names *wanted);
+
+/* The same, but each must have one place. The message reads "no WHAT is called NAME, which WHY". */
 MT_CHECKED mt_status mt_find_names(size_t *places, const mt_names *present, const mt_names *wanted,
                                    const char *what, const char *why);
 
