@@ -1,4 +1,5 @@
 #include "api/handles.h"
+#include "model/catboost_hash.h"
 #include "model/import/import.h"
 #include "model/native_out.h"
 #include "rows/categories.h"
@@ -49,19 +50,41 @@ int mostree_schema_has_found(const mostree_schema *schema) {
     return inner(schema)->found;
 }
 
+const char *mostree_schema_likely_feature(const mostree_schema *schema, size_t index) {
+    return name_at(&inner(schema)->likely_names, index);
+}
+
+int mostree_schema_keeps_all_categories(const mostree_schema *schema, size_t feature) {
+    const char *first = mostree_schema_category(schema, feature, 0);
+    return first != NULL && mt_category_kind_of(inner(schema), feature) != MT_CATEGORIES_TESTED &&
+           strncmp(first, MT_HASHED_NAME_PREFIX, strlen(MT_HASHED_NAME_PREFIX)) != 0;
+}
+
 int mostree_schema_encode(const mostree_schema *schema, double *cells, size_t *unseen, size_t feature,
                           const char *const *names, size_t count) {
+    return mostree_schema_match(schema, cells, unseen, &(size_t){0}, feature, names, count);
+}
+
+int mostree_schema_match(const mostree_schema *schema, double *cells, size_t *unseen, size_t *doubtful,
+                         size_t feature, const char *const *names, size_t count) {
     MT_SCOPE(scope);
     const mt_schema *whole = inner(schema);
     if (mostree_schema_category(schema, feature, 0) == NULL)
         return MT_FAIL(MT_BAD_INPUT, "feature %zu has no categories", feature);
-    mt_schema column = {
-        .features = 1, .unseen_apart = whole->unseen_apart, .categories = &whole->categories[feature]};
+    mt_schema column = {.features = 1,
+                        .unseen_apart = whole->unseen_apart,
+                        .categories = &whole->categories[feature],
+                        .category_kinds = &(uint8_t){(uint8_t)mt_category_kind_of(whole, feature)}};
     mt_categories *categories;
     MT_TRY(mt_categories_build(&scope, &categories, &column));
-    *unseen = 0;
-    for (size_t i = 0; i < count; i++)
-        *unseen += !mt_category_of_name(&cells[i], categories, names[i]);
+    *unseen = *doubtful = 0;
+    for (size_t i = 0; i < count; i++) {
+        mt_match match =
+            mt_match_category(&cells[i], categories, names[i], (mt_spelling){.typed = true, .decimal = '.'});
+        bool is_lookalike = match == MT_MATCH_LOOKALIKE;
+        *unseen += match == MT_MATCH_UNSEEN || (is_lookalike && categories->kind != MT_CATEGORIES_TESTED);
+        *doubtful += match == MT_MATCH_RESPELT || is_lookalike;
+    }
     return MT_OK;
 }
 

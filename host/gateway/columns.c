@@ -78,12 +78,14 @@ static mt_status carry_categories(mt_columns_given *c, const mt_schema *before) 
     MT_TRY(mt_scope_status(&c->memory));
     for (size_t i = 0; i < c->given.features; i++) {
         const mt_names *old = mt_categories_of(before, i);
-        const mt_names *now = mt_categories_of(&c->served, c->feature_place != NULL ? c->feature_place[i] : i);
+        size_t served = c->feature_place != NULL ? c->feature_place[i] : i;
+        const mt_names *now = mt_categories_of(&c->served, served);
         if ((old->count > 0) != (now->count > 0))
             return MT_FAIL(MT_BAD_INPUT, "column %zu has categories in just one of the two models", i + 1);
         if (now->count == 0)
             continue;
         MT_TRY(mt_schema_add_categories(&c->given, i, 0));
+        c->given.category_kinds[i] = (uint8_t)mt_category_kind_of(&c->served, served);
         MT_TRY(are_equal(old, now) ? copy_names(&c->given, &c->given.categories[i], now)
                                    : merge_categories(c, i, old, now));
     }

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include <math.h>
+
 #include "base/text.h"
 #include "gateway/tensor.h"
 #include "model/keys.h"
@@ -39,6 +41,20 @@ static mt_status read_outputs(mt_inference *request, const mt_schema *schema, co
     return MT_OK;
 }
 
+/* Where categories are themselves numbers, the caller may have meant one of those. */
+static double take_code(mt_inference *request, const mt_categories *categories, double code) {
+    double by_value;
+    if (categories->count == 0 || categories->ignored || isnan(code))
+        return code;
+    if (categories->has_numerals || categories->kind == MT_CATEGORIES_TESTED) {
+        (void)mt_match_number(&by_value, categories, code);
+        request->doubtful_codes += by_value >= 0 && by_value != code;
+    }
+    request->matches[MT_MATCH_UNSEEN] +=
+        categories->kind != MT_CATEGORIES_TESTED && code >= (double)categories->count;
+    return code;
+}
+
 /* A number is a category's code, unless it is meant `by_value`, as a data frame means it. Messages never quote
  * a cell. */
 static mt_status read_cell(reading *r, double *cell, mt_tensor *tensor, size_t feature, bool by_value) {
@@ -46,12 +62,13 @@ static mt_status read_cell(reading *r, double *cell, mt_tensor *tensor, size_t f
     mt_element element;
     if (mt_tensor_next(tensor, &element, &r->spare) != MT_OK)
         return mt_at_index(MT_BAD_INPUT, "data: item", tensor->next - 1);
+    size_t *matches = r->request->matches;
     if (element.text == NULL && by_value)
-        (void)mt_category_of_number(cell, categories, element.number);
+        matches[mt_match_number(cell, categories, element.number)]++;
     else if (element.text == NULL)
-        *cell = element.number;
+        *cell = take_code(r->request, categories, element.number);
     else if (categories->count > 0)
-        (void)mt_category_of_text(cell, categories, element.text, '.');
+        matches[mt_match_category(cell, categories, element.text, (mt_spelling){.decimal = '.'})]++;
     else if (!mt_cell_number(cell, element.text, '.') || strchr(element.text, ',') != NULL)
         return MT_FAIL(MT_BAD_INPUT, "data: item %zu is not a number, nor a missing value", tensor->next - 1);
     return mt_at_index(mt_check_cells(cell, 1, r->columns->served.key_bits), "data: item", tensor->next - 1);
@@ -95,36 +112,30 @@ static mt_status list_names(mt_scope *scope, mt_names *names, const mt_tensor *t
 static mt_status match_columns(const mt_columns_given *columns, mt_tensor **of_feature, mt_tensor *tensors,
                                size_t count) {
     const mt_schema *given = &columns->given;
-    if (given->feature_names.count == 0) {
+    MT_SCOPE(scope);
+    mt_names names;
+    size_t *places = mt_take(&scope, given->features, sizeof *places);
+    MT_TRY(list_names(&scope, &names, tensors, count));
+    const mt_names *likely = &columns->served.likely_names;
+    if (given->feature_names.count > 0) {
+        MT_TRY(mt_find_names(places, &names, &given->feature_names, "input", "the model needs"));
+    } else if (likely->count == 0 || mt_find_names(places, &names, likely, "input", "") != MT_OK) {
         if (count != given->features)
             return MT_FAIL(MT_BAD_INPUT,
                            "%zu inputs, but the model has %zu features and no names to find them by", count,
                            given->features);
         for (size_t i = 0; i < count; i++)
-            of_feature[i] = &tensors[i];
-        return MT_OK;
+            places[i] = i;
     }
-    MT_SCOPE(scope);
-    mt_names names;
-    size_t *places = mt_take(&scope, given->features, sizeof *places);
-    MT_TRY(list_names(&scope, &names, tensors, count));
-    MT_TRY(mt_find_names(places, &names, &given->feature_names, "input", "the model needs"));
     for (size_t i = 0; i < given->features; i++)
         of_feature[i] = &tensors[places[i]];
     return MT_OK;
 }
 
-static bool has_numeric_names(const mt_names *categories) {
-    for (size_t i = 0; i < categories->count; i++)
-        if (mt_parse_double(&(double){0}, categories->items[i]))
-            return true;
-    return false;
-}
-
 static mt_status read_column(reading *r, mt_tensor tensor, size_t feature) {
     size_t features = r->columns->given.features;
-    bool by_value = r->columns->categories[feature].hashed ||
-                    has_numeric_names(mt_categories_of(&r->columns->given, feature));
+    const mt_categories *categories = &r->columns->categories[feature];
+    bool by_value = categories->kind == MT_CATEGORIES_TESTED || categories->has_numerals;
     for (size_t row = 0; row < tensor.rows; row++)
         MT_TRY(read_cell(r, &r->request->cells[row * features + feature], &tensor, feature, by_value));
     return MT_OK;

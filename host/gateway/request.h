@@ -15,8 +15,9 @@ typedef struct {
     bool is_too_large;            /* for those */
     const char *id;               /* or NULL */
     size_t rows;
-    double *cells;  /* in the order that callers were given */
-    mt_id *row_ids; /* if the model has a lookup */
+    double *cells;                              /* in the order that callers were given */
+    mt_id *row_ids;                             /* if the model has a lookup */
+    size_t matches[MT_MATCHES], doubtful_codes; /* how many cells of categories were taken in each way */
     bool wanted[MT_OUTPUT_KINDS], binary[MT_OUTPUT_KINDS];
 } mt_inference;
 

@@ -55,8 +55,10 @@ mt_status mt_schema_add_categories(mt_schema *schema, size_t feature, size_t cou
     if (feature >= schema->features)
         return MT_FAIL(MT_BAD_INPUT, "categories for feature %zu, but there are %zu features", feature,
                        schema->features);
-    if (schema->categories == NULL)
+    if (schema->categories == NULL) {
         schema->categories = mt_take(&schema->memory, schema->features, sizeof(mt_names));
+        schema->category_kinds = mt_take(&schema->memory, schema->features, 1);
+    }
     MT_TRY(mt_scope_status(&schema->memory));
     return mt_names_create(schema, &schema->categories[feature], count);
 }
@@ -84,8 +86,11 @@ static void encode_all_names(mt_buffer *out, const mt_schema *schema) {
     encode_names(out, &schema->feature_names);
     encode_names(out, &schema->classes);
     mt_write_number(out, schema->categories != NULL, 1);
-    for (size_t i = 0; schema->categories != NULL && i < schema->features; i++)
+    for (size_t i = 0; schema->categories != NULL && i < schema->features; i++) {
+        mt_write_number(out, mt_category_kind_of(schema, i), 1);
         encode_names(out, &schema->categories[i]);
+    }
+    encode_names(out, &schema->likely_names);
     encode_id(out, schema);
 }
 
@@ -191,14 +196,19 @@ mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier) {
     bool categories = mt_read_number(&in, 1) != 0;
     for (size_t i = 0; categories && i < schema->features && !in.overrun; i++) {
         MT_TRY(mt_schema_add_categories(schema, i, 0));
+        schema->category_kinds[i] = (uint8_t)mt_read_number(&in, 1);
+        if (schema->category_kinds[i] >= MT_CATEGORY_KINDS)
+            return MT_FAIL(MT_BAD_INPUT, "an unknown kind of categories");
         MT_TRY(decode_names(schema, &schema->categories[i], &in));
     }
+    MT_TRY(decode_names(schema, &schema->likely_names, &in));
     if (in.left > 0 && !in.overrun)
         MT_TRY(decode_id(schema, &in));
     size_t names = schema->feature_names.count, classes = schema->classes.count;
     bool classes_fit = classifier ? mt_classes_fit(schema, classes) : classes == 0;
-    if (in.overrun || in.left > 0 || link >= MT_LINKS || (names != 0 && names != schema->features) ||
-        !classes_fit)
+    size_t all_names = names + schema->likely_names.count;
+    bool names_fit = all_names == 0 || (all_names == schema->features && (names == 0 || names == all_names));
+    if (in.overrun || in.left > 0 || link >= MT_LINKS || !names_fit || !classes_fit)
         return MT_FAIL(MT_BAD_INPUT, "the names do not fit the public numbers");
     schema->link = (mt_link_function)link;
     return MT_OK;

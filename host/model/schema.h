@@ -41,6 +41,14 @@ typedef struct {
     size_t count;
 } mt_names;
 
+/* What the names of a column's categories are. It decides how loosely a cell may spell them. */
+typedef enum {
+    MT_CATEGORIES_TEXTS,
+    MT_CATEGORIES_NUMBERS,
+    MT_CATEGORIES_TESTED, /* texts, and only those that some split names, as CatBoost keeps them */
+    MT_CATEGORY_KINDS
+} mt_category_kind;
+
 /* For two classes with one sum: the second class's probability is outer(curve(link(scale * sum + offset))). The
  * curve joins its points by straight lines, and is level beyond its ends. Without points it changes nothing. */
 typedef struct {
@@ -62,10 +70,14 @@ typedef struct {
     unsigned key_bits; /* as announced, or 0. Narrow keys limit the cells; see keys.h */
     bool scores;       /* a classifier's answers include probabilities */
     mt_link_function link;
-    double unit;            /* what 1 stands for in a fixed-point sum */
-    mt_names feature_names; /* none, or one for each feature */
-    mt_names classes;       /* none for regression; two if a target has one output, whose sign decides */
-    mt_names *categories;   /* NULL, or for each feature the names of its categories 0, 1, ... */
+    double unit;             /* what 1 stands for in a fixed-point sum */
+    mt_names feature_names;  /* none, or one for each feature */
+    mt_names classes;        /* none for regression; two if a target has one output, whose sign decides */
+    mt_names *categories;    /* NULL, or for each feature the names of its categories 0, 1, ... */
+    uint8_t *category_kinds; /* an mt_category_kind for each of those; or NULL if all are texts */
+    /* None, or one for each feature of a model without names. They find the columns of a table that has them
+     * all; any other goes by position. */
+    mt_names likely_names;
     /* If the model owner has records, the features above are just the feature owner's, and a row has an ID. */
     const char *id;        /* its name, as announced; or NULL */
     const char *id_column; /* that it is read from: the same, unless the feature owner names another */
@@ -95,6 +107,10 @@ MT_CHECKED mt_status mt_schema_add_categories(mt_schema *schema, size_t feature,
 static inline const mt_names *mt_categories_of(const mt_schema *schema, size_t feature) {
     static const mt_names none = {NULL, 0};
     return schema->categories != NULL ? &schema->categories[feature] : &none;
+}
+
+static inline mt_category_kind mt_category_kind_of(const mt_schema *schema, size_t feature) {
+    return schema->category_kinds != NULL ? schema->category_kinds[feature] : MT_CATEGORIES_TEXTS;
 }
 
 /* The labels in an answer: none for a regression. */

@@ -5,6 +5,7 @@
 #include "model/names.h"
 
 static mt_status name_by_position(mt_schema *schema) {
+    schema->likely_names = (mt_names){0};
     MT_TRY(mt_names_create(schema, &schema->feature_names, schema->features));
     for (size_t f = 0; f < schema->features; f++) {
         char name[24];
@@ -14,32 +15,29 @@ static mt_status name_by_position(mt_schema *schema) {
     return MT_OK;
 }
 
-typedef struct {
-    mt_name_index exact, loose; /* of the features' names */
-} feature_names;
-
-static mt_status find_feature(long *feature, const feature_names *names, const char *heading) {
-    *feature = mt_name_index_find(&names->exact, heading);
-    if (*feature == MT_NAME_ABSENT)
-        *feature = mt_name_index_find(&names->loose, heading);
-    if (*feature == MT_NAME_REPEATED)
-        return MT_FAIL(MT_BAD_INPUT, "\"%.80s\" could be more than one of the model's columns", heading);
+/* A model may have both "Age" and "age". A heading that is neither could be either. */
+static mt_status refuse_shared_headings(const long *places, const mt_schema *schema, const mt_names *header) {
+    MT_SCOPE(scope);
+    mt_name_index loose;
+    MT_TRY(mt_name_index_build(&scope, &loose, &schema->feature_names, true));
+    for (size_t f = 0; f < schema->features; f++) {
+        const char *heading = places[f] >= 0 ? header->items[places[f]] : NULL;
+        if (heading != NULL && strcmp(heading, schema->feature_names.items[f]) != 0 &&
+            mt_name_index_find(&loose, heading) == MT_NAME_REPEATED)
+            return MT_FAIL(MT_BAD_INPUT, "\"%.80s\" could be more than one of the model's columns", heading);
+    }
     return MT_OK;
 }
 
 static mt_status mark_features(bool *in_records, const mt_schema *schema, const mt_names *header,
                                size_t id_column) {
     MT_SCOPE(scope);
-    feature_names names;
-    MT_TRY(mt_name_index_build(&scope, &names.exact, &schema->feature_names, false));
-    MT_TRY(mt_name_index_build(&scope, &names.loose, &schema->feature_names, true));
-    for (size_t column = 0; column < header->count; column++) {
-        long feature = MT_NAME_ABSENT;
-        if (column != id_column)
-            MT_TRY(find_feature(&feature, &names, header->items[column]));
-        if (feature >= 0)
-            in_records[feature] = true;
-    }
+    long *places = mt_take(&scope, schema->features, sizeof *places);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(mt_place_names(places, header, &schema->feature_names));
+    MT_TRY(refuse_shared_headings(places, schema, header));
+    for (size_t f = 0; f < schema->features; f++)
+        in_records[f] = places[f] != MT_NAME_ABSENT && places[f] != (long)id_column;
     return MT_OK;
 }
 
@@ -86,6 +84,7 @@ static mt_status renumber(mt_forest *forest, const uint32_t *numbers) {
     }
     MT_TRY(reorder(schema->feature_names.items, sizeof(char *), numbers, schema->features));
     MT_TRY(reorder(schema->categories, sizeof(mt_names), numbers, schema->features));
+    MT_TRY(reorder(schema->category_kinds, 1, numbers, schema->features));
     return reorder(forest->category_bits, 1, numbers, schema->features);
 }
 
@@ -115,6 +114,8 @@ mt_schema mt_schema_part(const mt_schema *whole, size_t first, size_t count) {
     mt_schema part = mt_schema_view(whole);
     part.features = count;
     part.feature_names = (mt_names){whole->feature_names.items + first, count};
+    part.likely_names = (mt_names){0};
+    part.category_kinds = whole->category_kinds != NULL ? whole->category_kinds + first : NULL;
     part.categories = NULL;
     for (size_t f = first; f < first + count; f++)
         if (mt_categories_of(whole, f)->count > 0)

@@ -1,5 +1,6 @@
 #include "rows/categories.h"
 
+#include <ctype.h>
 #include <math.h>
 #include <stdio.h>
 
@@ -20,10 +21,58 @@ static mt_status index_trimmed(mt_scope *scope, mt_categories *c, const mt_names
         trimmed.items[i] = memcpy(room, name, length);
         room += length + 1;
     }
-    MT_TRY(mt_name_index_build(scope, &c->trimmed, &trimmed, false));
-    for (size_t i = 0; i < names->count; i++)
-        c->blanks_matter |= mt_name_index_find(&c->trimmed, trimmed.items[i]) == MT_NAME_REPEATED;
-    return MT_OK;
+    return mt_name_index_build(scope, &c->trimmed, &trimmed, false);
+}
+
+/* The ways in which programs write a number or a truth value without being told how. */
+typedef struct {
+    char numerals[4][MT_NUMBER_SIZE];
+    const char *items[10];
+    size_t count;
+} spellings;
+
+static void list_spellings(spellings *s, double value) {
+    static const char *const truth_values[2][4] = {{"False", "false", "FALSE", "f"},
+                                                   {"True", "true", "TRUE", "t"}};
+    size_t numerals = 0;
+    mt_format_double(s->numerals[numerals++], value);
+    if (value != floor(value)) {
+        /* A float32 column is written in the fewest digits that read back as a float32. */
+        mt_format_double(s->numerals[numerals++], (float)value);
+    } else if (fabs(value) < 1e20) {
+        (void)snprintf(s->numerals[numerals++], MT_NUMBER_SIZE, "%.0f", value);
+        (void)snprintf(s->numerals[numerals++], MT_NUMBER_SIZE, "%.0f.0", value);
+    }
+    for (s->count = 0; s->count < numerals; s->count++)
+        s->items[s->count] = s->numerals[s->count];
+    for (size_t i = 0; (value == 0 || value == 1) && i < MT_COUNT(truth_values[0]); i++)
+        s->items[s->count++] = truth_values[value == 1][i];
+}
+
+static bool lists(const spellings *s, const char *text) {
+    for (size_t i = 0; i < s->count; i++)
+        if (strcmp(s->items[i], text) == 0)
+            return true;
+    return false;
+}
+
+/* A huge integer that is no name must not be rounded onto its neighbour. */
+static bool read_value(double *value, const char *text, char decimal) {
+    if (mt_is_huge_integer(text, strlen(text)))
+        return false;
+    return mt_cell_number(value, text, (char)(decimal != 0 ? decimal : '.')) ||
+           (decimal == 0 && mt_cell_number(value, text, ','));
+}
+
+static void note_numeral(mt_categories *c, const char *name) {
+    double value;
+    spellings usual;
+    c->has_numerals |= mt_parse_double(&value, name);
+    if (c->spelling_matters || c->kind == MT_CATEGORIES_NUMBERS || !read_value(&value, name, '.') ||
+        isnan(value))
+        return;
+    list_spellings(&usual, value);
+    c->spelling_matters = !lists(&usual, name);
 }
 
 static mt_status build(mt_scope *scope, mt_categories *c, const mt_names *names) {
@@ -33,9 +82,11 @@ static mt_status build(mt_scope *scope, mt_categories *c, const mt_names *names)
         const char *name = names->items[i];
         size_t length = strlen(name);
         c->hashed |= strncmp(name, MT_HASHED_NAME_PREFIX, strlen(MT_HASHED_NAME_PREFIX)) == 0;
+        note_numeral(c, name);
         blanks |= mt_text_bare(&name) != length;
         bytes += length + 1;
     }
+    c->kind = c->hashed ? MT_CATEGORIES_TESTED : c->kind;
     c->count = names->count;
     c->ignored = names->count == 1 && *names->items[0] == '\0';
     MT_TRY(mt_name_index_build(scope, &c->exact, names, false));
@@ -47,6 +98,7 @@ mt_status mt_categories_build(mt_scope *scope, mt_categories **categories, const
     MT_TRY(mt_scope_status(scope));
     for (size_t i = 0; i < schema->features; i++) {
         (*categories)[i].unseen = mt_unseen_cell(schema);
+        (*categories)[i].kind = mt_category_kind_of(schema, i);
         if (mt_categories_of(schema, i)->count > 0)
             MT_TRY(build(scope, &(*categories)[i], &schema->categories[i]));
     }
@@ -62,64 +114,105 @@ static long find_exactly(const mt_categories *c, const char *text) {
     return mt_name_index_find(&c->exact, name);
 }
 
-static long find_trimmed(const mt_categories *c, const char *text) {
-    return c->trimmed.count > 0 ? mt_name_index_find(&c->trimmed, text) : MT_NAME_ABSENT;
+typedef struct {
+    long name; /* negative if there is none */
+    mt_match match;
+} finding;
+
+static const finding nothing = {MT_NAME_ABSENT, MT_MATCH_UNSEEN},
+                     lookalike = {MT_NAME_ABSENT, MT_MATCH_LOOKALIKE};
+
+static finding find_without_blanks(const mt_categories *c, const char *bare, mt_spelling how) {
+    long name = c->trimmed.count > 0 ? mt_name_index_find(&c->trimmed, bare) : MT_NAME_ABSENT;
+    /* Among several names that differ only in their blanks, padding leaves the one without. */
+    if (name == MT_NAME_ABSENT || (name == MT_NAME_REPEATED && how.blanks == MT_BLANKS_PAD))
+        name = find_exactly(c, bare);
+    if (name < 0)
+        return name == MT_NAME_REPEATED ? lookalike : nothing;
+    if (how.blanks == MT_BLANKS_PAD || c->kind == MT_CATEGORIES_NUMBERS)
+        return (finding){name, MT_MATCH_SURE};
+    /* Where only some names are known, the cell may well be another one. */
+    if (how.typed || (how.blanks == MT_BLANKS_BELONG && c->kind == MT_CATEGORIES_TESTED))
+        return lookalike;
+    return (finding){name, MT_MATCH_RESPELT};
 }
 
-bool mt_is_category(const mt_categories *c, const char *text) {
-    return c->count > 0 && (find_exactly(c, text) != MT_NAME_ABSENT || find_trimmed(c, text) != MT_NAME_ABSENT);
-}
-
-/* A model with hashed names lists only the categories that it tests, so no other is known to be new. */
-static bool settle(double *code, const mt_categories *c, long found) {
-    *code = found >= 0 ? (double)found : c->unseen;
-    return found >= 0 || c->hashed || c->ignored;
-}
-
-static long find_number(const mt_categories *c, double value) {
-    char text[MT_NUMBER_SIZE];
-    mt_format_double(text, value);
-    long found = find_exactly(c, text);
-    /* A whole number may be spelt out in full, and with a point. */
-    for (int decimals = 0; found < 0 && decimals < 2 && value == floor(value) && fabs(value) < 1e20;
-         decimals++) {
-        (void)snprintf(text, sizeof text, "%.*f", decimals, value);
-        found = find_exactly(c, text);
+static finding find_by_value(const mt_categories *c, const char *bare, double value) {
+    spellings usual;
+    long name = MT_NAME_ABSENT;
+    bool cell_is_a_word = isalpha((unsigned char)*bare) != 0, name_is_a_word = false;
+    list_spellings(&usual, value);
+    for (size_t i = 0; i < usual.count; i++) {
+        long found = find_exactly(c, usual.items[i]);
+        if (found >= 0 && c->kind == MT_CATEGORIES_NUMBERS)
+            return (finding){found, MT_MATCH_SURE};
+        if (found >= 0 && name >= 0 && found != name)
+            return lookalike;
+        if (found >= 0) {
+            name = found;
+            name_is_a_word = isalpha((unsigned char)*usual.items[i]) != 0;
+        }
     }
-    return found;
+    if (name < 0)
+        return nothing;
+    /* True may stand for the name 1, which is how an export spells it. But 1 need not stand for the name t. */
+    if (name_is_a_word != cell_is_a_word && (name_is_a_word || c->kind == MT_CATEGORIES_TESTED))
+        return lookalike;
+    bool has_other_meanings = c->spelling_matters || c->kind == MT_CATEGORIES_TESTED;
+    return has_other_meanings && !lists(&usual, bare) ? lookalike : (finding){name, MT_MATCH_RESPELT};
 }
 
-bool mt_category_of_number(double *code, const mt_categories *c, double value) {
-    *code = NAN;
-    return isnan(value) || settle(code, c, find_number(c, value));
+/* Tries lower case, a capital first, and upper case. Spoils `text`. */
+static bool is_known_in_another_case(const mt_categories *c, char *text) {
+    const size_t capitals[] = {0, 1, SIZE_MAX};
+    for (size_t form = 0; form < MT_COUNT(capitals); form++) {
+        for (size_t i = 0; text[i] != '\0'; i++)
+            if (isascii(text[i]))
+                text[i] = (char)(i < capitals[form] ? toupper(text[i]) : tolower(text[i]));
+        if (find_exactly(c, text) >= 0)
+            return true;
+    }
+    return false;
 }
 
-/* A huge integer that is no name must not be rounded onto its neighbour. */
-static bool is_huge(const char *text) {
-    return mt_is_huge_integer(text, strlen(text));
-}
-
-bool mt_category_of_name(double *code, const mt_categories *c, const char *name) {
-    long found = find_exactly(c, name);
-    double value;
-    if (found < 0 && !is_huge(name) && mt_parse_double(&value, name) && !isnan(value))
-        found = find_number(c, value);
-    return settle(code, c, found);
-}
-
-bool mt_category_of_text(double *code, const mt_categories *c, const char *cell, char decimal) {
+static finding find(const mt_categories *c, const char *cell, mt_spelling how, bool *missing) {
     char bare[MT_MAX_NAME + 1];
-    long found = find_exactly(c, cell);
+    finding found = {find_exactly(c, cell), MT_MATCH_SURE};
+    if (found.name >= 0)
+        return found;
     size_t length = mt_text_bare(&cell);
-    if (found >= 0 || length > MT_MAX_NAME)
-        return settle(code, c, found);
+    if (length > MT_MAX_NAME)
+        return nothing;
     memcpy(bare, cell, length);
     bare[length] = '\0';
-    found = find_exactly(c, bare);
-    if (found < 0)
-        found = find_trimmed(c, bare);
+    found = find_without_blanks(c, bare, how);
+    if (found.match != MT_MATCH_UNSEEN)
+        return found;
     double value;
-    if (found >= 0 || is_huge(bare) || !mt_cell_number(&value, bare, decimal))
-        return settle(code, c, found);
-    return mt_category_of_number(code, c, value);
+    if (!read_value(&value, bare, how.decimal))
+        return c->kind == MT_CATEGORIES_TESTED && is_known_in_another_case(c, bare) ? lookalike : nothing;
+    *missing = isnan(value) && !how.typed;
+    return isnan(value) ? nothing : find_by_value(c, bare, value);
+}
+
+mt_match mt_match_category(double *code, const mt_categories *c, const char *cell, mt_spelling how) {
+    bool missing = false;
+    finding found = find(c, cell, how, &missing);
+    *code = missing ? NAN : found.name >= 0 ? (double)found.name : c->unseen;
+    bool may_have_been_seen = found.match == MT_MATCH_UNSEEN && c->kind == MT_CATEGORIES_TESTED;
+    return missing || c->ignored || may_have_been_seen ? MT_MATCH_SURE : found.match;
+}
+
+mt_match mt_match_number(double *code, const mt_categories *c, double value) {
+    spellings usual;
+    *code = NAN;
+    if (isnan(value))
+        return MT_MATCH_SURE;
+    list_spellings(&usual, value);
+    bool is_whole = value == floor(value) && usual.count > 1;
+    return mt_match_category(code, c, usual.items[is_whole], (mt_spelling){.typed = true, .decimal = '.'});
+}
+
+bool mt_is_category(const mt_categories *c, const char *cell) {
+    return c->count > 0 && find(c, cell, (mt_spelling){0}, &(bool){false}).name >= 0;
 }

@@ -1,5 +1,5 @@
-/* From a cell to the code of its category. As in pandas, a cell names one by its text or, for numbers, by its
- * value. */
+/* From a cell to the code of its category, for files, frames, arrays and the gateway alike. A category is its
+ * exact text first. docs/rows.md has the looser matches. */
 #ifndef MT_ROWS_CATEGORIES_H
 #define MT_ROWS_CATEGORIES_H
 
@@ -7,11 +7,13 @@
 
 typedef struct {
     size_t count; /* 0 for a column of numbers */
+    mt_category_kind kind;
     mt_name_index exact;
     mt_name_index trimmed; /* empty unless some name has blanks around it */
-    bool blanks_matter;    /* two names differ only by such blanks */
     bool hashed;           /* see model/catboost_hash.h */
     bool ignored;          /* the only name is empty: the model does not read this column */
+    bool has_numerals;     /* some name reads as a number */
+    bool spelling_matters; /* some name is a number in an unusual spelling, such as 007 or 2.10 */
     double unseen;         /* the cell for any other category */
 } mt_categories;
 
@@ -22,13 +24,29 @@ static inline double mt_unseen_cell(const mt_schema *schema) {
     return schema->unseen_apart ? -1.0 : __builtin_nan("");
 }
 
-/* Whether `text` is a name, perhaps without its blanks. */
-bool mt_is_category(const mt_categories *categories, const char *text);
+/* What blanks around a cell are. A file shows it by its heading. */
+typedef enum { MT_BLANKS_IN_DOUBT, MT_BLANKS_PAD, MT_BLANKS_BELONG } mt_blanks;
 
-/* These return false for a category that the model has not seen. The last also knows the words for a missing
- * value, and numbers as people write them. */
-bool mt_category_of_number(double *code, const mt_categories *categories, double value);
-bool mt_category_of_name(double *code, const mt_categories *categories, const char *name);
-bool mt_category_of_text(double *code, const mt_categories *categories, const char *cell, char decimal);
+/* How a cell was written. */
+typedef struct {
+    bool typed; /* it is a value of a frame, whose type has missing values of its own; so NA is just a text */
+    mt_blanks blanks;
+    char decimal; /* or 0 if unknown */
+} mt_spelling;
+
+typedef enum {
+    MT_MATCH_SURE,      /* a name, a missing value, or a category that no split could tell from others */
+    MT_MATCH_RESPELT,   /* taken for a name that it spells otherwise, which could be wrong */
+    MT_MATCH_LOOKALIKE, /* taken for another category than the name that it resembles, which could be wrong */
+    MT_MATCH_UNSEEN,
+    MT_MATCHES
+} mt_match;
+
+mt_match mt_match_category(double *code, const mt_categories *categories, const char *cell, mt_spelling how);
+/* The same, for a cell that came as a number. */
+mt_match mt_match_number(double *code, const mt_categories *categories, double value);
+
+/* Whether `cell` is one of the names, in whatever spelling. */
+bool mt_is_category(const mt_categories *categories, const char *cell);
 
 #endif

@@ -8,13 +8,13 @@
 static const char digits[] = "0123456789";
 
 static bool parse_word(double *value, const char *cell) {
-    static const char *const missing[] = {"", "NA", "N/A", "#N/A", "<NA>", "null", "None"};
+    static const char *const missing[] = {"", "NA", "N/A", "#N/A", "<NA>", "null", "None", "\\N"};
     *value = NAN;
     for (size_t i = 0; i < MT_COUNT(missing); i++)
         if (strcasecmp(cell, missing[i]) == 0)
             return true;
-    *value = strcasecmp(cell, "true") == 0;
-    return *value != 0 || strcasecmp(cell, "false") == 0;
+    *value = strcasecmp(cell, "true") == 0 || strcmp(cell, "t") == 0;
+    return *value != 0 || strcasecmp(cell, "false") == 0 || strcmp(cell, "f") == 0;
 }
 
 /* Bytes of the mark between thousands at `text`, if three digits follow it. */

@@ -204,8 +204,7 @@ static mt_status build_indexes(mt_reader *r, mt_name_index *features) {
     if (schema->categories != NULL)
         MT_TRY(mt_categories_build(&r->memory, &r->categories, schema));
     MT_TRY(mt_name_index_build(&r->memory, features, &schema->feature_names, true));
-    for (size_t i = 0; r->categories != NULL && i < schema->features; i++)
-        r->blanks_matter |= r->categories[i].blanks_matter;
+    r->blanks_matter = r->categories != NULL;
     return MT_OK;
 }
 

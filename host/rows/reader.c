@@ -31,8 +31,8 @@ static mt_status read_category(mt_reader *r, double *value, const char *cell, si
     r->spare.size = 0;
     mt_cell_decode(&r->spare, cell);
     MT_TRY(mt_buffer_status(&r->spare));
-    bool seen =
-        mt_category_of_text(value, &r->categories[feature], (const char *)r->spare.data, decimal_mark(r));
+    bool seen = mt_match_category(value, &r->categories[feature], (const char *)r->spare.data,
+                                  (mt_spelling){.decimal = r->decimal}) != MT_MATCH_UNSEEN;
     if (!seen && !r->warned_of_category) {
         tell(r, "line %zu, column %zu: a category that the model has not seen; such cells count as %s",
              r->lines.line, r->columns[feature] + 1, r->schema->unseen_apart ? "none of its own" : "missing");
@@ -123,7 +123,7 @@ static mt_status read_cell(mt_reader *r, double *value, size_t feature) {
     size_t column = r->columns[feature];
     if (r->categories == NULL || r->categories[feature].count == 0)
         return read_number(r, value, ((char **)r->cells.data)[column]);
-    bool untrimmed = r->categories[feature].blanks_matter && r->untrimmed_cells.size == r->cells.size;
+    bool untrimmed = r->untrimmed_cells.size == r->cells.size;
     return read_category(r, value, ((char **)(untrimmed ? r->untrimmed_cells : r->cells).data)[column],
                          feature);
 }

@@ -83,6 +83,14 @@ int mostree_schema_has_found(const mostree_schema *schema);
  * the model does not know; their cells say so in the way that the model expects. */
 int mostree_schema_encode(const mostree_schema *schema, double *cells, size_t *unseen, size_t feature,
                           const char *const *names, size_t count);
+/* The same. `doubtful` becomes the number of names that resemble a known one but are spelt otherwise, such
+ * as 2.10 beside 2.1. Their cells could be wrong, so tell the user. */
+int mostree_schema_match(const mostree_schema *schema, double *cells, size_t *unseen, size_t *doubtful,
+                         size_t feature, const char *const *names, size_t count);
+/* 0 if the feature has no categories, or only those that a split names. Codes then mean nothing to a user. */
+int mostree_schema_keeps_all_categories(const mostree_schema *schema, size_t feature);
+/* For a model without names: what a column is called in a table that has all of these. Or NULL. */
+const char *mostree_schema_likely_feature(const mostree_schema *schema, size_t index);
 
 enum { MOSTREE_DIGEST_SIZE = 65 };
 /* Stands for the columns, categories and classes, and any ID's name. The option "schema" accepts only a model

@@ -86,6 +86,7 @@ static mt_status read_categories(reading *r, mt_catboost_column *column, size_t 
     MT_TRY(gather_hashes(r, column, index, json));
     MT_TRY(mt_schema_add_categories(r->schema, column->feature, MT_MAX(column->hash_count, (size_t)1)));
     mt_names *names = &r->schema->categories[column->feature];
+    r->schema->category_kinds[column->feature] = MT_CATEGORIES_TESTED;
     for (size_t i = 0; i < column->hash_count; i++) {
         char hashed[MT_HASHED_NAME_SIZE];
         mt_hashed_name(hashed, column->hashes[i]);

@@ -18,6 +18,13 @@ mt_status mt_import_names(mt_schema *schema, mt_names *names, const mt_json *arr
     return MT_OK;
 }
 
+mt_status mt_import_categories(mt_schema *schema, size_t feature, const mt_json *array) {
+    MT_TRY(mt_schema_add_categories(schema, feature, mt_json_length(array)));
+    if (mt_json_length(array) > 0 && array->type == MT_JSON_NUMBERS)
+        schema->category_kinds[feature] = MT_CATEGORIES_NUMBERS;
+    return mt_import_names(schema, &schema->categories[feature], array);
+}
+
 mt_status mt_import_feature_names(mt_schema *schema, const mt_json *array) {
     size_t count = mt_json_length(array);
     if (count != 0 && count != schema->features)

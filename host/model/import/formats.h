@@ -15,6 +15,7 @@ MT_CHECKED mt_status mt_import_onnx(mt_forest *forest, mt_buffer *contents);
 /* Names from an array of texts or numbers. `names` has room for them. */
 MT_CHECKED mt_status mt_import_names(mt_schema *schema, mt_names *names, const mt_json *array);
 /* An absent or empty array means that the features have no names. */
+MT_CHECKED mt_status mt_import_categories(mt_schema *schema, size_t feature, const mt_json *array);
 MT_CHECKED mt_status mt_import_feature_names(mt_schema *schema, const mt_json *array);
 
 /* The cells that count as category `code`: those that it is the whole part of. */

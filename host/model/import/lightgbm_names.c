@@ -142,8 +142,7 @@ mt_status mt_lightgbm_name_categories(mt_forest *forest, const mt_lightgbm_clues
     MT_TRY(clues->certain != NULL ? read_certain(places, count, clues->certain) : deduce(forest, places, &p));
     for (size_t i = 0; i < count; i++) {
         mt_json names = mt_json_item(&lists, i);
-        MT_TRY(mt_schema_add_categories(schema, places[i], mt_json_length(&names)));
-        MT_TRY(mt_import_names(schema, &schema->categories[places[i]], &names));
+        MT_TRY(mt_import_categories(schema, places[i], &names));
     }
     return MT_OK;
 }

@@ -111,8 +111,7 @@ static mt_status read_names(mt_schema *schema, const mt_json *root) {
     MT_TRY(mt_at(mt_import_names(schema, &schema->classes, classes), "classes"));
     for (size_t i = 0; i < mt_json_length(categories); i++) {
         mt_json names = mt_json_item(categories, i);
-        MT_TRY(mt_schema_add_categories(schema, i, mt_json_length(&names)));
-        MT_TRY(mt_at(mt_import_names(schema, &schema->categories[i], &names), "category_names"));
+        MT_TRY(mt_at(mt_import_categories(schema, i, &names), "category_names"));
     }
     return MT_OK;
 }

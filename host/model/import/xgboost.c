@@ -178,9 +178,9 @@ static mt_status read_category_names(mt_schema *schema, size_t feature, const mt
     size_t count = offsets != NULL ? MT_MAX(mt_json_length(offsets), (size_t)1) - 1 : mt_json_length(values);
     if (count == 0)
         return MT_OK;
-    MT_TRY(mt_schema_add_categories(schema, feature, count));
     if (offsets == NULL)
-        return mt_import_names(schema, &schema->categories[feature], values);
+        return mt_import_categories(schema, feature, values);
+    MT_TRY(mt_schema_add_categories(schema, feature, count));
     if (offsets->type != MT_JSON_NUMBERS || values == NULL || values->type != MT_JSON_NUMBERS)
         return MT_FAIL(MT_BAD_INPUT, "not two arrays of numbers");
     for (size_t i = 0; i < count; i++) {
