@@ -11,15 +11,13 @@ enum { CHUNK = 1 << 18, GZIP_WINDOW = 16 + MAX_WBITS };
 static const struct {
     const char *magic, *name, *reader;
 } other_forms[] = {{"PAR1\x15", "a Parquet file", "pandas.read_parquet(path)"},
-                   {"PK\x03\x04", "an Excel workbook or another zip archive", "pandas.read_excel(path)"},
                    {"\xd0\xcf\x11\xe0", "an old Excel workbook", "pandas.read_excel(path)"},
                    {"ARROW1", "an Arrow or Feather file", "pandas.read_feather(path)"},
                    {"\x93NUMPY", "a NumPy array", "pandas.DataFrame(numpy.load(path))"},
                    {"\x28\xb5\x2f\xfd", "a zstd file", "pandas.read_csv(path, compression=\"zstd\")"},
                    {"\xfd"
                     "7zXZ",
-                    "an xz file", "pandas.read_csv(path, compression=\"xz\")"},
-                   {"BZh91AY", "a bzip2 file", "pandas.read_csv(path, compression=\"bz2\")"}};
+                    "an xz file", "pandas.read_csv(path, compression=\"xz\")"}};
 
 static bool starts_with(const mt_buffer *bytes, const char *magic) {
     return bytes->size >= strlen(magic) && memcmp(bytes->data, magic, strlen(magic)) == 0;
@@ -37,7 +35,29 @@ static mt_status read_chunk(mt_intake *intake, mt_buffer *out) {
     return MT_OK;
 }
 
+static bool holds(const mt_buffer *bytes, const char *text) {
+    return memmem(bytes->data, bytes->size, text, strlen(text)) != NULL;
+}
+
+/* A zip archive names its first members near its start. bzip2's fourth byte is its level. */
+static mt_status refuse_archives(const mt_buffer *start) {
+    const char *bzip2_block = "1AY&SY";
+    if (start->size > 10 && starts_with(start, "BZh") &&
+        memcmp(start->data + 4, bzip2_block, strlen(bzip2_block)) == 0)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "this is a bzip2 file, not CSV; unpack it with `bzip2 -dc FILE > rows.csv`");
+    if (!starts_with(start, "PK\x03\x04"))
+        return MT_OK;
+    if (holds(start, "[Content_Types].xml") || holds(start, "xl/workbook") || holds(start, "docProps/") ||
+        holds(start, "xl/worksheets/") || holds(start, "opendocument.spreadsheet"))
+        return MT_FAIL(MT_BAD_INPUT, "this is a workbook, not CSV; in Python, call "
+                                     "pandas.read_excel(path).to_csv(\"rows.csv\", index=False)");
+    return MT_FAIL(MT_BAD_INPUT, "this is a zip archive, not CSV; unpack it with `unzip -p FILE > rows.csv`, "
+                                 "or with pandas.read_excel if it is a workbook");
+}
+
 static mt_status recognise(mt_intake *intake) {
+    MT_TRY(refuse_archives(&intake->packed));
     for (size_t i = 0; i < MT_COUNT(other_forms); i++)
         if (starts_with(&intake->packed, other_forms[i].magic))
             return MT_FAIL(MT_BAD_INPUT,
