@@ -76,9 +76,15 @@ static void copy_answers(const void *schema, double *answers, const uint64_t *re
     memcpy(answers, results, rows * mt_answer_width(schema) * sizeof *answers);
 }
 
-int mostree_model_predict_file(const mostree_model *model, const char *output, const char *input) {
+mt_status mt_model_answer_file(const mostree_model *model, char counts[MT_COUNTS_TEXT], const char *output,
+                               const char *input) {
     const mt_schema *schema = &model->for_rows;
     mt_answerer answerer = {
-        (void *)model, schema, true, {mt_answer_width(schema), copy_answers, schema}, .ask = answer_piece};
-    return mt_answer_file(&answerer, &model->options, output, input);
+        (void *)model, schema, false, {mt_answer_width(schema), copy_answers, schema}, .ask = answer_piece};
+    return mt_answer_file(&answerer, counts, &model->options, output, input);
+}
+
+int mostree_model_predict_file(const mostree_model *model, const char *output, const char *input) {
+    char counts[MT_COUNTS_TEXT];
+    return mt_model_answer_file(model, counts, output, input);
 }

@@ -4,6 +4,7 @@
 #define MT_API_CLIENT_H
 
 #include "api/children.h"
+#include "api/files.h"
 #include "api/handles.h"
 #include "net/mesh.h"
 
@@ -23,10 +24,11 @@ struct mostree_session {
     mt_session session;
     char version[24], fingerprint[MT_DIGEST_TEXT], terms[MT_DIGEST_TEXT]; /* the session's edition, as text */
     mt_failure failure;
-    size_t answered;   /* rows of the last mt_client_ask, from its first on */
-    pid_t process;     /* that it belongs to */
-    bool left_a_check; /* that failure came between a challenge and its verdict */
-    mt_report report;  /* of the session that finished last */
+    size_t answered;                  /* rows of the last mt_client_ask, from its first on */
+    pid_t process;                    /* that it belongs to */
+    bool left_a_check;                /* that failure came between a challenge and its verdict */
+    mt_report report;                 /* of the session that finished last */
+    char line_counts[MT_COUNTS_TEXT]; /* of the last file */
     mt_children children;
     /* The keeper is the thread that fills an idle session's pool. */
     pthread_mutex_t lock;

@@ -20,7 +20,6 @@ typedef struct {
     mt_reader rows;
     mt_read_rows piece;
     mt_lines expected;
-    char delimiter;
     char *pending;   /* a line of answers that is read already */
     size_t *columns; /* for each column of the file, the answer's; SIZE_MAX if it is passed over */
     size_t width, compared, wrong;
@@ -76,10 +75,10 @@ static mt_status read_header(comparison *c) {
     if (line == NULL)
         return MT_FAIL(MT_BAD_INPUT, "the file is empty");
     const char *delimiter = strpbrk(line, ";\t,");
-    c->delimiter = (char)(delimiter != NULL ? *delimiter : ',');
+    c->expected.dialect.delimiter = (char)(delimiter != NULL ? *delimiter : ',');
     char *copy = mt_take_text(&c->memory, line, strlen(line));
     MT_TRY(mt_scope_status(&c->memory));
-    MT_TRY(mt_split_cells(&c->cells, copy, c->delimiter));
+    MT_TRY(mt_split_cells(&c->cells, copy, c->expected.dialect));
     c->width = c->cells.size / sizeof(char *);
     c->columns = mt_take(&c->memory, c->width, sizeof *c->columns);
     MT_TRY(mt_scope_status(&c->memory));
@@ -126,7 +125,7 @@ static mt_status compare_row(comparison *c) {
     MT_TRY(next_answers(c, &line));
     if (line == NULL)
         return MT_FAIL(MT_BAD_INPUT, "it has %zu answers, but there are more rows", c->compared);
-    MT_TRY(mt_split_cells(&c->cells, line, c->delimiter));
+    MT_TRY(mt_split_cells(&c->cells, line, c->expected.dialect));
     if (c->cells.size != c->width * sizeof(char *))
         return MT_FAIL(MT_BAD_INPUT, "line %zu: not %zu columns, like the first", c->expected.line, c->width);
     mt_batch_cells row = {(const double *)c->piece.cells.data, (const mt_id *)c->piece.ids.data, .count = 1};
@@ -189,12 +188,11 @@ int mostree_model_compare_file(const mostree_model *model, size_t *rows, const c
     comparison c = {.forest = model->forest,
                     .records = &model->records,
                     .schema = model->for_rows,
-                    .rows = {&c.schema,
-                             true,
-                             {keep, options->keep_count},
-                             options->header,
-                             options->decimal,
-                             .lines.intake.descriptor = -1},
+                    .rows = {.schema = &c.schema,
+                             .keep = {keep, options->keep_count},
+                             .header_mode = options->header,
+                             .marks.decimal = options->decimal,
+                             .lines = {.intake.descriptor = -1, .dialect.quotes = options->quotes}},
                     .expected.intake.descriptor = -1,
                     .slack = slack_of(&model->forest)};
     c.schema.scores = c.forest.schema.scores = c.forest.schema.classes.count > 0;

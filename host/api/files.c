@@ -32,6 +32,7 @@ typedef struct {
     double memory;
     size_t file_size; /* 0 if the input is no regular file */
     size_t rows;      /* asked about so far, by earlier runs too */
+    size_t decoys_dropped;
     bool told_of_bad_cell;
     piece pieces[2];
 } transfer;
@@ -58,6 +59,21 @@ static void tell_of_bad_cell(transfer *t, const piece *p) {
     t->told_of_bad_cell = true;
 }
 
+static void drop_front(mt_buffer *buffer, size_t size) {
+    buffer->size -= size;
+    if (size > 0)
+        memmove(buffer->data, buffer->data + size, buffer->size);
+}
+
+/* Returns how many of the `answered` rows are left. A decoy's kept cells are all empty. */
+static size_t drop_decoys(transfer *t, mt_parcel *parcel, size_t answered) {
+    size_t decoys = MT_MIN(answered, t->reader.decoys - t->decoys_dropped);
+    drop_front(&parcel->results, decoys * t->answerer->decoder.words * sizeof(uint64_t));
+    drop_front(&parcel->kept, decoys * (t->reader.keep.count + t->reader.skips_bad_rows));
+    t->decoys_dropped += decoys;
+    return answered - decoys;
+}
+
 static mt_status answer_piece(transfer *t, piece *p) {
     const mt_answerer *answerer = t->answerer;
     mt_parcel parcel = {.kept = p->rows.kept,
@@ -73,6 +89,7 @@ static mt_status answer_piece(transfer *t, piece *p) {
     mt_failure_keep(&failure, mt_buffer_status(&parcel.results));
     if (rows.count > 0 && failure.status == MT_OK)
         mt_failure_keep(&failure, answerer->ask(answerer->context, results, &answered, &rows));
+    answered = drop_decoys(t, &parcel, answered);
     parcel.rows = MT_MIN(answered, p->good_rows - MT_MIN(p->good_rows, t->rows));
     t->rows += answered;
     mt_read_rows_clear(&p->rows);
@@ -165,6 +182,7 @@ static mt_status pass_rows_done(transfer *t) {
     bool skips_bad_rows = t->reader.skips_bad_rows;
     mt_status status = MT_OK;
     t->reader.skips_bad_rows = true;
+    t->reader.decoys = t->output.rows_done > 0 ? 0 : t->reader.decoys;
     while (status == MT_OK && t->rows < t->output.rows_done && !t->reader.ended) {
         mt_read_rows_clear(&rows);
         status = mt_reader_read(&t->reader, &rows, MT_MIN(t->output.rows_done - t->rows, (size_t)256));
@@ -226,8 +244,28 @@ static mt_status transfer_rows(transfer *t) {
     return tell_rows_done(t, &failure);
 }
 
-mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *options, const char *output,
-                         const char *input) {
+static void write_counts(char text[MT_COUNTS_TEXT], const transfer *t) {
+    const mt_line_counts *lines = &t->reader.counts;
+    const struct {
+        size_t count;
+        const char *name;
+    } others[] = {{t->output.rows_done, "answered earlier"},
+                  {t->spool.skipped, "skipped"},
+                  {lines->headers, "header"},
+                  {lines->titles, "of title"},
+                  {lines->blank, "blank"},
+                  {lines->passed_over, "passed over"}};
+    size_t total = lines->rows + lines->headers + lines->titles + lines->blank + lines->passed_over;
+    int used = snprintf(text, MT_COUNTS_TEXT, "%zu line%s: %zu answered", total, total == 1 ? "" : "s",
+                        t->spool.written - t->spool.skipped);
+    for (size_t i = 0; i < MT_COUNT(others) && used < MT_COUNTS_TEXT; i++)
+        if (others[i].count > 0)
+            used += snprintf(text + used, (size_t)(MT_COUNTS_TEXT - used), ", %zu %s", others[i].count,
+                             others[i].name);
+}
+
+mt_status mt_answer_file(const mt_answerer *answerer, char counts[MT_COUNTS_TEXT],
+                         const mostree_options *options, const char *output, const char *input) {
     const char *keep[MT_MOST_KEPT];
     MT_TRY(mt_check_paths(output, input, options));
     for (size_t k = 0; k < options->keep_count; k++)
@@ -238,10 +276,11 @@ mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *opt
                   .memory = options->memory,
                   .output = {output, input, options, .edition = answerer->edition},
                   .reader = {.schema = answerer->schema,
-                             .own_names = answerer->own_names,
+                             .is_watched = answerer->is_watched,
                              .keep = {keep, options->keep_count},
                              .header_mode = options->header,
-                             .decimal = options->decimal,
+                             .marks.decimal = options->decimal,
+                             .lines.dialect.quotes = options->quotes,
                              .skips_bad_rows = options->skips_bad_rows},
                   .spool = {.schema = answerer->schema,
                             .keep = &t.reader.keep,
@@ -252,6 +291,7 @@ mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *opt
     t.spool.input = options->skips_bad_rows ? t.input : NULL;
     t.reader.lines.intake.descriptor = piped ? STDIN_FILENO : open(input, O_RDONLY | O_CLOEXEC);
     mt_status status = transfer_rows(&t);
+    write_counts(counts, &t);
     if (!piped && t.reader.lines.intake.descriptor >= 0)
         close(t.reader.lines.intake.descriptor);
     mt_reader_free(&t.reader);

@@ -10,7 +10,7 @@
 typedef struct {
     void *context;
     const mt_schema *schema;
-    bool own_names; /* see mt_reader */
+    bool is_watched; /* see mt_reader */
     mt_decoder decoder;
     /* Hears how many rows are expected and whether their writer may pause, and sets how many it likes at once.
      * Or NULL. */
@@ -22,7 +22,13 @@ typedef struct {
     const mt_edition *edition; /* if other parties answer, and so see when it is asked; else NULL */
 } mt_answerer;
 
-MT_CHECKED mt_status mt_answer_file(const mt_answerer *answerer, const mostree_options *options,
-                                    const char *output, const char *input);
+/* What became of the input's lines, for the closing line: "22 lines: 20 answered, 1 header, 1 blank". */
+enum { MT_COUNTS_TEXT = 200 };
+
+MT_CHECKED mt_status mt_model_answer_file(const mostree_model *model, char counts[MT_COUNTS_TEXT],
+                                          const char *output, const char *input);
+
+MT_CHECKED mt_status mt_answer_file(const mt_answerer *answerer, char counts[MT_COUNTS_TEXT],
+                                    const mostree_options *options, const char *output, const char *input);
 
 #endif

@@ -41,16 +41,14 @@ static mt_status answer_file(mostree_session *s, const mostree_options *options,
     MT_TRY(mostree_session_check(s, &(int){0}));
     decoding d = {.shape = s->session.shape, .edition = s->session.edition};
     mt_status status = mt_schema_copy(&d.schema, &s->session.schema);
-    mt_answerer answerer = {s,
-                            &d.schema,
-                            *s->options.schema != '\0',
-                            {mt_shape_result_words(&d.shape), decode, &d},
-                            begin_file,
-                            ask_up_to_the_cap,
-                            end,
-                            &d.edition};
+    /* A pin does not cover likely names. A trial's model owner is the user. */
+    bool trusts_names =
+        (*s->options.schema != '\0' && d.schema.likely_names.count == 0) || s->children.count > 0;
+    mt_answerer answerer = {
+        s,          &d.schema,         !trusts_names, {mt_shape_result_words(&d.shape), decode, &d},
+        begin_file, ask_up_to_the_cap, end,           &d.edition};
     if (status == MT_OK)
-        status = mt_answer_file(&answerer, options, output, input);
+        status = mt_answer_file(&answerer, s->line_counts, options, output, input);
     mt_scope_end(&d.schema.memory);
     return status;
 }

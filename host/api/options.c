@@ -25,6 +25,7 @@ enum {
     PAD_RECORDS,
     REVEAL_FOUND,
     RECORDS_DECIMAL,
+    RECORDS_QUOTES,
     SHOW_ID,
     MODELS,
     MODEL_NAME,
@@ -39,6 +40,7 @@ enum {
     KEEP,
     HEADER,
     DECIMAL,
+    QUOTES,
     BACKEND,
     DEVICE,
     THREADS,
@@ -73,6 +75,8 @@ const mt_option mt_option_list[MT_OPTIONS] = {
                 MT_FOR_MODEL},
     [PAD_RECORDS] = {"pad-records", "N", "pretend that there are this many records", MT_FOR_MODEL},
     [REVEAL_FOUND] = {"reveal-found", NULL, "each answer also says whether its ID has a record", MT_FOR_MODEL},
+    [RECORDS_QUOTES] = {"records-quotes", "auto|doubled|backslash|none", "how the records write a quote (auto)",
+                        MT_FOR_MODEL},
     [RECORDS_DECIMAL] = {"records-decimal", "auto|point|comma", "the records' decimal mark (auto)",
                          MT_FOR_MODEL},
     [SHOW_ID] = {"show-id", "COLUMN",
@@ -95,6 +99,8 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [IN_FLIGHT] = {"in-flight", "auto|1..8", "batches under way at once (auto)", MT_FOR_CLIENT},
     [KEEP] = {"keep", "COLUMN", "copy this column to the output; may be repeated", MT_FOR_ROWS},
     [HEADER] = {"header", "auto|yes|no", "whether the input has a header (auto)", MT_FOR_ROWS},
+    [QUOTES] = {"quotes", "auto|doubled|backslash|none", "how the input writes a quote within quotes (auto)",
+                MT_FOR_ROWS},
     [DECIMAL] = {"decimal", "auto|point|comma", "the input's decimal mark (auto)", MT_FOR_ROWS},
     [BACKEND] = {"backend", "auto|cpu|cuda", "where the kernels run (auto)", MT_FOR_PARTY},
     [DEVICE] = {"device", "N,N,...|all", "which GPUs (0)", MT_FOR_PARTY},
@@ -104,7 +110,8 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [TIMEOUT] = {"timeout", "SECONDS", "how long to wait for a silent peer (30)", MT_FOR_PARTY},
     [LINK] = {"link", "lan|man|wan|RATE:RTT", "delay and pace every message, as in 40mbit:80ms", MT_FOR_PARTY},
     [STATS] = {"stats", "FILE", "write seconds, bytes and rounds as JSON", MT_FOR_PROCESS},
-    [QUIET] = {"quiet", NULL, "show no progress and no reports of sessions", MT_FOR_PROCESS},
+    [QUIET] = {"quiet", NULL, "show no progress, no closing line and no reports of sessions",
+               MT_FOR_PROCESS | MT_FOR_ROWS},
     [BIND] = {"bind", "HOST:PORT", "a server listens here (its address in the cluster file)", MT_FOR_HOST},
     [SCHEMA] = {"schema", "DIGEST", "accept only the columns and classes that `inspect` gives this digest",
                 MT_FOR_CLIENT},
@@ -271,6 +278,9 @@ static mt_status set(mostree_options *o, int option, const char *value) {
     case REVEAL_FOUND:
         o->reveal_found = n != 0;
         break;
+    case RECORDS_QUOTES:
+        o->records_quotes = (mt_quotes)n;
+        break;
     case RECORDS_DECIMAL:
         o->records_decimal = "\0.,"[n];
         break;
@@ -298,6 +308,9 @@ static mt_status set(mostree_options *o, int option, const char *value) {
         break;
     case HEADER:
         o->header = (mt_header_mode)n;
+        break;
+    case QUOTES:
+        o->quotes = (mt_quotes)n;
         break;
     case DECIMAL:
         o->decimal = "\0.,"[n];
@@ -373,6 +386,7 @@ mt_status mt_options_records(mt_records_request *request, const mostree_options 
                                     .padded_count = options->pad_records,
                                     .reveals_found = options->reveal_found,
                                     .decimal = options->records_decimal,
+                                    .quotes = options->records_quotes,
                                     .memory = options->memory};
     if ((request->path == NULL) != (request->id == NULL))
         return MT_FAIL(MT_BAD_INPUT, "--records FILE and --id COLUMN go together");

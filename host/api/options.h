@@ -31,7 +31,7 @@ typedef struct {
     unsigned audience;
 } mt_option;
 
-enum { MT_OPTIONS = 41, MT_MOST_KEPT = 32, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
+enum { MT_OPTIONS = 43, MT_MOST_KEPT = 32, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
 extern const mt_option mt_option_list[MT_OPTIONS];
 
 struct mostree_options {
@@ -43,6 +43,7 @@ struct mostree_options {
     mt_reveal reveal;
     bool all_trees, open_lookup, reveal_found;
     char records_decimal;
+    mt_quotes records_quotes;
     char bands[32 * MT_MAX_CUTOFFS]; /* the cut-offs as they were spelt */
     char models[PATH_MAX], records[PATH_MAX], id[MT_COLUMN_TEXT];
     /* The feature owner's. */
@@ -51,6 +52,7 @@ struct mostree_options {
     mt_plan_request plan;
     mt_header_mode header;
     char decimal;
+    mt_quotes quotes;
     bool resume, skips_bad_rows;
     char keep[MT_MOST_KEPT][MT_COLUMN_TEXT], show_id[MT_COLUMN_TEXT], schema[MT_SCHEMA_DIGEST_TEXT];
     /* Any party's. */

@@ -16,7 +16,8 @@ static const char *path_beside(char path[PATH_SIZE], const char *output) {
 
 static mt_status digest_options(uint8_t digest[MT_DIGEST_SIZE], const mostree_options *options) {
     MT_BUFFER(text);
-    mt_buffer_printf(&text, "%d %d %s", options->header, options->decimal, options->show_id);
+    mt_buffer_printf(&text, "%d %d %d %s", options->header, options->decimal, options->quotes,
+                     options->show_id);
     for (size_t k = 0; k < options->keep_count; k++)
         mt_buffer_printf(&text, "%c%s", '\0', options->keep[k]);
     MT_TRY(mt_buffer_status(&text));
@@ -54,7 +55,7 @@ mt_status mt_match_job(const mt_buffer *job, const char *output) {
         "that file is damaged, or from a later release", "the input has changed",
         "the model has changed; --model-name may still reach the one that is named there",
         "the model's records, or what it reveals, have changed",
-        "--keep, --header, --decimal or --show-id differ"};
+        "--keep, --header, --decimal, --quotes or --show-id differ"};
     MT_BUFFER(saved);
     char path[PATH_SIZE];
     if (mt_is_absent(path_beside(path, output)))

@@ -13,8 +13,12 @@ static mt_status predict_and_compare(const mostree_model *model, const char *con
         strcmp(flag[MT_FLAG_OUTPUT], flag[MT_FLAG_EXPECT]) == 0)
         return MT_FAIL(MT_BAD_INPUT, "%s: the output would overwrite the expected answers",
                        flag[MT_FLAG_OUTPUT]);
-    if (flag[MT_FLAG_OUTPUT] != NULL)
-        MT_TRY(mostree_model_predict_file(model, flag[MT_FLAG_OUTPUT], flag[MT_FLAG_INPUT]));
+    if (flag[MT_FLAG_OUTPUT] != NULL) {
+        char counts[MT_COUNTS_TEXT];
+        MT_TRY(mt_model_answer_file(model, counts, flag[MT_FLAG_OUTPUT], flag[MT_FLAG_INPUT]));
+        if (!model->options.quiet)
+            mt_log("%s", counts);
+    }
     if (flag[MT_FLAG_EXPECT] == NULL)
         return MT_OK;
     size_t rows;

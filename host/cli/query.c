@@ -32,9 +32,9 @@ static mt_status answer_file(mostree_session *session, const mt_arguments *argum
     const mt_report *report = &session->report;
     char words[MT_EDITION_WORDS];
     if (!arguments->options->quiet)
-        mt_log("%zu rows in %.2f s on %s, stride %u%s%s", report->rows, mt_now() - start, report->backend,
+        mt_log("%zu rows in %.2f s on %s, stride %u%s%s; %s", report->rows, mt_now() - start, report->backend,
                report->plan.stride, report->plan.method == MT_METHOD_MATRIX ? ", by the matrix method" : "",
-               mt_edition_words(words, ", from ", &report->edition));
+               mt_edition_words(words, ", from ", &report->edition), session->line_counts);
     return MT_OK;
 }
 

@@ -101,7 +101,7 @@ static mt_status choose_columns(loading *l, mt_forest *forest, mt_shape *shape) 
     MT_TRY(mt_reader_read_header(&l->reader));
     if (reader->header.count == 0)
         return MT_FAIL(MT_BAD_INPUT, "the file is empty");
-    MT_TRY(mt_at_index(mt_split_features(forest, shape, &reader->header, reader->id_column), "line",
+    MT_TRY(mt_at_index(mt_split_features(forest, shape, &reader->untrimmed_header, reader->id_column), "line",
                        reader->header_line));
     l->columns = mt_schema_part(&forest->schema, mt_row_features(shape), shape->lookup.columns);
     l->columns.id = l->columns.id_column = l->request->id;
@@ -136,8 +136,8 @@ mt_status mt_records_load(mt_records *records, mt_forest *forest, mt_shape *shap
     loading l = {.request = request,
                  .records = records,
                  .reader = {.schema = &l.columns,
-                            .own_names = true,
-                            .decimal = request->decimal,
+                            .marks.decimal = request->decimal,
+                            .lines.dialect.quotes = request->quotes,
                             .records = request->path},
                  .ids.width = 8 * sizeof(mt_listed_id)};
     l.reader.lines.intake.descriptor = open(request->path, O_RDONLY | O_CLOEXEC);

@@ -4,6 +4,7 @@
 
 #include "model/forest.h"
 #include "records/records.h"
+#include "rows/dialect.h"
 
 /* The model owner's choices. */
 typedef struct {
@@ -12,6 +13,7 @@ typedef struct {
     size_t padded_count; /* or 0 */
     bool reveals_found;
     char decimal; /* or 0 */
+    mt_quotes quotes;
     double memory;
 } mt_records_request;
 

@@ -53,21 +53,3 @@ bool mt_cell_number(double *value, const char *cell, char decimal) {
     return (decimal == '.' && mt_parse_double(value, cell)) || parse_word(value, cell) ||
            parse_written_number(value, cell, decimal);
 }
-
-char mt_decimal_mark(const char *text, char delimiter) {
-    for (bool quoted = false; *text != '\0'; quoted ^= *text == '"', text += *text != '\0') {
-        char cell[80], stops[] = {'"', '\r', '\n', (char)(quoted ? '"' : delimiter), '\0'};
-        size_t length = strcspn(text, stops);
-        double value;
-        if (length < sizeof cell) {
-            memcpy(cell, text, length);
-            cell[length] = '\0';
-            const char *trimmed = mt_text_trim(cell);
-            bool point = mt_cell_number(&value, trimmed, '.');
-            if (point != mt_cell_number(&value, trimmed, ','))
-                return point ? '.' : ',';
-        }
-        text += length;
-    }
-    return 0;
-}

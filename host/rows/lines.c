@@ -42,7 +42,7 @@ static void note_whole_lines(mt_lines *lines, size_t new_from) {
     }
 }
 
-static mt_status read_more(mt_lines *lines) {
+mt_status mt_lines_read_more(mt_lines *lines) {
     discard_front(&lines->text, lines->next);
     lines->whole_until -= MT_MIN(lines->whole_until, lines->next);
     lines->filler_until -= MT_MIN(lines->filler_until, lines->next);
@@ -65,27 +65,55 @@ static mt_status read_more(mt_lines *lines) {
     return MT_OK;
 }
 
+static const char byte_order_mark[] = "\xef\xbb\xbf";
+
+static size_t mark_length(const char *line) {
+    return strncmp(line, byte_order_mark, strlen(byte_order_mark)) == 0 ? strlen(byte_order_mark) : 0;
+}
+
 typedef struct {
     size_t length, breaks;
+    size_t after_quotes; /* just past the last closing quote, or 0 */
     bool open_quote;
 } line_so_far;
 
-/* A quote counts only where a cell starts. */
-static bool opens_quote(const char *text, size_t at) {
-    while (at > 0 && text[at - 1] == ' ')
+/* A quote counts only where a cell starts, or as the second of a doubled pair. */
+static bool opens_quote(const line_so_far *line, const char *text, char delimiter) {
+    size_t at = line->length;
+    if (at == line->after_quotes)
+        return true;
+    while (at > 0 && text[at - 1] == ' ' && delimiter != ' ')
         at--;
-    return at == 0 || strchr(",;\t|\"\xbf", text[at - 1]) != NULL;
+    if (at == 0 || at == mark_length(text))
+        return true;
+    return delimiter != 0 ? text[at - 1] == delimiter : strchr(",;\t|", text[at - 1]) != NULL;
+}
+
+static bool is_escaped(const char *text, size_t at) {
+    size_t backslashes = 0;
+    while (backslashes < at && text[at - backslashes - 1] == '\\')
+        backslashes++;
+    return backslashes % 2 == 1;
+}
+
+static void pass_quote(line_so_far *line, const char *text, mt_dialect dialect) {
+    if (!line->open_quote) {
+        line->open_quote = dialect.quotes != MT_QUOTES_NONE && opens_quote(line, text, dialect.delimiter);
+    } else if (dialect.quotes != MT_QUOTES_BACKSLASH || !is_escaped(text, line->length)) {
+        line->open_quote = false;
+        line->after_quotes = line->length + 1;
+    }
 }
 
 /* Goes on to the end of the line at `text`, or of all of it if it has no end yet. */
-static void measure_line(line_so_far *line, const char *text) {
+static void measure_line(line_so_far *line, const char *text, mt_dialect dialect) {
     for (;; line->length++) {
-        line->length += strcspn(text + line->length, line->open_quote ? "\"\n" : "\"\r\n");
-        char found = text[line->length];
-        if (found == '"')
-            line->open_quote = !line->open_quote && opens_quote(text, line->length);
-        else if (found == '\n' && line->open_quote)
-            line->breaks++;
+        line->length += strcspn(text + line->length, "\"\r\n");
+        const char *found = text + line->length;
+        if (*found == '"')
+            pass_quote(line, text, dialect);
+        else if (*found != '\0' && line->open_quote)
+            line->breaks += *found == '\r' || found[-1] != '\r';
         else
             return;
     }
@@ -101,13 +129,14 @@ mt_status mt_lines_next(mt_lines *lines, char **line) {
         size_t left = lines->text.size - lines->next;
         char *start = left > 0 ? (char *)lines->text.data + lines->next : NULL;
         if (start != NULL)
-            measure_line(&so_far, start);
+            measure_line(&so_far, start, lines->dialect);
         size_t length = so_far.length;
         if (start != NULL && length < left && start[length] == '\0')
             return MT_FAIL(MT_BAD_INPUT, "line %zu: a zero byte, so this is not a text file", lines->line);
         if (length > MT_MAX_LINE || (so_far.open_quote && lines->ended))
             return MT_FAIL(MT_BAD_INPUT, "line %zu: %s", lines->line,
-                           so_far.open_quote ? "a quote is never closed" : "longer than the limit of 64 MiB");
+                           so_far.open_quote ? "a quote is never closed" MT_QUOTES_REMEDY
+                                             : "longer than the limit of 64 MiB");
         if (length < left || lines->ended) {
             *line = start;
             if (start == NULL)
@@ -116,15 +145,37 @@ mt_status mt_lines_next(mt_lines *lines, char **line) {
             lines->next += length + (length < left);
             lines->next_line += 1 + so_far.breaks;
             start[length] = '\0';
-            *line += strncmp(start, "\xef\xbb\xbf", 3) == 0 ? 3 : 0;
+            *line += mark_length(start);
             return MT_OK;
         }
-        MT_TRY(read_more(lines));
+        MT_TRY(mt_lines_read_more(lines));
     }
 }
 
-const char *mt_lines_ahead(const mt_lines *lines) {
-    return lines->next < lines->text.size ? (const char *)lines->text.data + lines->next : "";
+bool mt_lines_peek(const mt_lines *lines, mt_peek *peek, mt_buffer *copy) {
+    while (peek->offset < mt_lines_bytes_ahead(lines)) {
+        const char *start = (const char *)lines->text.data + lines->next + peek->offset;
+        bool after_return = peek->offset > 0 ? start[-1] == '\r' : lines->after_return;
+        if (after_return && *start == '\n') {
+            peek->offset++;
+            continue;
+        }
+        line_so_far found = {0};
+        measure_line(&found, start, lines->dialect);
+        bool is_last = lines->ended && peek->offset + found.length == mt_lines_bytes_ahead(lines);
+        if (found.open_quote || (start[found.length] == '\0' && !is_last))
+            return false;
+        peek->offset += found.length + 1;
+        peek->line = lines->next_line + peek->lines_passed + 1;
+        peek->lines_passed += 1 + found.breaks;
+        size_t mark = mark_length(start);
+        if (mark + strspn(start + mark, " ") >= found.length)
+            continue;
+        copy->size = 0;
+        mt_buffer_append(copy, start + mark, found.length - mark);
+        return !copy->failed;
+    }
+    return false;
 }
 
 mt_status mt_lines_end_with(mt_lines *lines, bool *ends, const char *characters) {
@@ -135,7 +186,7 @@ mt_status mt_lines_end_with(mt_lines *lines, bool *ends, const char *characters)
         *ends = all_filler && lines->ended;
         if (lines->ended || !all_filler || lines->text.size > MT_MAX_LINE || !mt_intake_ready(&lines->intake))
             return MT_OK;
-        MT_TRY(read_more(lines));
+        MT_TRY(mt_lines_read_more(lines));
     }
 }
 
@@ -155,80 +206,4 @@ void mt_lines_free(mt_lines *lines) {
     mt_intake_free(&lines->intake);
     mt_buffer_free(&lines->raw);
     mt_buffer_free(&lines->text);
-}
-
-/* Bytes of blank at `text`: a space, a tab that delimits nothing, or a no-break space. */
-static size_t blank(const char *text, char delimiter) {
-    return *text == ' ' || (*text == '\t' && delimiter != '\t') ? 1
-           : text[0] == '\xc2' && text[1] == '\xa0'             ? 2
-                                                                : 0;
-}
-
-static char *cut_cell(char **cell, char *in, char delimiter) {
-    for (size_t skip; (skip = blank(in, delimiter)) > 0;)
-        in += skip;
-    char *out = *cell = in, *end = in;
-    for (bool quoted = *in == '"' && in++; quoted && *in != '\0'; end = out) {
-        quoted = in[0] != '"' || in[1] == '"';
-        in += *in == '"';
-        if (quoted)
-            *out++ = *in++;
-    }
-    while (*in != delimiter && *in != '\0') {
-        size_t skip = blank(in, delimiter);
-        for (size_t i = 0; i < MT_MAX(skip, (size_t)1); i++)
-            *out++ = *in++;
-        end = skip > 0 ? end : out;
-    }
-    char *next = *in == delimiter ? in + 1 : NULL;
-    *end = '\0';
-    return next;
-}
-
-static char *cut_untrimmed_cell(char **cell, char *in, char delimiter) {
-    if (in[strspn(in, " ")] == '"')
-        return cut_cell(cell, in, delimiter);
-    *cell = strsep(&in, (char[]){delimiter, '\0'});
-    return in;
-}
-
-static mt_status split(mt_buffer *cells, char *line, char delimiter, char *(*cut)(char **, char *, char)) {
-    size_t most = 1, count = 0;
-    for (size_t i = 0, length = strlen(line); i < length; i++)
-        most += line[i] == delimiter;
-    most = MT_MIN(most, (size_t)MT_MAX_COLUMNS);
-    cells->size = 0;
-    char **out = mt_buffer_extend(cells, most * sizeof *out);
-    MT_TRY(mt_buffer_status(cells));
-    while (line != NULL && count < most)
-        line = cut(&out[count++], line, delimiter);
-    cells->size = count * sizeof *out;
-    return line == NULL ? MT_OK : MT_FAIL(MT_BAD_INPUT, "over the limit of %d columns", MT_MAX_COLUMNS);
-}
-
-mt_status mt_split_cells(mt_buffer *cells, char *line, char delimiter) {
-    return split(cells, line, delimiter, cut_cell);
-}
-
-mt_status mt_split_untrimmed(mt_buffer *cells, char *line, char delimiter) {
-    return split(cells, line, delimiter, delimiter == ' ' ? cut_cell : cut_untrimmed_cell);
-}
-
-void mt_cell_decode(mt_buffer *out, const char *cell) {
-    size_t size = strlen(cell), at = 0, length = 1;
-    while (at < size && (length = mt_utf8_length(cell + at, size - at)) > 0)
-        at += length;
-    iconv_t converter = length == 0 ? iconv_open("utf-8//IGNORE", "windows-1252") : NULL;
-    if (converter == NULL || (intptr_t)converter == -1) {
-        mt_buffer_append(out, cell, size + 1);
-        return;
-    }
-    size_t room = 3 * size;
-    char *in = (char *)cell, *text = mt_buffer_extend(out, room);
-    if (text != NULL) {
-        (void)iconv(converter, &in, &size, &text, &room);
-        out->size -= room;
-    }
-    iconv_close(converter);
-    mt_buffer_append(out, "", 1);
 }

@@ -1,15 +1,17 @@
-/* The lines of a CSV file and their cells, whatever its encoding and line endings. */
+/* The lines of a CSV file, whatever its encoding and line endings. */
 #ifndef MT_ROWS_LINES_H
 #define MT_ROWS_LINES_H
 
 #include <iconv.h>
 
+#include "rows/dialect.h"
 #include "rows/intake.h"
 
-enum { MT_MAX_LINE = 64 << 20, MT_MAX_COLUMNS = (1 << 20) + (1 << 16) };
+enum { MT_MAX_LINE = 64 << 20 };
 
 typedef struct {
     mt_intake intake;
+    mt_dialect dialect;
     bool started, ended, after_return;
     iconv_t utf16;       /* or NULL */
     mt_buffer raw, text; /* not yet decoded; decoded */
@@ -28,18 +30,23 @@ bool mt_lines_ready(const mt_lines *lines);
 /* Whether the file is known to hold nothing more but these characters. They are the same in every
  * call. The current line does not survive it. */
 MT_CHECKED mt_status mt_lines_end_with(mt_lines *lines, bool *ends, const char *characters);
-/* The text that has been read beyond the current line. */
-const char *mt_lines_ahead(const mt_lines *lines);
+
+/* A place among the lines that have been read but not yet given out. It starts as zeros. */
+typedef struct {
+    size_t offset, lines_passed;
+    size_t line; /* the number of the last one seen */
+} mt_peek;
+
+/* Copies the next whole line that is not blank. False if there is none yet. It never waits. */
+bool mt_lines_peek(const mt_lines *lines, mt_peek *peek, mt_buffer *copy);
+/* Reads further ahead, and waits for that if it must. The current line does not survive it. */
+MT_CHECKED mt_status mt_lines_read_more(mt_lines *lines);
+static inline size_t mt_lines_bytes_ahead(const mt_lines *lines) {
+    return lines->text.size - lines->next;
+}
+
 /* How many of the file's own bytes the lines so far account for. */
 double mt_lines_bytes_used(const mt_lines *lines);
 void mt_lines_free(mt_lines *lines);
-
-/* Cuts `line` up in place, and fills `cells` with a char * for each: unquoted, and without blanks around it. */
-MT_CHECKED mt_status mt_split_cells(mt_buffer *cells, char *line, char delimiter);
-/* The same cells, with the blanks around those that are not quoted. */
-MT_CHECKED mt_status mt_split_untrimmed(mt_buffer *cells, char *line, char delimiter);
-
-/* Appends a cell as UTF-8, with its terminator. One that is not UTF-8 is taken for Windows-1252. */
-void mt_cell_decode(mt_buffer *out, const char *cell);
 
 #endif

@@ -4,18 +4,10 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "base/text.h"
 #include "model/keys.h"
+#include "rows/numbers.h"
 
-static char decimal_mark(const mt_reader *r) {
-    return (char)(r->decimal != 0 ? r->decimal : '.');
-}
-
-static const char *decimal_option(const mt_reader *r) {
-    return r->records != NULL ? "--records-decimal" : "--decimal";
-}
-
-MT_PRINTF(2, 3) static void tell(const mt_reader *r, const char *format, ...) {
+void mt_reader_tell(const mt_reader *r, const char *format, ...) {
     char text[MT_ERROR_SIZE];
     va_list arguments;
     va_start(arguments, format);
@@ -27,67 +19,35 @@ MT_PRINTF(2, 3) static void tell(const mt_reader *r, const char *format, ...) {
         mt_log("%s", text);
 }
 
-static mt_status read_category(mt_reader *r, double *value, const char *cell, size_t feature) {
-    r->spare.size = 0;
-    mt_cell_decode(&r->spare, cell);
-    MT_TRY(mt_buffer_status(&r->spare));
-    bool seen = mt_match_category(value, &r->categories[feature], (const char *)r->spare.data,
-                                  (mt_spelling){.decimal = r->decimal}) != MT_MATCH_UNSEEN;
-    if (!seen && !r->warned_of_category) {
-        tell(r, "line %zu, column %zu: a category that the model has not seen; such cells count as %s",
-             r->lines.line, r->columns[feature] + 1, r->schema->unseen_apart ? "none of its own" : "missing");
-        r->warned_of_category = true;
-    }
-    return MT_OK;
-}
-
-/* Where commas do not delimit, 3.540 may be a German 3540, unless another cell has shown the decimal mark. */
-static bool doubts_points(const mt_reader *r) {
-    return r->decimal == 0 && !r->warned_of_point && r->delimiter != ',' && r->delimiter != ' ';
-}
-
-/* Messages never quote a cell: it is a secret. */
-static mt_status read_number(mt_reader *r, double *value, const char *cell) {
-    double other;
-    if (mt_cell_number(value, cell, decimal_mark(r))) {
-        if (doubts_points(r) && strchr(cell, '.') != NULL && mt_cell_number(&other, cell, ',') &&
-            other != *value) {
-            tell(r,
-                 "warning: line %zu: a point before three digits is read as the decimal mark; if it groups "
-                 "thousands, pass %s comma, and if not, %s point",
-                 r->lines.line, decimal_option(r), decimal_option(r));
-            r->warned_of_point = true;
-        }
-        if (r->decimal != 0 || strchr(cell, ',') == NULL)
-            return MT_OK;
-        return MT_FAIL(MT_BAD_INPUT,
-                       "its comma may mark decimals or thousands; say which with %s comma or %s point",
-                       decimal_option(r), decimal_option(r));
-    }
-    if (mt_cell_number(&other, cell, r->decimal == ',' ? '.' : ','))
-        return MT_FAIL(MT_BAD_INPUT, "its decimal mark differs from the rest of the file's");
-    return MT_FAIL(MT_BAD_INPUT, "not a number, nor a missing value");
-}
-
-/* Only a comma inside a cell, or a delimiter that hints at decimal commas, makes it worth looking ahead. */
-static void learn_decimal_mark(mt_reader *r, const char *line) {
-    if (r->decimal != 0 || (r->delimiter == ',' ? strchr(line, '"') == NULL : strpbrk(line, ".,") == NULL))
+static void tell_of_match(mt_reader *r, size_t feature, mt_match match) {
+    size_t line = r->lines.line, column = r->columns[feature] + 1;
+    const char *unseen_counts_as = r->schema->unseen_apart ? "none of its own" : "missing";
+    if (match == MT_MATCH_SURE || r->notes[feature].told_of_match[match])
         return;
-    r->decimal = mt_decimal_mark(line, r->delimiter);
-    if (r->decimal == 0 && r->looked_ahead_at != r->lines.bytes_read) {
-        r->looked_ahead_at = r->lines.bytes_read;
-        r->decimal = mt_decimal_mark(mt_lines_ahead(&r->lines), r->delimiter);
-    }
+    r->notes[feature].told_of_match[match] = true;
+    if (match == MT_MATCH_UNSEEN)
+        mt_reader_tell(r,
+                       "line %zu, column %zu: a category that the model has not seen; such cells count as %s",
+                       line, column, unseen_counts_as);
+    else
+        mt_reader_tell(r,
+                       "warning: line %zu, column %zu: a category is spelt otherwise than one that the model "
+                       "knows, in its blanks, digits or case. It is taken for %s; to be sure, spell categories "
+                       "exactly as in training",
+                       line, column,
+                       match == MT_MATCH_RESPELT ? "that one, but may be another"
+                                                 : "another one, but may be that one");
 }
 
-/* Most lines are nothing but numbers, which need no splitting into cells. */
-static bool read_plain_row(const mt_reader *r, double *values, const char *line) {
-    if (r->numbers == NULL || r->decimal == ',' || (doubts_points(r) && strchr(line, '.') != NULL) ||
-        mt_parse_short_decimals(r->numbers, r->width, line, r->delimiter) != r->width)
-        return false;
-    for (size_t i = 0; i < r->schema->features; i++)
-        values[i] = r->numbers[r->columns[i]];
-    return mt_check_cells(values, r->schema->features, r->schema->key_bits) == MT_OK;
+static mt_status read_category(mt_reader *r, double *value, size_t feature) {
+    const mt_buffer *cells = r->untrimmed_cells.size == r->cells.size ? &r->untrimmed_cells : &r->cells;
+    mt_spelling how = {.blanks = r->notes[feature].blanks, .decimal = r->marks.decimal};
+    r->spare.size = 0;
+    mt_cell_decode(&r->spare, ((char **)cells->data)[r->columns[feature]]);
+    MT_TRY(mt_buffer_status(&r->spare));
+    tell_of_match(r, feature,
+                  mt_match_category(value, &r->categories[feature], (const char *)r->spare.data, how));
+    return MT_OK;
 }
 
 static mt_status report_bad_cell(mt_reader *r, mt_status status, size_t column) {
@@ -100,32 +60,24 @@ static mt_status report_bad_cell(mt_reader *r, mt_status status, size_t column) 
         mt_failure_keep(&r->complaint, status);
         return MT_OK;
     }
-    if (r->own_names || status != MT_BAD_INPUT)
+    if (!r->is_watched || status != MT_BAD_INPUT)
         return status;
     if (r->bad_cell.status == MT_OK)
-        r->good_rows = r->rows;
+        r->good_rows = r->counts.rows;
     mt_failure_keep(&r->bad_cell, status);
     return MT_OK;
 }
 
 /* Splitting spoils the line, so the cells with their blanks come from a copy. */
 static mt_status split_row(mt_reader *r, char *line) {
-    if (r->blanks_matter) {
+    r->untrimmed_cells.size = 0;
+    if (r->categories != NULL && strpbrk(line, " \t\xa0") != NULL) {
         r->untrimmed_line.size = 0;
         mt_buffer_append(&r->untrimmed_line, line, strlen(line) + 1);
         MT_TRY(mt_buffer_status(&r->untrimmed_line));
-        MT_TRY(mt_split_untrimmed(&r->untrimmed_cells, (char *)r->untrimmed_line.data, r->delimiter));
+        MT_TRY(mt_split_untrimmed(&r->untrimmed_cells, (char *)r->untrimmed_line.data, r->lines.dialect));
     }
-    return mt_split_cells(&r->cells, line, r->delimiter);
-}
-
-static mt_status read_cell(mt_reader *r, double *value, size_t feature) {
-    size_t column = r->columns[feature];
-    if (r->categories == NULL || r->categories[feature].count == 0)
-        return read_number(r, value, ((char **)r->cells.data)[column]);
-    bool untrimmed = r->untrimmed_cells.size == r->cells.size;
-    return read_category(r, value, ((char **)(untrimmed ? r->untrimmed_cells : r->cells).data)[column],
-                         feature);
+    return mt_split_cells(&r->cells, line, r->lines.dialect);
 }
 
 /* 7.0 or 1.2E+11: what pandas and spreadsheets make of a column of whole numbers. */
@@ -141,10 +93,11 @@ static bool is_spelt_as_a_float(const char *id) {
 static mt_status read_id(mt_reader *r, mt_buffer *ids, const char *cell) {
     if (r->schema->id == NULL)
         return MT_OK;
-    if (!r->warned_of_id && is_spelt_as_a_float(cell)) {
-        tell(r, "warning: line %zu: the ID is spelt like a float. An ID is its exact text, so 7.0 is not 7",
-             r->lines.line);
-        r->warned_of_id = true;
+    if (!r->told_of_id && is_spelt_as_a_float(cell)) {
+        mt_reader_tell(
+            r, "warning: line %zu: the ID is spelt like a float. An ID is its exact text, so 7.0 is not 7",
+            r->lines.line);
+        r->told_of_id = true;
     }
     r->spare.size = 0;
     mt_cell_decode(&r->spare, cell);
@@ -154,11 +107,28 @@ static mt_status read_id(mt_reader *r, mt_buffer *ids, const char *cell) {
     return mt_id_of(id, (const char *)r->spare.data);
 }
 
+/* A stray quote joins lines until the next one. The signs are a backslash before a quote, or lines within the
+ * quotes that have delimiters enough for rows of their own. */
+static void warn_of_joined_lines(const mt_reader *r, const char *line) {
+    size_t delimiters = 0;
+    if (r->lines.next_line == r->lines.line)
+        return;
+    for (const char *at = line; *at != '\0'; at++)
+        delimiters += *at == r->lines.dialect.delimiter;
+    if (strstr(line, "\\\"") != NULL || delimiters >= 2 * (r->width - 1))
+        mt_reader_tell(r,
+                       "warning: quotes join lines %zu to %zu into one row, with one answer. If that is meant, "
+                       "pass --quotes doubled" MT_QUOTES_REMEDY,
+                       r->lines.line, r->lines.next_line);
+}
+
 static mt_status read_row(mt_reader *r, double *values, mt_read_rows *rows, char *line) {
     size_t features = r->schema->features;
-    learn_decimal_mark(r, line);
-    if (read_plain_row(r, values, line))
+    if (mt_read_plain_row(r, values, line))
         return MT_OK;
+    bool doubts_quotes = r->lines.dialect.quotes == MT_QUOTES_AUTO && strchr(line, '"') != NULL;
+    if (doubts_quotes)
+        warn_of_joined_lines(r, line);
     MT_TRY(mt_at_index(split_row(r, line), "line", r->lines.line));
     char **cells = (char **)r->cells.data;
     size_t count = r->cells.size / sizeof *cells, width = r->width;
@@ -168,10 +138,11 @@ static mt_status read_row(mt_reader *r, double *values, mt_read_rows *rows, char
            width > r->last_column + 1)
         width--;
     if (count != width)
-        return MT_FAIL(MT_BAD_INPUT, "line %zu: %zu columns, where %zu are expected", r->lines.line, count,
-                       r->width);
+        return MT_FAIL(MT_BAD_INPUT, "line %zu: %zu columns, where %zu are expected%s", r->lines.line, count,
+                       r->width, doubts_quotes ? MT_QUOTES_REMEDY : "");
     for (size_t i = 0; i < features; i++) {
-        mt_status status = read_cell(r, &values[i], i);
+        mt_status status =
+            mt_reads_categories(r, i) ? read_category(r, &values[i], i) : mt_read_number_cell(r, &values[i], i);
         if (status == MT_OK)
             status = mt_check_cells(&values[i], 1, r->schema->key_bits);
         if (status != MT_OK) {
@@ -218,64 +189,103 @@ static mt_status note_complaint(mt_reader *r, mt_read_rows *rows) {
     return mt_buffer_status(&rows->kept);
 }
 
+static bool is_blank(const mt_reader *r, const char *line) {
+    return line[strspn(line, r->lines.dialect.delimiter == '\t' ? " \x1a" : " \t\x1a")] == '\0';
+}
+
 /* A spreadsheet leaves lines of bare delimiters at the end of a file. Anywhere else they are rows of missing
  * values. */
-static mt_status read_empty_row(mt_reader *r, double *values, mt_read_rows *rows) {
+static mt_status pass_empty_end(mt_reader *r) {
+    size_t first = r->lines.line, last = first;
     if (r->seen_a_value)
-        MT_TRY(mt_lines_end_with(&r->lines, &r->ended, (char[]){r->delimiter, ' ', '\r', '\n', '\0'}));
-    if (r->ended && r->records == NULL)
-        tell(r,
-             "line %zu: from here to the end every cell is empty, so these lines get no answer; write NA to "
-             "ask about such a row",
-             r->lines.line);
-    return add_missing_row(r, values, rows, false);
+        MT_TRY(mt_lines_end_with(&r->lines, &r->ended,
+                                 (char[]){r->lines.dialect.delimiter, ' ', '\r', '\n', '\0'}));
+    if (!r->ended)
+        return MT_OK;
+    r->counts.passed_over++;
+    for (char *line; mt_lines_next(&r->lines, &line) == MT_OK && line != NULL; last = r->lines.line)
+        *(is_blank(r, line) ? &r->counts.blank : &r->counts.passed_over) += 1;
+    mt_reader_tell(
+        r, "line %zu: from here to the end, line %zu, every cell is empty, so these lines get no answer%s",
+        first, last, r->records == NULL ? "; write NA to ask about such a row" : "");
+    return MT_OK;
 }
 
-static bool is_blank(const mt_reader *r, const char *line) {
-    return line[strspn(line, r->delimiter == '\t' ? " \x1a" : " \t\x1a")] == '\0';
-}
-
-/* NumPy writes a footer as comments. A line that could be a row is never taken for one. */
-static bool is_comment(const mt_reader *r, const char *line) {
-    return strncmp(line, "# ", 2) == 0 && r->width > 1 &&
-           (r->delimiter == ' ' || strchr(line, r->delimiter) == NULL);
+/* What a line is, if it is no row; else NULL. NumPy writes a footer as comments. */
+static const char *aside(const mt_reader *r, const char *line) {
+    char delimiter = r->lines.dialect.delimiter;
+    if (strncmp(line, "# ", 2) == 0 && r->width > 1 && (delimiter == ' ' || strchr(line, delimiter) == NULL))
+        return "a comment";
+    if (mt_is_rule(line) && (r->width > 1 || (r->counts.rows == 0 && r->header_text != NULL)))
+        return "a line of dashes";
+    if (mt_is_footer(line))
+        return "a database's closing line";
+    return r->header_text != NULL && strcmp(line, r->header_text) == 0 ? "the header again" : NULL;
 }
 
 static void warn_of_blank_line(mt_reader *r) {
-    if (r->width != 1 || r->blank_line == 0 || r->warned_of_blank_line)
+    if (r->width != 1 || r->blank_line == 0 || r->told_of_blank_line)
         return;
-    tell(r,
-         "warning: line %zu is empty, and empty lines get no answer; if they are missing values of the only "
-         "column, write NA in them",
-         r->blank_line);
-    r->warned_of_blank_line = true;
+    mt_reader_tell(
+        r,
+        "warning: line %zu is empty, and empty lines get no answer; if they are missing values of the only "
+        "column, write NA in them",
+        r->blank_line);
+    r->told_of_blank_line = true;
+}
+
+/* Sets `line` to the next row's, or to NULL if the next line is no row. */
+static mt_status next_line(mt_reader *r, char **line) {
+    char *text;
+    *line = NULL;
+    MT_TRY(mt_lines_next(&r->lines, &text));
+    r->ended = text == NULL;
+    if (r->ended)
+        return MT_OK;
+    if (is_blank(r, text)) {
+        r->counts.blank++;
+        r->blank_line = r->blank_line != 0 ? r->blank_line : r->lines.line;
+        warn_of_blank_line(r);
+    } else if (aside(r, text) != NULL) {
+        r->counts.passed_over++;
+        mt_reader_tell(r, "line %zu is %s, and gets no answer", r->lines.line, aside(r, text));
+    } else {
+        *line = text;
+    }
+    return MT_OK;
+}
+
+/* Without a line, the row is all missing values. */
+static mt_status add_row(mt_reader *r, mt_read_rows *rows, char *line) {
+    double *row = mt_buffer_extend(&rows->cells, r->schema->features * sizeof *row);
+    MT_TRY(mt_buffer_status(&rows->cells));
+    if (line == NULL)
+        MT_TRY(add_missing_row(r, row, rows, false));
+    else
+        MT_TRY(r->skips_bad_rows ? read_row_or_skip(r, row, rows, line) : read_row(r, row, rows, line));
+    if (r->skips_bad_rows)
+        MT_TRY(note_complaint(r, rows));
+    rows->count++;
+    return MT_OK;
 }
 
 mt_status mt_reader_read(mt_reader *r, mt_read_rows *rows, size_t most) {
     size_t before = rows->count;
+    for (; r->decoys_given < r->decoys && rows->count < most; r->decoys_given++)
+        MT_TRY(add_row(r, rows, NULL));
     while (rows->count < most && !r->ended && (rows->count == before || mt_lines_ready(&r->lines))) {
-        char *line = r->first_row;
-        r->first_row = NULL;
+        char *line;
+        MT_TRY(next_line(r, &line));
         if (line == NULL)
-            MT_TRY(mt_lines_next(&r->lines, &line));
-        r->ended = line == NULL;
-        if (line != NULL && r->blank_line == 0 && is_blank(r, line))
-            r->blank_line = r->lines.line;
-        warn_of_blank_line(r);
-        if (line == NULL || is_blank(r, line) || is_comment(r, line))
             continue;
-        double *row = mt_buffer_extend(&rows->cells, r->schema->features * sizeof *row);
-        MT_TRY(mt_buffer_status(&rows->cells));
-        bool empty = line[strspn(line, (char[]){r->delimiter, ' ', '\0'})] == '\0';
-        if (empty)
-            MT_TRY(read_empty_row(r, row, rows));
-        else
-            MT_TRY(r->skips_bad_rows ? read_row_or_skip(r, row, rows, line) : read_row(r, row, rows, line));
-        if (r->skips_bad_rows)
-            MT_TRY(note_complaint(r, rows));
-        r->seen_a_value |= !empty;
-        rows->count += !r->ended;
-        r->rows += !r->ended;
+        bool is_empty = line[strspn(line, (char[]){r->lines.dialect.delimiter, ' ', '\0'})] == '\0';
+        if (is_empty)
+            MT_TRY(pass_empty_end(r));
+        if (r->ended)
+            break;
+        MT_TRY(add_row(r, rows, is_empty ? NULL : line));
+        r->seen_a_value |= !is_empty;
+        r->counts.rows++;
     }
     return MT_OK;
 }

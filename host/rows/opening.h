@@ -1,0 +1,31 @@
+/* Which of a file's first lines are titles, its header and its first row.
+ *
+ * The file's form decides first, with no more of the model than its number of columns and whether it has names
+ * or categories at all. Where the form leaves a doubt, it says "row". Names may then show such a line to be a
+ * header, which costs a decoy; see mt_reader. */
+#ifndef MT_ROWS_OPENING_H
+#define MT_ROWS_OPENING_H
+
+#include "rows/reader.h"
+#include "rows/sample.h"
+
+typedef struct {
+    const mt_sampled_line *header; /* or NULL */
+    size_t first_row;              /* its index in the sample, whether or not it has come */
+    size_t first_by_form;          /* the same, as the form alone has it */
+    bool is_named;                 /* the header holds all the names that are looked for */
+    bool is_settled;               /* lines that have yet to come would not change this */
+    const char *doubt;             /* about the header, or else about the first row; or NULL */
+} mt_opening;
+
+MT_CHECKED mt_status mt_find_opening(mt_opening *opening, mt_sample *sample, const mt_reader *reader);
+
+/* Whether the line is 0, 1, 2, ..., as pandas heads columns without names, perhaps after an empty cell for its
+ * index; in that order, or in `any_order`. */
+bool mt_is_numbered(const mt_sampled_line *line, size_t features, bool any_order);
+
+/* A header's cells, with their blanks, and without the "# " that NumPy writes before the first. */
+MT_CHECKED mt_status mt_headings(mt_scope *scope, mt_names *headings, const mt_sampled_line *line,
+                                 const mt_reader *reader);
+
+#endif
