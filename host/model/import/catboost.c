@@ -66,7 +66,9 @@ static mt_status write_counter_split(model *m, size_t node, const mt_json *json,
     if (counter == NULL)
         return MT_FAIL(MT_BAD_INPUT, "a split's index and border are those of no counter");
     MT_SCOPE(scope);
-    const mt_catboost_column *column = &m->columns.categories[counter->column];
+    const mt_catboost_column *column = mt_catboost_column_at(&m->columns, false, (double)counter->column);
+    if (column == NULL)
+        return MT_FAIL(MT_BAD_INPUT, "a counter is on no column of categories");
     mt_range *ranges = mt_take(&scope, counter->count, sizeof *ranges);
     MT_TRY(mt_scope_status(&scope));
     float border = (float)mt_json_number(json, "border", NAN);
@@ -90,9 +92,9 @@ static mt_status write_split(model *m, size_t node, const mt_json *json, size_t 
     if (!on_number && strcmp(type, "OneHotFeature") != 0)
         return MT_FAIL(MT_BAD_INPUT, "a split of type \"%.40s\" cannot be evaluated", type);
     double index = mt_json_number(json, on_number ? "float_feature_index" : "cat_feature_index", -1);
-    if (!(index >= 0 && index < (double)(on_number ? m->columns.number_count : m->columns.category_count)))
+    const mt_catboost_column *column = mt_catboost_column_at(&m->columns, on_number, index);
+    if (column == NULL)
         return MT_FAIL(MT_BAD_INPUT, "feature %.15g is out of range", index);
-    const mt_catboost_column *column = (on_number ? m->columns.numbers : m->columns.categories) + (size_t)index;
     if (on_number) {
         mt_split split = {(double)column->feature, (double)no, (double)yes, !column->missing_above};
         return mt_tree_set_test(m->forest, m->tree, node, m->nodes, &split,
@@ -168,9 +170,17 @@ static mt_status refuse_computed_features(const mt_json *info) {
     return MT_OK;
 }
 
-static struct loss find_loss(mt_forest *forest, const mt_json *about) {
-    const char *name =
-        mt_json_text(about, "params.loss_function.type", mt_json_text(about, "loss_function.type", "missing"));
+/* A sum of models has no "params", and keeps its loss as JSON within a text. */
+static const char *name_of_loss(mt_scope *scope, const mt_json *about) {
+    const char *within = mt_json_text(about, "loss_function", "");
+    mt_json loss;
+    if (*within == '{' && mt_json_parse(scope, &loss, within, strlen(within)) == MT_OK)
+        return mt_json_text(&loss, "type", "missing");
+    return mt_json_text(about, "params.loss_function.type",
+                        mt_json_text(about, "loss_function.type", "missing"));
+}
+
+static struct loss find_loss(mt_forest *forest, const char *name) {
     for (size_t i = 0; i < MT_COUNT(losses); i++)
         if (strcmp(name, losses[i].name) == 0)
             return losses[i];
@@ -210,7 +220,8 @@ static mt_status move_boundary(mt_forest *forest, const mt_json *about) {
     if (!(threshold > 0 && threshold < 1))
         return MT_FAIL(MT_BAD_INPUT, "binclass_probability_threshold is not between 0 and 1");
     double margin = log(threshold / (1 - threshold));
-    forest->base[0] -= margin;
+    for (size_t i = 0; i < forest->schema.outputs; i++)
+        forest->base[i] -= margin;
     forest->schema.calibration = (mt_calibration){.used = true, .scale = 1, .offset = margin};
     return MT_OK;
 }
@@ -236,20 +247,18 @@ static mt_status start_forest(model *m, mt_scope *scope, const mt_json *root) {
     mt_json scale = mt_json_item(line, 0), bias = mt_json_item(line, 1);
     if (scale.type != MT_JSON_NUMBER || (bias.type != MT_JSON_NUMBER && bias.type != MT_JSON_NUMBERS))
         return MT_FAIL(MT_BAD_INPUT, "\"scale_and_bias\" is not made of numbers");
-    size_t features = mt_json_length(mt_json_find(info, "float_features")) +
-                      mt_json_length(mt_json_find(info, "categorical_features"));
     size_t outputs = bias.type == MT_JSON_NUMBER ? 1 : bias.count;
-    MT_TRY(mt_forest_start(forest, (double)features, (double)outputs, true));
+    MT_TRY(mt_forest_start(forest, mt_catboost_count_features(info), (double)outputs, true));
     memcpy(forest->base, bias.type == MT_JSON_NUMBER ? &bias.number : bias.numbers, outputs * sizeof(double));
     m->scale = scale.number;
     forest->format = "CatBoost";
     forest->schema.float32 = true;
     warn_of_version(forest, about);
-    struct loss loss = find_loss(forest, about);
+    struct loss loss = find_loss(forest, name_of_loss(scope, about));
     forest->schema.link = loss.link;
     if (loss.kind != NUMBERS)
         MT_TRY(mt_at(read_classes(&forest->schema, about, loss.kind), "class_params"));
-    if (loss.kind == TWO_CLASSES && outputs == 1)
+    if ((loss.kind == TWO_CLASSES && outputs == 1) || loss.kind == LABELS)
         MT_TRY(move_boundary(forest, about));
     MT_TRY(mt_catboost_counters_read(scope, &m->counters, root));
     return mt_catboost_columns_read(scope, &m->columns, &forest->schema, info, &m->counters);

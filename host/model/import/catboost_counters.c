@@ -127,7 +127,7 @@ static mt_status read_table(mt_scope *scope, mt_catboost_counter *counter, const
     return MT_OK;
 }
 
-static mt_status read_column(size_t *column, const mt_json *json, const mt_json *root) {
+static mt_status read_column(size_t *column, const mt_json *json) {
     const mt_json *elements = mt_json_find(json, "elements");
     if (mt_json_length(elements) != 1)
         return MT_FAIL(MT_BAD_INPUT, "it counts a combination of columns, which trees alone cannot express; "
@@ -135,8 +135,7 @@ static mt_status read_column(size_t *column, const mt_json *json, const mt_json 
     mt_json element = mt_json_item(elements, 0);
     double index = mt_json_number(&element, "cat_feature_index", -1);
     if (strcmp(mt_json_text(&element, "combination_element", ""), "cat_feature_value") != 0 ||
-        !(index >= 0 &&
-          index < (double)mt_json_length(mt_json_find(root, "features_info.categorical_features"))))
+        !(index >= 0 && index < MT_MAX_FEATURES))
         return MT_FAIL(MT_BAD_INPUT, "it is on no column of categories");
     *column = (size_t)index;
     return MT_OK;
@@ -144,7 +143,7 @@ static mt_status read_column(size_t *column, const mt_json *json, const mt_json 
 
 static mt_status read_counter(mt_scope *scope, mt_catboost_counter *counter, const mt_json *json,
                               const mt_json *root) {
-    MT_TRY(read_column(&counter->column, json, root));
+    MT_TRY(read_column(&counter->column, json));
     counter->border_count = MT_ANY_COUNT;
     MT_TRY(mt_json_numbers(&counter->borders, &counter->border_count, json, "borders"));
     const mt_json *table = mt_json_find(mt_json_find(root, "ctr_data"), mt_json_text(json, "identifier", ""));
