@@ -93,6 +93,53 @@ static size_t first_in_doubt(const puzzle *p) {
     return list;
 }
 
+/* In the wrong column, names that are texts make every row an error, and the names 0, 1, 2, ... change nothing.
+ * Other numbers give wrong answers. */
+static bool could_mislead(const puzzle *p, size_t list) {
+    mt_json names = mt_json_item(p->lists, list);
+    for (size_t i = 0; i < mt_json_length(&names); i++) {
+        mt_json name = mt_json_item(&names, i);
+        bool is_number = name.type == MT_JSON_NUMBER;
+        if (is_number ? name.number != (double)i
+                      : name.type == MT_JSON_TEXT && mt_parse_double(&(double){0}, name.text))
+            return true;
+    }
+    return false;
+}
+
+static void warn_of_other_columns(mt_forest *forest, const puzzle *p, size_t list, size_t chosen) {
+    enum { MOST_LISTED = 8 };
+    MT_BUFFER(others);
+    for (size_t i = p->first[list], listed = 0; i <= p->last[list] && listed <= MOST_LISTED; i++) {
+        if (i == chosen || !fits(&p->columns[i], names_in(p, list), POSSIBLE))
+            continue;
+        if (listed++ == MOST_LISTED)
+            mt_buffer_printf(&others, " or later ones");
+        else
+            mt_buffer_printf(&others, "%s%zu", listed > 1 ? " or " : "", i + 1);
+    }
+    mt_forest_warn(forest,
+                   "list %zu of pandas categories is taken for column %zu's, but would also fit column %s, "
+                   "if that was an ordered category. The answers would then be wrong. To be sure, " REMEDY,
+                   list + 1, chosen + 1, others.size > 0 ? (const char *)others.data : "?");
+}
+
+/* The file does not rule the less likely assignments out. An ordered category may have unused levels, and a
+ * declared column may be one of plain integers. */
+static void warn_of_other_assignments(mt_forest *forest, const puzzle *p, const size_t *places, tier found) {
+    size_t count = mt_json_length(p->lists);
+    (void)solve(p, POSSIBLE);
+    for (size_t list = 0; list < count; list++) {
+        if (p->first[list] != p->last[list] && (found != DECLARED || could_mislead(p, list))) {
+            warn_of_other_columns(forest, p, list, places[list]);
+            return;
+        }
+    }
+    size_t list = solve(p, MT_MAX(found, SPANS_THE_CODES)) ? first_in_doubt(p) : count;
+    if (list < count)
+        warn_of_other_columns(forest, p, list, places[list]);
+}
+
 /* `places` gets the one assignment of the lowest tier that has any. */
 static mt_status deduce(mt_forest *forest, size_t *places, const puzzle *p) {
     size_t count = mt_json_length(p->lists);
@@ -108,12 +155,7 @@ static mt_status deduce(mt_forest *forest, size_t *places, const puzzle *p) {
                        "or %zu; " REMEDY ", or delete this line and give the categories as codes",
                        list + 1, p->first[list] + 1, p->last[list] + 1);
     memcpy(places, p->first, count * sizeof *places);
-    if (solve(p, MT_MAX(found, SPANS_THE_CODES)) && (list = first_in_doubt(p)) < count)
-        mt_forest_warn(
-            forest,
-            "list %zu of pandas categories is taken for column %zu's, but would also fit column %zu, "
-            "if that was an ordered category. To be sure, " REMEDY,
-            list + 1, places[list] + 1, (p->first[list] != places[list] ? p->first[list] : p->last[list]) + 1);
+    warn_of_other_assignments(forest, p, places, found);
     return MT_OK;
 }
 
