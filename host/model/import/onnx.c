@@ -126,7 +126,7 @@ static mt_status write_leaf(model *m, mt_tree *tree, size_t place) {
         m->values[1] = in_parts(m->values[0], m->nodes.trees);
         m->values[0] = parts_of_a_vote - m->values[1];
     }
-    return mt_tree_set_leaf(m->forest, tree, entry->local, m->values, 1);
+    return mt_tree_set_leaf(m->forest, tree, entry->local, m->values, m->graph.scale);
 }
 
 static mt_status write_tree(model *m, size_t index) {
@@ -178,7 +178,8 @@ static mt_status read_base(const model *m) {
     if (base.count != 0 && !fits)
         return MT_FAIL(MT_BAD_INPUT, "base_values has %zu numbers, which does not fit the outputs", base.count);
     for (size_t i = 0; i < forest->schema.outputs; i++)
-        forest->base[i] = mt_onnx_item(&base, m->form == AS_GIVEN ? i : base.count == 2);
+        forest->base[i] =
+            m->graph.scale * mt_onnx_item(&base, m->form == AS_GIVEN ? i : base.count == 2) + m->graph.offset;
     if (m->form == ONE_PROBABILITY)
         forest->base[0] = -forest->base[1];
     return MT_OK;
@@ -220,7 +221,7 @@ static mt_status read_link(const model *m, mt_link_function *link) {
     int transform = choice(m, "post_transform", transforms, MT_COUNT(links), 0);
     if (transform < 0)
         return MT_FAIL(MT_BAD_INPUT, "this post_transform cannot be evaluated; use NONE, SOFTMAX or LOGISTIC");
-    if (transform > 0 && m->graph.link != MT_LINK_IDENTITY)
+    if (transform > 0 && (m->graph.link != MT_LINK_IDENTITY || m->graph.scale != 1 || m->graph.offset != 0))
         return MT_FAIL(MT_BAD_INPUT, "both a post_transform and another function follow the trees");
     *link = transform > 0 ? links[transform] : m->graph.link;
     return MT_OK;

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/text.h"
+
 /* It stands for no text at all, and is also the cell of an unseen category. */
 static const double unseen = -1;
 
@@ -47,20 +49,33 @@ static mt_status name_categories(mt_onnx_fold *fold, mt_schema *schema, size_t c
         const char *name = ((const char **)fold->graph->steps.texts.data)[(size_t)texts[i]];
         MT_TRY(mt_names_set(schema, &schema->categories[column], i, name, strlen(name)));
     }
+    if (mt_onnx_is_read_as_text(&fold->graph->steps, (long)column))
+        schema->category_kinds[column] = MT_CATEGORIES_NUMBERS;
     schema->unseen_apart = true;
     return MT_OK;
 }
 
+/* A lone input is named after its column if the pipeline dropped all others, but often has just a stock name.
+ */
+static mt_status name_features(mt_schema *schema, const mt_names *inputs) {
+    static const char *const stock_names[] = {"X",        "input", "inputs", "float_input", "double_input",
+                                              "features", NULL};
+    if (inputs->count == 1 && mt_text_find(stock_names, mt_onnx_text(inputs->items[0])) >= 0)
+        return MT_OK;
+    mt_names *names = inputs->count == 1 ? &schema->likely_names : &schema->feature_names;
+    MT_TRY(mt_names_create(schema, names, inputs->count));
+    for (size_t i = 0; i < inputs->count; i++)
+        MT_TRY(mt_names_set(schema, names, i, inputs->items[i], strlen(inputs->items[i])));
+    return MT_OK;
+}
+
 mt_status mt_onnx_fold_start(mt_onnx_fold *fold, mt_onnx_graph *graph, mt_schema *schema) {
-    const mt_names *names = &graph->input_names;
     fold->graph = graph;
+    MT_TRY(name_features(schema, &graph->input_names));
     if (graph->columns.count == 0)
         return MT_OK;
     fold->texts = mt_take(graph->scope, schema->features, sizeof *fold->texts);
     MT_TRY(mt_scope_status(graph->scope));
-    MT_TRY(mt_names_create(schema, &schema->feature_names, names->count));
-    for (size_t i = 0; i < names->count; i++)
-        MT_TRY(mt_names_set(schema, &schema->feature_names, i, names->items[i], strlen(names->items[i])));
     for (size_t i = 0; i < graph->columns.count; i++) {
         const mt_term *term = graph->columns.terms[i];
         if (term->type == MT_AS_TEXT)

@@ -1,5 +1,7 @@
 #include "model/import/onnx_graph.h"
 
+#include <math.h>
+
 #include "base/text.h"
 
 enum { MOST_STEPS_IN_A_CHAIN = 256, MOST_VALUES = 1 << 20 };
@@ -66,7 +68,10 @@ static mt_status read_input(mt_onnx_graph *graph, mt_onnx_row *row, const Onnx__
     graph->float32 &= cell.type != MT_AS_DOUBLE && cell.type != MT_AS_INTEGER;
     for (size_t i = 0; i < row->count; i++) {
         cell.column = (long)graph->features++;
-        MT_TRY(mt_term_make(&graph->steps.terms, &row->terms[i], cell));
+        mt_term made = cell;
+        if (mt_onnx_is_read_as_text(&graph->steps, cell.column))
+            made.type = MT_AS_TEXT;
+        MT_TRY(mt_term_make(&graph->steps.terms, &row->terms[i], made));
         mt_buffer_append(&graph->cells, &row->terms[i], sizeof(mt_term *));
     }
     return mt_buffer_status(&graph->cells);
@@ -86,7 +91,7 @@ static mt_status read_inputs(mt_onnx_graph *graph) {
         graph->states[place] = READ;
         names.items[names.count++] = proto->input[i]->name;
     }
-    if (names.count > 1 && (double)names.count == graph->features)
+    if ((double)names.count == graph->features)
         graph->input_names = names;
     return MT_OK;
 }
@@ -136,6 +141,24 @@ static mt_status read_value(mt_onnx_graph *graph, mt_onnx_row *row, const char *
     return MT_OK;
 }
 
+/* See read_keys in onnx_steps.c. */
+static mt_status read_again_with_digits(mt_onnx_graph *graph, const char *name) {
+    const long *columns = (const long *)graph->steps.huge_columns.data;
+    const mt_term **cells = (const mt_term **)graph->cells.data;
+    graph->steps.read_as_text = mt_take(graph->scope, (size_t)graph->features, sizeof(bool));
+    MT_TRY(mt_scope_status(graph->scope));
+    for (size_t i = 0; i < graph->steps.huge_columns.size / sizeof *columns; i++) {
+        if (columns[i] == MT_NO_COLUMN || cells[columns[i]]->type != MT_AS_INTEGER)
+            return MT_FAIL(MT_BAD_INPUT, "categories of 2^53 or more need an input of type int64");
+        graph->steps.read_as_text[columns[i]] = true;
+    }
+    memset(graph->states, UNREAD, first_node(graph) + graph->proto->n_node);
+    graph->features = 0;
+    graph->cells.size = 0;
+    MT_TRY(read_inputs(graph));
+    return read_value(graph, &graph->columns, name, 0);
+}
+
 static mt_status read_before(mt_onnx_graph *graph) {
     const char *name = graph->ensemble->n_input > 0 ? graph->ensemble->input[0] : "";
     long input = place_of(graph, name) - (long)graph->proto->n_initializer;
@@ -143,6 +166,8 @@ static mt_status read_before(mt_onnx_graph *graph) {
         input_form form = form_of(graph->proto->input[input]);
         graph->float32 = form.element_type == MT_ONNX_FLOAT;
         graph->features = form.width;
+        if (form.width == 1)
+            graph->input_names = (mt_names){(const char **)&graph->proto->input[input]->name, 1};
         if (form.element_type == MT_ONNX_FLOAT || form.element_type == MT_ONNX_DOUBLE)
             return MT_OK;
         graph->features = 0;
@@ -150,17 +175,20 @@ static mt_status read_before(mt_onnx_graph *graph) {
     MT_TRY(mt_onnx_steps_start(&graph->steps, graph->scope));
     MT_TRY(read_inputs(graph));
     MT_TRY(read_value(graph, &graph->columns, name, 0));
+    if (graph->steps.huge_columns.size > 0)
+        MT_TRY(read_again_with_digits(graph, name));
     if (graph->columns.count == 0 || graph->features == 0)
         return MT_FAIL(MT_BAD_INPUT, "the ensemble reads no column of the graph's inputs");
     return MT_OK;
 }
 
-static bool is_one(const mt_onnx_graph *graph, const char *name) {
-    long place = place_of(graph, name);
+/* A node's second operand, if that is one constant; else NaN. */
+static double scalar_operand(const mt_onnx_graph *graph, const Onnx__NodeProto *node) {
+    long place = node->n_input == 2 ? place_of(graph, node->input[1]) : MT_NAME_ABSENT;
     if (place < 0 || place >= (long)graph->proto->n_initializer)
-        return false;
+        return NAN;
     mt_onnx_list list = mt_onnx_tensor_list(graph->proto->initializer[place]);
-    return list.count == 1 && mt_onnx_item(&list, 0) == 1;
+    return list.count == 1 && list.texts == NULL ? mt_onnx_item(&list, 0) : NAN;
 }
 
 /* What converters put behind an ensemble: copies, casts that keep values, shapes, maps, and a product with 1.
@@ -174,37 +202,58 @@ static bool is_harmless(const mt_onnx_graph *graph, const Onnx__NodeProto *node)
                (to_label && mt_onnx_is(graph->ensemble, "TreeEnsembleClassifier"));
     }
     if (mt_onnx_is(node, "Mul"))
-        return node->n_input == 2 && is_one(graph, node->input[1]);
+        return scalar_operand(graph, node) == 1;
     return mt_text_find(harmless, mt_onnx_text(node->op_type)) >= 0;
 }
 
-/* Whether the graph's only output comes from the ensemble by way of `wanted`. */
-static bool leads_to_output(const mt_onnx_graph *graph, const Onnx__NodeProto *wanted) {
-    const char *name = graph->proto->n_output == 1 ? graph->proto->output[0]->name : "";
-    bool passed = false;
-    for (unsigned step = 0; step < MOST_STEPS_IN_A_CHAIN; step++) {
-        const Onnx__NodeProto *node = node_at(graph, place_of(graph, name));
-        if (node == NULL || node == graph->ensemble || node->n_input == 0)
-            return passed && node == graph->ensemble;
-        passed |= node == wanted;
-        name = node->input[0];
+/* Folds one more operator into link(scale * sum + offset). False if that cannot express it. */
+static bool fold_behind(mt_onnx_graph *graph, const Onnx__NodeProto *node) {
+    double operand = scalar_operand(graph, node);
+    bool scales = mt_onnx_is(node, "Mul") || mt_onnx_is(node, "Div");
+    double factor = mt_onnx_is(node, "Div") ? 1 / operand : operand;
+    if (graph->link == MT_LINK_EXP && scales) {
+        graph->offset += log(factor);
+    } else if (graph->link != MT_LINK_IDENTITY) {
+        return false;
+    } else if (scales) {
+        graph->scale *= factor;
+        graph->offset *= factor;
+    } else if (mt_onnx_is(node, "Add") || mt_onnx_is(node, "Sub")) {
+        graph->offset += mt_onnx_is(node, "Add") ? operand : -operand;
+    } else if (mt_onnx_is(node, "Exp") || mt_onnx_is(node, "Sigmoid")) {
+        graph->link = mt_onnx_is(node, "Exp") ? MT_LINK_EXP : MT_LINK_SIGMOID;
+    } else {
+        return false;
     }
-    return false;
+    return isfinite(graph->scale) && isfinite(graph->offset);
+}
+
+/* Folds the chain from a regression's ensemble to the value `name`, as far as it can, and marks those nodes as
+ * read. False if the chain ends before that value. */
+static bool fold_chain(mt_onnx_graph *graph, const char *name, unsigned depth) {
+    long place = place_of(graph, name);
+    const Onnx__NodeProto *node = node_at(graph, place);
+    if (node == NULL || node == graph->ensemble || node->n_input == 0 || depth > MOST_STEPS_IN_A_CHAIN)
+        return node == graph->ensemble;
+    if (!fold_chain(graph, node->input[0], depth + 1) ||
+        !(is_harmless(graph, node) || fold_behind(graph, node)))
+        return false;
+    graph->states[place] = READ;
+    return true;
 }
 
 static mt_status read_behind(mt_onnx_graph *graph) {
-    bool regression = !mt_onnx_is(graph->ensemble, "TreeEnsembleClassifier");
+    graph->scale = 1;
+    if (!mt_onnx_is(graph->ensemble, "TreeEnsembleClassifier") && graph->proto->n_output == 1)
+        (void)fold_chain(graph, graph->proto->output[0]->name, 0);
     for (size_t i = 0; i < graph->proto->n_node; i++) {
         const Onnx__NodeProto *node = graph->proto->node[i];
-        if (node == graph->ensemble || graph->states[first_node(graph) + i] == READ || is_harmless(graph, node))
-            continue;
-        bool is_link = mt_onnx_is(node, "Exp") || mt_onnx_is(node, "Sigmoid");
-        if (!is_link || !regression || graph->link != MT_LINK_IDENTITY || !leads_to_output(graph, node))
+        if (node != graph->ensemble && graph->states[first_node(graph) + i] != READ &&
+            !is_harmless(graph, node))
             return MT_FAIL(MT_BAD_INPUT,
                            "graph node %zu: the operator %.60s cannot be evaluated behind the trees; try "
                            "mostree.export on the fitted model",
                            i, mt_onnx_text(node->op_type));
-        graph->link = mt_onnx_is(node, "Exp") ? MT_LINK_EXP : MT_LINK_SIGMOID;
     }
     return MT_OK;
 }

@@ -9,8 +9,10 @@ typedef struct {
     mt_scope *scope;
     const Onnx__GraphProto *proto;
     const Onnx__NodeProto *ensemble;
-    mt_link_function link; /* of an operator behind the ensemble */
-    double features;       /* 0 if the file does not say */
+    /* The operators behind the ensemble give link(scale * its output + offset). */
+    mt_link_function link;
+    double scale, offset;
+    double features; /* 0 if the file does not say */
     bool float32;
     /* What the ensemble reads. Empty if that is an input of the graph, as it is. */
     mt_onnx_row columns;

@@ -1,6 +1,8 @@
 /* Making rows, and the operators that only move their columns. */
+#include <inttypes.h>
 #include <math.h>
 #include <search.h>
+#include <stdio.h>
 
 #include "base/text.h"
 #include "model/import/onnx_steps.h"
@@ -41,6 +43,7 @@ static void leave_to_scope(void *key) {
 void mt_onnx_steps_free(mt_onnx_steps *steps) {
     tdestroy(steps->known_texts, leave_to_scope);
     mt_buffer_free(&steps->texts);
+    mt_buffer_free(&steps->huge_columns);
 }
 
 mt_status mt_onnx_type(mt_term_type *type, int element_type) {
@@ -85,6 +88,18 @@ mt_status mt_onnx_constants(mt_onnx_steps *steps, mt_onnx_row *row, mt_onnx_list
         constant.constant = mt_onnx_item(&list, i);
         if (list.texts != NULL)
             MT_TRY(number_text(steps, &constant.constant, list.texts[i]));
+        MT_TRY(mt_term_make(&steps->terms, &row->terms[i], constant));
+    }
+    return MT_OK;
+}
+
+mt_status mt_onnx_digits(mt_onnx_steps *steps, mt_onnx_row *row, mt_onnx_list list) {
+    mt_term constant = {.kind = MT_TERM_CONSTANT, .type = MT_AS_TEXT};
+    MT_TRY(mt_onnx_row_create(steps, row, list.count, 1));
+    for (size_t i = 0; i < list.count; i++) {
+        char digits[MT_NUMBER_SIZE];
+        size_t length = (size_t)snprintf(digits, sizeof digits, "%" PRId64, mt_onnx_integer(&list, i));
+        MT_TRY(number_text(steps, &constant.constant, (ProtobufCBinaryData){length, (uint8_t *)digits}));
         MT_TRY(mt_term_make(&steps->terms, &row->terms[i], constant));
     }
     return MT_OK;

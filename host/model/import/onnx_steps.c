@@ -62,6 +62,26 @@ static mt_status read_either(step *s, mt_onnx_row *row, const char *name, const 
                  name);
 }
 
+/* A double cannot tell huge integers apart. So a column that is looked up among such is read as text, in a
+ * second pass, and its keys become their digits. */
+static mt_status read_keys(step *s, mt_onnx_row *keys, mt_onnx_list list, const mt_term *x) {
+    if (list.type == MT_ONNX_INT64 && x->type == MT_AS_TEXT && mt_onnx_is_read_as_text(s->steps, x->column))
+        return mt_onnx_digits(s->steps, keys, list);
+    for (size_t i = 0; list.type == MT_ONNX_INT64 && i < list.count; i++) {
+        if (fabs(mt_onnx_item(&list, i)) >= MT_ONNX_HUGE) {
+            mt_buffer_append(&s->steps->huge_columns, &x->column, sizeof x->column);
+            break;
+        }
+    }
+    MT_TRY(mt_buffer_status(&s->steps->huge_columns));
+    return mt_onnx_constants(s->steps, keys, list, 1);
+}
+
+static bool is_huge(const mt_term *term) {
+    return term->kind == MT_TERM_CONSTANT && term->type == MT_AS_INTEGER &&
+           fabs(term->constant) >= MT_ONNX_HUGE;
+}
+
 static const struct binary_operator {
     const char *name;
     mt_term_kind kind;
@@ -83,6 +103,8 @@ static mt_status apply_binary(step *s, const struct binary_operator *binary) {
     MT_TRY(start_like(s, s->in, 2));
     for (size_t i = 0; i < s->out->count; i++) {
         const mt_term *a = at(&s->in[binary->swapped], i), *b = at(&s->in[!binary->swapped], i);
+        if ((a->type == MT_AS_TEXT) != (b->type == MT_AS_TEXT) || is_huge(a) || is_huge(b))
+            return MT_FAIL(MT_BAD_INPUT, "it computes with text, or with integers of 2^53 or more");
         s->out->terms[i] = make(s, binary->kind, binary->boolean ? MT_AS_BOOLEAN : a->type, a, b);
     }
     return MT_OK;
@@ -102,9 +124,12 @@ static mt_status apply_cast(step *s) {
     MT_TRY(mt_onnx_type(&type, (int)fmax(fmin(mt_onnx_number(s->node, "to", 0), 99), 0)));
     MT_TRY(start_like(s, s->in, 1));
     for (size_t i = 0; i < s->out->count; i++) {
-        if ((type == MT_AS_TEXT) != (at(s->in, i)->type == MT_AS_TEXT))
+        const mt_term *x = at(s->in, i);
+        bool stays_digits =
+            type == MT_AS_INTEGER && x->type == MT_AS_TEXT && mt_onnx_is_read_as_text(s->steps, x->column);
+        if (!stays_digits && (type == MT_AS_TEXT) != (x->type == MT_AS_TEXT))
             return MT_FAIL(MT_BAD_INPUT, "it casts between text and numbers");
-        s->out->terms[i] = make(s, MT_TERM_CAST, type, at(s->in, i), NULL);
+        s->out->terms[i] = stays_digits ? x : make(s, MT_TERM_CAST, type, x, NULL);
     }
     return MT_OK;
 }
@@ -173,12 +198,14 @@ static mt_status apply_imputer(step *s) {
 }
 
 static mt_status apply_one_hot(step *s) {
-    mt_onnx_row categories;
-    MT_TRY(read_either(s, &categories, "cats_strings", "cats_int64s"));
-    MT_TRY(mt_onnx_row_create(s->steps, s->out, s->in->count * categories.count, s->in->rank + 1));
-    s->out->last_axis = categories.count;
+    mt_onnx_list list = mt_onnx_list_of(s->node, "cats_strings");
+    list = list.count > 0 ? list : mt_onnx_list_of(s->node, "cats_int64s");
+    MT_TRY(mt_onnx_row_create(s->steps, s->out, s->in->count * list.count, s->in->rank + 1));
+    s->out->last_axis = list.count;
     for (size_t i = 0; i < s->in->count; i++) {
         const mt_term *x = s->in->terms[i];
+        mt_onnx_row categories;
+        MT_TRY(read_keys(s, &categories, list, x));
         if ((x->type == MT_AS_TEXT) != (categories.terms[0]->type == MT_AS_TEXT))
             return MT_FAIL(MT_BAD_INPUT, "its categories are not of the input's type");
         if (x->type != MT_AS_TEXT)
@@ -221,7 +248,11 @@ static mt_status apply_label_encoder(step *s) {
     static const char *const value_names[] = {"values_strings", "values_int64s", "values_floats",
                                               "values_tensor", NULL};
     mt_onnx_row keys, values;
-    MT_TRY(mt_at(mt_onnx_constants(s->steps, &keys, first_list(s, key_names), 1), "keys"));
+    MT_TRY(start_like(s, s->in, 1));
+    MT_TRY(mt_at(read_keys(s, &keys, first_list(s, key_names), at(s->in, 0)), "keys"));
+    if (s->in->count > 1 && s->steps->huge_columns.size > 0 && first_list(s, key_names).type == MT_ONNX_INT64)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "it looks several columns up at once, in a graph with integers of 2^53 or more");
     MT_TRY(mt_at(mt_onnx_constants(s->steps, &values, first_list(s, value_names), 1), "values"));
     if (keys.count != values.count)
         return MT_FAIL(MT_BAD_INPUT, "it has %zu keys and %zu values", keys.count, values.count);
@@ -232,7 +263,6 @@ static mt_status apply_label_encoder(step *s) {
     mt_term_sort_table(table, keys.count);
     mt_term look_up = {MT_TERM_LOOK_UP, values.terms[0]->type, .table = table, .entries = keys.count};
     MT_TRY(read_default(s, &look_up.operands[1], look_up.type));
-    MT_TRY(start_like(s, s->in, 1));
     for (size_t i = 0; i < s->out->count; i++) {
         look_up.operands[0] = at(s->in, i);
         if ((look_up.operands[0]->type == MT_AS_TEXT) != (keys.terms[0]->type == MT_AS_TEXT))
@@ -247,7 +277,7 @@ static bool is_constant(const mt_term *term, double value) {
 }
 
 /* The condition under which `term` is 1, if it is never larger; else NULL. */
-static const mt_term *truth_of(step *s, const mt_term *term) {
+static const mt_term *truth_of(step *s, const mt_term *term, long column) {
     if (term->kind == MT_TERM_CAST && term->operands[0]->type == MT_AS_BOOLEAN)
         return term;
     /* skl2onnx makes a column of ones as x * 0 + 1, which is NaN unless x is finite. */
@@ -256,6 +286,9 @@ static const mt_term *truth_of(step *s, const mt_term *term) {
         !is_constant(product->operands[1], 0))
         return NULL;
     const mt_term *x = product->operands[0];
+    /* It uses the first column's ones for every column. scikit-learn takes no row where those are not 1. */
+    if (x->column != column)
+        return constant(s, MT_AS_BOOLEAN, 1);
     const mt_term *below_top = less(s, x, constant(s, x->type, INFINITY));
     const mt_term *above_bottom = less(s, constant(s, x->type, -INFINITY), x);
     return make(s, MT_TERM_MULTIPLY, MT_AS_BOOLEAN, below_top, above_bottom);
@@ -270,12 +303,24 @@ static mt_status apply_first_true(step *s) {
     MT_TRY(mt_onnx_row_create(s->steps, s->out, 1, mt_onnx_number(s->node, "keepdims", 1) != 0 ? 2 : 1));
     const mt_term *place = constant(s, MT_AS_INTEGER, 0);
     for (size_t i = in->count; i-- > 0;) {
-        const mt_term *truth = truth_of(s, in->terms[i]);
+        const mt_term *truth = truth_of(s, in->terms[i], in->terms[0]->column);
         if (truth == NULL)
             return MT_FAIL(MT_BAD_INPUT, "it does not choose among comparisons of one column");
         place = choose(s, MT_AS_INTEGER, truth, constant(s, MT_AS_INTEGER, (double)i), place);
     }
     s->out->terms[0] = place;
+    return MT_OK;
+}
+
+/* Digits stand in for a huge integer only in lookups. */
+static mt_status refuse_digits(const step *s) {
+    bool takes_digits = mt_onnx_is(s->node, "Cast") || mt_onnx_is(s->node, "OneHotEncoder") ||
+                        mt_onnx_is(s->node, "LabelEncoder");
+    for (size_t input = 0; input < s->node->n_input && !takes_digits; input++)
+        for (size_t i = 0; i < s->in[input].count; i++)
+            if (s->in[input].terms[i]->type == MT_AS_TEXT &&
+                mt_onnx_is_read_as_text(s->steps, s->in[input].terms[i]->column))
+                return MT_FAIL(MT_BAD_INPUT, "it computes with categories that are integers of 2^53 or more");
     return MT_OK;
 }
 
@@ -289,6 +334,7 @@ static mt_status apply(step *s) {
                   {"Scaler", apply_scaler},    {"OneHotEncoder", apply_one_hot},
                   {"Imputer", apply_imputer},  {"LabelEncoder", apply_label_encoder},
                   {"ArgMax", apply_first_true}};
+    MT_TRY(refuse_digits(s));
     for (size_t i = 0; i < MT_COUNT(binary_operators); i++)
         if (mt_onnx_is(s->node, binary_operators[i].name))
             return apply_binary(s, &binary_operators[i]);

@@ -15,11 +15,19 @@ typedef struct {
 
 typedef struct {
     mt_terms terms;
-    void *known_texts; /* a tsearch tree */
-    mt_buffer texts;   /* of char *. A text's index is the number that stands for it */
+    void *known_texts;      /* a tsearch tree */
+    mt_buffer texts;        /* of char *. A text's index is the number that stands for it */
+    mt_buffer huge_columns; /* of long: those that a pass has looked up among huge integers */
+    bool *read_as_text;     /* for each column, in the second pass; else NULL */
 } mt_onnx_steps;
 
 enum { MT_ONNX_EMPTY_TEXT = 0 };
+
+#define MT_ONNX_HUGE 0x1p53
+
+static inline bool mt_onnx_is_read_as_text(const mt_onnx_steps *steps, long column) {
+    return steps->read_as_text != NULL && column != MT_NO_COLUMN && steps->read_as_text[column];
+}
 
 MT_CHECKED mt_status mt_onnx_steps_start(mt_onnx_steps *steps, mt_scope *scope);
 void mt_onnx_steps_free(mt_onnx_steps *steps);
@@ -27,6 +35,9 @@ void mt_onnx_steps_free(mt_onnx_steps *steps);
 MT_CHECKED mt_status mt_onnx_type(mt_term_type *type, int element_type);
 MT_CHECKED mt_status mt_onnx_row_create(mt_onnx_steps *steps, mt_onnx_row *row, size_t count, size_t rank);
 MT_CHECKED mt_status mt_onnx_constants(mt_onnx_steps *steps, mt_onnx_row *row, mt_onnx_list list, size_t rank);
+
+/* A list of int64, as texts. */
+MT_CHECKED mt_status mt_onnx_digits(mt_onnx_steps *steps, mt_onnx_row *row, mt_onnx_list list);
 
 /* `in` has a row for each of the node's inputs, and at least three. Those that are left out are empty. The
  * first sets `known` to false, and does nothing, unless the operator only moves columns. */

@@ -133,6 +133,13 @@ double mt_onnx_item(const mt_onnx_list *list, size_t index) {
     return list->type == MT_ONNX_DOUBLE ? list->tensor->double_data[index] : list->tensor->int32_data[index];
 }
 
+int64_t mt_onnx_integer(const mt_onnx_list *list, size_t index) {
+    if (list->integers != NULL)
+        return list->integers[index];
+    mt_cursor bytes = {list->tensor->raw_data.data + index * sizeof(int64_t), sizeof(int64_t), false};
+    return (int64_t)mt_read_number(&bytes, sizeof(int64_t));
+}
+
 int mt_onnx_word(const char *const *words, ProtobufCBinaryData text) {
     for (int i = 0; words[i] != NULL; i++)
         if (strlen(words[i]) == text.len && memcmp(words[i], text.data, text.len) == 0)

@@ -44,6 +44,8 @@ mt_onnx_list mt_onnx_tensor_list(const Onnx__TensorProto *tensor);
 mt_onnx_list mt_onnx_list_of(const Onnx__NodeProto *node, const char *name);
 /* 0 beyond the end, and in a list of texts. */
 double mt_onnx_item(const mt_onnx_list *list, size_t index);
+/* The same without rounding, for an index within a list of int64. */
+int64_t mt_onnx_integer(const mt_onnx_list *list, size_t index);
 
 /* The index of `text` in `words`, or -1. */
 int mt_onnx_word(const char *const *words, ProtobufCBinaryData text);
