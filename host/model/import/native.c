@@ -1,5 +1,7 @@
 /* The native format: scikit-learn's `tree_` arrays in JSON. docs/models.md defines it. */
+#include <float.h>
 #include <math.h>
+#include <stdio.h>
 
 #include "base/text.h"
 #include "model/import/formats.h"
@@ -146,8 +148,8 @@ static mt_status read_curve(mt_schema *schema, const mt_json *json) {
 
 static mt_status read_calibration(mt_schema *schema, const mt_json *json) {
     mt_calibration *calibration = &schema->calibration;
-    if (schema->classes.count != 2 || schema->outputs != 1)
-        return MT_FAIL(MT_BAD_INPUT, "it needs two classes and one output");
+    if (schema->classes.count != 2 || schema->outputs != mt_label_count(schema))
+        return MT_FAIL(MT_BAD_INPUT, "it needs two classes, and one output for each target");
     calibration->used = true;
     calibration->scale = mt_json_number(json, "scale", 1);
     calibration->offset = mt_json_number(json, "offset", 0);
@@ -218,6 +220,43 @@ static mt_status check_version(const mt_json *root) {
     return MT_OK;
 }
 
+/* 0.1 as a float32 is 0.10000000149..., which no CSV file holds. */
+static bool is_rounded_decimal(double value) {
+    char as_float[MT_NUMBER_SIZE];
+    double short_value;
+    if (!(fabs(value) < FLT_MAX) || (float)value != value || value == floor(value))
+        return false;
+    (void)snprintf(as_float, sizeof as_float, "%.*e", FLT_DIG - 1, value);
+    as_float[1 + (value < 0)] = '.'; /* whatever the locale */
+    return mt_parse_double(&short_value, as_float) && (float)short_value == value && short_value != value;
+}
+
+/* A feature with a test that singles out such a value among the doubles, or SIZE_MAX. */
+static size_t feature_with_float32_category(const mt_tree *tree) {
+    for (size_t n = 0; n < mt_node_count(tree); n++) {
+        const mt_node *node = mt_node_at(tree, n);
+        mt_bounds bounds = node->left != MT_LEAF ? mt_bounds_of(tree, node) : (mt_bounds){0};
+        for (size_t i = 1; i < bounds.count; i++)
+            if (nextafter(bounds.values[i - 1], INFINITY) == bounds.values[i] &&
+                is_rounded_decimal(bounds.values[i]))
+                return node->feature;
+    }
+    return SIZE_MAX;
+}
+
+static void warn_of_float32_categories(mt_forest *forest) {
+    for (size_t t = 0; t < mt_tree_count(forest) && !forest->schema.float32; t++) {
+        size_t feature = feature_with_float32_category(mt_tree_at(forest, t));
+        if (feature == SIZE_MAX)
+            continue;
+        mt_forest_warn(forest,
+                       "column %zu has float32 categories, but this file compares them as float64, so a cell "
+                       "such as 0.1 counts as unseen; write the model again with mostree.export",
+                       feature + 1);
+        return;
+    }
+}
+
 mt_status mt_import_native(mt_forest *forest, const mt_json *root) {
     MT_TRY(check_version(root));
     const mt_json *trees = mt_json_find(root, "trees");
@@ -237,5 +276,6 @@ mt_status mt_import_native(mt_forest *forest, const mt_json *root) {
         MT_TRY(mt_at(read_calibration(&forest->schema, mt_json_find(root, "calibration")), "calibration"));
     for (size_t i = 0; i < trees->count; i++)
         MT_TRY(mt_at_index(read_tree(forest, &trees->items[i], second), "tree", i));
+    warn_of_float32_categories(forest);
     return MT_OK;
 }
