@@ -118,6 +118,7 @@ static mt_status load_version(mt_served_model *served, const version *v) {
     take_over(served, model);
     mostree_model_free(model);
     MT_TRY(status);
+    MT_TRY(mt_at(mt_check_reveal(&served->forest.schema, served->reveal), v->path));
     MT_TRY(mt_at(mt_served_pad(served, mt_kinds_needed(served, v->cluster, false), v->memory), v->path));
     return mt_at(check_room_for_sessions(served, v), v->path);
 }

@@ -137,8 +137,48 @@ static void write_probabilities(const mt_schema *schema, double *out, const doub
     apply_link(schema->link, out, schema->classes.count);
 }
 
+/* Adds one member's weighted probabilities, which come from `count` outputs. */
+static void add_member(double *probabilities, const mt_member_output *outputs, const double *sums,
+                       size_t count) {
+    double scores[MT_MAX_OUTPUTS], total = 0;
+    scores[0] = 0;
+    for (size_t i = 0; i < count; i++)
+        scores[i] = outputs[i].map.scale * sums[i] + outputs[i].map.offset;
+    apply_link(outputs->link, scores, count);
+    for (size_t i = 0; i < count; i++) {
+        const mt_calibration *map = &outputs[i].map;
+        scores[i] = link_one(map->outer, follow_curve(map, link_one(outputs[i].inner, scores[i])));
+        total += scores[i];
+    }
+    if (count == 1) {
+        probabilities[0] += outputs->weight * (1 - scores[0]);
+        probabilities[1] += outputs->weight * scores[0];
+    }
+    for (size_t i = 0; i < count && count > 1; i++)
+        probabilities[i] += outputs->weight * (total != 0 ? scores[i] / total : 1 / (double)count);
+    mt_wipe(scores, count * sizeof *scores);
+}
+
+static void answer_of_members(const mt_schema *schema, double *answer, const double *sums) {
+    double probabilities[MT_MAX_OUTPUTS];
+    size_t classes = schema->classes.count, each = schema->outputs / schema->members, best = 0;
+    memset(probabilities, 0, classes * sizeof *probabilities);
+    for (size_t first = 0; first < schema->outputs; first += each)
+        add_member(probabilities, schema->member_outputs + first, sums + first, each);
+    for (size_t i = 1; i < classes; i++)
+        best = probabilities[i] > probabilities[best] ? i : best;
+    answer[0] = (double)best;
+    if (schema->scores)
+        memcpy(answer + 1, probabilities, classes * sizeof *probabilities);
+    mt_wipe(probabilities, classes * sizeof *probabilities);
+}
+
 void mt_answer_of_sums(const mt_schema *schema, double *answer, const double *sums) {
     size_t targets = mt_label_count(schema);
+    if (schema->members > 0) {
+        answer_of_members(schema, answer, sums);
+        return;
+    }
     if (targets == 0) {
         memcpy(answer, sums, schema->outputs * sizeof *sums);
         apply_link(schema->link, answer, schema->outputs);

@@ -69,6 +69,8 @@ static mt_status check_form(mt_score_form *form, const mt_forest *forest) {
     size_t scores = schema->classes.count > 0 ? schema->classes.count - 1 : schema->outputs;
     if (scores != 1 || schema->targets > 1)
         return MT_FAIL(MT_BAD_INPUT, "it has several scores, and not one output or two classes");
+    if (schema->members > 0)
+        return MT_FAIL(MT_BAD_INPUT, "its score is an average of several models' probabilities");
     if (!calibration_rises(&schema->calibration))
         return MT_FAIL(MT_BAD_INPUT, "its calibration falls where its sum rises");
     if (schema->outputs == 1)

@@ -89,8 +89,8 @@ static void write_names(mt_buffer *out, const mt_schema *schema) {
     mt_buffer_printf(out, "]");
 }
 
-static void write_calibration(mt_buffer *out, const mt_calibration *calibration) {
-    mt_buffer_printf(out, ",\"calibration\":{\"outer\":\"%s\",\"scale\":", mt_link_names[calibration->outer]);
+static void write_map(mt_buffer *out, const mt_calibration *calibration) {
+    mt_buffer_printf(out, "\"outer\":\"%s\",\"scale\":", mt_link_names[calibration->outer]);
     write_number(out, calibration->scale);
     mt_buffer_printf(out, ",\"offset\":");
     write_number(out, calibration->offset);
@@ -99,14 +99,36 @@ static void write_calibration(mt_buffer *out, const mt_calibration *calibration)
     mt_buffer_printf(out, "}");
 }
 
+static void write_members(mt_buffer *out, const mt_schema *schema) {
+    size_t each = schema->outputs / schema->members;
+    mt_buffer_printf(out, ",\"members\":[");
+    for (size_t first = 0; first < schema->outputs; first += each) {
+        const mt_member_output *outputs = schema->member_outputs + first;
+        mt_buffer_printf(out, "%s{\"link\":\"%s\",\"weight\":", first > 0 ? "," : "",
+                         mt_link_names[outputs->link]);
+        write_number(out, outputs->weight);
+        mt_buffer_printf(out, ",\"maps\":[");
+        for (size_t i = 0; i < each; i++) {
+            mt_buffer_printf(out, "%s{\"inner\":\"%s\",", i > 0 ? "," : "", mt_link_names[outputs[i].inner]);
+            write_map(out, &outputs[i].map);
+        }
+        mt_buffer_printf(out, "]}");
+    }
+    mt_buffer_printf(out, "]");
+}
+
 void mt_native_write(mt_buffer *out, const mt_forest *forest) {
     const mt_schema *schema = &forest->schema;
     mt_buffer_printf(out,
-                     "{\"format\":\"mostree-forest\",\"version\":2,\"n_features\":%zu,\"input_type\":\"%s\"",
-                     schema->features, schema->float32 ? "float32" : "float64");
+                     "{\"format\":\"mostree-forest\",\"version\":%d,\"n_features\":%zu,\"input_type\":\"%s\"",
+                     schema->members > 0 ? 3 : 2, schema->features, schema->float32 ? "float32" : "float64");
     write_names(out, schema);
-    if (schema->calibration.used)
-        write_calibration(out, &schema->calibration);
+    if (schema->calibration.used) {
+        mt_buffer_printf(out, ",\"calibration\":{");
+        write_map(out, &schema->calibration);
+    }
+    if (schema->members > 0)
+        write_members(out, schema);
     mt_buffer_printf(out,
                      ",\"boosting\":{\"link\":\"%s\",\"wide\":%s,\"divisor\":", mt_link_names[schema->link],
                      forest->leaf_width > 1 ? "true" : "false");

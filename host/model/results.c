@@ -22,7 +22,9 @@ static void decode(double *answer, const mt_schema *schema, const mt_shape *shap
 
 void mt_decode_results(double *answers, const mt_schema *schema, const mt_shape *shape, const uint64_t *results,
                        size_t rows) {
-    double deadline = mt_now() + (double)(rows * mt_answer_width(schema)) * seconds_a_number;
+    /* A member's output passes through three functions and a curve. */
+    size_t numbers = mt_answer_width(schema) + (schema->members > 0 ? 4 * schema->outputs : 0);
+    double deadline = mt_now() + (double)(rows * numbers) * seconds_a_number;
     for (size_t row = 0; row < rows; row++) {
         double *answer = answers + row * mt_answer_width(schema);
         const uint64_t *words = results + row * mt_shape_result_words(shape);

@@ -65,6 +65,9 @@ mt_status mt_schema_add_categories(mt_schema *schema, size_t feature, size_t cou
 
 bool mt_classes_fit(const mt_schema *schema, size_t classes) {
     size_t targets = MT_MAX(schema->targets, (size_t)1);
+    if (schema->members > 0)
+        return targets == 1 && classes >= 2 &&
+               schema->outputs == schema->members * (classes == 2 ? 1 : classes);
     return schema->outputs == classes * targets || (classes == 2 && schema->outputs == targets);
 }
 
@@ -123,8 +126,7 @@ static void encode_calibration(mt_buffer *out, const mt_calibration *calibration
     }
 }
 
-static mt_status decode_calibration(mt_schema *schema, mt_cursor *in) {
-    mt_calibration *calibration = &schema->calibration;
+static mt_status decode_calibration(mt_schema *schema, mt_calibration *calibration, mt_cursor *in) {
     calibration->scale = mt_bits_double(mt_read_number(in, 8));
     calibration->offset = mt_bits_double(mt_read_number(in, 8));
     uint64_t outer = mt_read_number(in, 1);
@@ -142,18 +144,51 @@ static mt_status decode_calibration(mt_schema *schema, mt_cursor *in) {
     return MT_OK;
 }
 
-enum { FLOAT32 = 1, UNSEEN_APART = 2, CALIBRATED = 4 };
+static void encode_members(mt_buffer *out, const mt_schema *schema) {
+    mt_write_number(out, schema->members, 4);
+    for (size_t i = 0; i < schema->outputs; i++) {
+        const mt_member_output *output = &schema->member_outputs[i];
+        mt_write_number(out, mt_double_bits(output->weight), 8);
+        mt_write_number(out, output->link, 1);
+        mt_write_number(out, output->inner, 1);
+        encode_calibration(out, &output->map);
+    }
+}
+
+static mt_status decode_members(mt_schema *schema, mt_cursor *in) {
+    schema->members = mt_read_number(in, 4);
+    if (schema->members == 0)
+        return MT_FAIL(MT_BAD_INPUT, "a member is malformed");
+    schema->member_outputs = mt_take(&schema->memory, schema->outputs, sizeof *schema->member_outputs);
+    MT_TRY(mt_scope_status(&schema->memory));
+    for (size_t i = 0; i < schema->outputs; i++) {
+        mt_member_output *output = &schema->member_outputs[i];
+        output->weight = mt_bits_double(mt_read_number(in, 8));
+        uint64_t link = mt_read_number(in, 1), inner = mt_read_number(in, 1);
+        if (link >= MT_LINKS || inner >= MT_LINKS || !schema->scores)
+            return MT_FAIL(MT_BAD_INPUT, "a member is malformed");
+        output->link = (mt_link_function)link;
+        output->inner = (mt_link_function)inner;
+        MT_TRY(decode_calibration(schema, &output->map, in));
+    }
+    return MT_OK;
+}
+
+enum { FLOAT32 = 1, UNSEEN_APART = 2, CALIBRATED = 4, HAS_MEMBERS = 8 };
 
 void mt_schema_encode(mt_buffer *out, const mt_schema *schema) {
     /* The unit hints at the size of the leaves, so a feature owner who gets only labels is not told it. */
     bool numbers = schema->classes.count == 0 || schema->scores;
     bool calibrated = numbers && schema->calibration.used;
-    mt_write_number(
-        out, FLOAT32 * schema->float32 + UNSEEN_APART * schema->unseen_apart + CALIBRATED * calibrated, 1);
+    bool has_members = numbers && schema->members > 0;
+    unsigned flags = FLOAT32 * schema->float32 + UNSEEN_APART * schema->unseen_apart;
+    mt_write_number(out, flags + CALIBRATED * calibrated + HAS_MEMBERS * has_members, 1);
     mt_write_number(out, numbers ? schema->link : MT_LINK_IDENTITY, 1);
     mt_write_number(out, mt_double_bits(numbers ? schema->unit : 1), 8);
     if (calibrated)
         encode_calibration(out, &schema->calibration);
+    if (has_members)
+        encode_members(out, schema);
     encode_all_names(out, schema);
 }
 
@@ -190,7 +225,9 @@ mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier) {
     uint64_t link = mt_read_number(&in, 1);
     schema->unit = mt_bits_double(mt_read_number(&in, 8));
     if (schema->calibration.used)
-        MT_TRY(decode_calibration(schema, &in));
+        MT_TRY(decode_calibration(schema, &schema->calibration, &in));
+    if ((flags & HAS_MEMBERS) != 0)
+        MT_TRY(decode_members(schema, &in));
     MT_TRY(decode_names(schema, &schema->feature_names, &in));
     MT_TRY(decode_names(schema, &schema->classes, &in));
     bool categories = mt_read_number(&in, 1) != 0;
@@ -205,7 +242,7 @@ mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier) {
     if (in.left > 0 && !in.overrun)
         MT_TRY(decode_id(schema, &in));
     size_t names = schema->feature_names.count, classes = schema->classes.count;
-    bool classes_fit = classifier ? mt_classes_fit(schema, classes) : classes == 0;
+    bool classes_fit = classifier ? mt_classes_fit(schema, classes) : classes + schema->members == 0;
     size_t all_names = names + schema->likely_names.count;
     bool names_fit = all_names == 0 || (all_names == schema->features && (names == 0 || names == all_names));
     if (in.overrun || in.left > 0 || link >= MT_LINKS || !names_fit || !classes_fit)

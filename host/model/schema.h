@@ -59,6 +59,17 @@ typedef struct {
     mt_link_function outer;
 } mt_calibration;
 
+/* One output of a model that averages the probabilities of several classifiers, its members. A member has an
+ * output for each class, or one for the second of two. Its link turns scale * sum + offset of its outputs into
+ * scores. A score then becomes outer(curve(inner(score))), and the member's results are scaled to add up to 1.
+ */
+typedef struct {
+    double weight;         /* of the member in the average */
+    mt_link_function link; /* of the member */
+    mt_link_function inner;
+    mt_calibration map;
+} mt_member_output;
+
 typedef struct {
     size_t features, outputs;
     /* A classifier with several targets chooses a class for each, from one list. Output c * targets + t is then
@@ -66,6 +77,8 @@ typedef struct {
     size_t targets;
     bool unseen_apart; /* an unseen category is the cell -1, and not a missing one */
     mt_calibration calibration;
+    size_t members; /* or 0. Their average is no sum, so no label can be opened without their scores */
+    mt_member_output *member_outputs;
     bool float32;      /* cells are rounded to float32 before they are compared */
     unsigned key_bits; /* as announced, or 0. Narrow keys limit the cells; see keys.h */
     bool scores;       /* a classifier's answers include probabilities */
@@ -129,7 +142,7 @@ static inline size_t mt_answer_width(const mt_schema *schema) {
     return mt_prediction_width(schema) + schema->found;
 }
 
-/* Each target has an output for each class, or just one if there are two classes. */
+/* Each target or member has an output for each class, or just one if there are two classes. */
 bool mt_classes_fit(const mt_schema *schema, size_t classes);
 
 void mt_schema_encode(mt_buffer *out, const mt_schema *schema);

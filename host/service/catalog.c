@@ -47,6 +47,15 @@ static mt_reveal reveal_for(const mt_member *feature_owner, const mt_served_mode
                                                                                   : model->reveal;
 }
 
+mt_status mt_check_reveal(const mt_schema *schema, mt_reveal reveal) {
+    if (schema->members == 0 || reveal != MT_REVEAL_LABEL)
+        return MT_OK;
+    return MT_FAIL(MT_BAD_INPUT,
+                   "it averages %zu models' probabilities, so its label cannot be opened without their scores; "
+                   "give --reveal scores, or train one model, as with ensemble=False",
+                   schema->members);
+}
+
 /* None, unless it gets bands. */
 static mt_status find_cutoffs(mt_cutoffs *cutoffs, const mt_member *feature_owner,
                               const mt_served_model *model) {
@@ -67,7 +76,8 @@ unsigned mt_kinds_needed(const mt_served_model *model, const mt_cluster *cluster
         char name[MT_MODEL_NAME_TEXT];
         if (member->role != MT_FEATURE_OWNER || !mt_may_use(member, model))
             continue;
-        if (find_cutoffs(&(mt_cutoffs){0}, member, model) == MT_OK)
+        if (find_cutoffs(&(mt_cutoffs){0}, member, model) == MT_OK &&
+            mt_check_reveal(&model->forest.schema, reveal_for(member, model)) == MT_OK)
             kinds |= 1U << mt_table_kind(&model->shape, reveal_for(member, model));
         else if (warn)
             mt_log("warning: %s is refused %s: %s", member->name,
@@ -109,6 +119,9 @@ mt_status mt_catalog_offer(mt_offer *offer, const mt_catalog *catalog, const mt_
     if (find_cutoffs(&revealed.cutoffs, feature_owner, model) != MT_OK)
         return MT_FAIL(MT_BAD_INPUT,
                        "this feature owner gets only bands, and %s has none; its owner's log says why",
+                       model->edition.model.name);
+    if (mt_check_reveal(&model->forest.schema, reveal_for(feature_owner, model)) != MT_OK)
+        return MT_FAIL(MT_BAD_INPUT, "this feature owner gets only labels, and %s cannot give those alone",
                        model->edition.model.name);
     revealed.kind = (uint64_t)mt_table_kind(&model->shape, reveal_for(feature_owner, model));
     const mt_padded_forest *forest = &model->padded[revealed.kind];

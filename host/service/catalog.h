@@ -42,4 +42,7 @@ typedef struct {
 MT_CHECKED mt_status mt_catalog_offer(mt_offer *offer, const mt_catalog *catalog,
                                       const mt_member *feature_owner, const mt_model_name *wanted);
 
+/* Whether a private session can reveal just that much of this model. */
+MT_CHECKED mt_status mt_check_reveal(const mt_schema *schema, mt_reveal reveal);
+
 #endif

@@ -128,8 +128,7 @@ static mt_status read_link(mt_link_function *link, const mt_json *parent, const 
     return MT_OK;
 }
 
-static mt_status read_curve(mt_schema *schema, const mt_json *json) {
-    mt_calibration *curve = &schema->calibration;
+static mt_status read_curve(mt_schema *schema, mt_calibration *curve, const mt_json *json) {
     const double *x, *y;
     curve->points = MT_ANY_COUNT;
     MT_TRY(mt_json_numbers(&x, &curve->points, json, "x"));
@@ -146,17 +145,54 @@ static mt_status read_curve(mt_schema *schema, const mt_json *json) {
     return MT_OK;
 }
 
-static mt_status read_calibration(mt_schema *schema, const mt_json *json) {
-    mt_calibration *calibration = &schema->calibration;
-    if (schema->classes.count != 2 || schema->outputs != mt_label_count(schema))
-        return MT_FAIL(MT_BAD_INPUT, "it needs two classes, and one output for each target");
+static mt_status read_map(mt_schema *schema, mt_calibration *calibration, const mt_json *json) {
     calibration->used = true;
     calibration->scale = mt_json_number(json, "scale", 1);
     calibration->offset = mt_json_number(json, "offset", 0);
     if (!isfinite(calibration->scale) || !isfinite(calibration->offset))
         return MT_FAIL(MT_BAD_INPUT, "\"scale\" or \"offset\" is not a finite number");
     MT_TRY(read_link(&calibration->outer, json, "outer", "identity"));
-    return mt_json_find(json, "x") != NULL ? read_curve(schema, json) : MT_OK;
+    return mt_json_find(json, "x") != NULL ? read_curve(schema, calibration, json) : MT_OK;
+}
+
+static mt_status read_calibration(mt_schema *schema, const mt_json *json) {
+    if (schema->classes.count != 2 || schema->outputs != mt_label_count(schema) || schema->members > 0)
+        return MT_FAIL(MT_BAD_INPUT, "it needs two classes, and one output for each target");
+    return read_map(schema, &schema->calibration, json);
+}
+
+static mt_status read_member(mt_schema *schema, mt_member_output *outputs, size_t count, const mt_json *json) {
+    const mt_json *maps = mt_json_find(json, "maps");
+    if (mt_json_length(maps) != count)
+        return MT_FAIL(MT_BAD_INPUT, "\"maps\" does not have %zu items", count);
+    for (size_t i = 0; i < count; i++) {
+        mt_json map = mt_json_item(maps, i);
+        outputs[i].weight = mt_json_number(json, "weight", NAN);
+        if (!(outputs[i].weight >= 0 && outputs[i].weight <= 1))
+            return MT_FAIL(MT_BAD_INPUT, "\"weight\" is not a number from 0 to 1");
+        MT_TRY(read_link(&outputs[i].link, json, "link", ""));
+        MT_TRY(read_link(&outputs[i].inner, &map, "inner", "identity"));
+        MT_TRY(read_map(schema, &outputs[i].map, &map));
+    }
+    return MT_OK;
+}
+
+static mt_status read_members(mt_forest *forest, const mt_json *members) {
+    mt_schema *schema = &forest->schema;
+    if (schema->classes.count == 0)
+        return MT_FAIL(MT_BAD_INPUT, "\"members\" needs \"classes\"");
+    size_t each = schema->outputs / schema->members;
+    schema->member_outputs = mt_take(&schema->memory, schema->outputs, sizeof *schema->member_outputs);
+    MT_TRY(mt_scope_status(&schema->memory));
+    for (size_t i = 0; i < schema->members; i++) {
+        mt_json member = mt_json_item(members, i);
+        MT_TRY(mt_at_index(read_member(schema, schema->member_outputs + i * each, each, &member), "member", i));
+    }
+    mt_forest_warn(forest,
+                   "its probabilities are no function of one sum for each class. So it can be served only with "
+                   "--reveal scores, and the feature owner then learns all %zu sums of a row, and their maps",
+                   schema->outputs);
+    return MT_OK;
 }
 
 /* The trees are averaged, and every leaf has all the outputs. */
@@ -215,8 +251,8 @@ static mt_status check_version(const mt_json *root) {
         return MT_FAIL(MT_BAD_INPUT,
                        "\"format\" is not \"mostree-forest\", nor is this an XGBoost or CatBoost model");
     double version = mt_json_number(root, "version", 0);
-    if (version != 1 && version != 2)
-        return MT_FAIL(MT_BAD_INPUT, "\"version\" is %g, and this release reads versions 1 and 2", version);
+    if (version != 1 && version != 2 && version != 3)
+        return MT_FAIL(MT_BAD_INPUT, "\"version\" is %g, and this release reads versions 1 to 3", version);
     return MT_OK;
 }
 
@@ -262,7 +298,9 @@ mt_status mt_import_native(mt_forest *forest, const mt_json *root) {
     const mt_json *trees = mt_json_find(root, "trees");
     const mt_json *boosting = mt_json_find(root, "boosting");
     /* Version 1 passes over members that it does not know, so a stored file may use these names otherwise. */
-    bool second = mt_json_number(root, "version", 0) == 2;
+    bool second = mt_json_number(root, "version", 0) >= 2;
+    const mt_json *members = mt_json_number(root, "version", 0) >= 3 ? mt_json_find(root, "members") : NULL;
+    forest->schema.members = mt_json_length(members);
     forest->format = "native";
     MT_TRY(read_input_type(&forest->schema, root));
     if (second)
@@ -272,6 +310,8 @@ mt_status mt_import_native(mt_forest *forest, const mt_json *root) {
     MT_TRY(boosting != NULL ? start_boosting(forest, root, boosting, second)
                             : start_average(forest, root, trees));
     MT_TRY(read_names(&forest->schema, root));
+    if (forest->schema.members > 0)
+        MT_TRY(read_members(forest, members));
     if (second && mt_json_find(root, "calibration") != NULL)
         MT_TRY(mt_at(read_calibration(&forest->schema, mt_json_find(root, "calibration")), "calibration"));
     for (size_t i = 0; i < trees->count; i++)
