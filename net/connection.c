@@ -18,6 +18,9 @@ enum { RECORDS_A_KEY = 1 << 20 };
 
 static const double shortest_interval = 0.2, longest_interval = 2, heartbeats_a_timeout = 10;
 
+/* An idle session should cost little, so its wait outlasts the peer's heartbeats. */
+static const double idle_wait = 3;
+
 mt_status mt_connection_create(mt_connection **connection, nng_stream *stream, SSL_CTX *identity,
                                const mt_pin *pin, int peer, const mt_shaping *shaping) {
     mt_connection *c = *connection = mt_alloc(1, sizeof *c);
@@ -89,11 +92,11 @@ static mt_status explain_stop(mt_connection *c, int result) {
 }
 
 /* Only the reading thread touches the incoming buffer, so it needs no lock. */
-static mt_status receive_bytes(mt_connection *c, size_t *size, bool wait) {
+static mt_status receive_bytes(mt_connection *c, size_t *size, double seconds) {
     char *space;
     *size = (size_t)MT_MAX(BIO_nwrite0(c->wire, &space), 0);
     if (*size > 0)
-        MT_TRY(mt_stream_receive(&c->ends, space, size, wait));
+        MT_TRY(mt_stream_receive(&c->ends, space, size, seconds));
     if (*size == 0)
         return MT_OK;
     if (BIO_number_written(c->wire) == 0)
@@ -116,7 +119,7 @@ mt_status mt_connection_introduce(mt_connection *connection, const mt_greeting *
         MT_TRY(explain_stop(connection, result));
         if (!mt_is_patient(patience))
             return MT_FAIL(MT_PEER, "does not answer");
-        MT_TRY(receive_bytes(connection, &size, true));
+        MT_TRY(receive_bytes(connection, &size, MT_TICK));
     }
 }
 
@@ -197,12 +200,12 @@ static progress decrypt_some(mt_connection *c) {
 }
 
 /* The lock is held, and released meanwhile. Returns whether anything came. */
-static bool read_some(mt_connection *c, bool wait) {
+static bool read_some(mt_connection *c, double seconds) {
     size_t size = 0;
     c->reading = true;
     pthread_mutex_unlock(&c->lock);
     progress made = decrypt_some(c);
-    mt_status status = made == NEEDS_BYTES ? receive_bytes(c, &size, wait) : MT_OK;
+    mt_status status = made == NEEDS_BYTES ? receive_bytes(c, &size, seconds) : MT_OK;
     pthread_mutex_lock(&c->lock);
     c->reading = false;
     note_failure(c, status);
@@ -224,8 +227,7 @@ bool mt_connection_await(mt_connection *connection, mt_sink *sink) {
             mt_wait_until(&c->changed, &c->lock, deadline);
             continue;
         }
-        c->ends.is_idle = sink != NULL && sink->envelope->idle;
-        going = read_some(c, true);
+        going = read_some(c, sink != NULL && sink->envelope->idle ? idle_wait : MT_TICK);
         has_read = true;
     }
     /* Another waiting track must take over. */
@@ -250,7 +252,7 @@ void mt_connection_withdraw(mt_connection *connection, const mt_sink *sink) {
 }
 
 void mt_connection_wake(mt_connection *connection) {
-    mt_nng.aio_cancel(connection->ends.receiving);
+    mt_stream_wake(&connection->ends);
 }
 
 double mt_heartbeat_interval(mt_connection *connection) {
@@ -268,7 +270,7 @@ static bool heartbeat_is_due(mt_connection *c) {
     return is_due;
 }
 
-void mt_connection_attend(mt_connection *connection, double timeout) {
+void mt_connection_poll(mt_connection *connection, double timeout, double patience) {
     mt_connection *c = connection;
     if (heartbeat_is_due(c))
         mt_connection_fail(c, mt_connection_write(c, MT_FRAME_HEARTBEAT,
@@ -281,7 +283,7 @@ void mt_connection_attend(mt_connection *connection, double timeout) {
             c->heard = mt_now();
             break;
         }
-        going = read_some(c, false);
+        going = read_some(c, patience);
     }
     pthread_cond_broadcast(&c->changed);
 }
@@ -293,14 +295,13 @@ void mt_connection_say_done(mt_connection *connection) {
 }
 
 void mt_connection_linger(mt_connection *connection, double deadline) {
-    connection->ends.is_idle = false;
     uint8_t ignored[SSL3_RT_MAX_PLAIN_LENGTH];
     bool peer_done = (SSL_get_shutdown(connection->tls) & SSL_RECEIVED_SHUTDOWN) != 0;
     for (size_t size; !peer_done && mt_now() < deadline;) {
         int got = SSL_read(connection->tls, ignored, sizeof ignored);
         if (got <= 0)
             peer_done =
-                explain_stop(connection, got) != MT_OK || receive_bytes(connection, &size, true) != MT_OK;
+                explain_stop(connection, got) != MT_OK || receive_bytes(connection, &size, MT_TICK) != MT_OK;
     }
     mt_wipe(ignored, sizeof ignored);
     while (connection->outbox.queued > 0 && mt_now() < deadline)

@@ -67,8 +67,9 @@ MT_CHECKED mt_status mt_connection_feed(mt_connection *connection, bool *open, c
 /* Sends one frame of at most MT_MAX_PIECE bytes, and never waits for the peer. */
 MT_CHECKED mt_status mt_connection_write(mt_connection *connection, mt_frame_type type,
                                          const mt_envelope *envelope, const void *data, size_t size);
-/* Sends a heartbeat if we have been quiet, and takes in a little of what has come if nobody else is reading. */
-void mt_connection_attend(mt_connection *connection, double timeout);
+/* Sends a heartbeat if we have been quiet, and takes in a little of what has come if nobody else is reading.
+ * Without `patience`, in seconds, it may leave the newest bytes to the next call. */
+void mt_connection_poll(mt_connection *connection, double timeout, double patience);
 /* How long we may be quiet. Idle sessions cost little else than their heartbeats, so that follows the peer's
  * timeout. */
 double mt_heartbeat_interval(mt_connection *connection);
@@ -79,7 +80,7 @@ double mt_heartbeat_interval(mt_connection *connection);
 bool mt_connection_await(mt_connection *connection, mt_sink *sink);
 /* The connection fails, since the rest of that message has nowhere to go. */
 void mt_connection_withdraw(mt_connection *connection, const mt_sink *sink);
-/* Ends the present waits early. */
+/* Ends an idle wait early. */
 void mt_connection_wake(mt_connection *connection);
 
 /* Keeps this thread's error as the connection's failure, unless it has one. */

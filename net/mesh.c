@@ -7,7 +7,7 @@
 enum { STALL_FACTOR = 10, UNSENT_BEFORE_A_PLAN = 1 << 28 };
 
 /* After one peer has left, the other's last message may still be on its way. */
-static const double grace = 0.5, linger = 0.5;
+static const double grace = 0.5, linger = 0.5, wait_for_a_reason = 0.02;
 
 /* Between two looks of the watch. */
 static const double longest_pause = 0.5;
@@ -53,7 +53,7 @@ static bool has_refused(mt_mesh *mesh, int peer) {
 static void hear_model_owner(mt_mesh *mesh) {
     mt_failure of_helper;
     if (failure_of(mesh, &of_helper, MT_HELPER) < INFINITY && connection_to(mesh, MT_MODEL_OWNER) != NULL)
-        mt_connection_attend(mesh->peer[MT_MODEL_OWNER], mesh->endpoint->timeout);
+        mt_connection_poll(mesh->peer[MT_MODEL_OWNER], mesh->endpoint->timeout, wait_for_a_reason);
 }
 
 /* Whether it is still worth waiting for `peer`. If both have failed, a cheat comes first, then a refusal, and
@@ -140,7 +140,7 @@ static void allow(mt_link *link, unsigned tracks, size_t bytes) {
 static bool is_closing(mt_mesh *mesh, int role) {
     if (role == mesh->link.self)
         return mesh->serves_until > 0;
-    mt_connection_attend(mesh->peer[role], mesh->endpoint->timeout);
+    mt_connection_poll(mesh->peer[role], mesh->endpoint->timeout, 0);
     MT_LOCKED(&mesh->peer[role]->lock);
     return mesh->peer[role]->inbox.closing;
 }
@@ -205,7 +205,7 @@ static void abort_session(mt_link *link, mt_status status, const char *reason) {
 }
 
 static void watch_over(mt_connection *c, double timeout) {
-    mt_connection_attend(c, timeout);
+    mt_connection_poll(c, timeout, 0);
     pthread_mutex_lock(&c->lock);
     bool silent = mt_now() - c->heard > timeout;
     pthread_mutex_unlock(&c->lock);

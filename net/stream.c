@@ -4,10 +4,13 @@
 
 #include <sched.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 
 #include "base/clock.h"
 
-enum { URL_SIZE = MT_ADDRESS_TEXT + 8 };
+/* A standing receive has room for a whole TLS record. */
+enum { URL_SIZE = MT_ADDRESS_TEXT + 8, STANDING_BYTES = 17 << 10 };
 
 static const char *url_of(char url[URL_SIZE], const mt_address *numeric) {
     char text[MT_ADDRESS_TEXT];
@@ -15,22 +18,35 @@ static const char *url_of(char url[URL_SIZE], const mt_address *numeric) {
     return url;
 }
 
+static void note_end(void *argument) {
+    mt_standing_receive *standing = argument;
+    MT_LOCKED(&standing->lock);
+    standing->has_ended = true;
+    pthread_cond_signal(&standing->changed);
+}
+
 mt_status mt_stream_adopt(mt_stream_ends *ends, nng_stream *stream) {
-    ends->stream = stream;
+    *ends = (mt_stream_ends){.stream = stream,
+                             .standing = {.bytes = malloc(STANDING_BYTES),
+                                          .lock = PTHREAD_MUTEX_INITIALIZER,
+                                          .changed = PTHREAD_COND_INITIALIZER}};
     (void)mt_nng.stream_set_bool(stream, NNG_OPT_TCP_NODELAY, true);
-    if (mt_nng.aio_alloc(&ends->sending, NULL, NULL) != 0 ||
-        mt_nng.aio_alloc(&ends->receiving, NULL, NULL) != 0)
+    if (ends->standing.bytes == NULL || mt_nng.aio_alloc(&ends->sending, NULL, NULL) != 0 ||
+        mt_nng.aio_alloc(&ends->receiving, NULL, NULL) != 0 ||
+        mt_nng.aio_alloc(&ends->standing.operation, note_end, &ends->standing) != 0)
         return MT_FAIL(MT_FAULT, "out of memory");
-    /* An operation that begins just after the stream was closed would never end by itself. */
-    mt_nng.aio_set_timeout(ends->sending, (nng_duration)(1000 * MT_TICK));
     return MT_OK;
 }
 
 void mt_stream_free(mt_stream_ends *ends) {
     if (ends->stream != NULL)
         mt_nng.stream_close(ends->stream);
+    if (ends->standing.operation != NULL)
+        mt_nng.aio_stop(ends->standing.operation);
+    mt_nng.aio_free(ends->standing.operation);
     mt_nng.aio_free(ends->sending);
     mt_nng.aio_free(ends->receiving);
+    free(ends->standing.bytes);
     if (ends->stream != NULL)
         mt_nng.stream_free(ends->stream);
 }
@@ -51,7 +67,7 @@ mt_status mt_stream_dial(nng_stream **stream, const mt_address *numeric, const m
     if (error == 0) {
         mt_nng.stream_dialer_dial(dialer, dialling);
         if (!mt_await(&done, patience))
-            mt_nng.aio_cancel(dialling);
+            mt_nng.stream_dialer_close(dialer);
         mt_nng.aio_wait(dialling);
         error = mt_nng.aio_result(dialling);
         *stream = mt_nng.aio_get_output(dialling, 0);
@@ -60,7 +76,7 @@ mt_status mt_stream_dial(nng_stream **stream, const mt_address *numeric, const m
     if (dialer != NULL)
         mt_nng.stream_dialer_free(dialer);
     sem_destroy(&done);
-    if (error == NNG_ECANCELED)
+    if (error == NNG_ECLOSED || error == NNG_ECANCELED)
         return MT_FAIL(MT_PEER, "it does not answer");
     return error == 0 ? MT_OK : MT_FAIL(MT_PEER, "%s", mt_nng.strerror(error));
 }
@@ -73,34 +89,75 @@ mt_status mt_stream_listen(nng_stream_listener **listener, const mt_address *num
     return error == 0 ? MT_OK : MT_FAIL(MT_BAD_INPUT, "%s", mt_nng.strerror(error));
 }
 
-/* Cancelling an operation that has moved bytes changes nothing, so it turns any into one that does not wait. */
-static mt_status finish(nng_aio *operation, size_t *size, bool wait) {
-    if (!wait)
-        mt_nng.aio_cancel(operation);
-    mt_nng.aio_wait(operation);
+/* Of an operation that has ended. Bytes that have moved count, whatever ended it. */
+static mt_status outcome(nng_aio *operation, size_t *size) {
     int error = mt_nng.aio_result(operation);
-    *size = error == 0 ? mt_nng.aio_count(operation) : 0;
-    if (error == 0 || error == NNG_ECANCELED || error == NNG_ETIMEDOUT)
+    *size = mt_nng.aio_count(operation);
+    if (*size > 0 || error == 0 || error == NNG_ETIMEDOUT)
         return MT_OK;
     if (error == NNG_ECONNSHUT || error == NNG_ECONNRESET || error == NNG_ECLOSED)
         return MT_FAIL(MT_PEER, "is gone: its connection was closed or reset");
     return MT_FAIL(MT_PEER, "is gone: %s", mt_nng.strerror(error));
 }
 
-mt_status mt_stream_send(mt_stream_ends *ends, const void *data, size_t *size, bool wait) {
-    (void)mt_nng.aio_set_iov(ends->sending, 1, &(nng_iov){(void *)data, *size});
-    mt_nng.stream_send(ends->stream, ends->sending);
-    return finish(ends->sending, size, wait);
+static void prepare(nng_aio *operation, const void *data, size_t size, double seconds) {
+    mt_nng.aio_set_timeout(operation, (nng_duration)(1000 * seconds));
+    (void)mt_nng.aio_set_iov(operation, 1, &(nng_iov){(void *)data, size});
 }
 
-/* NNG spins for a millisecond whenever a wait runs out. So an idle one outlasts the peer's heartbeats.
- */
-static mt_status receive_once(mt_stream_ends *ends, void *data, size_t *size, bool wait) {
-    const double idle_ticks = 30;
-    mt_nng.aio_set_timeout(ends->receiving, (nng_duration)(1000 * MT_TICK * (ends->is_idle ? idle_ticks : 1)));
-    (void)mt_nng.aio_set_iov(ends->receiving, 1, &(nng_iov){data, *size});
+mt_status mt_stream_send(mt_stream_ends *ends, const void *data, size_t *size, double seconds) {
+    prepare(ends->sending, data, *size, seconds);
+    mt_nng.stream_send(ends->stream, ends->sending);
+    mt_nng.aio_wait(ends->sending);
+    return outcome(ends->sending, size);
+}
+
+static mt_status receive_directly(mt_stream_ends *ends, void *data, size_t *size) {
+    prepare(ends->receiving, data, *size, MT_TICK);
     mt_nng.stream_recv(ends->stream, ends->receiving);
-    return finish(ends->receiving, size, wait);
+    mt_nng.aio_wait(ends->receiving);
+    return outcome(ends->receiving, size);
+}
+
+/* Returns whether the operation has ended. */
+static bool await_end(mt_standing_receive *standing, double seconds) {
+    double deadline = mt_now() + seconds;
+    MT_LOCKED(&standing->lock);
+    while (!standing->has_ended && !standing->is_woken && mt_now() < deadline)
+        mt_wait_until(&standing->changed, &standing->lock, deadline);
+    bool has_ended = standing->has_ended;
+    standing->has_ended = false;
+    standing->is_woken = false;
+    return has_ended;
+}
+
+static mt_status fill_standing(mt_stream_ends *ends, double seconds) {
+    mt_standing_receive *standing = &ends->standing;
+    if (!standing->is_open) {
+        (void)mt_nng.aio_set_iov(standing->operation, 1, &(nng_iov){standing->bytes, STANDING_BYTES});
+        mt_nng.stream_recv(ends->stream, standing->operation);
+        standing->is_open = true;
+    }
+    if (!await_end(standing, seconds))
+        return MT_OK;
+    standing->is_open = false;
+    standing->taken = 0;
+    return outcome(standing->operation, &standing->count);
+}
+
+static mt_status receive_standing(mt_stream_ends *ends, void *data, size_t *size, double seconds) {
+    mt_standing_receive *standing = &ends->standing;
+    mt_status status = standing->taken < standing->count ? MT_OK : fill_standing(ends, seconds);
+    *size = MT_MIN(*size, standing->count - standing->taken);
+    memcpy(data, standing->bytes + standing->taken, *size);
+    standing->taken += *size;
+    return status;
+}
+
+void mt_stream_wake(mt_stream_ends *ends) {
+    MT_LOCKED(&ends->standing.lock);
+    ends->standing.is_woken = true;
+    pthread_cond_signal(&ends->standing.changed);
 }
 
 /* Sleeping for a message takes two wake-ups: NNG's thread, and then ours. If a peer is waiting for this very
@@ -118,13 +175,17 @@ static void let_peers_send(mt_stream_ends *ends) {
 }
 
 /* NNG reports a reset before the bytes that arrived ahead of it, and those may be the peer's last words. */
-mt_status mt_stream_receive(mt_stream_ends *ends, void *data, size_t *size, bool wait) {
+mt_status mt_stream_receive(mt_stream_ends *ends, void *data, size_t *size, double seconds) {
     size_t room = *size;
-    if (wait)
+    /* What a standing receive brings comes first. */
+    bool is_direct =
+        seconds == MT_TICK && !ends->standing.is_open && ends->standing.taken == ends->standing.count;
+    if (is_direct)
         let_peers_send(ends);
-    mt_status status = receive_once(ends, data, size, wait);
+    mt_status status =
+        is_direct ? receive_directly(ends, data, size) : receive_standing(ends, data, size, seconds);
     if (status == MT_OK)
         return MT_OK;
     *size = room;
-    return receive_once(ends, data, size, false) == MT_OK && *size > 0 ? MT_OK : status;
+    return receive_directly(ends, data, size) == MT_OK && *size > 0 ? MT_OK : status;
 }
