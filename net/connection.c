@@ -81,6 +81,12 @@ static mt_status flush(mt_connection *c) {
     return MT_OK;
 }
 
+/* SSL_get_error takes anything in this thread's error queue for the cause, also what the host program left. */
+static int read_tls(mt_connection *c, void *data, size_t size) {
+    ERR_clear_error();
+    return SSL_read(c->tls, data, (int)size);
+}
+
 /* Success if TLS only waits for more bytes. */
 static mt_status explain_stop(mt_connection *c, int result) {
     int kind = SSL_get_error(c->tls, result);
@@ -130,9 +136,7 @@ mt_status mt_connection_feed(mt_connection *connection, bool *open, const void *
     (void)BIO_write(c->wire, bytes, (int)size);
     mt_status status = MT_OK;
     for (int got = 1; got > 0 && c->greeting_read < sizeof c->greeting;) {
-        ERR_clear_error();
-        got = SSL_read(c->tls, (uint8_t *)&c->greeting + c->greeting_read,
-                       (int)(sizeof c->greeting - c->greeting_read));
+        got = read_tls(c, (uint8_t *)&c->greeting + c->greeting_read, sizeof c->greeting - c->greeting_read);
         c->greeting_read += (size_t)MT_MAX(got, 0);
         status = got > 0 ? MT_OK : explain_stop(c, got);
     }
@@ -188,7 +192,7 @@ static progress decrypt_some(mt_connection *c) {
     pthread_mutex_unlock(&c->lock);
     if (space == NULL)
         return FAILED;
-    int got = SSL_read(c->tls, space, (int)room);
+    int got = read_tls(c, space, room);
     mt_status status = got > 0 ? MT_OK : explain_stop(c, got);
     pthread_mutex_lock(&c->lock);
     note_failure(c, got > 0 ? mt_inbox_advance(&c->inbox, (size_t)got) : status);
@@ -298,7 +302,7 @@ void mt_connection_linger(mt_connection *connection, double deadline) {
     uint8_t ignored[SSL3_RT_MAX_PLAIN_LENGTH];
     bool peer_done = (SSL_get_shutdown(connection->tls) & SSL_RECEIVED_SHUTDOWN) != 0;
     for (size_t size; !peer_done && mt_now() < deadline;) {
-        int got = SSL_read(connection->tls, ignored, sizeof ignored);
+        int got = read_tls(connection, ignored, sizeof ignored);
         if (got <= 0)
             peer_done =
                 explain_stop(connection, got) != MT_OK || receive_bytes(connection, &size, MT_TICK) != MT_OK;

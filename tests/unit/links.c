@@ -1,4 +1,5 @@
 /* Three real endpoints on loopback, in one process. */
+#include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -139,6 +140,15 @@ START_TEST(messages_of_any_size_arrive_whole_on_their_tracks) {
 }
 END_TEST
 
+START_TEST(a_failure_of_the_host_in_openssl_ends_no_session) {
+    connect_all();
+    ck_assert_ptr_null(BIO_new_file("no such file", "r"));
+    ck_assert_uint_ne(ERR_peek_error(), 0);
+    exchange_messages();
+    leave_all();
+}
+END_TEST
+
 static atomic_size_t updates_heard;
 
 static void count_updates(int sent, int version, int type, const void *bytes, size_t size, SSL *tls,
@@ -231,6 +241,7 @@ END_TEST
 void add_tests(TCase *tests) {
     tcase_add_test(tests, only_the_model_owner_hears_which_model_is_wanted);
     tcase_add_test(tests, messages_of_any_size_arrive_whole_on_their_tracks);
+    tcase_add_test(tests, a_failure_of_the_host_in_openssl_ends_no_session);
     tcase_add_test(tests, a_long_session_changes_its_keys);
     tcase_add_loop_test(tests, a_flood_ends_the_session, 0, 3);
     tcase_add_loop_test(tests, a_session_is_for_the_same_three_keys, 0, 2 * MT_PARTIES);
