@@ -5,6 +5,12 @@ pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd gnutls)
 # NNG ships no pkg-config file.
 find_path(NNG_FOLDER nng/nng.h REQUIRED)
 find_library(NNG_LIBRARY nng REQUIRED)
+file(STRINGS ${NNG_FOLDER}/nng/nng.h nng_version REGEX "^#define NNG_(MAJOR|MINOR)_VERSION ")
+list(TRANSFORM nng_version REPLACE "[^0-9]" "")
+list(JOIN nng_version "." nng_version)
+if(nng_version VERSION_LESS 1.5 OR nng_version VERSION_GREATER_EQUAL 2)
+  message(FATAL_ERROR "NNG ${nng_version} in ${NNG_FOLDER} is not supported; install a release from 1.5 on, before 2.0")
+endif()
 pkg_check_modules(check IMPORTED_TARGET check)
 
 target_include_directories(mostree_settings SYSTEM INTERFACE ${OPENSSL_INCLUDE_DIR} ${NNG_FOLDER} ${libraries_INCLUDE_DIRS})

@@ -2,6 +2,7 @@
 
 #include <dlfcn.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -40,10 +41,21 @@ static mt_status check_room_for_threads(void) {
     return mt_try_threads(MT_MIN(2 * cores, 16U) + MT_MIN(cores, 8U) + others);
 }
 
+/* The library that was loaded need not be the one that CMake saw. */
+mt_status mt_nng_check_version(const char *version) {
+    char *rest;
+    long major = strtol(version, &rest, 10);
+    long minor = *rest == '.' ? strtol(rest + 1, NULL, 10) : 0;
+    if (major == 1 && minor >= 5)
+        return MT_OK;
+    return MT_FAIL(MT_FAULT, "NNG %.20s is not supported; install a release from 1.5 on, before 2.0", version);
+}
+
 mt_status mt_nng_start(void) {
     static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
     static pid_t user;
     MT_LOCKED(&lock);
+    MT_TRY(mt_nng_check_version(nng_version()));
     if (user != getpid())
         MT_TRY(check_room_for_threads());
     if (user != 0 && user != getpid())

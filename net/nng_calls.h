@@ -29,5 +29,6 @@ extern mt_nng_calls mt_nng;
 
 /* Comes before the first use of the table in each process. */
 MT_CHECKED mt_status mt_nng_start(void);
+MT_CHECKED mt_status mt_nng_check_version(const char *version);
 
 #endif

@@ -238,7 +238,17 @@ START_TEST(only_the_model_owner_hears_which_model_is_wanted) {
 }
 END_TEST
 
+START_TEST(an_unsupported_nng_is_refused) {
+    OK(mt_nng_check_version("1.5.2"));
+    OK(mt_nng_check_version("1.12.0"));
+    ck_assert_int_eq(mt_nng_check_version("1.4.0"), MT_FAULT);
+    ck_assert_int_eq(mt_nng_check_version("2.0.0-alpha.6"), MT_FAULT);
+    ck_assert_ptr_nonnull(strstr(mt_error(), "NNG 2.0.0-alpha.6 is not supported"));
+}
+END_TEST
+
 void add_tests(TCase *tests) {
+    tcase_add_test(tests, an_unsupported_nng_is_refused);
     tcase_add_test(tests, only_the_model_owner_hears_which_model_is_wanted);
     tcase_add_test(tests, messages_of_any_size_arrive_whole_on_their_tracks);
     tcase_add_test(tests, a_failure_of_the_host_in_openssl_ends_no_session);
