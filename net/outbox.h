@@ -4,15 +4,8 @@
 #ifndef MT_NET_OUTBOX_H
 #define MT_NET_OUTBOX_H
 
+#include "net/shaping.h"
 #include "net/stream.h"
-
-/* An imitated link. Zeros mean no limit and no delay. */
-typedef struct {
-    double bytes_per_second, round_trip;
-} mt_shaping;
-
-/* "lan", "man", "wan", or RATE:RTT such as "40mbit:80ms". */
-MT_CHECKED mt_status mt_shaping_parse(mt_shaping *shaping, const char *text);
 
 typedef struct {
     mt_stream_ends *ends;
