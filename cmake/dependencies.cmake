@@ -16,15 +16,14 @@ pkg_check_modules(check IMPORTED_TARGET check)
 target_include_directories(mostree_settings SYSTEM INTERFACE ${OPENSSL_INCLUDE_DIR} ${NNG_FOLDER} ${libraries_INCLUDE_DIRS})
 set(mostree_libraries ${libraries_LINK_LIBRARIES} ${NNG_LIBRARY} ${OPENSSL_SSL_LIBRARY} ${OPENSSL_CRYPTO_LIBRARY} m pthread dl)
 
-# ONNX's own schema, from its package, compiled by protobuf-c.
-find_program(PROTOC_C protoc-c REQUIRED)
-find_file(ONNX_PROTO onnx.proto PATH_SUFFIXES onnx REQUIRED)
-get_filename_component(onnx_folder ${ONNX_PROTO} DIRECTORY)
+# Our description of ONNX's messages, compiled by protoc with protobuf-c's plug-in.
+find_program(PROTOC protoc REQUIRED)
+set(onnx_folder ${PROJECT_SOURCE_DIR}/host/model/import)
 set(generated ${PROJECT_BINARY_DIR}/generated)
 file(MAKE_DIRECTORY ${generated})
 add_custom_command(
   OUTPUT ${generated}/onnx.pb-c.c ${generated}/onnx.pb-c.h
-  COMMAND ${PROTOC_C} --proto_path=${onnx_folder} --c_out=${generated} ${ONNX_PROTO}
-  DEPENDS ${ONNX_PROTO})
+  COMMAND ${PROTOC} --proto_path=${onnx_folder} --c_out=${generated} ${onnx_folder}/onnx.proto
+  DEPENDS ${onnx_folder}/onnx.proto)
 add_library(mostree_onnx_schema OBJECT ${generated}/onnx.pb-c.c)
 target_include_directories(mostree_onnx_schema SYSTEM PUBLIC ${generated} ${libraries_INCLUDE_DIRS})

@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 build_packages=(build-essential cmake ninja-build pkg-config libssl-dev libnng-dev libyajl-dev libinih-dev
-    libprotobuf-c-dev protobuf-c-compiler libonnx-dev libmicrohttpd-dev libgnutls28-dev zlib1g-dev)
+    libprotobuf-c-dev protobuf-c-compiler protobuf-compiler libmicrohttpd-dev libgnutls28-dev zlib1g-dev)
 
 # Installs those of the named Debian packages that are missing.
 need() {

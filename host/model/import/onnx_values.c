@@ -8,13 +8,11 @@
 #include "base/cursor.h"
 #include "base/text.h"
 
-enum { MOST_STACK = 1 << 18 };
-
-/* protobuf-c recurses without a limit, but allocates for each message: refusing memory stops a deep nest.
- * There is an allocation for each node's mode, so mt_alloc's alignment would cost too much here. */
-static void *allocate(void *stack_start, size_t size) {
-    bool too_deep = (const uint8_t *)stack_start - (const uint8_t *)__builtin_frame_address(0) > MOST_STACK;
-    return too_deep ? NULL : malloc(size);
+/* There is an allocation for each node's mode, so mt_alloc's alignment would cost too much here. No message of
+ * onnx.proto contains its own kind, so protobuf-c's recursion is shallow. */
+static void *allocate(void *context, size_t size) {
+    (void)context;
+    return malloc(size);
 }
 
 static void release(void *context, void *memory) {
@@ -25,7 +23,7 @@ static void release(void *context, void *memory) {
 }
 
 Onnx__ModelProto *mt_onnx_unpack(const uint8_t *data, size_t size) {
-    ProtobufCAllocator allocator = {allocate, release, __builtin_frame_address(0)};
+    ProtobufCAllocator allocator = {allocate, release, NULL};
     Onnx__ModelProto *model = onnx__model_proto__unpack(&allocator, size, data);
     if (model == NULL || model->graph != NULL)
         return model;
