@@ -160,9 +160,10 @@ mt_status mt_inference_write(mt_buffer *out, mt_buffer *binary, const mt_inferen
         mt_buffer_printf(out, ",");
     }
     mt_buffer_printf(out, "\"outputs\":[");
-    for (mt_output_kind kind = MT_PREDICTION; kind < MT_OUTPUT_KINDS; kind++) {
+    for (size_t i = 0; i < request->wanted_count; i++) {
+        mt_output_kind kind = request->wanted[i];
         output o;
-        if (!request->wanted[kind] || !describe_output(&o, columns, kind))
+        if (!describe_output(&o, columns, kind))
             continue;
         size_t count = request->rows * o.columns;
         double deadline = mt_now() + (double)count * seconds_a_value(&o, columns);

@@ -2,8 +2,6 @@
 
 #include <math.h>
 
-#include <math.h>
-
 #include "base/text.h"
 #include "gateway/tensor.h"
 #include "model/keys.h"
@@ -18,13 +16,21 @@ typedef struct {
     mt_buffer spare;
 } reading;
 
+/* An output that is asked for twice keeps its first place. */
+static void ask_for(mt_inference *request, mt_output_kind kind, bool binary) {
+    request->binary[kind] = binary;
+    for (size_t i = 0; i < request->wanted_count; i++)
+        if (request->wanted[i] == kind)
+            return;
+    request->wanted[request->wanted_count++] = kind;
+}
+
 static mt_status read_outputs(mt_inference *request, const mt_schema *schema, const mt_json *root) {
     const mt_json *outputs = mt_json_find(root, "outputs");
     bool all_binary = mt_json_number(root, "parameters.binary_data_output", 0) == 1;
-    for (int kind = 0; kind < MT_OUTPUT_KINDS; kind++) {
-        request->wanted[kind] = mt_json_length(outputs) == 0;
-        request->binary[kind] = all_binary;
-    }
+    if (mt_json_length(outputs) == 0)
+        for (mt_output_kind kind = MT_PREDICTION; kind < MT_OUTPUT_KINDS; kind++)
+            ask_for(request, kind, all_binary);
     for (size_t i = 0; i < mt_json_length(outputs); i++) {
         mt_json output = mt_json_item(outputs, i);
         const char *name = mt_json_text(&output, "name", "");
@@ -35,8 +41,8 @@ static mt_status read_outputs(mt_inference *request, const mt_schema *schema, co
             return MT_FAIL(MT_BAD_INPUT, "the model owner does not reveal probabilities");
         if (kind == MT_FOUND && !schema->found)
             return MT_FAIL(MT_BAD_INPUT, "the model owner does not reveal whether an ID is found");
-        request->wanted[kind] = true;
-        request->binary[kind] = mt_json_number(&output, "parameters.binary_data", all_binary) == 1;
+        ask_for(request, (mt_output_kind)kind,
+                mt_json_number(&output, "parameters.binary_data", all_binary) == 1);
     }
     return MT_OK;
 }

@@ -18,7 +18,9 @@ typedef struct {
     double *cells;                              /* in the order that callers were given */
     mt_id *row_ids;                             /* if the model has a lookup */
     size_t matches[MT_MATCHES], doubtful_codes; /* how many cells of categories were taken in each way */
-    bool wanted[MT_OUTPUT_KINDS], binary[MT_OUTPUT_KINDS];
+    mt_output_kind wanted[MT_OUTPUT_KINDS];     /* in the order asked */
+    size_t wanted_count;
+    bool binary[MT_OUTPUT_KINDS]; /* by kind */
 } mt_inference;
 
 /* The first `json_size` bytes are JSON; the rest, if any, are tensors. `request` comes with its two limits, and

@@ -163,3 +163,12 @@ def test_nginx_keeps_answering_while_one_trio_is_killed(tmp_path, victims):
                 for victim in victims if len(answers) == 60 else ():
                     first.processes[victim].kill()
         assert answers == WANTED[:300]
+
+
+def test_outputs_come_in_the_order_asked(trio):
+    trio.start("model-owner", "--reveal=scores")
+    trio.start("helper")
+    url = ready(trio.gateway())
+    for names in (["probabilities", "prediction"], ["prediction", "probabilities"], ["probabilities"]):
+        body = request(CELLS[:2].tolist()) | {"outputs": [{"name": name} for name in names]}
+        assert [output["name"] for output in json.loads(http(url + INFER, body)[1])["outputs"]] == names
