@@ -90,26 +90,6 @@ static void set_aside(struct MHD_Connection *connection, exchange *e) {
     mt_http_pause(connection);
 }
 
-static enum MHD_Result submit(mt_gateway *g, struct MHD_Connection *connection, exchange *e, mt_lane *lane,
-                              const mt_columns_given *columns) {
-    /* Small requests can have large replies, which their callers may be slow to read. */
-    if (g->spent > 2 * (g->budget + LARGEST_BODY))
-        return mt_http_error(connection, MHD_HTTP_TOO_MANY_REQUESTS, too_many);
-    mt_status status = parse(g, e, connection, columns);
-    mt_buffer_free(&e->body);
-    if (status != MT_OK && e->ticket.request.is_too_large)
-        return mt_http_error(connection, MHD_HTTP_CONTENT_TOO_LARGE, mt_error());
-    if (status != MT_OK)
-        return mt_http_error(connection,
-                             status == MT_BAD_INPUT ? MHD_HTTP_BAD_REQUEST : MHD_HTTP_INTERNAL_SERVER_ERROR,
-                             mt_error());
-    spend(g, e, e->ticket.request.rows * columns->given.features * sizeof(double));
-    e->submitted = true;
-    set_aside(connection, e);
-    mt_batcher_submit(&lane->batcher, &e->ticket);
-    return MHD_YES;
-}
-
 static enum MHD_Result send_answers(mt_gateway *g, struct MHD_Connection *connection, exchange *e) {
     MT_BUFFER(body);
     MT_BUFFER(binary);
@@ -129,6 +109,31 @@ static enum MHD_Result send_answers(mt_gateway *g, struct MHD_Connection *connec
     spend(g, e, body.size);
     const char *type = json_size > 0 ? "application/octet-stream" : json_type;
     return mt_http_send(connection, MHD_HTTP_OK, &(mt_http_body){type, body.data, body.size, json_size});
+}
+
+static enum MHD_Result submit(mt_gateway *g, struct MHD_Connection *connection, exchange *e, mt_lane *lane,
+                              mt_columns_given *columns) {
+    /* Small requests can have large replies, which their callers may be slow to read. */
+    if (g->spent > 2 * (g->budget + LARGEST_BODY))
+        return mt_http_error(connection, MHD_HTTP_TOO_MANY_REQUESTS, too_many);
+    mt_status status = parse(g, e, connection, columns);
+    mt_buffer_free(&e->body);
+    if (status != MT_OK && e->ticket.request.is_too_large)
+        return mt_http_error(connection, MHD_HTTP_CONTENT_TOO_LARGE, mt_error());
+    if (status != MT_OK)
+        return mt_http_error(connection,
+                             status == MT_BAD_INPUT ? MHD_HTTP_BAD_REQUEST : MHD_HTTP_INTERNAL_SERVER_ERROR,
+                             mt_error());
+    if (e->ticket.request.rows == 0) {
+        e->ticket.status = MHD_HTTP_OK;
+        e->ticket.columns = mt_columns_keep(columns);
+        return send_answers(g, connection, e);
+    }
+    spend(g, e, e->ticket.request.rows * columns->given.features * sizeof(double));
+    e->submitted = true;
+    set_aside(connection, e);
+    mt_batcher_submit(&lane->batcher, &e->ticket);
+    return MHD_YES;
 }
 
 static enum MHD_Result describe_model(mt_gateway *g, struct MHD_Connection *connection, const mt_path *path,

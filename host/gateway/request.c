@@ -97,7 +97,7 @@ static mt_status read_matrix(reading *r, mt_tensor *tensor) {
     size_t features = r->columns->given.features, count = tensor->rows * tensor->columns;
     bool one_row = tensor->dimensions == 1 && features > 1;
     size_t width = one_row ? tensor->rows : tensor->columns;
-    if (width != features)
+    if (width != features && !(one_row && count == 0))
         return MT_FAIL(MT_BAD_INPUT, "rows have %zu features, but the model has %zu", width, features);
     MT_TRY(take_cells(r, count / features));
     for (size_t row = 0; row < r->request->rows; row++)

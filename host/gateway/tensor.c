@@ -35,7 +35,7 @@ static mt_status read_shape(mt_tensor *tensor, const mt_json *input) {
     MT_TRY(mt_json_numbers(&shape, &tensor->dimensions, input, "shape"));
     bool valid = tensor->dimensions == 1 || tensor->dimensions == 2;
     for (size_t i = 0; valid && i < tensor->dimensions; i++)
-        valid = shape[i] >= 1 && shape[i] <= INT32_MAX && shape[i] == floor(shape[i]);
+        valid = shape[i] >= (i == 0 ? 0 : 1) && shape[i] <= INT32_MAX && shape[i] == floor(shape[i]);
     if (!valid)
         return MT_FAIL(MT_BAD_INPUT,
                        "\"shape\" must be [rows, features], [features] or [rows], and fit the data");

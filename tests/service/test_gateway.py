@@ -172,3 +172,13 @@ def test_outputs_come_in_the_order_asked(trio):
     for names in (["probabilities", "prediction"], ["prediction", "probabilities"], ["probabilities"]):
         body = request(CELLS[:2].tolist()) | {"outputs": [{"name": name} for name in names]}
         assert [output["name"] for output in json.loads(http(url + INFER, body)[1])["outputs"]] == names
+
+
+@pytest.mark.parametrize("shape", [[0, 64], [0]])
+def test_no_rows_get_an_empty_answer(trio, shape):
+    body = {"inputs": [{"name": "input", "datatype": "FP64", "shape": shape, "data": []}]}
+    status, text = http(ready(trio.serve().gateway()) + INFER, body)
+    assert status == 200
+    assert json.loads(text)["outputs"] == [
+        {"name": "prediction", "datatype": "INT64", "shape": [0], "data": []}
+    ]
