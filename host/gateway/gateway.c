@@ -23,7 +23,7 @@ static const double share_for_sessions = 0.4, share_for_budget = 1.0 / 16, share
 static const size_t json_growth = 100;
 
 /* After a refusal the rest of a body is read for this long. Closing on unread bytes could destroy the reply. */
-static const double discarding_seconds = 2;
+static const double discarding_seconds = 30;
 
 static const char json_type[] = "application/json", too_large[] = "the body is over the limit of 16 MiB",
                   too_many[] = "too many large requests at once";
@@ -227,9 +227,13 @@ static enum MHD_Result answer(mt_gateway *g, struct MHD_Connection *connection, 
     }
 }
 
-/* What the headers alone decide is refused before any of the body is read. */
-static enum MHD_Result admit(mt_gateway *g, struct MHD_Connection *connection, mt_path path, const char *method,
-                             void **state) {
+typedef struct {
+    unsigned status; /* or 0 */
+    const char *reason;
+} refusal;
+
+/* What the headers alone decide. */
+static refusal screen(mt_gateway *g, struct MHD_Connection *connection, mt_path path, const char *method) {
     uint64_t length = 0;
     const char *encoding = header(connection, "Content-Encoding");
     bool is_a_probe =
@@ -238,39 +242,58 @@ static enum MHD_Result admit(mt_gateway *g, struct MHD_Connection *connection, m
     /* A probe of one version would open a session. */
     if ((!is_a_probe || (path.model.version != MT_ANY_VERSION && mt_lanes_have_versions(&g->lanes))) &&
         !mt_is_authorised(header(connection, "Authorization")))
-        return mt_http_error(connection, MHD_HTTP_UNAUTHORIZED, "a valid bearer token is needed");
+        return (refusal){MHD_HTTP_UNAUTHORIZED, "a valid bearer token is needed"};
     if (path.kind == MT_ROUTE_NONE)
-        return mt_http_error(connection, MHD_HTTP_NOT_FOUND, "no such path");
+        return (refusal){MHD_HTTP_NOT_FOUND, "no such path"};
     if (infers ? strcmp(method, "POST") != 0 : strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
-        return mt_http_error(connection, MHD_HTTP_METHOD_NOT_ALLOWED, infers ? "use POST" : "use GET");
+        return (refusal){MHD_HTTP_METHOD_NOT_ALLOWED, infers ? "use POST" : "use GET"};
     if (*header(connection, "Content-Length") != '\0' &&
         (!mt_parse_unsigned(&length, header(connection, "Content-Length")) || length > LARGEST_BODY))
-        return mt_http_error(connection, MHD_HTTP_CONTENT_TOO_LARGE, too_large);
+        return (refusal){MHD_HTTP_CONTENT_TOO_LARGE, too_large};
     if (*encoding != '\0' && strcasecmp(encoding, "identity") != 0)
-        return mt_http_error(connection, MHD_HTTP_UNSUPPORTED_MEDIA_TYPE, "send the body uncompressed");
+        return (refusal){MHD_HTTP_UNSUPPORTED_MEDIA_TYPE, "send the body uncompressed"};
+    return (refusal){0, NULL};
+}
+
+static bool body_is_on_its_way(struct MHD_Connection *connection) {
+    const char *length = header(connection, "Content-Length");
+    bool has_body = *header(connection, "Transfer-Encoding") != '\0' || length[strspn(length, "0")] != '\0';
+    return has_body && strcasecmp(header(connection, "Expect"), "100-continue") != 0;
+}
+
+static void refuse_midway(mt_gateway *g, struct MHD_Connection *connection, exchange *e, refusal why) {
+    mt_http_interrupt(connection, why.status, why.reason);
+    e->discarding_until = mt_now() + discarding_seconds;
+    mt_buffer_free(&e->body);
+    refund(g, e);
+}
+
+static enum MHD_Result admit(mt_gateway *g, struct MHD_Connection *connection, mt_path path, const char *method,
+                             void **state) {
+    refusal why = screen(g, connection, path, method);
+    if (why.status != 0 && !body_is_on_its_way(connection))
+        return mt_http_error(connection, why.status, why.reason);
     exchange *e = *state = mt_alloc(1, sizeof *e);
     if (e == NULL)
         return MHD_NO;
     e->path = path;
     g->requests++;
+    if (why.status != 0)
+        refuse_midway(g, connection, e, why);
     return MHD_YES;
 }
 
 static void take_bytes(mt_gateway *g, struct MHD_Connection *connection, exchange *e, const char *data,
                        size_t size) {
     size_t total = e->body.size + size, of_others = g->spent - e->spent;
-    if (total > LARGEST_BODY || (total > SMALL_BODY && of_others > 0 && of_others + total > g->budget)) {
-        if (total > LARGEST_BODY)
-            mt_http_interrupt(connection, MHD_HTTP_CONTENT_TOO_LARGE, too_large);
-        else
-            mt_http_interrupt(connection, MHD_HTTP_TOO_MANY_REQUESTS, too_many);
-        e->discarding_until = mt_now() + discarding_seconds;
-        mt_buffer_free(&e->body);
-        refund(g, e);
-        return;
+    if (total > LARGEST_BODY) {
+        refuse_midway(g, connection, e, (refusal){MHD_HTTP_CONTENT_TOO_LARGE, too_large});
+    } else if (total > SMALL_BODY && of_others > 0 && of_others + total > g->budget) {
+        refuse_midway(g, connection, e, (refusal){MHD_HTTP_TOO_MANY_REQUESTS, too_many});
+    } else {
+        mt_buffer_append(&e->body, data, size);
+        spend(g, e, total);
     }
-    mt_buffer_append(&e->body, data, size);
-    spend(g, e, total);
 }
 
 static enum MHD_Result handle(void *context, struct MHD_Connection *connection, const char *url,

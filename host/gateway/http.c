@@ -155,6 +155,18 @@ static void count_reply(struct MHD_Connection *connection, unsigned status) {
     set_waited_for(c, true);
 }
 
+typedef struct {
+    const char *name, *value; /* NULL if there is none */
+} field;
+
+static field field_for(unsigned status) {
+    if (status == MHD_HTTP_UNAUTHORIZED)
+        return (field){"WWW-Authenticate", "Bearer"};
+    if (status == MHD_HTTP_TOO_MANY_REQUESTS || status == MHD_HTTP_SERVICE_UNAVAILABLE)
+        return (field){"Retry-After", "1"};
+    return (field){NULL, NULL};
+}
+
 enum MHD_Result mt_http_send(struct MHD_Connection *connection, unsigned status, const mt_http_body *body) {
     char json_size[24];
     struct MHD_Response *response =
@@ -165,10 +177,9 @@ enum MHD_Result mt_http_send(struct MHD_Connection *connection, unsigned status,
     MHD_add_response_header(response, "Content-Type", body->type);
     if (body->json_size > 0 && snprintf(json_size, sizeof json_size, "%zu", body->json_size) > 0)
         MHD_add_response_header(response, "Inference-Header-Content-Length", json_size);
-    if (status == MHD_HTTP_UNAUTHORIZED)
-        MHD_add_response_header(response, "WWW-Authenticate", "Bearer");
-    if (status == MHD_HTTP_TOO_MANY_REQUESTS || status == MHD_HTTP_SERVICE_UNAVAILABLE)
-        MHD_add_response_header(response, "Retry-After", "1");
+    field extra = field_for(status);
+    if (extra.name != NULL)
+        MHD_add_response_header(response, extra.name, extra.value);
     enum MHD_Result result = MHD_queue_response(connection, status, response);
     MHD_destroy_response(response);
     return result;
@@ -198,10 +209,13 @@ void mt_http_interrupt(struct MHD_Connection *connection, unsigned status, const
     MT_BUFFER(body);
     MT_BUFFER(reply);
     write_error(&body, text);
-    mt_buffer_printf(
-        &reply,
-        "HTTP/1.1 %u %s\r\nConnection: close\r\nContent-Type: application/json\r\nContent-Length: %zu\r\n\r\n",
-        status, MHD_get_reason_phrase_for(status), body.size);
+    mt_buffer_printf(&reply, "HTTP/1.1 %u %s\r\n", status, MHD_get_reason_phrase_for(status));
+    field extra = field_for(status);
+    if (extra.name != NULL)
+        mt_buffer_printf(&reply, "%s: %s\r\n", extra.name, extra.value);
+    mt_buffer_printf(&reply,
+                     "Connection: close\r\nContent-Type: application/json\r\nContent-Length: %zu\r\n\r\n",
+                     body.size);
     mt_buffer_append(&reply, body.data, body.size);
     count_reply(connection, status);
     const union MHD_ConnectionInfo *tls =

@@ -182,3 +182,25 @@ def test_no_rows_get_an_empty_answer(trio, shape):
     assert json.loads(text)["outputs"] == [
         {"name": "prediction", "datatype": "INT64", "shape": [0], "data": []}
     ]
+
+
+@pytest.mark.parametrize("secure", [False, True])
+def test_a_caller_that_is_still_sending_gets_its_refusal(trio, tmp_path, secure):
+    """urllib sends all of a body before it reads anything."""
+    token, certificate, key = tmp_path / "token", tmp_path / "tls.crt", tmp_path / "tls.key"
+    token.write_text("sixteen-letters-or-more")
+    make_certificate(certificate, key)
+    context = ssl.create_default_context(cafile=certificate)
+    url = trio.serve().gateway("--token-file", token, *(["--tls-cert", certificate, "--tls-key", key] * secure))
+    url = ready(url.replace("http", "https") if secure else url, context=context)
+    known = {"Authorization": "Bearer sixteen-letters-or-more"}
+    cases = [
+        (413, INFER, 40, known),
+        (401, INFER, 15, {}),
+        (404, "/nowhere", 15, known),
+        (415, INFER, 15, known | {"Content-Encoding": "gzip"}),
+    ]
+    for expected, path, megabytes, headers in cases:
+        status, text = http(url + path, b" " * (megabytes << 20), headers, context)
+        assert status == expected, text
+        assert json.loads(text)["error"]
