@@ -20,7 +20,8 @@ static mt_status read_settings(mt_gateway_settings *settings, const mt_arguments
         .listen = flag[MT_FLAG_LISTEN] != NULL ? flag[MT_FLAG_LISTEN] : "127.0.0.1:8000",
         .name = flag[MT_FLAG_NAME],
         .credentials = {flag[MT_FLAG_TOKEN_FILE], flag[MT_FLAG_TLS_CERT], flag[MT_FLAG_TLS_KEY]},
-        .queue_rows = queue};
+        .queue_rows = queue,
+        .scalar_metadata = flag[MT_FLAG_SCALAR_METADATA] != NULL};
     if (settings->name != NULL)
         MT_TRY(mt_at(mt_check_model_name(settings->name), "--name"));
     if ((flag[MT_FLAG_TLS_CERT] == NULL) != (flag[MT_FLAG_TLS_KEY] == NULL))

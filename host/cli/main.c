@@ -28,6 +28,8 @@ static const mt_option flags[MT_FLAGS] = {
     [MT_FLAG_TLS_CERT] = {"tls-cert", "FILE", "serve HTTPS with this PEM certificate", 0},
     [MT_FLAG_TLS_KEY] = {"tls-key", "FILE", "and this PEM key", 0},
     [MT_FLAG_QUEUE] = {"queue", "ROWS", "rows that may wait; more get 429 (4096)", 0},
+    [MT_FLAG_SCALAR_METADATA] = {"scalar-metadata", NULL,
+                                 "give the metadata's lists as texts of JSON, for strict clients", 0},
     [MT_FLAG_METRICS] = {"metrics", "HOST:PORT", "serve /metrics, /health and /ready here", 0},
     [MT_FLAG_JSON] = {"json", NULL, "print JSON in place of a table", 0},
     [MT_FLAG_FULL] = {"full", NULL, "every size, however long it takes", 0},
@@ -60,7 +62,7 @@ static const struct command {
      PARTY | MT_FOR_HOST | MT_FOR_CLIENT | MT_FOR_ROWS | MT_FOR_JOB},
     {"gateway", NULL, "be the feature owner, as an HTTP service", mt_cli_gateway, FILES,
      FLAG(LISTEN) | FLAG(NAME) | FLAG(TOKEN_FILE) | FLAG(TLS_CERT) | FLAG(TLS_KEY) | FLAG(QUEUE) |
-         FLAG(METRICS),
+         FLAG(SCALAR_METADATA) | FLAG(METRICS),
      PARTY | MT_FOR_HOST | MT_FOR_CLIENT},
     {"predict", NULL, "answer in the clear, to compare", mt_cli_predict, FLAG(MODEL) | FLAG(INPUT),
      FLAG(OUTPUT) | FLAG(EXPECT), MT_FOR_MODEL | MT_FOR_ROWS},

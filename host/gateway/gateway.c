@@ -146,7 +146,8 @@ static enum MHD_Result describe_model(mt_gateway *g, struct MHD_Connection *conn
     if (path->kind == MT_ROUTE_MODEL_READY)
         mt_buffer_printf(&body, "{\"name\":\"%s\",\"ready\":true}", path->model.name);
     else
-        mt_metadata_write(&body, path->model.name, (const char *)versions.data, columns);
+        mt_metadata_write(&body, path->model.name, (const char *)versions.data, columns,
+                          g->settings.scalar_metadata);
     return body.failed ? MHD_NO : mt_http_reply(connection, MHD_HTTP_OK, json_type, (const char *)body.data);
 }
 

@@ -13,6 +13,7 @@ typedef struct {
     const char *name; /* of its only model in URLs; or NULL */
     mt_credential_files credentials;
     size_t queue_rows;
+    bool scalar_metadata;
 } mt_gateway_settings;
 
 typedef struct mt_gateway mt_gateway;

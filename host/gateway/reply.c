@@ -179,17 +179,37 @@ mt_status mt_inference_write(mt_buffer *out, mt_buffer *binary, const mt_inferen
     return mt_buffer_status(out);
 }
 
-static void write_names(mt_buffer *out, const mt_columns_given *columns) {
-    const mt_schema *given = &columns->given;
-    mt_buffer_printf(out, "\"schema\":\"%s\",\"feature_names\":", columns->digest);
-    mt_json_quote_all(out, &given->feature_names);
-    mt_buffer_printf(out, ",\"categories\":[");
+static void write_categories(mt_buffer *out, const mt_schema *given) {
+    mt_buffer_printf(out, "[");
     for (size_t i = 0; given->categories != NULL && i < given->features; i++) {
         mt_buffer_append(out, ",", i > 0);
         mt_json_quote_all(out, &given->categories[i]);
     }
-    mt_buffer_printf(out, "],\"classes\":");
-    mt_json_quote_all(out, &given->classes);
+    mt_buffer_printf(out, "]");
+}
+
+/* Takes the JSON out of `list`. */
+static void write_parameter(mt_buffer *out, const char *name, mt_buffer *list, bool scalar) {
+    mt_buffer_printf(out, ",\"%s\":", name);
+    if (list->failed)
+        out->failed = true;
+    else if (scalar)
+        mt_json_quote(out, (const char *)list->data);
+    else
+        mt_buffer_append(out, list->data, list->size);
+    mt_buffer_free(list);
+}
+
+static void write_names(mt_buffer *out, const mt_columns_given *columns, bool scalar) {
+    MT_BUFFER(list);
+    const mt_schema *given = &columns->given;
+    mt_buffer_printf(out, "\"schema\":\"%s\"", columns->digest);
+    mt_json_quote_all(&list, &given->feature_names);
+    write_parameter(out, "feature_names", &list, scalar);
+    write_categories(&list, given);
+    write_parameter(out, "categories", &list, scalar);
+    mt_json_quote_all(&list, &given->classes);
+    write_parameter(out, "classes", &list, scalar);
 }
 
 static void write_inputs(mt_buffer *out, const mt_schema *given) {
@@ -202,8 +222,8 @@ static void write_inputs(mt_buffer *out, const mt_schema *given) {
     mt_buffer_printf(out, ",\"datatype\":\"BYTES\",\"shape\":[-1]}");
 }
 
-void mt_metadata_write(mt_buffer *out, const char *name, const char *versions,
-                       const mt_columns_given *columns) {
+void mt_metadata_write(mt_buffer *out, const char *name, const char *versions, const mt_columns_given *columns,
+                       bool scalar) {
     char fingerprint[MT_DIGEST_TEXT];
     mt_buffer_printf(out, "{\"name\":\"%s\",\"versions\":[%s],\"platform\":\"mostree\",", name, versions);
     mt_buffer_printf(out, "\"inputs\":[");
@@ -218,6 +238,6 @@ void mt_metadata_write(mt_buffer *out, const char *name, const char *versions,
     }
     mt_buffer_printf(out, "],\"parameters\":{\"version\":\"%" PRIu64 "\",\"fingerprint\":\"%s\",",
                      columns->edition.model.version, mt_digest_text(fingerprint, columns->edition.fingerprint));
-    write_names(out, columns);
+    write_names(out, columns, scalar);
     mt_buffer_printf(out, "}}");
 }

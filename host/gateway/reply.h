@@ -11,7 +11,9 @@ MT_CHECKED mt_status mt_inference_write(mt_buffer *out, mt_buffer *binary, const
                                         const char *name, const mt_columns_given *columns,
                                         const uint64_t *results);
 
-/* `versions` is the items of a JSON array. */
-void mt_metadata_write(mt_buffer *out, const char *name, const char *versions, const mt_columns_given *columns);
+/* `versions` is the items of a JSON array.
+ * The protocol allows only scalars as parameters. With `scalar`, each list is a text that holds its JSON. */
+void mt_metadata_write(mt_buffer *out, const char *name, const char *versions, const mt_columns_given *columns,
+                       bool scalar);
 
 #endif

@@ -204,3 +204,14 @@ def test_a_caller_that_is_still_sending_gets_its_refusal(trio, tmp_path, secure)
         status, text = http(url + path, b" " * (megabytes << 20), headers, context)
         assert status == expected, text
         assert json.loads(text)["error"]
+
+
+def test_scalar_metadata_holds_the_same_lists_as_texts(trio):
+    trio.add("strict")
+    trio.serve()
+    urls = [trio.gateway(), trio.gateway("--scalar-metadata", name="strict")]
+    usual, scalar = (json.loads(http(f"{ready(url)}/v2/models/model")[1])["parameters"] for url in urls)
+    assert all(isinstance(value, str) for value in scalar.values())
+    for name in ("feature_names", "categories", "classes"):
+        assert json.loads(scalar[name]) == usual[name]
+    assert usual["classes"] == list("0123456789")
