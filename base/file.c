@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
@@ -126,15 +127,26 @@ mt_status mt_join_path(char path[PATH_MAX], const char *folder, const char *name
     return MT_FAIL(MT_BAD_INPUT, "%.200s: %s", folder, strerror(ENAMETOOLONG));
 }
 
+/* Kubernetes mounts a Secret read-only, and lets the pod's own group read it. */
+static bool is_on_read_only_mount(const char *path) {
+    struct statvfs mount;
+    return statvfs(path, &mount) == 0 && (mount.f_flag & ST_RDONLY) != 0;
+}
+
 /* systemd hands a credential over with an access list, which shows as the group's bits although the group has
  * none. */
 void mt_warn_if_exposed(const char *path) {
     struct stat facts;
     if (stat(path, &facts) != 0 || !S_ISREG(facts.st_mode))
         return;
+    bool is_mounted = is_on_read_only_mount(path);
     bool has_access_list = getxattr(path, "system.posix_acl_access", NULL, 0) > 0;
-    if ((facts.st_mode & S_IROTH) != 0 || ((facts.st_mode & S_IRGRP) != 0 && !has_access_list))
-        mt_log("warning: other users can read the private key %s; run chmod 600 on it", path);
+    bool is_for_our_group = is_mounted && (facts.st_gid == getegid() || group_member(facts.st_gid));
+    bool group_is_exposed = (facts.st_mode & S_IRGRP) != 0 && !has_access_list && !is_for_our_group;
+    if ((facts.st_mode & S_IROTH) != 0 || group_is_exposed)
+        mt_log("warning: other users can read the private key %s; %s", path,
+               is_mounted ? "narrow its mode where it is mounted from, as by a Secret's defaultMode: 0440"
+                          : "run chmod 600 on it");
 }
 
 const char *mt_utf16_encoding(const uint8_t *start, size_t size) {
