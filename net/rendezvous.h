@@ -15,7 +15,7 @@ MT_CHECKED mt_status mt_dial_to_watch(mt_mesh *mesh, mt_endpoint *endpoint, int 
 MT_CHECKED mt_status mt_meet_watcher(mt_mesh *mesh, int watcher);
 
 /* For a server whose mesh is watched and has the feature owner's connection. The helper's gets the model
- * owner's from its door. */
+ * owner's from its listener. */
 MT_CHECKED mt_status mt_meet_other_server(mt_mesh *mesh);
 
 #endif

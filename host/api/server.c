@@ -5,11 +5,11 @@
 #include <unistd.h>
 
 #include "api/handles.h"
-#include "service/lobby.h"
+#include "service/admission.h"
 #include "service/presence.h"
 
 /* The program itself; and the share of --memory, up to a limit, that callers take before they are let in. */
-static const double process_memory = 24e6, door_share = 0.125, most_for_the_door = 256e6;
+static const double process_memory = 24e6, listener_share = 0.125, most_for_the_listener = 256e6;
 
 struct mostree_server {
     mostree_options options;
@@ -19,8 +19,8 @@ struct mostree_server {
     mt_accounts accounts;
     mt_journal journal;
     mt_loader loader;
-    mt_lobby lobby;
-    mt_door *door;
+    mt_admission admission;
+    mt_listener *listener;
     mt_presence presence;
     pthread_mutex_t reloading, reporting;
 };
@@ -37,12 +37,12 @@ static void report(void *context, const mt_session *session, const char *feature
                mt_edition_words(words, " with ", &made.edition), feature_owner);
 }
 
-static double door_memory(const mostree_options *options) {
-    return fmin(door_share * options->memory, most_for_the_door);
+static double listener_memory(const mostree_options *options) {
+    return fmin(listener_share * options->memory, most_for_the_listener);
 }
 
 static double memory_for_sessions(const mostree_options *options) {
-    return options->memory - process_memory - door_memory(options);
+    return options->memory - process_memory - listener_memory(options);
 }
 
 mt_loader mt_loader_for(const mt_endpoint *endpoint, const mostree_options *options, const char *model) {
@@ -55,9 +55,9 @@ mt_loader mt_loader_for(const mt_endpoint *endpoint, const mostree_options *opti
 static mt_status load_models(mostree_server *server, bool *changed) {
     mt_catalog catalog = {0};
     mt_failure failure = {0};
-    mt_failure_keep(&failure, mt_load_catalog(&catalog, &server->loader, &server->lobby.catalog,
+    mt_failure_keep(&failure, mt_load_catalog(&catalog, &server->loader, &server->admission.catalog,
                                               &server->endpoint->cluster));
-    *changed = catalog.count > 0 && mt_lobby_set_catalog(&server->lobby, &catalog);
+    *changed = catalog.count > 0 && mt_admission_set_catalog(&server->admission, &catalog);
     return mt_failure_raise(&failure);
 }
 
@@ -94,16 +94,16 @@ static mt_status start(mostree_server *server, const char *cluster, const char *
     const char *state = *options->state != '\0' ? options->state : NULL;
     MT_TRY(mt_options_endpoint(&server->endpoint, options, cluster, key));
     mt_endpoint *endpoint = server->endpoint;
-    mt_lobby_open(&server->lobby,
-                  &(mt_lobby_settings){endpoint, &server->accounts, &server->journal, options->backend,
-                                       options->sessions, memory_for_sessions(options), options->quiet, report,
-                                       server});
+    mt_admission_open(&server->admission,
+                      &(mt_admission_settings){endpoint, &server->accounts, &server->journal, options->backend,
+                                               options->sessions, memory_for_sessions(options), options->quiet,
+                                               report, server});
     MT_TRY(mt_check_server_role(endpoint, options, model));
     server->accounts = (mt_accounts){endpoint->self, state, .default_cap = options->rows_per_hour};
     MT_TRY(mt_accounts_open(&server->accounts));
     mt_journal_open(&server->journal, state);
     MT_TRY(take_cluster(server, &endpoint->cluster));
-    mt_lobby_review(&server->lobby, count_feature_owners(&endpoint->cluster));
+    mt_admission_review(&server->admission, count_feature_owners(&endpoint->cluster));
     if (model != NULL && (server->model_path = strdup(model)) == NULL)
         return MT_OUT_OF_MEMORY();
     server->loader = mt_loader_for(endpoint, options, server->model_path);
@@ -111,8 +111,8 @@ static mt_status start(mostree_server *server, const char *cluster, const char *
         MT_TRY(load_models(server, &(bool){false}));
     mt_address address =
         options->bind.port != 0 ? options->bind : mt_endpoint_server(endpoint, endpoint->self).address;
-    MT_TRY(mt_door_open(&server->door, endpoint, &address, door_memory(options), mt_lobby_welcome,
-                        &server->lobby));
+    MT_TRY(mt_listener_open(&server->listener, endpoint, &address, listener_memory(options),
+                            mt_admission_welcome, &server->admission));
     char text[MT_ADDRESS_TEXT];
     if (!options->quiet)
         mt_log("the %s listens on %s", mt_role_name(endpoint->self), mt_address_format(text, &address));
@@ -146,13 +146,13 @@ static mt_status check_process(const mostree_server *server) {
 
 int mostree_server_run(mostree_server *server) {
     MT_TRY(check_process(server));
-    mt_lobby_wait(&server->lobby);
+    mt_admission_wait(&server->admission);
     return mt_gpu_health();
 }
 
 void mostree_server_stop(mostree_server *server) {
     if (server->process == getpid())
-        mt_lobby_stop(&server->lobby);
+        mt_admission_stop(&server->admission);
 }
 
 static mt_status reload_cluster(mostree_server *server) {
@@ -163,7 +163,7 @@ static mt_status reload_cluster(mostree_server *server) {
     if (status == MT_OK) {
         size_t feature_owners = count_feature_owners(&cluster);
         mt_endpoint_swap_cluster(server->endpoint, &cluster);
-        mt_lobby_review(&server->lobby, feature_owners);
+        mt_admission_review(&server->admission, feature_owners);
         mt_log("read the cluster file again: it has %zu feature owner%s", feature_owners,
                feature_owners == 1 ? "" : "s");
     }
@@ -208,7 +208,7 @@ int mostree_server_check(mostree_server *server) {
         MT_TRY(mt_check_state_disk(server->accounts.directory));
     if (server->endpoint->self == MT_MODEL_OWNER)
         return mt_presence_check(&server->presence);
-    return mt_lobby_is_watched_by(&server->lobby, MT_MODEL_OWNER)
+    return mt_admission_is_watched_by(&server->admission, MT_MODEL_OWNER)
                ? MT_OK
                : MT_FAIL(MT_PEER, "the model-owner has not reached the helper");
 }
@@ -223,12 +223,12 @@ int mostree_server_metrics(const mostree_server *server, char **text) {
 void mostree_server_free(mostree_server *server) {
     if (server == NULL || server->process != getpid())
         return;
-    mt_door_close(server->door);
+    mt_listener_close(server->listener);
     if (server->endpoint != NULL) {
-        mt_lobby_stop(&server->lobby);
-        mt_lobby_wait(&server->lobby);
+        mt_admission_stop(&server->admission);
+        mt_admission_wait(&server->admission);
         mt_presence_stop(&server->presence);
-        mt_lobby_close(&server->lobby);
+        mt_admission_close(&server->admission);
     }
     mt_buffer_free(&server->loader.stamps);
     mt_journal_close(&server->journal);

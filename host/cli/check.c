@@ -8,7 +8,7 @@
 #include "api/server.h"
 #include "base/file.h"
 #include "cli/cli.h"
-#include "net/door.h"
+#include "net/listener.h"
 #include "net/rendezvous.h"
 #include "service/accounts.h"
 #include "service/listing.h"
@@ -63,10 +63,10 @@ static void check_own_address(checkup *c) {
     const mt_address *bind = &c->options->bind;
     mt_address address = bind->port != 0 ? *bind : mt_endpoint_server(c->endpoint, c->endpoint->self).address;
     char text[MT_ADDRESS_TEXT];
-    mt_door *door = NULL;
+    mt_listener *listener = NULL;
     mt_failure failure = {0};
-    mt_failure_keep(&failure, mt_door_open(&door, c->endpoint, &address, 0, turn_away, NULL));
-    mt_door_close(door);
+    mt_failure_keep(&failure, mt_listener_open(&listener, c->endpoint, &address, 0, turn_away, NULL));
+    mt_listener_close(listener);
     if (failure.status != MT_OK && knock(c, c->endpoint->self) == MT_OK)
         tell(c, MT_OK, "this server is running");
     else

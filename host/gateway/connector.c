@@ -25,13 +25,13 @@ static void close_session(mt_connector *c, mostree_session *session) {
         return;
     (void)mostree_session_finish(session);
     if (session->failure.status == MT_CHEAT)
-        mt_vigil_halt(&c->grounds->vigil, &session->failure);
+        mt_guard_halt(&c->grounds->guard, &session->failure);
     else if (session->left_a_check)
-        mt_vigil_strike(&c->grounds->vigil, session->failure.text);
+        mt_guard_strike(&c->grounds->guard, session->failure.text);
     mostree_session_free(session);
 }
 
-/* Callers keep the order that they know. If they cannot, it takes a nod that came after the change was
+/* Callers keep the order that they know. If they cannot, it takes an approval that came after the change was
  * reported. */
 static mt_status match_columns(mt_connector *c, mt_line *line) {
     const mt_session *session = &line->session->session;
@@ -43,10 +43,10 @@ static mt_status match_columns(mt_connector *c, mt_line *line) {
     char digest[MT_SCHEMA_DIGEST_TEXT];
     mt_set_error("the model's columns have changed: %s. Send the gateway SIGHUP to accept them", mt_error());
     MT_TRY(mt_schema_digest(digest, &session->schema));
-    if (strcmp(digest, c->changed) == 0 && c->grounds->vigil.nods != c->nods_at_change)
+    if (strcmp(digest, c->changed) == 0 && c->grounds->guard.approvals != c->approvals_at_change)
         return mt_columns_create(&line->columns, &session->schema, &session->shape, NULL, generation + 1);
     memcpy(c->changed, digest, sizeof digest);
-    c->nods_at_change = c->grounds->vigil.nods;
+    c->approvals_at_change = c->grounds->guard.approvals;
     return MT_BAD_INPUT;
 }
 
@@ -69,10 +69,10 @@ static mt_status open_line(mt_connector *c, mt_line *line, bool *no_room) {
 }
 
 static mt_status await_admission(mt_connector *c) {
-    mt_vigil *vigil = &c->grounds->vigil;
-    for (double wait; !c->stopping && mt_vigil_check(vigil) == MT_OK && (wait = mt_vigil_admit(vigil)) > 0;)
+    mt_guard *guard = &c->grounds->guard;
+    for (double wait; !c->stopping && mt_guard_check(guard) == MT_OK && (wait = mt_guard_admit(guard)) > 0;)
         mt_sleep(fmin(wait, MT_TICK / 2));
-    return c->stopping ? MT_FAIL(MT_PEER, "the gateway is shutting down") : mt_vigil_check(vigil);
+    return c->stopping ? MT_FAIL(MT_PEER, "the gateway is shutting down") : mt_guard_check(guard);
 }
 
 /* Opens a session, and hands it to the batcher in place of any that it has. */
@@ -133,7 +133,7 @@ static mt_status stay_connected(mt_connector *c) {
     for (double next_try = 0; !c->stopping;) {
         bool replaced;
         MT_TRY(mt_batcher_watch(c->batcher, &replaced));
-        MT_TRY(mt_vigil_check(&c->grounds->vigil));
+        MT_TRY(mt_guard_check(&c->grounds->guard));
         if (c->stopping || !(replaced || (has_a_new_key(c) && mt_now() >= next_try)))
             continue;
         MT_TRY(move_on(c, replaced));
@@ -142,8 +142,9 @@ static mt_status stay_connected(mt_connector *c) {
     return MT_OK;
 }
 
-static void rest(const mt_connector *c, double seconds, unsigned nods) {
-    for (double end = mt_now() + seconds; mt_now() < end && !c->stopping && c->grounds->vigil.nods == nods;)
+static void rest(const mt_connector *c, double seconds, unsigned approvals) {
+    for (double end = mt_now() + seconds;
+         mt_now() < end && !c->stopping && c->grounds->guard.approvals == approvals;)
         mt_sleep(fmin(end - mt_now(), MT_TICK / 2));
 }
 
@@ -151,15 +152,15 @@ static void *run(void *argument) {
     mt_connector *c = argument;
     for (double pause = 0; !c->stopping;) {
         double start = mt_now();
-        unsigned nods = c->grounds->vigil.nods;
+        unsigned approvals = c->grounds->guard.approvals;
         mt_failure failure = {0};
         mt_failure_keep(&failure, stay_connected(c));
         close_session(c, mt_batcher_switch(c->batcher, (mt_line){NULL, NULL}, failure.text));
-        if (mt_vigil_check(&c->grounds->vigil) == MT_OK)
+        if (mt_guard_check(&c->grounds->guard) == MT_OK)
             log_once(c, "no session", failure.text);
         /* Sessions that fail at once are tried ever more slowly. */
         pause = mt_now() - start > 1 ? 0 : fmin(2 * pause + 0.02, 1);
-        rest(c, pause, nods);
+        rest(c, pause, approvals);
     }
     return NULL;
 }

@@ -4,7 +4,7 @@
 #define MT_GATEWAY_CONNECTOR_H
 
 #include "gateway/batcher.h"
-#include "gateway/vigil.h"
+#include "gateway/guard.h"
 
 /* What all of a gateway's connectors share. */
 typedef struct {
@@ -12,7 +12,7 @@ typedef struct {
     const mostree_options *options;
     mt_metrics metrics;
     mt_turns turns;
-    mt_vigil vigil;
+    mt_guard guard;
 } mt_grounds;
 
 typedef struct {
@@ -25,8 +25,8 @@ typedef struct {
     mt_public_key key;                   /* that the present session was opened with */
     uint8_t kept_place[16];              /* see mt_call */
     mt_columns_given *columns;           /* that callers were given last */
-    char changed[MT_SCHEMA_DIGEST_TEXT]; /* of the columns that wait for a nod, or empty */
-    unsigned nods_at_change;
+    char changed[MT_SCHEMA_DIGEST_TEXT]; /* of the columns that wait for an approval, or empty */
+    unsigned approvals_at_change;
     char logged[MT_ERROR_SIZE];
 } mt_connector;
 

@@ -345,7 +345,7 @@ mt_status mt_gateway_start(mt_gateway **gateway, const mt_gateway_settings *sett
     g->settings = *settings;
     g->grounds.options = options;
     pthread_mutex_init(&g->reading, NULL);
-    pthread_mutex_init(&g->grounds.vigil.lock, NULL);
+    pthread_mutex_init(&g->grounds.guard.lock, NULL);
     share_memory(g, options);
     MT_TRY(mt_credentials_read(&settings->credentials));
     MT_TRY(mt_client_endpoint(&g->grounds.endpoint, options, settings->cluster, settings->key));
@@ -374,7 +374,7 @@ mt_status mt_gateway_reload(mt_gateway *gateway) {
     mt_failure failure = {0};
     mt_failure_keep(&failure, mt_endpoint_reload(gateway->grounds.endpoint));
     mt_failure_keep(&failure, mt_credentials_read(&gateway->settings.credentials));
-    mt_vigil_nod(&gateway->grounds.vigil);
+    mt_guard_approve(&gateway->grounds.guard);
     return mt_failure_raise(&failure);
 }
 

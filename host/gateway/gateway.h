@@ -20,8 +20,8 @@ typedef struct mt_gateway mt_gateway;
 
 /* It must be stopped whatever the outcome. */
 MT_CHECKED mt_status mt_gateway_start(mt_gateway **gateway, const mt_gateway_settings *settings);
-/* Reads the key, the cluster file, the token and the certificate again, and gives the operator's nod: to go on
- * after a failed check, or with the changed columns that have been reported. */
+/* Reads the key, the cluster file, the token and the certificate again, and gives the operator's approval: to
+ * go on after a failed check, or with the changed columns that have been reported. */
 MT_CHECKED mt_status mt_gateway_reload(mt_gateway *gateway);
 /* Answers the requests under way first. */
 void mt_gateway_stop(mt_gateway *gateway);

@@ -1,20 +1,20 @@
-/* One caller of a server, from its first connection on. Only the lobby's own files use this. */
+/* One caller of a server, from its first connection on. Only admission.c, slots.c and watchers.c use this. */
 #ifndef MT_SERVICE_VISIT_H
 #define MT_SERVICE_VISIT_H
 
 #include "net/mesh.h"
-#include "service/lobby.h"
+#include "service/admission.h"
 
-/* The lobby's lock guards `account` and the flags. */
+/* The admission's lock guards `account` and the flags. */
 typedef struct mt_visit {
     LIST_ENTRY(mt_visit) others;
-    mt_lobby *lobby;
+    mt_admission *admission;
     mt_mesh mesh;
     mt_greeting greeting;
     mt_public_key first_caller, feature_owner;
     int first_role;
     mt_account *account; /* once the feature owner has come */
-    bool seated, leaving, capped, keeps_place;
+    bool has_slot, leaving, capped, keeps_place;
     mt_tenant tenant;
     mt_hold hold;
     atomic_bool replaced;
@@ -26,9 +26,9 @@ typedef struct mt_visit {
 } mt_visit;
 
 /* For a visit that has the feature owner's connection: gives it a place and a model, or tells it why not. */
-MT_CHECKED mt_status mt_take_seat(mt_visit *visit, mt_session_settings *settings);
+MT_CHECKED mt_status mt_take_slot(mt_visit *visit, mt_session_settings *settings);
 /* After the cluster file or the models have changed. The lock is held. */
-void mt_review_seat(mt_visit *visit);
+void mt_review_slot(mt_visit *visit);
 
 /* For a caller that only watches: keeps it told until it goes. */
 MT_CHECKED mt_status mt_serve_watcher(mt_visit *visit);

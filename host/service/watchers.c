@@ -5,19 +5,20 @@
 
 /* Waits up to a tick for a change since the one that was `seen`, and then makes the list if there is one. */
 static mt_status look(mt_visit *v, mt_listing *listing, uint64_t *seen) {
-    mt_lobby *lobby = v->lobby;
+    mt_admission *admission = v->admission;
     mt_member member;
-    MT_LOCKED(&lobby->lock);
-    if (*seen == lobby->reviews)
-        mt_wait_until(&lobby->changed, &lobby->lock, mt_now() + MT_TICK);
-    if (lobby->settings.endpoint->interrupted)
+    MT_LOCKED(&admission->lock);
+    if (*seen == admission->reviews)
+        mt_wait_until(&admission->changed, &admission->lock, mt_now() + MT_TICK);
+    if (admission->settings.endpoint->interrupted)
         return MT_FAIL(MT_PEER, "it is shutting down");
-    if (*seen == lobby->reviews)
+    if (*seen == admission->reviews)
         return MT_OK;
-    *seen = lobby->reviews;
-    if (!mt_endpoint_find(lobby->settings.endpoint, &member, &v->first_caller) || member.role != v->first_role)
+    *seen = admission->reviews;
+    if (!mt_endpoint_find(admission->settings.endpoint, &member, &v->first_caller) ||
+        member.role != v->first_role)
         return MT_FAIL(MT_PEER, "that key is no longer in its cluster file");
-    mt_listing_make(listing, &lobby->catalog, &member);
+    mt_listing_make(listing, &admission->catalog, &member);
     return MT_OK;
 }
 

@@ -23,7 +23,7 @@ typedef struct {
     network *net;
     line lines[MT_MAX_TRACKS];
     mt_failure aborted;
-} seat;
+} station;
 
 /* A thread that a party has started. */
 typedef struct child {
@@ -41,7 +41,7 @@ struct network {
     mt_status (*party)(trio *t, mt_link *link, void *context);
     void *context;
     pthread_mutex_t lock;
-    seat seats[MT_PARTIES];
+    station stations[MT_PARTIES];
     child *children;
     int active;
     bool stuck, cheated;
@@ -53,7 +53,7 @@ static void become_idle(network *net) {
     net->stuck |= --net->active == 0;
     for (int role = 0; net->stuck && role < MT_PARTIES; role++)
         for (size_t track = 0; track < MT_MAX_TRACKS; track++)
-            pthread_cond_signal(&net->seats[role].lines[track].woken);
+            pthread_cond_signal(&net->stations[role].lines[track].woken);
 }
 
 /* If its parent is waiting for it, the parent takes over its place among the active. */
@@ -111,9 +111,9 @@ WRAPPED(mt_random, (void *out, size_t size)) {
 }
 
 static mt_status send_message(mt_link *link, const mt_envelope *envelope, const void *data, size_t size) {
-    network *net = ((seat *)link)->net;
-    line *ours = &net->seats[link->self].lines[envelope->track];
-    line *theirs = &net->seats[envelope->peer].lines[envelope->track];
+    network *net = ((station *)link)->net;
+    line *ours = &net->stations[link->self].lines[envelope->track];
+    line *theirs = &net->stations[envelope->peer].lines[envelope->track];
     MT_LOCKED(&net->lock);
     if (!ours->in_batch && (envelope->kind == MT_MSG_COMMAND || envelope->kind == MT_MSG_ECHO)) {
         ours->in_batch = true;
@@ -156,8 +156,8 @@ static mt_status deliver(message *m, mt_envelope *envelope, void *data, size_t s
 }
 
 static mt_status receive_message(mt_link *link, mt_envelope *envelope, void *data, size_t size) {
-    network *net = ((seat *)link)->net;
-    line *ours = &net->seats[link->self].lines[envelope->track];
+    network *net = ((station *)link)->net;
+    line *ours = &net->stations[link->self].lines[envelope->track];
     MT_LOCKED(&net->lock);
     for (size_t *next = &ours->next[envelope->peer]; !net->stuck;) {
         bool arrived = *next < trio_sent_count(net->t, envelope->peer);
@@ -174,7 +174,7 @@ static mt_status receive_message(mt_link *link, mt_envelope *envelope, void *dat
         while (ours->waiting && !net->stuck)
             pthread_cond_wait(&ours->woken, &net->lock);
     }
-    MT_TRY(mt_failure_raise(&((seat *)link)->aborted));
+    MT_TRY(mt_failure_raise(&((station *)link)->aborted));
     return MT_FAIL(net->cheated ? MT_CHEAT : MT_PEER, "a peer stopped");
 }
 
@@ -188,14 +188,14 @@ static mt_status check(mt_link *link, bool starting) {
 }
 
 static void abort_session(mt_link *link, mt_status status, const char *reason) {
-    network *net = ((seat *)link)->net;
+    network *net = ((station *)link)->net;
     MT_LOCKED(&net->lock);
-    mt_failure_keep(&((seat *)link)->aborted, MT_FAIL(status, "%s", reason));
+    mt_failure_keep(&((station *)link)->aborted, MT_FAIL(status, "%s", reason));
     net->cheated |= status == MT_CHEAT;
 }
 
 static void *run_party(void *argument) {
-    seat *s = argument;
+    station *s = argument;
     network *net = current_network = s->net;
     current_role = s->link.self;
     mt_status status = net->party(net->t, &s->link, net->context);
@@ -211,16 +211,16 @@ void run_on_links(trio *t, mt_status (*party)(trio *t, mt_link *link, void *cont
         .t = t, .party = party, .context = context, .lock = PTHREAD_MUTEX_INITIALIZER, .active = MT_PARTIES};
     pthread_t threads[MT_PARTIES];
     for (int role = 0; role < MT_PARTIES; role++) {
-        net.seats[role].link = (mt_link){.send = send_message,
-                                         .check = check,
-                                         .receive = receive_message,
-                                         .allow = allow,
-                                         .abort = abort_session,
-                                         .self = role};
-        net.seats[role].net = &net;
+        net.stations[role].link = (mt_link){.send = send_message,
+                                            .check = check,
+                                            .receive = receive_message,
+                                            .allow = allow,
+                                            .abort = abort_session,
+                                            .self = role};
+        net.stations[role].net = &net;
     }
     for (int role = 0; role < MT_PARTIES; role++)
-        if (pthread_create(&threads[role], NULL, run_party, &net.seats[role]) != 0)
+        if (pthread_create(&threads[role], NULL, run_party, &net.stations[role]) != 0)
             abort();
     for (int role = 0; role < MT_PARTIES; role++)
         pthread_join(threads[role], NULL);

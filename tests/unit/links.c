@@ -6,12 +6,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "net/door.h"
+#include "net/listener.h"
 #include "net/rendezvous.h"
 #include "tests/support/support.h"
 
 static mt_endpoint *endpoints[MT_PARTIES];
-static mt_door *doors[MT_PARTIES];
+static mt_listener *listeners[MT_PARTIES];
 static mt_mesh meshes[MT_PARTIES];
 static mt_failure met[MT_PARTIES];
 
@@ -49,7 +49,8 @@ static void start_endpoints(void) {
         OK(mt_endpoint_create(&endpoints[role], &settings));
         if (role != MT_FEATURE_OWNER) {
             mt_mesh_start(&meshes[role], endpoints[role]);
-            OK(mt_door_open(&doors[role], endpoints[role], &addresses[role], 1e6, welcome, &meshes[role]));
+            OK(mt_listener_open(&listeners[role], endpoints[role], &addresses[role], 1e6, welcome,
+                                &meshes[role]));
         }
         close(reserved[role]);
         unlink(key);
@@ -79,7 +80,7 @@ static void connect_all(void) {
 static void leave_all(void) {
     for (int role = 0; role < MT_PARTIES; role++) {
         endpoints[role]->cancelled = true;
-        mt_door_close(doors[role]);
+        mt_listener_close(listeners[role]);
         mt_mesh_close(&meshes[role]);
         mt_endpoint_destroy(endpoints[role]);
     }

@@ -1,11 +1,11 @@
 /* A server's sessions. Each runs on threads of its own, so that one which stalls holds up no other. They share
  * the server's places and its memory. Any thread may call. */
-#ifndef MT_SERVICE_LOBBY_H
-#define MT_SERVICE_LOBBY_H
+#ifndef MT_SERVICE_ADMISSION_H
+#define MT_SERVICE_ADMISSION_H
 
 #include <sys/queue.h>
 
-#include "net/door.h"
+#include "net/listener.h"
 #include "service/accounts.h"
 #include "service/catalog.h"
 #include "service/journal.h"
@@ -21,10 +21,10 @@ typedef struct {
     /* Hears of each session that has ended well. */
     void (*report)(void *context, const mt_session *session, const char *feature_owner);
     void *context;
-} mt_lobby_settings;
+} mt_admission_settings;
 
 typedef struct {
-    mt_lobby_settings settings;
+    mt_admission_settings settings;
     pthread_mutex_t lock; /* guards the members below */
     pthread_cond_t changed;
     LIST_HEAD(, mt_visit) visits;
@@ -32,26 +32,26 @@ typedef struct {
     uint64_t reviews;      /* so far, of the catalog or the cluster file */
     size_t feature_owners; /* in the cluster file */
     mt_turns turns;        /* has a lock of its own, which is taken after that one */
-} mt_lobby;
+} mt_admission;
 
-void mt_lobby_open(mt_lobby *lobby, const mt_lobby_settings *settings);
-/* The door is closed and the lobby is empty. */
-void mt_lobby_close(mt_lobby *lobby);
+void mt_admission_open(mt_admission *admission, const mt_admission_settings *settings);
+/* The listener is closed and the sessions have ended. */
+void mt_admission_close(mt_admission *admission);
 
-mt_welcome mt_lobby_welcome;
+mt_welcome mt_admission_welcome;
 
 /* Takes the models over for the sessions to come, and leaves `catalog` empty. Returns whether any is new or
  * gone. One thread at a time. */
-bool mt_lobby_set_catalog(mt_lobby *lobby, mt_catalog *catalog);
+bool mt_admission_set_catalog(mt_admission *admission, mt_catalog *catalog);
 /* After the endpoint and the accounts have a new cluster file: ends the sessions of those who are no longer in
  * it. */
-void mt_lobby_review(mt_lobby *lobby, size_t feature_owners);
+void mt_admission_review(mt_admission *admission, size_t feature_owners);
 
-bool mt_lobby_is_watched_by(mt_lobby *lobby, int role);
+bool mt_admission_is_watched_by(mt_admission *admission, int role);
 
 /* Turns new sessions away, and lets the others end with the batches under way. */
-void mt_lobby_stop(mt_lobby *lobby);
+void mt_admission_stop(mt_admission *admission);
 /* Waits until it has been stopped and every session has ended. */
-void mt_lobby_wait(mt_lobby *lobby);
+void mt_admission_wait(mt_admission *admission);
 
 #endif

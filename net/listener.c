@@ -1,4 +1,4 @@
-#include "net/door.h"
+#include "net/listener.h"
 
 #include <math.h>
 #include <string.h>
@@ -15,7 +15,7 @@ typedef enum { SILENT, SHAKING, STAGES } stage;
 
 typedef struct caller {
     TAILQ_ENTRY(caller) by_age, by_turn;
-    mt_door *door;
+    mt_listener *listener;
     nng_stream *stream;
     nng_aio *receiving;
     mt_connection *connection; /* which owns the stream, from its first bytes on */
@@ -27,11 +27,11 @@ typedef struct caller {
 
 TAILQ_HEAD(callers, caller);
 
-struct mt_door {
+struct mt_listener {
     mt_endpoint *endpoint;
     mt_welcome *welcome;
     void *context;
-    nng_stream_listener *listener;
+    nng_stream_listener *port;
     nng_aio *accepting;
     pthread_t thread;
     bool running;
@@ -46,24 +46,24 @@ struct mt_door {
 };
 
 static void on_accepted(void *argument) {
-    mt_door *door = argument;
-    MT_LOCKED(&door->lock);
-    door->accepted = true;
-    pthread_cond_signal(&door->changed);
+    mt_listener *listener = argument;
+    MT_LOCKED(&listener->lock);
+    listener->accepted = true;
+    pthread_cond_signal(&listener->changed);
 }
 
 static void on_received(void *argument) {
     caller *c = argument;
-    MT_LOCKED(&c->door->lock);
-    TAILQ_INSERT_TAIL(&c->door->turns, c, by_turn);
+    MT_LOCKED(&c->listener->lock);
+    TAILQ_INSERT_TAIL(&c->listener->turns, c, by_turn);
     c->in_turn = true;
-    pthread_cond_signal(&c->door->changed);
+    pthread_cond_signal(&c->listener->changed);
 }
 
 static void leave_stage(caller *c, stage from) {
-    TAILQ_REMOVE(&c->door->stages[from], c, by_age);
-    c->door->count[from]--;
-    c->door->crowd[from][c->source]--;
+    TAILQ_REMOVE(&c->listener->stages[from], c, by_age);
+    c->listener->count[from]--;
+    c->listener->crowd[from][c->source]--;
 }
 
 /* Frees all but its stream and its connection. */
@@ -71,10 +71,10 @@ static void forget(caller *c, stage from) {
     leave_stage(c, from);
     mt_nng.aio_stop(c->receiving);
     mt_nng.aio_free(c->receiving);
-    pthread_mutex_lock(&c->door->lock);
+    pthread_mutex_lock(&c->listener->lock);
     if (c->in_turn)
-        TAILQ_REMOVE(&c->door->turns, c, by_turn);
-    pthread_mutex_unlock(&c->door->lock);
+        TAILQ_REMOVE(&c->listener->turns, c, by_turn);
+    pthread_mutex_unlock(&c->listener->lock);
     mt_free(c);
 }
 
@@ -90,19 +90,19 @@ static void drop(caller *c, stage from) {
 }
 
 static void enter_stage(caller *c, stage to) {
-    mt_door *door = c->door;
-    if (door->count[to] >= door->most[to]) {
+    mt_listener *listener = c->listener;
+    if (listener->count[to] >= listener->most[to]) {
         size_t crowded = 0;
         for (size_t source = 1; source < SOURCES; source++)
-            crowded = door->crowd[to][source] > door->crowd[to][crowded] ? source : crowded;
-        caller *oldest = TAILQ_FIRST(&door->stages[to]);
+            crowded = listener->crowd[to][source] > listener->crowd[to][crowded] ? source : crowded;
+        caller *oldest = TAILQ_FIRST(&listener->stages[to]);
         while (oldest->source != crowded)
             oldest = TAILQ_NEXT(oldest, by_age);
         drop(oldest, to);
     }
-    TAILQ_INSERT_TAIL(&door->stages[to], c, by_age);
-    door->count[to]++;
-    door->crowd[to][c->source]++;
+    TAILQ_INSERT_TAIL(&listener->stages[to], c, by_age);
+    listener->count[to]++;
+    listener->crowd[to][c->source]++;
 }
 
 static void await_bytes(caller *c) {
@@ -123,12 +123,12 @@ static size_t source_of(nng_stream *stream) {
     return network % SOURCES;
 }
 
-static void take_caller(mt_door *door) {
+static void take_caller(mt_listener *listener) {
     nng_stream *stream =
-        mt_nng.aio_result(door->accepting) == 0 ? mt_nng.aio_get_output(door->accepting, 0) : NULL;
+        mt_nng.aio_result(listener->accepting) == 0 ? mt_nng.aio_get_output(listener->accepting, 0) : NULL;
     caller *c = stream != NULL ? mt_alloc(1, sizeof *c) : NULL;
     if (c != NULL && mt_nng.aio_alloc(&c->receiving, on_received, c) == 0) {
-        c->door = door;
+        c->listener = listener;
         c->stream = stream;
         c->source = source_of(stream);
         c->expires = mt_now() + handshake_limit;
@@ -139,11 +139,11 @@ static void take_caller(mt_door *door) {
         mt_free(c);
         if (stream != NULL)
             mt_nng.stream_free(stream);
-        if (door->count[SILENT] > 0)
-            drop(TAILQ_FIRST(&door->stages[SILENT]), SILENT);
+        if (listener->count[SILENT] > 0)
+            drop(TAILQ_FIRST(&listener->stages[SILENT]), SILENT);
         mt_sleep(1e-3);
     }
-    mt_nng.stream_listener_accept(door->listener, door->accepting);
+    mt_nng.stream_listener_accept(listener->port, listener->accepting);
 }
 
 /* Feature owners dial both servers, and the model owner dials the helper. */
@@ -158,9 +158,9 @@ static bool accepts_key(void *endpoint, const mt_public_key *key) {
 
 /* The connection stays a moment, so that the refusal reaches its peer. */
 static void refuse(caller *c) {
-    if (mt_now() >= c->door->next_complaint) {
+    if (mt_now() >= c->listener->next_complaint) {
         mt_log("refused a connection: the caller %s", mt_error());
-        c->door->next_complaint = mt_now() + 1;
+        c->listener->next_complaint = mt_now() + 1;
     }
     c->refused = true;
     c->expires = mt_now() + refusal_linger;
@@ -168,7 +168,7 @@ static void refuse(caller *c) {
 }
 
 static void shake_hands(caller *c, size_t size) {
-    mt_door *door = c->door;
+    mt_listener *listener = c->listener;
     mt_connection *connection = c->connection;
     mt_member member;
     bool open = false;
@@ -177,17 +177,17 @@ static void shake_hands(caller *c, size_t size) {
         refuse(c);
     } else if (status == MT_OK && !open) {
         await_bytes(c);
-    } else if (status == MT_OK && may_dial_us(door->endpoint, &member, &connection->pin.offered)) {
+    } else if (status == MT_OK && may_dial_us(listener->endpoint, &member, &connection->pin.offered)) {
         forget(c, SHAKING);
         connection->peer = member.role;
-        door->welcome(door->context, connection);
+        listener->welcome(listener->context, connection);
     } else {
         drop(c, SHAKING);
     }
 }
 
 static void take_turn(caller *c) {
-    mt_endpoint *endpoint = c->door->endpoint;
+    mt_endpoint *endpoint = c->listener->endpoint;
     stage now = c->sent == 0 ? SILENT : SHAKING;
     size_t size = mt_nng.aio_result(c->receiving) == 0 ? mt_nng.aio_count(c->receiving) : 0;
     c->sent += size;
@@ -208,9 +208,9 @@ static void take_turn(caller *c) {
     shake_hands(c, size);
 }
 
-static void drop_expired(mt_door *door, double now) {
+static void drop_expired(mt_listener *listener, double now) {
     for (stage at = SILENT; at < STAGES; at++) {
-        for (caller *c = TAILQ_FIRST(&door->stages[at]), *next; c != NULL; c = next) {
+        for (caller *c = TAILQ_FIRST(&listener->stages[at]), *next; c != NULL; c = next) {
             next = TAILQ_NEXT(c, by_age);
             if (c->expires <= now)
                 drop(c, at);
@@ -218,61 +218,62 @@ static void drop_expired(mt_door *door, double now) {
     }
 }
 
-static void *keep_door(void *argument) {
-    mt_door *door = argument;
+static void *serve_callers(void *argument) {
+    mt_listener *listener = argument;
     for (double next_sweep = 0;;) {
-        pthread_mutex_lock(&door->lock);
-        if (!door->accepted && !door->closing && TAILQ_EMPTY(&door->turns))
-            mt_wait_until(&door->changed, &door->lock, next_sweep);
-        bool accepted = door->accepted, closing = door->closing;
-        caller *c = TAILQ_FIRST(&door->turns);
+        pthread_mutex_lock(&listener->lock);
+        if (!listener->accepted && !listener->closing && TAILQ_EMPTY(&listener->turns))
+            mt_wait_until(&listener->changed, &listener->lock, next_sweep);
+        bool accepted = listener->accepted, closing = listener->closing;
+        caller *c = TAILQ_FIRST(&listener->turns);
         if (c != NULL) {
-            TAILQ_REMOVE(&door->turns, c, by_turn);
+            TAILQ_REMOVE(&listener->turns, c, by_turn);
             c->in_turn = false;
         }
-        door->accepted &= closing;
-        pthread_mutex_unlock(&door->lock);
+        listener->accepted &= closing;
+        pthread_mutex_unlock(&listener->lock);
         if (closing)
             return NULL;
         if (c != NULL)
             take_turn(c);
         if (accepted)
-            take_caller(door);
+            take_caller(listener);
         if (mt_now() >= next_sweep) {
-            drop_expired(door, mt_now());
+            drop_expired(listener, mt_now());
             next_sweep = mt_now() + 0.5;
         }
     }
 }
 
 /* Callers leave at least half of the process's descriptors to its sessions. */
-static void set_limits(mt_door *door, double memory) {
+static void set_limits(mt_listener *listener, double memory) {
     struct rlimit files = {1024, 1024};
     (void)getrlimit(RLIMIT_NOFILE, &files);
-    door->most[SILENT] = MT_MIN(MT_MAX((size_t)(memory / 4 / SILENT_BYTES), (size_t)64), files.rlim_cur / 4);
-    door->most[SHAKING] =
+    listener->most[SILENT] =
+        MT_MIN(MT_MAX((size_t)(memory / 4 / SILENT_BYTES), (size_t)64), files.rlim_cur / 4);
+    listener->most[SHAKING] =
         MT_MIN(MT_MAX((size_t)(memory * 3 / 4 / SHAKING_BYTES), (size_t)64), files.rlim_cur / 4);
 }
 
-static mt_status start(mt_door *door, const mt_address *address) {
+static mt_status start(mt_listener *listener, const mt_address *address) {
     mt_resolved resolved;
-    mt_patience patience = {mt_now() + door->endpoint->timeout, &door->endpoint->interrupted};
+    mt_patience patience = {mt_now() + listener->endpoint->timeout, &listener->endpoint->interrupted};
     MT_TRY(mt_address_resolve(&resolved, address, &patience));
-    MT_TRY(mt_stream_listen(&door->listener, &resolved.numeric[0]));
-    if (mt_nng.aio_alloc(&door->accepting, on_accepted, door) != 0)
+    MT_TRY(mt_stream_listen(&listener->port, &resolved.numeric[0]));
+    if (mt_nng.aio_alloc(&listener->accepting, on_accepted, listener) != 0)
         return MT_OUT_OF_MEMORY();
-    mt_nng.stream_listener_accept(door->listener, door->accepting);
-    door->running = pthread_create(&door->thread, NULL, keep_door, door) == 0;
-    return door->running ? MT_OK : MT_FAIL(MT_FAULT, "cannot start a thread");
+    mt_nng.stream_listener_accept(listener->port, listener->accepting);
+    listener->running = pthread_create(&listener->thread, NULL, serve_callers, listener) == 0;
+    return listener->running ? MT_OK : MT_FAIL(MT_FAULT, "cannot start a thread");
 }
 
-mt_status mt_door_open(mt_door **door, mt_endpoint *endpoint, const mt_address *address, double memory,
-                       mt_welcome *welcome, void *context) {
-    mt_door *d = *door = mt_alloc(1, sizeof *d);
+mt_status mt_listener_open(mt_listener **listener, mt_endpoint *endpoint, const mt_address *address,
+                           double memory, mt_welcome *welcome, void *context) {
+    mt_listener *d = *listener = mt_alloc(1, sizeof *d);
     if (d == NULL)
         return MT_OUT_OF_MEMORY();
-    *d = (mt_door){endpoint, welcome, context, .lock = PTHREAD_MUTEX_INITIALIZER,
-                   .changed = PTHREAD_COND_INITIALIZER};
+    *d = (mt_listener){endpoint, welcome, context, .lock = PTHREAD_MUTEX_INITIALIZER,
+                       .changed = PTHREAD_COND_INITIALIZER};
     TAILQ_INIT(&d->turns);
     for (stage at = SILENT; at < STAGES; at++)
         TAILQ_INIT(&d->stages[at]);
@@ -284,24 +285,24 @@ mt_status mt_door_open(mt_door **door, mt_endpoint *endpoint, const mt_address *
                : MT_FAIL(status, "cannot listen on %s: %s", mt_address_format(text, address), mt_error());
 }
 
-void mt_door_close(mt_door *door) {
-    if (door == NULL)
+void mt_listener_close(mt_listener *listener) {
+    if (listener == NULL)
         return;
-    pthread_mutex_lock(&door->lock);
-    door->closing = true;
-    pthread_cond_signal(&door->changed);
-    pthread_mutex_unlock(&door->lock);
-    if (door->running)
-        pthread_join(door->thread, NULL);
-    if (door->accepting != NULL) {
-        mt_nng.stream_listener_close(door->listener);
-        mt_nng.aio_wait(door->accepting);
-        if (mt_nng.aio_result(door->accepting) == 0)
-            mt_nng.stream_free(mt_nng.aio_get_output(door->accepting, 0));
-        mt_nng.aio_free(door->accepting);
+    pthread_mutex_lock(&listener->lock);
+    listener->closing = true;
+    pthread_cond_signal(&listener->changed);
+    pthread_mutex_unlock(&listener->lock);
+    if (listener->running)
+        pthread_join(listener->thread, NULL);
+    if (listener->accepting != NULL) {
+        mt_nng.stream_listener_close(listener->port);
+        mt_nng.aio_wait(listener->accepting);
+        if (mt_nng.aio_result(listener->accepting) == 0)
+            mt_nng.stream_free(mt_nng.aio_get_output(listener->accepting, 0));
+        mt_nng.aio_free(listener->accepting);
     }
-    if (door->listener != NULL)
-        mt_nng.stream_listener_free(door->listener);
-    drop_expired(door, INFINITY);
-    mt_free(door);
+    if (listener->port != NULL)
+        mt_nng.stream_listener_free(listener->port);
+    drop_expired(listener, INFINITY);
+    mt_free(listener);
 }

@@ -10,24 +10,25 @@ static const double share_on_old_terms = 1.0 / 3;
 
 /* Where there are several feature owners, none gets over half of the places. The lock is held. */
 static const char *why_no_place(const mt_visit *v) {
-    const mt_lobby *lobby = v->lobby;
+    const mt_admission *admission = v->admission;
     size_t taken = 0, own = 0;
-    for (const mt_visit *other = LIST_FIRST(&lobby->visits); other != NULL; other = LIST_NEXT(other, others)) {
-        taken += other->seated;
-        own += other->seated && other->account == v->account;
+    for (const mt_visit *other = LIST_FIRST(&admission->visits); other != NULL;
+         other = LIST_NEXT(other, others)) {
+        taken += other->has_slot;
+        own += other->has_slot && other->account == v->account;
     }
-    if (taken >= lobby->settings.most_sessions)
+    if (taken >= admission->settings.most_sessions)
         return "it has as many sessions as its --sessions allows";
-    if (lobby->feature_owners > 1 && own > 0 &&
-        2 * (own + 1) > MT_MAX(lobby->settings.most_sessions, (size_t)4))
+    if (admission->feature_owners > 1 && own > 0 &&
+        2 * (own + 1) > MT_MAX(admission->settings.most_sessions, (size_t)4))
         return "this feature owner has its share of the server already";
     return NULL;
 }
 
 /* The lock is held. */
 static mt_visit *find_kept_place(const mt_visit *v, const mt_call *call) {
-    for (mt_visit *other = LIST_FIRST(&v->lobby->visits); other != NULL; other = LIST_NEXT(other, others))
-        if (other->seated && other->keeps_place && other->account == v->account &&
+    for (mt_visit *other = LIST_FIRST(&v->admission->visits); other != NULL; other = LIST_NEXT(other, others))
+        if (other->has_slot && other->keeps_place && other->account == v->account &&
             mt_same(other->greeting.session, call->replaces, sizeof call->replaces))
             return other;
     return NULL;
@@ -45,7 +46,7 @@ static mt_status refuse(mt_visit *v, const char *reason) {
 
 static void keep_place(void *context) {
     mt_visit *v = context;
-    MT_LOCKED(&v->lobby->lock);
+    MT_LOCKED(&v->admission->lock);
     v->keeps_place = true;
 }
 
@@ -65,7 +66,7 @@ static mt_status count_rows(void *context, size_t rows) {
 
 static mt_status record_rows(void *context, size_t rows) {
     mt_visit *v = context;
-    if (mt_journal_add(v->lobby->settings.journal, &v->entry, rows) == MT_OK)
+    if (mt_journal_add(v->admission->settings.journal, &v->entry, rows) == MT_OK)
         return MT_OK;
     /* The path is no business of the peers'. */
     mt_log("%s", mt_error());
@@ -74,9 +75,9 @@ static mt_status record_rows(void *context, size_t rows) {
 
 /* The lock is held. */
 static mt_status find_place(mt_visit *v, const mt_call *call) {
-    mt_lobby *lobby = v->lobby;
+    mt_admission *admission = v->admission;
     mt_visit *former = find_kept_place(v, call);
-    if (lobby->settings.endpoint->interrupted)
+    if (admission->settings.endpoint->interrupted)
         return turn_away(v, "it is shutting down");
     if (former == NULL && why_no_place(v) != NULL)
         return turn_away(v, why_no_place(v));
@@ -84,13 +85,13 @@ static mt_status find_place(mt_visit *v, const mt_call *call) {
         return turn_away(v, "sessions of this feature owner keep ending before their verdict, so it must wait");
     v->tenant =
         (mt_tenant){.share = &v->account->share, .link = &v->mesh.link, .patience = call->patience_ms / 1e3};
-    mt_tenant_join(&v->tenant, &lobby->turns, former != NULL ? &former->tenant : NULL);
+    mt_tenant_join(&v->tenant, &admission->turns, former != NULL ? &former->tenant : NULL);
     if (former == NULL && mt_tenant_admit(&v->tenant, least_of_a_session, 0, 0) != MT_OK)
         return turn_away(v, "other sessions hold its --memory");
     if (former != NULL)
-        former->seated = false;
-    v->seated = true;
-    pthread_cond_broadcast(&lobby->changed);
+        former->has_slot = false;
+    v->has_slot = true;
+    pthread_cond_broadcast(&admission->changed);
     return MT_OK;
 }
 
@@ -102,7 +103,7 @@ static const mt_call *call_of(const mt_visit *v) {
 static mt_status find_offer(mt_visit *v, mt_offer *offer) {
     if (!mt_model_name_is_valid(&call_of(v)->model))
         return refuse(v, "that is no name of a model");
-    if (mt_catalog_offer(offer, &v->lobby->catalog, &v->member, &call_of(v)->model) != MT_OK)
+    if (mt_catalog_offer(offer, &v->admission->catalog, &v->member, &call_of(v)->model) != MT_OK)
         return refuse(v, mt_error());
     return offer->forest != NULL ? MT_OK : turn_away(v, "the tables for this feature owner are not loaded yet");
 }
@@ -110,11 +111,11 @@ static mt_status find_offer(mt_visit *v, mt_offer *offer) {
 /* A plan lasts as long as its session, so what is offered does not depend on the present load. The size of
  * other models is not this feature owner's business, so it counts in coarse steps. */
 static void offer_memory(mt_visit *v, mt_session_settings *settings) {
-    const mt_lobby *lobby = v->lobby;
+    const mt_admission *admission = v->admission;
     double own = v->offer.model != NULL ? v->offer.model->bytes : 0,
-           step = fmax(lobby->settings.memory / 32, 1);
-    double others = step * ceil(floor(mt_catalog_bytes(&lobby->catalog) - own) / step);
-    settings->memory = fmax(lobby->settings.memory - own - others - least_of_a_session, 0);
+           step = fmax(admission->settings.memory / 32, 1);
+    double others = step * ceil(floor(mt_catalog_bytes(&admission->catalog) - own) / step);
+    settings->memory = fmax(admission->settings.memory - own - others - least_of_a_session, 0);
     settings->spare = fmax(settings->alone ? settings->memory : settings->memory / 2, 1);
     settings->tenant = settings->alone ? NULL : &v->tenant;
 }
@@ -131,10 +132,10 @@ static void offer_model(mt_visit *v, mt_session_settings *settings, const mt_off
 
 /* The lock is held. */
 static mt_status find_account(mt_visit *v) {
-    const mt_lobby_settings *lobby = &v->lobby->settings;
+    const mt_admission_settings *admission = &v->admission->settings;
     v->feature_owner = v->mesh.peer[MT_FEATURE_OWNER]->pin.offered;
-    if (mt_endpoint_find(lobby->endpoint, &v->member, &v->feature_owner))
-        v->account = mt_accounts_find(lobby->accounts, v->member.name);
+    if (mt_endpoint_find(admission->endpoint, &v->member, &v->feature_owner))
+        v->account = mt_accounts_find(admission->accounts, v->member.name);
     if (v->account == NULL)
         return refuse(v, "this feature owner is no longer in its cluster file");
     if (mt_account_is_damaged(v->account))
@@ -145,21 +146,21 @@ static mt_status find_account(mt_visit *v) {
     return MT_OK;
 }
 
-mt_status mt_take_seat(mt_visit *v, mt_session_settings *settings) {
+mt_status mt_take_slot(mt_visit *v, mt_session_settings *settings) {
     static const mt_server_calls calls = {keep_place, hold_rows, count_rows, record_rows};
-    mt_lobby *lobby = v->lobby;
+    mt_admission *admission = v->admission;
     mt_offer offer = {0};
-    MT_LOCKED(&lobby->lock);
+    MT_LOCKED(&admission->lock);
     MT_TRY(find_account(v));
-    if (lobby->settings.endpoint->self == MT_MODEL_OWNER)
+    if (admission->settings.endpoint->self == MT_MODEL_OWNER)
         MT_TRY(find_offer(v, &offer));
     MT_TRY(find_place(v, call_of(v)));
     v->capped = mt_account_is_capped(v->account);
-    *settings = (mt_session_settings){.backend = lobby->settings.backend,
+    *settings = (mt_session_settings){.backend = admission->settings.backend,
                                       .metrics = &v->account->metrics,
                                       .server = &calls,
                                       .context = v,
-                                      .alone = lobby->settings.most_sessions == 1,
+                                      .alone = admission->settings.most_sessions == 1,
                                       .capped = v->capped,
                                       .replaced = &v->replaced};
     if (offer.model != NULL)
@@ -175,22 +176,22 @@ static void review_offer(mt_visit *v, const mt_member *member) {
         (void)refuse(v, "this feature owner may no longer use that model"); /* check: a forbidden model */
     if (v->ends_at == 0 &&
         (strcmp(member->reveal, v->member.reveal) != 0 || strcmp(member->bands, v->member.bands) != 0))
-        v->ends_at = mt_now() + share_on_old_terms * v->lobby->settings.endpoint->timeout;
-    bool has_next = mt_catalog_offer(&next, &v->lobby->catalog, member, &call_of(v)->model) == MT_OK;
+        v->ends_at = mt_now() + share_on_old_terms * v->admission->settings.endpoint->timeout;
+    bool has_next = mt_catalog_offer(&next, &v->admission->catalog, member, &call_of(v)->model) == MT_OK;
     if (has_next && next.forest == NULL)
         return;
     if (!has_next || next.model != v->offer.model || v->ends_at > 0)
         v->replaced = true;
 }
 
-void mt_review_seat(mt_visit *v) {
-    const mt_lobby_settings *lobby = &v->lobby->settings;
+void mt_review_slot(mt_visit *v) {
+    const mt_admission_settings *admission = &v->admission->settings;
     mt_member member;
-    if (!mt_endpoint_find(lobby->endpoint, &member, &v->feature_owner) || member.role != MT_FEATURE_OWNER) {
+    if (!mt_endpoint_find(admission->endpoint, &member, &v->feature_owner) || member.role != MT_FEATURE_OWNER) {
         (void)refuse(v, "this feature owner is no longer in its cluster file");
         return;
     }
-    if (mt_accounts_find(lobby->accounts, member.name) != v->account ||
+    if (mt_accounts_find(admission->accounts, member.name) != v->account ||
         mt_account_is_capped(v->account) != v->capped)
         v->replaced = true;
     if (v->offer.model != NULL)
