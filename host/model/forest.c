@@ -155,8 +155,8 @@ static mt_status measure(const mt_tree *tree, uint16_t *heights, size_t index, u
         return MT_OK;
     heights[index] = ON_PATH;
     unsigned below = 0;
-    for (int side = 0; side < 2 && node->left != MT_LEAF; side++) {
-        size_t child = (size_t)(side ? node->right : node->left);
+    for (int branch = 0; branch < 2 && node->left != MT_LEAF; branch++) {
+        size_t child = (size_t)(branch ? node->right : node->left);
         MT_TRY(measure(tree, heights, child, depth + 1));
         below = MT_MAX(below, heights[child]);
     }
@@ -175,8 +175,8 @@ mt_status mt_order_nodes(mt_buffer *nodes) {
     MT_TRY(mt_buffer_status(&ordered));
     queue[0] = given[0];
     for (size_t next = 0; next < reached; next++) {
-        for (int side = 0; side < 2 && queue[next].left != MT_LEAF; side++) {
-            int32_t *child = side ? &queue[next].right : &queue[next].left;
+        for (int branch = 0; branch < 2 && queue[next].left != MT_LEAF; branch++) {
+            int32_t *child = branch ? &queue[next].right : &queue[next].left;
             if (places[*child] == 0) {
                 places[*child] = (int32_t)reached;
                 queue[reached++] = given[*child];

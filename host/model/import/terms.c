@@ -184,9 +184,9 @@ static mt_status put_in_order(stretches *s) {
     return MT_OK;
 }
 
-typedef enum { BELOW, AT, ABOVE, UNORDERED } side;
+typedef enum { BELOW, AT, ABOVE, UNORDERED } relation;
 
-static side side_at(const mt_term *term, double level, uint64_t rank) {
+static relation relation_at(const mt_term *term, double level, uint64_t rank) {
     double value = mt_term_value(term, cell_at(rank));
     if (isnan(value) || isnan(level))
         return UNORDERED;
@@ -197,13 +197,13 @@ static side side_at(const mt_term *term, double level, uint64_t rank) {
  * times zero can make both ends NaN, so cell 0 always ends a stretch. */
 static mt_status cut_at_level(stretches *s, const mt_term *term, double level, uint64_t first, uint64_t last) {
     MT_TRY(mt_terms_spend(s->terms, 2 * term->size));
-    while (side_at(term, level, first) != side_at(term, level, last)) {
-        side start = side_at(term, level, first);
+    while (relation_at(term, level, first) != relation_at(term, level, last)) {
+        relation start = relation_at(term, level, first);
         uint64_t high = last;
         MT_TRY(mt_terms_spend(s->terms, BISECTION_STEPS * term->size));
         while (high - first > 1) {
             uint64_t middle = first + (high - first) / 2;
-            if (side_at(term, level, middle) == start)
+            if (relation_at(term, level, middle) == start)
                 first = middle;
             else
                 high = middle;

@@ -6,9 +6,9 @@ typedef struct {
     size_t first, count;
 } stretches;
 
-static stretches half_of(stretches all, int side) {
+static stretches half_of(stretches all, int branch) {
     size_t lower = all.count / 2;
-    return side == 0 ? (stretches){all.first, lower} : (stretches){all.first + lower, all.count - lower};
+    return branch == 0 ? (stretches){all.first, lower} : (stretches){all.first + lower, all.count - lower};
 }
 
 /* The longest path through the search, given those below the left and the right child. */
@@ -64,16 +64,16 @@ typedef struct {
 /* Makes node `index` tell two or more stretches apart. A missing cell goes the way of stretch 0 or 1. */
 static mt_status write_search(const search *s, size_t index, stretches all) {
     int32_t children[2];
-    for (int side = 0; side < 2; side++) {
-        stretches half = half_of(all, side);
+    for (int branch = 0; branch < 2; branch++) {
+        stretches half = half_of(all, branch);
         if (half.count == 1) {
-            children[side] = half.first % 2 == 0 ? s->set.left : s->set.right;
+            children[branch] = half.first % 2 == 0 ? s->set.left : s->set.right;
             continue;
         }
-        children[side] = (int32_t)(s->nodes->size / sizeof(mt_node));
+        children[branch] = (int32_t)(s->nodes->size / sizeof(mt_node));
         mt_buffer_extend(s->nodes, sizeof(mt_node));
         MT_TRY(mt_buffer_status(s->nodes));
-        MT_TRY(write_search(s, (size_t)children[side], half));
+        MT_TRY(write_search(s, (size_t)children[branch], half));
     }
     size_t first_upper = half_of(all, 1).first, of_missing = s->set.missing_left ? 0 : 1;
     ((mt_node *)s->nodes->data)[index] = (mt_node){.left = children[0],

@@ -76,9 +76,9 @@ static void lay_out_complete(const writing *w) {
     level[0] = 0;
     for (size_t size = 1; size <= w->layout->slots; level += size, size *= 2)
         for (size_t j = 0; j < size; j++)
-            for (size_t side = 0; side < 2; side++)
-                level[size + side * size + j] =
-                    (uint32_t)mt_choose(mt_spread(level[j]), level[j], w->tests[level[j] >> 1].children[side]);
+            for (size_t branch = 0; branch < 2; branch++)
+                level[size + branch * size + j] = (uint32_t)mt_choose(mt_spread(level[j]), level[j],
+                                                                      w->tests[level[j] >> 1].children[branch]);
     for (size_t end = 0; end <= w->layout->slots; end++) {
         w->ends[end] = level[end];
         w->used[end] = ~(uint64_t)0;
@@ -95,9 +95,9 @@ static void lay_out_in_steps(const writing *w) {
             uint64_t is_empty = mt_equal_mask(w->slots[slot], MT_EMPTY_SLOT);
             size_t test = w->slots[slot] >> 1;
             w->slot_of[mt_choose(is_empty, w->forest->trees.rows, test)] = (uint32_t)slot;
-            for (size_t side = 0; side < 2; side++) {
-                size_t edge = first + side * size + slot;
-                w->ends[edge] = w->tests[test].children[side];
+            for (size_t branch = 0; branch < 2; branch++) {
+                size_t edge = first + branch * size + slot;
+                w->ends[edge] = w->tests[test].children[branch];
                 w->used[edge] = ~is_empty;
             }
         }

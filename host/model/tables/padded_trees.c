@@ -30,9 +30,9 @@ static void fill_with_padding(const padding *p) {
     size_t rows = p->padded->rows;
     for (size_t tree = 0; tree < p->shape->trees; tree++)
         for (size_t row = 0; row < rows; row++)
-            for (size_t side = 0; side < 2; side++)
-                p->padded->tests[tree * rows + row].children[side] =
-                    row == 0 ? address_of(0, true) : address_of((2 * row + 1 + side) & (rows - 1), false);
+            for (size_t branch = 0; branch < 2; branch++)
+                p->padded->tests[tree * rows + row].children[branch] =
+                    row == 0 ? address_of(0, true) : address_of((2 * row + 1 + branch) & (rows - 1), false);
 }
 
 static uint64_t fixed_point(double value, double unit) {

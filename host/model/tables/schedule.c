@@ -13,8 +13,8 @@ static void count_parents(const scheduling *s) {
     size_t found = 1;
     s->queue[0] = 0;
     for (size_t next = 0; next < found; next++) {
-        for (size_t side = 0; side < 2; side++) {
-            uint32_t child = s->tests[s->queue[next]].children[side];
+        for (size_t branch = 0; branch < 2; branch++) {
+            uint32_t child = s->tests[s->queue[next]].children[branch];
             if (!mt_is_leaf_address(child) && s->parents[child >> 1]++ == 0)
                 s->queue[found++] = child >> 1;
         }
@@ -23,8 +23,8 @@ static void count_parents(const scheduling *s) {
 
 /* Appends to the queue the children that waited for this test alone. Returns the queue's new length. */
 static size_t release_children(const scheduling *s, uint32_t test, size_t ready) {
-    for (size_t side = 0; side < 2; side++) {
-        uint32_t child = s->tests[test].children[side];
+    for (size_t branch = 0; branch < 2; branch++) {
+        uint32_t child = s->tests[test].children[branch];
         if (!mt_is_leaf_address(child) && --s->parents[child >> 1] == 0)
             s->queue[ready++] = child >> 1;
     }

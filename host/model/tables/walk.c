@@ -19,8 +19,8 @@ static void write_walk_row(uint64_t *row, size_t step, const mt_padded_test *tre
     for (size_t place = 1; place <= layout->tests; place++) {
         const mt_padded_test *test = &tree[addresses[place] >> 1];
         uint64_t at_leaf = mt_spread(addresses[place]);
-        for (size_t side = 0; side < 2; side++)
-            addresses[2 * place + side] = mt_choose(at_leaf, addresses[place], test->children[side]);
+        for (size_t branch = 0; branch < 2; branch++)
+            addresses[2 * place + branch] = mt_choose(at_leaf, addresses[place], test->children[branch]);
         size_t offset = (place - 1) * layout->test_bits;
         uint64_t feature_and_flag = test->feature | (uint64_t)test->missing_right << layout->feature_bits;
         put_bits(row, step, offset, test->threshold, key_bits);
