@@ -95,8 +95,9 @@ static mt_status take_results(mt_ledger *ledger, const mt_products *products, mt
         at += pick_bits(&products->picks[i]);
     }
     /* The gates' last word may end with a pick's first bits, which have been entered. */
-    for (int side = 0; products->pick_count > 0 && side < MT_SIDES; side++)
-        mt_clear_bits_after(ledger->party->engine, evidence.part[side], gate_bits);
+    if (products->pick_count > 0)
+        for (int side = 0; side < MT_SIDES; side++)
+            mt_clear_bits_after(ledger->party->engine, evidence.part[side], gate_bits);
     mt_gates_enter(ledger, evidence, mt_words_for(gate_bits));
     return MT_OK;
 }

@@ -142,8 +142,10 @@ mt_status mt_share_long_input(mt_party *party, const mt_rows *rows, int owner) {
         if (!is_owner && index + 1 < pieces)
             MT_TRY(acknowledge_piece(party, owner));
     }
+    if (!is_owner)
+        return MT_OK;
     /* Another long input may follow at once, and the links have room for just one piece beside its window. */
-    for (size_t unconfirmed = MT_MIN(pieces, (size_t)WINDOW); is_owner && unconfirmed > 1; unconfirmed--)
+    for (size_t unconfirmed = MT_MIN(pieces, (size_t)WINDOW); unconfirmed > 1; unconfirmed--)
         MT_TRY(acknowledge_piece(party, owner));
     return MT_OK;
 }
@@ -184,8 +186,9 @@ mt_status mt_reshare_rows(mt_party *party, const mt_rows *rows, const mt_shares 
     MT_TRY(mt_scope_status(&scope));
     add_share_of_zero(party, rows->shares.part[MT_NEXT], masks.shares, words);
     clear_spare_row_bits(party, rows, MT_NEXT);
-    for (int side = 0; evidence != NULL && side < MT_SIDES; side++)
-        clear_spare_row_bits(party, &masks, side);
+    if (evidence != NULL)
+        for (int side = 0; side < MT_SIDES; side++)
+            clear_spare_row_bits(party, &masks, side);
     MT_TRY(send_rows(party, MT_NEXT, kind, rows));
     MT_TRY(receive_rows(party, MT_PREVIOUS, kind, rows));
     if (evidence != NULL)

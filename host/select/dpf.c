@@ -66,8 +66,9 @@ static mt_status take_plain(mt_party *party, const mt_key_set *set, int side, mt
     if (side == MT_PREVIOUS)
         MT_TRY(mt_receive(party, MT_NEXT, MT_MSG_KEYS, keys, set->count * size));
     /* Each vector gets a block of its own. No scan reads the bits past its end. */
-    for (size_t i = set->count; size < sizeof *keys && i-- > 0;)
-        memmove(keys + i, (uint8_t *)keys + i * size, size);
+    if (size < sizeof *keys)
+        for (size_t end = set->count; end > 0; end--)
+            memmove(keys + end - 1, (uint8_t *)keys + (end - 1) * size, size);
     return MT_OK;
 }
 
@@ -215,9 +216,11 @@ static mt_status digest_shares(dealing *d, uint8_t digests[SUMS + 1][MT_DIGEST_S
     d->party->field->loops->multiply(positions, positions, answers, 1, d->total);
     mt_xor_words(d->sums[MT_WEIGHTED_ADDRESS].part[side], positions, d->total);
     /* The first evaluator adds the public terms. */
-    for (size_t i = 0; side == MT_NEXT && i < d->total; i++) {
-        d->sums[MT_WEIGHT].part[side][i] ^= answers[i];
-        d->sums[MT_PARITY].part[side][i] ^= 1;
+    if (side == MT_NEXT) {
+        for (size_t i = 0; i < d->total; i++) {
+            d->sums[MT_WEIGHT].part[side][i] ^= answers[i];
+            d->sums[MT_PARITY].part[side][i] ^= 1;
+        }
     }
     for (size_t w = 0; w < SUMS; w++)
         MT_TRY(mt_sha256(digests[w], d->sums[w].part[side], size));

@@ -1,10 +1,12 @@
 /* The including file defines the type `vec` and the byte interleaves VEC_LOW and VEC_HIGH. */
 #include <stddef.h>
 
+#include "base/inline.h"
+
 #define UNROLL _Pragma("GCC unroll 16")
 
 /* In each 128-bit lane, byte b of in[r] becomes byte r of out[b]: four perfect shuffles. */
-static inline __attribute__((always_inline)) void transpose_bytes(vec out[16], const vec in[16]) {
+MT_INLINE void transpose_bytes(vec out[16], const vec in[16]) {
     vec half[16];
     UNROLL
     for (int pass = 0; pass < 4; pass++) {

@@ -103,7 +103,9 @@ void mt_sum_cost(mt_cost *cost, size_t runs, size_t run_lanes, size_t numbers) {
         mt_gates_cost(cost, (double)(numbers * (MT_SUM_BITS - 1)), runs / 3 * run_lanes);
         mt_cost_scratch(cost, 8 * mt_planes_bytes((double)(numbers * MT_SUM_BITS), runs / 3 * run_lanes));
     }
-    for (unsigned round = 0; runs == 2 && round <= mt_ceil_log2(MT_SUM_BITS); round++) {
+    if (runs < 2)
+        return;
+    for (unsigned round = 0; round <= mt_ceil_log2(MT_SUM_BITS); round++) {
         cost->rounds += 1;
         mt_gates_cost(cost, MT_SUM_BITS, numbers * run_lanes);
     }

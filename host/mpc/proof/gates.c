@@ -235,7 +235,9 @@ mt_status mt_gates_terms(mt_ledger *ledger, mt_terms lists[MT_LISTS]) {
     for (const store *s = ledger->entries.oldest_gates; s != NULL; s = s->newer) {
         for (int which = 0; which < RUNS_IN_A_STORE; which++) {
             page_run run = run_of(s, which);
-            for (size_t list = 0; run.pages > 0 && list < MT_LISTS; list++)
+            if (run.pages == 0)
+                continue;
+            for (size_t list = 0; list < MT_LISTS; list++)
                 list_pages(&lists[list], &run, mt_words_at(place_weights, list * C));
         }
     }
