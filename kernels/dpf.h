@@ -10,6 +10,7 @@
 #define MT_KERNELS_DPF_H
 
 #include "base/crypto.h"
+#include "kernels/aes_schedule.h"
 
 enum { MT_DPF_LEFT, MT_DPF_RIGHT, MT_DPF_LEAF, MT_DPF_CIPHERS };
 enum { MT_DPF_ROOT, MT_DPF_CONTROLS, MT_DPF_LEVELS };
@@ -23,8 +24,6 @@ typedef struct {
 
 MT_CHECKED mt_status mt_dpf_open(mt_dpf *dpf);
 void mt_dpf_close(mt_dpf *dpf);
-
-enum { MT_AES_ROUND_KEYS = 11 };
 
 /* The fixed public keys' AES round keys, and the S-box, for kernels that run AES themselves. */
 typedef struct {

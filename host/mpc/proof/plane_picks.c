@@ -20,8 +20,7 @@ mt_status mt_reading_open(mt_ledger *ledger, mt_reading **reading, const mt_plan
 
 void mt_reading_cost(mt_cost *cost, const mt_table_size *size, size_t queries) {
     /* Of a party's four sides, a third have a blank table. */
-    const double sides = 8.0 / 3, seconds_a_table_byte = 0.16e-9, seconds_a_row = 8e-9,
-                 seconds_a_word = 0.8e-9;
+    const double sides = 8.0 / 3, seconds_a_table_byte = 0.16e-9, seconds_a_row = 8e-9, seconds_a_word = 0.8e-9;
     double rows = (double)size->groups * (double)size->rows, words = (double)mt_words_for(queries);
     double weights = (double)(size->width + size->groups) * MT_PROOFS * sizeof(uint64_t);
     cost->kept += rows * words * MT_SIDES * sizeof(uint64_t) + weights;
