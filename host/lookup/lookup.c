@@ -1,5 +1,6 @@
 #include "lookup/lookup.h"
 
+#include "kernels/prices.h"
 #include "lookup/hidden.h"
 #include "lookup/open.h"
 
@@ -32,14 +33,13 @@ mt_status mt_look_up(mt_context *context, mt_planes record, mt_planes found, con
 }
 
 void mt_look_up_cost(mt_cost *cost, const mt_shape *shape, const mt_lookup_route *route, size_t queries) {
-    const double seconds_a_hash = 0.3e-6;
     if (shape->lookup.kind == MT_LOOKUP_NONE)
         return;
     if (shape->lookup.kind == MT_LOOKUP_HIDDEN)
         mt_look_up_hidden_cost(cost, shape, route, queries);
     else
         mt_look_up_openly_cost(cost, shape, queries);
-    mt_cost_on_host(cost, (double)queries * seconds_a_hash);
+    mt_cost_on_host(cost, (double)queries * mt_cpu_prices.id_hash);
     cost->kept += mt_planes_bytes((double)mt_record_width(shape) + 1, queries);
     cost->rounds += 1;
     mt_gates_cost(cost, shape->lookup.columns, queries);

@@ -1,5 +1,7 @@
 #include "lookup/open.h"
 
+#include "kernels/prices.h"
+
 /* A row of the input is a record, and above it the bit "found". */
 static mt_status write_records(mt_party *party, const mt_rows *rows, const mt_records *records) {
     MT_SCRATCH(scope, party);
@@ -39,12 +41,11 @@ mt_status mt_look_up_openly(mt_party *party, mt_planes record, mt_planes found, 
 }
 
 void mt_look_up_openly_cost(mt_cost *cost, const mt_shape *shape, size_t queries) {
-    const double seconds_a_probe = 0.5e-6;
     size_t width = mt_record_width(shape) + 1;
     cost->rounds += 1;
     /* Each of the two messages has one sender. */
     cost->bits += (double)(queries * (8 * sizeof(mt_id_hash) + width)) / MT_PARTIES;
-    mt_cost_on_host(cost, (double)queries * seconds_a_probe);
+    mt_cost_on_host(cost, (double)queries * mt_cpu_prices.id_probe);
     mt_cost_scratch(cost,
                     2 * mt_rows_bytes((double)queries, width, false) + mt_planes_bytes((double)width, queries));
 }

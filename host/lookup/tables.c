@@ -1,5 +1,7 @@
 #include "lookup/tables.h"
 
+#include "kernels/prices.h"
+
 /* Blocks are put together this many at a time, so that each word of them is written in one run. */
 enum { BLOCKS_AT_ONCE = 64 };
 
@@ -71,7 +73,6 @@ mt_status mt_share_lookup(mt_shared_lookup *lookup, mt_context *context, const m
 }
 
 void mt_share_lookup_cost(mt_cost *cost, const mt_shape *shape, const mt_lookup_route *route) {
-    const double seconds_a_word = 6e-9;
     if (shape->lookup.kind != MT_LOOKUP_HIDDEN)
         return;
     for (unsigned table = 0; table < MT_LOOKUP_TABLES; table++) {
@@ -80,7 +81,7 @@ void mt_share_lookup_cost(mt_cost *cost, const mt_shape *shape, const mt_lookup_
         double bits = (double)cut.shape.rows * (double)cut.shape.width;
         cost->bits += bits;
         cost->rounds += 1;
-        cost->seconds += bits / 64 * seconds_a_word;
+        cost->seconds += bits / 64 * mt_cpu_prices.record_table_word;
         mt_cost_scratch(cost, fmin(bits / 4, 2.0 * MT_SETUP_WINDOW_BYTES));
         mt_cost_scratch(cost,
                         mt_plain_table_bytes(MT_MIN(cut.blocks, (size_t)BLOCKS_AT_ONCE), mt_block_width(&cut)));

@@ -1,5 +1,6 @@
 #include "matrix/stages.h"
 
+#include "kernels/prices.h"
 #include "kernels/slice.h"
 #include "matrix/edges.h"
 #include "matrix/ranks.h"
@@ -92,10 +93,9 @@ mt_status mt_matrix_to_leaves(const mt_matrix_batch *batch, mt_planes leaves, co
 
 /* The cells go to one party, in the round in which the servers confirm the command. */
 static void add_cells_cost(mt_cost *cost, const mt_shape *shape, size_t queries) {
-    const double seconds_a_cell = 3e-9;
     double cells = (double)queries * shape->features;
     cost->bits += cells * (shape->key_bits + 1) / MT_PARTIES;
-    mt_cost_on_host(cost, cells * seconds_a_cell);
+    mt_cost_on_host(cost, cells * mt_cpu_prices.matrix_cell);
     cost->kept += cells * (sizeof(double) + MT_SIDES * (shape->key_bits + 1) / 8.0);
     mt_cost_scratch(cost, cells * 3 * sizeof(uint64_t));
 }

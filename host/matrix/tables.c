@@ -1,5 +1,6 @@
 #include "matrix/tables.h"
 
+#include "kernels/prices.h"
 #include "model/tables/matrix.h"
 
 static double all_tables_bytes(const mt_matrix_layout *layout) {
@@ -114,12 +115,11 @@ mt_status mt_share_matrix(mt_shared_matrix *model, mt_party *party, const mt_mat
 }
 
 void mt_share_matrix_cost(mt_cost *cost, const mt_matrix_layout *layout) {
-    const double seconds_a_byte = 0.8e-9;
     double bytes = all_tables_bytes(layout);
     cost->rounds += 2;
     /* Only the model owner sends, so the time on a link is that of all the bits. */
     cost->bits += 8 * bytes;
-    cost->seconds += bytes * seconds_a_byte;
+    cost->seconds += bytes * mt_cpu_prices.matrix_table_byte;
     cost->kept += MT_SIDES * bytes;
     mt_cost_scratch(cost, fmin(2 * bytes, 2.0 * MT_SETUP_WINDOW_BYTES));
 }

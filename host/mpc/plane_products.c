@@ -1,5 +1,7 @@
 #include "mpc/plane_products.h"
 
+#include "kernels/prices.h"
+
 /* From this size on, a selection's matrix product makes up for transposing. */
 enum { WIDE_COLUMNS = 256, WIDE_ROWS = 128 };
 
@@ -145,7 +147,7 @@ mt_status mt_pick_planes(mt_ledger *ledger, const mt_plane_pick *picks, size_t c
 
 static void add_product_cost(mt_cost *cost, const mt_table_size *size, size_t queries, double times) {
     /* The owner has two components, and the others one. */
-    const double products = 4.0 / 3, seconds_a_word = 0.12e-9, seconds_a_lone_word = 0.3e-9;
+    const double products = 4.0 / 3;
     size_t words = mt_words_for(queries);
     if (is_wide(size)) {
         mt_scan_size scan = scan_of(size, queries);
@@ -155,15 +157,16 @@ static void add_product_cost(mt_cost *cost, const mt_table_size *size, size_t qu
     /* A plane is fetched once for all columns, which costs about as much as two of them. */
     double cells = times * (double)size->groups * (double)size->rows * (double)(size->width + 2);
     cost->seconds += products * cells *
-                     ((double)(words - words % 4) * seconds_a_word + (double)(words % 4) * seconds_a_lone_word);
+                     ((double)(words - words % 4) * mt_cpu_prices.plane_product_word +
+                      (double)(words % 4) * mt_cpu_prices.plane_product_lone_word);
 }
 
 void mt_plane_pick_cost(mt_cost *cost, const mt_table_size *size, size_t queries, double times) {
-    const double seconds_a_bit = 0.15e-9, seconds_an_unaligned_run = 30e-9;
     double runs = (double)size->groups * (double)size->width;
     cost->bits += times * runs * (double)queries;
     cost->seconds +=
-        times * runs * ((double)queries * seconds_a_bit + (queries % 64 != 0) * seconds_an_unaligned_run);
+        times * runs *
+        ((double)queries * mt_cpu_prices.plane_pick_bit + (queries % 64 != 0) * mt_cpu_prices.unaligned_run);
     add_product_cost(cost, size, queries, times);
     mt_cost_scratch(cost, 3 * mt_planes_bytes(runs, queries) + mt_planes_bytes((double)size->rows, queries));
 }

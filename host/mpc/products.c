@@ -1,5 +1,6 @@
 #include "mpc/products.h"
 
+#include "kernels/prices.h"
 #include "mpc/proof/gates.h"
 #include "mpc/sharing.h"
 
@@ -125,28 +126,24 @@ mt_status mt_multiply(mt_ledger *ledger, const mt_products *products) {
     return take_results(ledger, products, results, evidence);
 }
 
-/* Packing, masking and unpacking a bit, and visiting a plane. */
-static const double seconds_a_bit = 0.15e-9, seconds_a_plane = 60e-9;
-
 void mt_gates_cost(mt_cost *cost, double planes, size_t lanes) {
     double gates = planes * (double)lanes;
     cost->bits += gates;
-    cost->seconds += 2 * (gates * seconds_a_bit + planes * seconds_a_plane);
+    cost->seconds += 2 * (gates * mt_cpu_prices.gate_bit + planes * mt_cpu_prices.gate_plane);
     mt_cost_scratch(cost, 4 * mt_planes_bytes(planes, lanes));
     mt_gates_enter_cost(cost, gates);
 }
 
 void mt_lane_read_cost(mt_cost *cost, size_t lanes, size_t reads, size_t rows, size_t width) {
-    const double seconds_a_word = 0.15e-9;
     /* A table that the second cache cannot hold is fetched from memory for each pick, however many reads that
      * has. */
-    const double cached_words = 1 << 16, seconds_a_fetched_word = 0.6e-9;
+    const double cached_words = 1 << 16;
     double table_words = (double)(rows * width * mt_words_for(lanes));
-    cost->seconds += table_words > cached_words ? table_words * seconds_a_fetched_word : 0;
+    cost->seconds += table_words > cached_words ? table_words * mt_cpu_prices.lane_pick_fetched_word : 0;
     double planes = (double)(reads * width);
     cost->bits += planes * (double)lanes;
-    cost->seconds += planes * ((double)lanes * seconds_a_bit + seconds_a_plane / 4);
-    cost->seconds += planes * (double)(rows * (mt_words_for(lanes) + 1)) * seconds_a_word;
+    cost->seconds += planes * ((double)lanes * mt_cpu_prices.gate_bit + mt_cpu_prices.gate_plane / 4);
+    cost->seconds += planes * (double)(rows * (mt_words_for(lanes) + 1)) * mt_cpu_prices.lane_pick_word;
     mt_cost_scratch(cost, 2 * mt_planes_bytes(planes, lanes));
     mt_lane_reads_cost(cost, lanes, reads, rows);
 }

@@ -1,5 +1,7 @@
 #include "mpc/tags.h"
 
+#include "kernels/prices.h"
+
 /* Sets term[i] to our term of sum_w factor_w * (word w of row i), both shared. As in every product, that term
  * is (f' + f'') x' + f' x''. */
 static mt_status multiply_rows(mt_party *party, mt_words term, const mt_rows *rows, mt_shares factors) {
@@ -28,12 +30,10 @@ mt_status mt_tag_rows(mt_tags *tags, const mt_rows *rows) {
     return compute_tags(tags, rows, MT_MSG_TAGS);
 }
 
-static const double seconds_a_word = 2e-9;
-
 void mt_tag_rows_cost(mt_cost *cost, double count, size_t bits) {
     cost->rounds += 1;
     cost->bits += 64 * count;
-    cost->seconds += count * (double)mt_words_for(bits) * seconds_a_word;
+    cost->seconds += count * (double)mt_words_for(bits) * mt_cpu_prices.tag_word;
     mt_cost_scratch(cost, 2 * mt_rows_bytes(count, 64, false));
 }
 
@@ -44,7 +44,7 @@ mt_status mt_watch_rows(mt_tags *tags, const mt_rows *rows) {
 }
 
 void mt_watch_rows_cost(mt_cost *cost, double count, size_t bits) {
-    cost->seconds += count * (double)(mt_words_for(bits) + 2) * seconds_a_word;
+    cost->seconds += count * (double)(mt_words_for(bits) + 2) * mt_cpu_prices.tag_word;
     mt_cost_scratch(cost, count * sizeof(uint64_t));
     cost->watches_rows = true;
 }

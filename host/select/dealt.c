@@ -1,5 +1,7 @@
 #include "select/dealt.h"
 
+#include "kernels/prices.h"
+
 enum { POSITION_WORDS = sizeof(mt_positions) / sizeof(uint64_t) };
 
 mt_status mt_dealt_open(mt_dealt_pool *pool, const mt_demand *demand, size_t rows) {
@@ -174,7 +176,6 @@ mt_status mt_dealt_take_blocks(mt_dealt_pool *pool, const mt_rows *out, const mt
 }
 
 void mt_dealt_cost(mt_cost *cost, const mt_cut *cut, size_t lanes) {
-    const double seconds_a_lane = 40e-9;
     size_t width = mt_block_width(cut);
     mt_scan_size whole = mt_scan_of(cut, lanes), tags = whole;
     tags.words = 1;
@@ -187,7 +188,7 @@ void mt_dealt_cost(mt_cost *cost, const mt_cut *cut, size_t lanes) {
     cost->bits += (double)lanes * (4 * cut->block_bits + 64);
     /* Of the three parties' six scans, two are of a blank component and read only its tags. */
     cost->seconds += (4 * mt_scan_seconds(&whole) + 2 * mt_scan_seconds(&tags)) / MT_PARTIES;
-    cost->seconds += (double)lanes * seconds_a_lane;
+    cost->seconds += (double)lanes * mt_cpu_prices.dealt_lane;
     mt_cost_scratch(cost, 2 * mt_rows_bytes((double)lanes, width + 4 * 64, true));
     mt_watch_rows_cost(cost, (double)lanes, width);
 }

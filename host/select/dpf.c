@@ -11,6 +11,7 @@
 #include "kernels/dpf.h"
 
 #include "kernels/challenge.h"
+#include "kernels/prices.h"
 #include "mpc/messages.h"
 #include "select/dealer.h"
 
@@ -269,8 +270,6 @@ mt_status mt_deal_dpf(mt_party *party, const mt_key_set *sets, size_t count) {
 }
 
 void mt_deal_dpf_cost(mt_cost *cost, unsigned bits, size_t count) {
-    /* Drawing, multiplying and hashing for one vector; and dealing one level of a key. */
-    const double seconds_a_vector = 90e-9, seconds_a_level = 25e-9;
     mt_key_kind kind = mt_key_kind_of(MT_SOURCE_DPF, bits);
     double key_bytes = (double)(mt_key_blocks(kind, bits) * sizeof(mt_block));
     double sent =
@@ -280,8 +279,9 @@ void mt_deal_dpf_cost(mt_cost *cost, unsigned bits, size_t count) {
     /* Beside the keys: one share of c, and d twice. */
     cost->offline_bits += (double)count * (8 * sent + 3 * 64);
     cost->seconds += MT_SIDES * mt_scan_seconds(&check);
-    mt_cost_on_host(cost, (double)count * seconds_a_vector);
-    mt_cost_on_host(cost, kind == MT_KEYS_DPF ? (double)count * mt_key_levels(bits) * seconds_a_level : 0);
+    mt_cost_on_host(cost, (double)count * mt_cpu_prices.dealt_vector);
+    mt_cost_on_host(cost,
+                    kind == MT_KEYS_DPF ? (double)count * mt_key_levels(bits) * mt_cpu_prices.dealt_level : 0);
     cost->offline_scratch += (double)count * (2 * key_bytes + 18 * sizeof(uint64_t));
     cost->offline_fixed = fmax(cost->offline_fixed, ldexp(SUMS * sizeof(uint64_t), (int)bits));
 }

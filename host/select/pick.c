@@ -1,5 +1,7 @@
 #include "select/pick.h"
 
+#include "kernels/prices.h"
+
 static size_t key_words(const mt_cut *cut) {
     return MT_BLOCK_WORDS * mt_key_blocks(MT_KEYS_PLAIN, cut->block_bits);
 }
@@ -59,11 +61,11 @@ mt_status mt_pick_blocks(mt_ledger *ledger, const mt_rows *out, const mt_shared_
 
 void mt_pick_blocks_cost(mt_cost *cost, const mt_cut *cut, size_t lanes) {
     /* The owner scans two components, and the others one. */
-    const double scans = 4.0 / 3, seconds_a_word = 4e-9;
+    const double scans = 4.0 / 3;
     size_t groups = cut->shape.groups, length = (size_t)1 << cut->block_bits, width = mt_block_width(cut);
     mt_scan_size scan = mt_scan_of(cut, lanes);
     cost->seconds += scans * mt_scan_seconds(&scan);
-    cost->seconds += MT_SIDES * (double)(lanes * mt_words_for(length)) * seconds_a_word;
+    cost->seconds += MT_SIDES * (double)(lanes * mt_words_for(length)) * mt_cpu_prices.picked_word;
     /* The vectors are here as keys and as planes; the blocks have their evidence and their message. */
     double keys = MT_SIDES * (double)(lanes * key_words(cut) * sizeof(uint64_t));
     mt_cost_scratch(cost, 2 * keys + 3 * mt_rows_bytes((double)lanes, width, false));

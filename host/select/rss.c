@@ -6,6 +6,7 @@
  * The last row and the last column therefore need no products. */
 #include "select/rss.h"
 
+#include "kernels/prices.h"
 #include "mpc/sharing.h"
 
 /* Sizes have 1 to 26 bits, and n bits take n - 1 joins. */
@@ -177,7 +178,6 @@ static void add_joins_cost(mt_cost *cost, unsigned bits, size_t lanes) {
 }
 
 void mt_rss_cost(mt_cost *cost, unsigned bits, size_t lanes) {
-    const double seconds_a_word = 0.3e-9;
     double length = ldexp(1, (int)bits);
     mt_cost making = {.offline_rounds = mt_ceil_log2(bits)};
     add_joins_cost(&making, bits, lanes);
@@ -187,6 +187,7 @@ void mt_rss_cost(mt_cost *cost, unsigned bits, size_t lanes) {
     making.offline_scratch = making.scratch;
     making.scratch = 0;
     making.kept += mt_planes_bytes(length + bits, lanes);
-    making.seconds += MT_SIDES * length * (bits + 4) * (double)(mt_words_for(lanes) + 8) * seconds_a_word;
+    making.seconds +=
+        MT_SIDES * length * (bits + 4) * (double)(mt_words_for(lanes) + 8) * mt_cpu_prices.rss_word;
     mt_cost_add(cost, &making, 1);
 }

@@ -1,5 +1,7 @@
 #include "select/select.h"
 
+#include "kernels/prices.h"
+
 /* One selection on its way. Of the first level's members, only those of its source are set. */
 typedef struct {
     mt_context *context;
@@ -124,10 +126,10 @@ mt_status mt_select(mt_context *context, mt_planes out, const mt_shared_table *t
 
 /* Blocks that come from a back end are masked, packed and transposed word by word. */
 static void add_blocks_cost(mt_cost *cost, const mt_cut *cut, size_t lanes) {
-    const double seconds_a_word = 14e-9;
     size_t width = mt_block_width(cut);
     cost->bits += (double)lanes * (double)width;
-    cost->seconds += (double)MT_MAX(lanes, (size_t)64) * (double)mt_words_for(width) * seconds_a_word;
+    cost->seconds +=
+        (double)MT_MAX(lanes, (size_t)64) * (double)mt_words_for(width) * mt_cpu_prices.selected_word;
 }
 
 static void add_first_level_cost(mt_cost *cost, const mt_cut *cut, size_t lanes) {

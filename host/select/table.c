@@ -1,5 +1,7 @@
 #include "select/table.h"
 
+#include "kernels/prices.h"
+
 mt_status mt_table_create(mt_scope *scope, mt_shared_table *table, const mt_party *party, const mt_cut *cut,
                           size_t most_reads) {
     const mt_table_shape *shape = &cut->shape;
@@ -121,13 +123,13 @@ mt_status mt_table_mirror(mt_scope *scope, mt_shared_table *table, mt_engine *so
 }
 
 void mt_table_cost(mt_cost *cost, const mt_cut *cut) {
-    const double seconds_a_word = 2e-9;
     if (cut->sliced)
         return;
     const mt_table_shape *shape = &cut->shape;
     double blocks = (double)shape->groups * (double)cut->blocks;
     cost->kept += mt_rows_bytes(blocks, mt_block_width(cut), mt_is_dealt(cut));
-    cost->seconds += blocks * (double)(cut->per_block * mt_words_for(shape->width)) * seconds_a_word;
+    cost->seconds +=
+        blocks * (double)(cut->per_block * mt_words_for(shape->width)) * mt_cpu_prices.shared_table_word;
     if (!mt_is_dealt(cut))
         return;
     mt_tag_rows_cost(cost, blocks, mt_block_width(cut));

@@ -4,6 +4,7 @@
 #include <openssl/evp.h>
 
 #include "kernels/dpf.h"
+#include "kernels/prices.h"
 #include "select/dealer.h"
 
 enum { HASH_BLOCKS = 4, LEAVES_AT_ONCE = 1 << 16 };
@@ -192,11 +193,10 @@ mt_status mt_deal_vdpf(mt_party *party, const mt_key_set *sets, size_t count) {
 }
 
 void mt_deal_vdpf_cost(mt_cost *cost, unsigned bits, size_t count) {
-    const double seconds_a_leaf = 0.4e-6;
     double key_bytes = (double)(key_blocks(bits) * sizeof(mt_block));
     cost->offline_rounds = fmax(cost->offline_rounds, 2);
     cost->offline_bits += (double)count * MT_SIDES * 8 * (key_bytes - MT_DPF_SHARED_OFFSET);
-    mt_cost_on_host(cost, (double)count * MT_SIDES * (ldexp(1, (int)bits) + bits) * seconds_a_leaf);
+    mt_cost_on_host(cost, (double)count * MT_SIDES * (ldexp(1, (int)bits) + bits) * mt_cpu_prices.hashed_leaf);
     cost->offline_scratch += (double)count * 2 * key_bytes;
     cost->offline_fixed =
         fmax(cost->offline_fixed, 2 * sizeof(mt_block) * fmax(ldexp(1, (int)bits), LEAVES_AT_ONCE));

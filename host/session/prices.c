@@ -1,16 +1,6 @@
 #include "session/prices.h"
 
-#include "mpc/proof/terms.h"
-
-/* What a party's processor spends on a round, on a byte that it sends and one that it receives, and on a byte
- * that it keeps and wipes. */
-static const double seconds_a_round = 50e-6, seconds_a_sent_byte = 3e-9, seconds_a_kept_byte = 0.15e-9;
-
-/* In a job of a few rows the parties sleep between messages, so each round also waits for one to wake. */
-static const double seconds_to_wake = 100e-6;
-
-/* What a byte of memory costs when it is first touched. In a virtual machine that is much. */
-static const double seconds_a_fresh_byte = 1e-9;
+#include "kernels/prices.h"
 
 /* An open-ended session usually goes on to answer far more than it expects at once. */
 static const double open_ended_setup_weight = 0.02;
@@ -21,31 +11,27 @@ static const double least_latency = 200e-6, most_bytes_per_second = 250e6;
 /* The latency is that of the quickest probe, but a round waits for the slowest of three links. */
 static const double latency_margin = 1.25;
 
-/* A modest GPU, in cores; a round's launches, copies and wait; and a byte through pinned memory and the bus.
- * These are counted, not measured. */
-static const double cores_in_a_gpu = 40, gpu_seconds_a_round = 40e-6, gpu_seconds_a_byte = 0.2e-9;
-
 static double back_end_seconds(const mt_cost *cost, const mt_conditions *c) {
-    double on_a_core =
-        cost->seconds - cost->host_seconds + cost->terms * MT_SECONDS_A_TERM + cost->kept * seconds_a_kept_byte;
+    double on_a_core = cost->seconds - cost->host_seconds + cost->terms * mt_cpu_prices.proof_term +
+                       cost->kept * mt_cpu_prices.kept_byte;
     if (c->gpus == 0)
         return on_a_core * (c->cpu_pace > 0 ? c->cpu_pace : 1);
     /* What is sent comes down, and as much goes up. */
     double moved = 2 * (cost->bits + cost->offline_bits) / 8;
-    return on_a_core / cores_in_a_gpu + (cost->rounds + cost->offline_rounds) * gpu_seconds_a_round +
-           moved * gpu_seconds_a_byte;
+    return on_a_core / mt_gpu_prices.cores + (cost->rounds + cost->offline_rounds) * mt_gpu_prices.round +
+           moved * mt_gpu_prices.byte;
 }
 
 static double round_seconds(const mt_conditions *c, double sharing_tracks) {
     bool is_short_job = !c->open_ended && c->rows < MT_LANES_IN_A_WORD;
     double waiting = c->latency > least_latency ? latency_margin * c->latency / sharing_tracks : 0;
-    return seconds_a_round + waiting + (is_short_job ? seconds_to_wake : 0);
+    return mt_cpu_prices.round + waiting + (is_short_job ? mt_cpu_prices.wake : 0);
 }
 
 double mt_price(const mt_cost *cost, const mt_conditions *c, double sharing_tracks) {
     double bytes = (cost->bits + cost->offline_bits) / 8;
     return (cost->rounds + cost->offline_rounds) * round_seconds(c, sharing_tracks) +
-           bytes * (seconds_a_sent_byte + 1 / fmin(c->bytes_per_second, most_bytes_per_second)) +
+           bytes * (mt_cpu_prices.sent_byte + 1 / fmin(c->bytes_per_second, most_bytes_per_second)) +
            cost->host_seconds + back_end_seconds(cost, c);
 }
 
@@ -68,7 +54,7 @@ double mt_job_seconds(const mt_cost *setup, const mt_cost *batch, double track_m
                   : workers >= 2                   ? 0.85 * fmin(sharing_tracks, workers)
                                                    : 1.05;
     double setup_weight = c->open_ended ? open_ended_setup_weight : 1;
-    double fresh = plan->tracks * track_memory * seconds_a_fresh_byte;
+    double fresh = plan->tracks * track_memory * mt_cpu_prices.fresh_byte;
     return fresh + setup_weight * mt_price(setup, c, 1) + batches * mt_price(batch, c, sharing_tracks) / pace;
 }
 

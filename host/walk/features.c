@@ -1,5 +1,6 @@
 #include "walk/features.h"
 
+#include "kernels/prices.h"
 #include "kernels/slice.h"
 
 /* Cells are sliced this many at a time, so that they stay in the cache. */
@@ -98,10 +99,9 @@ mt_status mt_share_features(mt_context *context, mt_shared_table *table, const m
 
 /* The features go to one party, in the round in which the first shifts are opened. */
 void mt_share_features_cost(mt_cost *cost, const mt_layout *layout, size_t queries) {
-    const double seconds_a_cell = 3e-9;
     double cells = (double)queries * (double)mt_row_features(&layout->shape);
     cost->bits += cells * (layout->shape.key_bits + 1) / MT_PARTIES;
-    mt_cost_on_host(cost, cells * seconds_a_cell);
+    mt_cost_on_host(cost, cells * mt_cpu_prices.walk_cell);
     cost->kept += cells * sizeof(double);
     mt_cost_scratch(cost, 2 * mt_rows_bytes(fmin(cells, MT_CELLS_A_MESSAGE + layout->shape.features),
                                             layout->shape.key_bits + 1, false));

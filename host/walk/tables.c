@@ -1,5 +1,6 @@
 #include "walk/tables.h"
 
+#include "kernels/prices.h"
 #include "model/tables/walk.h"
 
 static mt_status lay_out(mt_shared_walk *model, mt_party *party, unsigned table, const mt_rows *input) {
@@ -80,10 +81,9 @@ mt_status mt_share_walk(mt_shared_walk *model, mt_context *context, const mt_pad
 }
 
 static void add_input_cost(mt_cost *cost, double rows, size_t bits) {
-    const double seconds_a_word = 6e-9;
     /* Only the model owner sends, so the time on a link is that of all the bits. */
     cost->bits += rows * (double)bits;
-    cost->seconds += rows * (double)mt_words_for(bits) * seconds_a_word;
+    cost->seconds += rows * (double)mt_words_for(bits) * mt_cpu_prices.walk_table_word;
     mt_cost_scratch(cost, mt_rows_bytes(rows, bits, false) +
                               fmin(rows * (double)bits / 4, 2.0 * MT_SETUP_WINDOW_BYTES));
 }

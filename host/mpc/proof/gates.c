@@ -1,5 +1,7 @@
 #include "mpc/proof/gates.h"
 
+#include "kernels/prices.h"
+
 enum { C = MT_GATE_BLOCK, PAGE_WORDS = C * MT_PAGE_BLOCKS };
 
 /* Gate words are entered in a row, and cut into pages; steps.h says how a page is read. The last page is padded
@@ -133,11 +135,10 @@ void mt_gates_enter(mt_ledger *ledger, mt_shares evidence, size_t words) {
 }
 
 void mt_gates_enter_cost(mt_cost *cost, double gates) {
-    const double polynomial_seconds = 0.7e-9;
     cost->gates += gates;
     cost->kept += gates * 2 * MT_SIDES / 8;
     cost->terms += gates * 2 / C;
-    cost->seconds += gates * (polynomial_seconds + 2 * MT_SECONDS_A_WEIGHED_BIT);
+    cost->seconds += gates * (mt_cpu_prices.gate_polynomial + 2 * mt_cpu_prices.weighed_bit);
 }
 
 void mt_gates_close(mt_ledger *ledger) {

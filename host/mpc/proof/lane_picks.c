@@ -1,5 +1,7 @@
 #include "mpc/proof/lane_picks.h"
 
+#include "kernels/prices.h"
+
 /* Up to this many lanes, the CPU joins rows before it weighs them. */
 enum { FEW_LANES = 128 };
 
@@ -69,7 +71,7 @@ mt_status mt_lane_pick_enter(mt_ledger *ledger, const mt_lane_factors *factors, 
 void mt_lane_reads_cost(mt_cost *cost, size_t lanes, size_t reads, size_t rows) {
     double planes = (double)(reads * rows);
     cost->kept += mt_planes_bytes(planes, lanes) + (double)(reads * MT_PROOFS * sizeof(uint64_t));
-    cost->seconds += planes * 64 * (double)mt_words_for(lanes) * MT_SECONDS_A_WEIGHED_BIT;
+    cost->seconds += planes * 64 * (double)mt_words_for(lanes) * mt_cpu_prices.weighed_bit;
 }
 
 void mt_lane_table_cost(mt_cost *cost, size_t lanes, size_t rows, size_t width) {
@@ -78,7 +80,7 @@ void mt_lane_table_cost(mt_cost *cost, size_t lanes, size_t rows, size_t width) 
     cost->terms += 2 * (double)(rows * lanes);
     /* Joining rows takes about as long as weighing them. */
     double passes = lanes <= FEW_LANES ? 2 : 1;
-    cost->seconds += passes * planes * 64 * (double)mt_words_for(lanes) * MT_SECONDS_A_WEIGHED_BIT;
+    cost->seconds += passes * planes * 64 * (double)mt_words_for(lanes) * mt_cpu_prices.weighed_bit;
 }
 
 size_t mt_lane_picks_term_count(const mt_ledger *ledger, int proof) {

@@ -1,5 +1,7 @@
 #include "mpc/proof/plane_picks.h"
 
+#include "kernels/prices.h"
+
 mt_status mt_reading_open(mt_ledger *ledger, mt_reading **reading, const mt_plane_table *table,
                           size_t queries) {
     const mt_table_size *size = &table->size;
@@ -20,13 +22,14 @@ mt_status mt_reading_open(mt_ledger *ledger, mt_reading **reading, const mt_plan
 
 void mt_reading_cost(mt_cost *cost, const mt_table_size *size, size_t queries) {
     /* Of a party's four sides, a third have a blank table. */
-    const double sides = 8.0 / 3, seconds_a_table_byte = 0.16e-9, seconds_a_row = 8e-9, seconds_a_word = 0.8e-9;
+    const double sides = 8.0 / 3;
     double rows = (double)size->groups * (double)size->rows, words = (double)mt_words_for(queries);
     double weights = (double)(size->width + size->groups) * MT_PROOFS * sizeof(uint64_t);
     cost->kept += rows * words * MT_SIDES * sizeof(uint64_t) + weights;
     cost->terms += 2 * rows;
-    cost->seconds += sides * mt_table_size_bytes(size) * seconds_a_table_byte;
-    cost->seconds += (sides + MT_SIDES) * rows * (seconds_a_row + words * seconds_a_word);
+    cost->seconds += sides * mt_table_size_bytes(size) * mt_cpu_prices.proved_table_byte;
+    cost->seconds +=
+        (sides + MT_SIDES) * rows * (mt_cpu_prices.proved_plane_row + words * mt_cpu_prices.proved_plane_word);
 }
 
 mt_status mt_plane_pick_enter(mt_ledger *ledger, mt_reading *reading, size_t width, mt_shares evidence,

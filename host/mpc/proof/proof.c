@@ -11,6 +11,7 @@
  *                                                  <-- last elements and shares of the claim --> */
 #include "mpc/proof/proof.h"
 
+#include "kernels/prices.h"
 #include "mpc/proof/folds.h"
 #include "mpc/proof/gates.h"
 #include "mpc/proof/lane_picks.h"
@@ -287,7 +288,7 @@ void mt_prove_cost(mt_cost *cost) {
         coefficients += (double)mt_fold_coefficients(&folds, fold);
     cost->rounds += 3 + 2 * (double)folds.count;
     cost->bits += 64 * coefficients;
-    cost->seconds += cost->terms * MT_SECONDS_A_TERM;
+    cost->seconds += cost->terms * mt_cpu_prices.proof_term;
     cost->terms = 0;
     mt_cost_scratch(cost, 2 * sizeof(uint64_t) * (double)folds.length);
 }

@@ -1,5 +1,7 @@
 #include "mpc/proof/table_picks.h"
 
+#include "kernels/prices.h"
+
 typedef struct mt_table_record {
     struct mt_table_record *older;
     const mt_picked_table *table;
@@ -49,20 +51,19 @@ mt_status mt_table_pick_enter(mt_ledger *ledger, const mt_picked_table *table, c
     return MT_OK;
 }
 
-static const double seconds_a_word = 1.2e-9;
-
 void mt_table_pick_enter_cost(mt_cost *cost, size_t groups, size_t members, size_t vector_length, size_t bits) {
     size_t member_bits = groups * vector_length;
     /* Beside its vectors, a member has its weights. */
     cost->kept += (double)(members * (MT_SIDES * mt_words_for(member_bits) + MT_PROOFS) * sizeof(uint64_t));
-    cost->seconds += (double)(members * MT_MAX(member_bits, (size_t)256)) * MT_SECONDS_A_WEIGHED_BIT;
-    cost->seconds += (double)(groups * members * MT_SIDES * (mt_words_for(bits) + 1)) * seconds_a_word;
+    cost->seconds += (double)(members * MT_MAX(member_bits, (size_t)256)) * mt_cpu_prices.weighed_bit;
+    cost->seconds +=
+        (double)(groups * members * MT_SIDES * (mt_words_for(bits) + 1)) * mt_cpu_prices.proved_table_word;
 }
 
 void mt_picked_table_cost(mt_cost *cost, double rows, size_t bits) {
     cost->terms += 2 * rows;
     /* On average a party weighs the rows 8/3 times: of its four sides, a third are blank. */
-    cost->seconds += rows * (double)mt_words_for(bits) * seconds_a_word * 8 / 3;
+    cost->seconds += rows * (double)mt_words_for(bits) * mt_cpu_prices.proved_table_word * 8 / 3;
 }
 
 size_t mt_table_picks_term_count(const mt_ledger *ledger, int proof) {

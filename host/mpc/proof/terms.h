@@ -56,8 +56,4 @@ MT_CHECKED mt_status mt_claim_runs(mt_ledger *ledger, int prover, mt_weighted_su
 /* out[i] = point^i for i below `count`. */
 void mt_powers(const mt_field *field, uint64_t *out, uint64_t point, size_t count);
 
-/* Seconds for one term in all three proofs, and for one bit that is turned into terms on all four sides. */
-#define MT_SECONDS_A_TERM 16e-9
-#define MT_SECONDS_A_WEIGHED_BIT 0.16e-9
-
 #endif
