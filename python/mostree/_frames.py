@@ -1,4 +1,4 @@
-"""From arrays and data frames to the library's cells."""
+"""From data frames to the library's cells."""
 
 import datetime
 import math
@@ -60,6 +60,12 @@ def columns_of(rows: Any) -> list[tuple[Any, Any]] | None:
     # pandas allows repeated names and names that are not text, which narwhals does not.
     if hasattr(rows, "iloc") and hasattr(rows, "columns"):
         return list(rows.items())
+    if isinstance(rows, dict):
+        return list(rows.items())
+    if type(rows).__module__.startswith("pyarrow") and type(rows).__name__.startswith("RecordBatch"):
+        import pyarrow
+
+        rows = pyarrow.table(rows)
     frame = nw.from_native(rows, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
@@ -80,24 +86,36 @@ def values_of(series: Any) -> list[Any]:
     return list(series.to_list() if hasattr(series, "to_list") else series)
 
 
-def _category_cells(schema: Schema, feature: int, name: Any, series: Any) -> NDArray[np.float64]:
+def warn_of_unseen(name: Any, unseen: int, total: int) -> None:
+    # The categories themselves are secret, and a warning may reach a log.
+    if unseen:
+        message = f"column {name!r} has categories that the model has not seen: {unseen} of {total}"
+        warnings.warn(message, UnseenCategoryWarning, stacklevel=2)
+
+
+def category_cells(schema: Schema, feature: int, name: Any, series: Any) -> NDArray[np.float64]:
     places: dict[str, int] = {}
     indices = [
         -1 if is_missing(value) else places.setdefault(spelling(value), len(places))
         for value in values_of(series)
     ]
-    cells, unseen = schema.encode(feature, list(places))
-    if unseen:
-        # The categories themselves are secret, and a warning may reach a log.
-        message = f"column {name!r} has categories that the model has not seen: {unseen} of {len(places)}"
-        warnings.warn(message, UnseenCategoryWarning, stacklevel=2)
+    cells, unseen, doubtful = schema.match(feature, list(places))
+    warn_of_unseen(name, unseen, len(places))
+    if doubtful:
+        warnings.warn(
+            f"column {name!r} has categories that resemble a known one but are spelt otherwise: {doubtful} of "
+            f"{len(places)}. They could be taken wrongly, so give them the type and spelling that training had",
+            stacklevel=2,
+        )
     return np.append(cells, np.nan)[np.array(indices, dtype=np.intp)]
 
 
-def _number_cells(name: Any, series: Any) -> NDArray[np.float64]:
+def number_cells(name: Any, series: Any) -> NDArray[np.float64]:
     array = np.asarray(series.to_numpy() if hasattr(series, "to_numpy") else series)
     if array.dtype.kind in "biuf":
         return array.astype(np.float64)
+    if array.dtype.kind == "c":
+        raise BadInputError(f"column {name!r} holds complex numbers")
     try:
         return np.array([math.nan if is_missing(value) else float(value) for value in values_of(series)])
     except (TypeError, ValueError):
@@ -110,33 +128,35 @@ def _is_unnamed(names: list[Any]) -> bool:
     return names in (list(numbers), [f"column_{number}" for number in numbers])
 
 
-def table_cells(columns: list[tuple[Any, Any]], schema: Schema) -> NDArray[np.float64]:
+def _warn_if_shuffled(names: list[str]) -> None:
+    for prefix in ("", "column_"):
+        in_order = [f"{prefix}{number}" for number in range(len(names))]
+        if names != in_order and set(names) == set(in_order):
+            warnings.warn(
+                "the columns are numbered out of order, but the model has no names, so they go by position; "
+                "if the numbers count, put the columns in their order",
+                stacklevel=2,
+            )
+
+
+def _in_model_order(columns: list[tuple[Any, Any]], schema: Schema) -> list[tuple[Any, Any]]:
     names = [name for name, _ in columns]
-    if schema.names and (not _is_unnamed(names) or set(schema.names) <= set(names)):
-        columns = [columns[position] for position in positions(names, schema.names)]
+    spelt = [str(name) for name in names]
+    wanted = schema.names or schema.likely_names
+    if wanted and (set(wanted) <= set(spelt) or (schema.names and not _is_unnamed(names))):
+        return [columns[position] for position in positions(names, wanted)]
+    _warn_if_shuffled(spelt)
+    return columns
+
+
+def table_cells(columns: list[tuple[Any, Any]], schema: Schema) -> NDArray[np.float64]:
+    columns = _in_model_order(columns, schema)
     if len(columns) != schema.features:
         raise BadInputError(
             f"rows have {len(columns)} columns, and the model needs the shape (rows, {schema.features})"
         )
     cells = [
-        _category_cells(schema, feature, *column) if schema.categories[feature] else _number_cells(*column)
+        category_cells(schema, feature, *column) if schema.categories[feature] else number_cells(*column)
         for feature, column in enumerate(columns)
     ]
     return np.ascontiguousarray(np.column_stack(cells))
-
-
-def to_cells(rows: Any, schema: Schema) -> NDArray[np.float64]:
-    """A frame's columns go by name if both sides have names. An array of numbers holds categories as codes."""
-    columns = columns_of(rows)
-    if columns is not None:
-        return table_cells(columns, schema)
-    if np.ndim(rows) != 2 or np.shape(rows)[1] != schema.features:
-        raise BadInputError(
-            f"rows have the shape {np.shape(rows)}, and the model needs (rows, {schema.features})"
-        )
-    try:
-        return np.ascontiguousarray(rows, dtype=np.float64)
-    except (TypeError, ValueError):
-        if not any(schema.categories):
-            raise BadInputError("the rows are not all numbers") from None
-    return table_cells(list(enumerate(np.array(rows, dtype=object).T)), schema)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._frames import columns_of, is_missing, positions, table_cells, to_cells, values_of
+from ._arrays import to_cells
+from ._frames import columns_of, is_missing, positions, table_cells, values_of
 from ._library import BadInputError
 from ._schema import Schema
 

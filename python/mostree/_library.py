@@ -1,10 +1,11 @@
 """libmostree through ctypes. mostree.h documents each function."""
 
+import contextlib
 import ctypes
 import functools
 import os
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from ctypes import c_char_p, c_int, c_size_t, c_void_p
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,21 @@ class CheatError(Error):
     """A check failed, so someone deviated."""
 
 
+@contextlib.contextmanager
+def own_errors(what: str) -> Iterator[None]:
+    """For work on a user's objects, whose libraries may raise anything."""
+    try:
+        yield
+    except (Error, Warning, MemoryError):
+        raise
+    except OSError as error:
+        # A caller may be catching FileNotFoundError, say, so it stays one.
+        both = type("BadInputError", (BadInputError, type(error)), {})
+        raise both(f"{what}: {error}") from error
+    except Exception as error:
+        raise BadInputError(f"{what}: {type(error).__name__}: {error}") from error
+
+
 _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "error": (c_char_p, []),
     "options_new": (c_void_p, []),
@@ -42,7 +58,9 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "schema_targets": (c_size_t, [c_void_p]),
     "schema_id": (c_char_p, [c_void_p]),
     "schema_has_found": (c_int, [c_void_p]),
-    "schema_encode": (c_int, [c_void_p, c_void_p, c_void_p, c_size_t, c_void_p, c_size_t]),
+    "schema_likely_feature": (c_char_p, [c_void_p, c_size_t]),
+    "schema_keeps_all_categories": (c_int, [c_void_p, c_size_t]),
+    "schema_match": (c_int, [c_void_p, c_void_p, c_void_p, c_void_p, c_size_t, c_void_p, c_size_t]),
     "schema_digest": (c_int, [c_void_p, c_char_p]),
     "model_read": (c_int, [c_void_p, c_char_p, c_void_p]),
     "model_schema": (c_void_p, [c_void_p]),

@@ -4,6 +4,7 @@ import ctypes
 import functools
 import itertools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +17,14 @@ def _names(name_at: Callable[[int], bytes | None]) -> list[str]:
     return [(name or b"").decode(errors="replace") for name in names]
 
 
+class Matches(NamedTuple):
+    cells: NDArray[np.float64]
+    unseen: int  # names that the model has not seen
+    doubtful: int  # names that resemble a known one, but are spelt otherwise
+
+
 class Schema:
-    """`encode` may be called only while the model or session behind `handle` lives."""
+    """`match` may be called only while the model or session behind `handle` lives."""
 
     def __init__(self, handle: int) -> None:
         lib = library()
@@ -26,6 +33,7 @@ class Schema:
         self.width: int = lib.mostree_schema_width(handle)
         self.targets: int = lib.mostree_schema_targets(handle)
         self.names = _names(functools.partial(lib.mostree_schema_feature, handle))
+        self.likely_names = _names(functools.partial(lib.mostree_schema_likely_feature, handle))
         id_name = lib.mostree_schema_id(handle)
         self.id: str | None = None if id_name is None else id_name.decode(errors="replace")
         self.has_found = bool(lib.mostree_schema_has_found(handle))
@@ -35,12 +43,14 @@ class Schema:
             _names(functools.partial(lib.mostree_schema_category, handle, feature))
             for feature in range(self.features)
         ]
+        self.has_codes = [
+            bool(lib.mostree_schema_keeps_all_categories(handle, feature)) for feature in range(self.features)
+        ]
 
-    def encode(self, feature: int, names: list[str]) -> tuple[NDArray[np.float64], int]:
-        """The cell for each name of a category, and how many of the names the model has not seen."""
-        cells, unseen = np.empty(len(names)), ctypes.c_size_t()
-        encode = library().mostree_schema_encode
-        check(
-            encode(self._handle, cells.ctypes.data, ctypes.byref(unseen), feature, c_texts(names), len(names))
-        )
-        return cells, unseen.value
+    def match(self, feature: int, names: list[str]) -> Matches:
+        """The cell for each name of a category, by the same function that reads files."""
+        cells, unseen, doubtful = np.empty(len(names)), ctypes.c_size_t(), ctypes.c_size_t()
+        counts = ctypes.byref(unseen), ctypes.byref(doubtful)
+        match = library().mostree_schema_match
+        check(match(self._handle, cells.ctypes.data, *counts, feature, c_texts(names), len(names)))
+        return Matches(cells, unseen.value, doubtful.value)

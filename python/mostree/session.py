@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._frames import to_cells
+from ._arrays import to_cells
 from ._ids import to_cells_and_ids
-from ._library import PROGRAM, BadInputError, Error, Option, Options, c_texts, check, library
+from ._library import PROGRAM, BadInputError, Error, Option, Options, c_texts, check, library, own_errors
 from ._parquet import Answerer, Cells, answer_parquet, is_parquet
 from ._schema import Schema
 from ._waiting import call_and_wait
@@ -91,9 +91,10 @@ class Session:
             return bool(library().mostree_session_check(self._handle, ctypes.byref(ctypes.c_int())) == 0)
 
     def _cells(self, rows: Any, ids: Any = None) -> Cells:
-        if self._schema.id is None:
-            return to_cells(rows, self._schema), None
-        return to_cells_and_ids(rows, ids, self._schema)
+        with own_errors("the rows cannot be read"):
+            if self._schema.id is None:
+                return to_cells(rows, self._schema), None
+            return to_cells_and_ids(rows, ids, self._schema)
 
     def _ask(self, given: Cells) -> tuple[NDArray[np.float64], Error | None]:
         """After a failure, the answers are those of the first rows."""
@@ -158,7 +159,7 @@ class Session:
         """
         settings = {**self._settings, **settings}
         options = Options(settings)
-        with self._in_use():
+        with self._in_use(), own_errors("the file cannot be answered"):
             if is_parquet(input) or os.fspath(output).lower().endswith(".parquet"):
                 terms = {**self.model, "terms": self._terms, "id": self.id_name_}
                 answer_parquet(
@@ -221,7 +222,9 @@ def connect(cluster: str | os.PathLike[str], key: str | os.PathLike[str], **sett
     lib = library()
     handle = ctypes.c_void_p()
     options = Options(settings)
-    check(lib.mostree_session_open(ctypes.byref(handle), os.fsencode(cluster), os.fsencode(key), options))
+    with own_errors("cluster and key must be paths"):
+        paths = os.fsencode(cluster), os.fsencode(key)
+    check(lib.mostree_session_open(ctypes.byref(handle), *paths, options))
     try:
         _call(handle, lib.mostree_session_connect)
     except BaseException:

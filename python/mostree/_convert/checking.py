@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._frames import spelling, to_cells
+from .._arrays import to_cells
+from .._frames import spelling
 from .._library import BadInputError
 from .columns import Cells, estimator_rows
 from .forest import Forest

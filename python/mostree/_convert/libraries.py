@@ -117,7 +117,7 @@ def _catboost_values(loaded: Loaded, feature: int, rows: Any, column: Column) ->
     if rows is not None:
         given = rows.iloc[:, feature] if hasattr(rows, "iloc") else [row[feature] for row in rows]
         texts += {str(value) for value in given}
-    cells, _ = loaded.schema.encode(feature, texts)
+    cells = loaded.schema.match(feature, texts).cells
     found = {int(cell): text for cell, text in zip(cells, texts, strict=True) if cell >= 0}
     column.values = [found.get(code, "") for code in range(len(column.categories))]
     column.missing = ""

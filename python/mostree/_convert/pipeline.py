@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._frames import to_cells
+from .._arrays import to_cells
 from .._library import BadInputError
 from .columns import UNSEEN, Cells, Column
 from .forest import Forest, Ranges, Tree, to_native
