@@ -166,7 +166,7 @@ static void answer_of_members(const mt_schema *schema, double *answer, const dou
     for (size_t first = 0; first < schema->outputs; first += each)
         add_member(probabilities, schema->member_outputs + first, sums + first, each);
     for (size_t i = 1; i < classes; i++)
-        best = probabilities[i] > probabilities[best] ? i : best;
+        best = probabilities[i] - probabilities[best] > schema->second_lead ? i : best;
     answer[0] = (double)best;
     if (schema->scores)
         memcpy(answer + 1, probabilities, classes * sizeof *probabilities);

@@ -101,6 +101,8 @@ static void write_map(mt_buffer *out, const mt_calibration *calibration) {
 
 static void write_members(mt_buffer *out, const mt_schema *schema) {
     size_t each = schema->outputs / schema->members;
+    mt_buffer_printf(out, ",\"second_lead\":");
+    write_number(out, schema->second_lead);
     mt_buffer_printf(out, ",\"members\":[");
     for (size_t first = 0; first < schema->outputs; first += each) {
         const mt_member_output *outputs = schema->member_outputs + first;

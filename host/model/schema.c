@@ -146,6 +146,7 @@ static mt_status decode_calibration(mt_schema *schema, mt_calibration *calibrati
 
 static void encode_members(mt_buffer *out, const mt_schema *schema) {
     mt_write_number(out, schema->members, 4);
+    mt_write_number(out, mt_double_bits(schema->second_lead), 8);
     for (size_t i = 0; i < schema->outputs; i++) {
         const mt_member_output *output = &schema->member_outputs[i];
         mt_write_number(out, mt_double_bits(output->weight), 8);
@@ -157,6 +158,7 @@ static void encode_members(mt_buffer *out, const mt_schema *schema) {
 
 static mt_status decode_members(mt_schema *schema, mt_cursor *in) {
     schema->members = mt_read_number(in, 4);
+    schema->second_lead = mt_bits_double(mt_read_number(in, 8));
     if (schema->members == 0)
         return MT_FAIL(MT_BAD_INPUT, "a member is malformed");
     schema->member_outputs = mt_take(&schema->memory, schema->outputs, sizeof *schema->member_outputs);

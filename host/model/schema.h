@@ -79,9 +79,10 @@ typedef struct {
     mt_calibration calibration;
     size_t members; /* or 0. Their average is no sum, so no label can be opened without their scores */
     mt_member_output *member_outputs;
-    bool float32;      /* cells are rounded to float32 before they are compared */
-    unsigned key_bits; /* as announced, or 0. Narrow keys limit the cells; see keys.h */
-    bool scores;       /* a classifier's answers include probabilities */
+    double second_lead; /* the average of two classes chooses the second if it leads by more than this */
+    bool float32;       /* cells are rounded to float32 before they are compared */
+    unsigned key_bits;  /* as announced, or 0. Narrow keys limit the cells; see keys.h */
+    bool scores;        /* a classifier's answers include probabilities */
     mt_link_function link;
     double unit;             /* what 1 stands for in a fixed-point sum */
     mt_names feature_names;  /* none, or one for each feature */

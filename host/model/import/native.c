@@ -177,10 +177,13 @@ static mt_status read_member(mt_schema *schema, mt_member_output *outputs, size_
     return MT_OK;
 }
 
-static mt_status read_members(mt_forest *forest, const mt_json *members) {
+static mt_status read_members(mt_forest *forest, const mt_json *members, double second_lead) {
     mt_schema *schema = &forest->schema;
     if (schema->classes.count == 0)
         return MT_FAIL(MT_BAD_INPUT, "\"members\" needs \"classes\"");
+    if (!isfinite(second_lead) || (second_lead != 0 && schema->classes.count != 2))
+        return MT_FAIL(MT_BAD_INPUT, "\"second_lead\" needs two classes, and a finite number");
+    schema->second_lead = second_lead;
     size_t each = schema->outputs / schema->members;
     schema->member_outputs = mt_take(&schema->memory, schema->outputs, sizeof *schema->member_outputs);
     MT_TRY(mt_scope_status(&schema->memory));
@@ -311,7 +314,7 @@ mt_status mt_import_native(mt_forest *forest, const mt_json *root) {
                             : start_average(forest, root, trees));
     MT_TRY(read_names(&forest->schema, root));
     if (forest->schema.members > 0)
-        MT_TRY(read_members(forest, members));
+        MT_TRY(read_members(forest, members, mt_json_number(root, "second_lead", 0)));
     if (second && mt_json_find(root, "calibration") != NULL)
         MT_TRY(mt_at(read_calibration(&forest->schema, mt_json_find(root, "calibration")), "calibration"));
     for (size_t i = 0; i < trees->count; i++)
