@@ -16,10 +16,9 @@ from .forest import Forest, Ranges, Tree, to_native
 from .libraries import library_of
 from .loaded import Loaded
 from .ranks import cell_at, rank_of
+from .splits import Spans, code_ranges, goes_left, join_spans, left_ranges, set_ranges
 from .stages import FARTHEST, Origin, RawColumns, Stage, as_matrix
 from .steps import follow_all
-
-Spans = list[tuple[int, int]]  # of ranks, with both ends included
 
 _LOWEST, _HIGHEST = rank_of([-FARTHEST, FARTHEST]).tolist()
 
@@ -36,27 +35,6 @@ def _as_tree_cells(stage: Stage, inner: Forest, zeros_missing: bool) -> Stage:
         return cells.astype(np.float32).astype(np.float64) if inner.float32 else cells
 
     return Stage(run, stage.origins)
-
-
-def _left_ranges(tree: Tree, node: int) -> Ranges:
-    return tree.ranges.get(node, [(-math.inf, float(tree.threshold[node]))])
-
-
-def _goes_left(tree: Tree, node: int, values: Cells) -> Any:
-    left = np.isnan(values) & tree.missing_left[node]
-    for low, high in _left_ranges(tree, node):
-        left |= (values >= low) & (values <= high)
-    return left
-
-
-def _joined(spans: Spans) -> Spans:
-    joined: Spans = []
-    for first, last in sorted(spans):
-        if joined and first <= joined[-1][1] + 1:
-            joined[-1] = (joined[-1][0], max(last, joined[-1][1]))
-        else:
-            joined.append((first, last))
-    return joined
 
 
 class _NumberFolder:
@@ -85,7 +63,7 @@ class _NumberFolder:
             if math.isnan(start):
                 spans += [(first, last)] if tree.missing_left[node] else []
                 continue
-            for low, high in _left_ranges(tree, node):
+            for low, high in left_ranges(tree, node):
                 if high < min(start, end) or low > max(start, end):
                     continue
                 at_low = (
@@ -96,21 +74,7 @@ class _NumberFolder:
                 at_high = self.crossings.get((output, high, index))
                 enters, leaves = (at_low, at_high) if start <= end else (at_high, at_low)
                 spans.append((first if enters is None else enters + 1, last if leaves is None else leaves))
-        return _joined([(first, last) for first, last in spans if first <= last])
-
-
-def _set_ranges(tree: Tree, node: int, ranges: Ranges) -> None:
-    """Writes a plain threshold where one will do, if need be with the children exchanged."""
-    tree.ranges.pop(node, None)
-    if len(ranges) == 1 and ranges[0][0] == -math.inf:
-        tree.threshold[node] = ranges[0][1]
-    elif len(ranges) == 1 and ranges[0][1] == math.inf:
-        tree.threshold[node] = math.nextafter(ranges[0][0], -math.inf)
-        tree.left[node], tree.right[node] = tree.right[node], tree.left[node]
-        tree.missing_left[node] = not tree.missing_left[node]
-    else:
-        tree.threshold[node] = 0
-        tree.ranges[node] = ranges
+        return join_spans([(first, last) for first, last in spans if first <= last])
 
 
 def _cell_ranges(spans: Spans) -> Ranges:
@@ -123,19 +87,13 @@ def _cell_ranges(spans: Spans) -> Ranges:
     ]
 
 
-def _code_ranges(left: Any) -> Ranges:
-    """`left` tells of an unseen category, and then of each code. A code stands for the cells up to the next."""
-    spans = _joined([(code, code) for code in (np.flatnonzero(left) - 1).tolist()])
-    return [(-math.inf if first < 0 else first, math.nextafter(last + 1, -math.inf)) for first, last in spans]
-
-
 def _levels(raw: RawColumns, stage: Stage, inner: Forest) -> dict[int, set[float]]:
     levels: dict[int, set[float]] = defaultdict(set)
     for tree in inner.trees:
         for node in tree.tests().tolist():
             output = int(tree.feature[node])
             if not raw.columns[stage.origins[output].column].categories:
-                for low, high in _left_ranges(tree, node):
+                for low, high in left_ranges(tree, node):
                     levels[output] |= {high} if low == -math.inf else {high, math.nextafter(low, -math.inf)}
                 levels.setdefault(output, set())
     return levels
@@ -161,11 +119,11 @@ def _fold(raw: RawColumns, stage: Stage, inner: Forest) -> None:
     for tree in inner.trees:
         for node in tree.tests().tolist():
             output = int(tree.feature[node])
-            left = _goes_left(tree, node, specials[output])
-            ranges = _cell_ranges(folder.left_spans(tree, node)) if output in levels else _code_ranges(left[1:])
+            left = goes_left(tree, node, specials[output])
+            ranges = _cell_ranges(folder.left_spans(tree, node)) if output in levels else code_ranges(left[1:])
             tree.feature[node] = stage.origins[output].column
             tree.missing_left[node] = left[0]
-            _set_ranges(tree, node, ranges)
+            set_ranges(tree, node, ranges)
 
 
 def _adopt_inner_columns(raw: RawColumns, stage: Stage, inner: Forest) -> None:
