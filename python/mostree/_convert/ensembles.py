@@ -56,7 +56,9 @@ def bagging(model: Any, parts: list[Forest]) -> Forest:
     """Each part has its own choice of columns, and knows the classes that it saw by their numbers."""
     classes = getattr(model, "classes_", np.empty(0)).tolist()
     link = "normalise" if classes else "identity"
-    if any(part.link != link or any(column.categories for column in part.columns) for part in parts):
+    if any(
+        part.link != link or part.members or any(column.categories for column in part.columns) for part in parts
+    ):
         raise BadInputError(f"an average of {type(model.estimators_[0]).__name__} is not a sum of leaves")
     # Dividing last keeps whole votes whole, and so keeps their ties.
     unit = parts[0].divisor
@@ -128,7 +130,7 @@ def one_for_each_target(parts: list[Forest]) -> Forest:
         same_categories = [column.categories for column in part.columns] == [
             c.categories for c in first.columns
         ]
-        if not same_categories or part.link != first.link or part.calibration is not None:
+        if not same_categories or part.link != first.link or part.calibration is not None or part.members:
             raise BadInputError(
                 "the targets' models differ in their categories, links or calibrations; export each alone"
             )

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._library import BadInputError
-from . import calibration, ensembles, libraries, pipeline, trees
+from . import averages, calibration, ensembles, libraries, pipeline, trees
 from .forest import Forest
 from .libraries import Converted
 
@@ -30,16 +32,22 @@ def _forest(model: Any, rows: Any = None) -> Forest:
 
 
 def _calibrated(model: Any, rows: Any) -> Forest:
-    members = _fitted(model, "calibrated_classifiers_")
-    if len(members) > 1:
-        raise BadInputError(
-            f"this CalibratedClassifierCV averages {len(members)} calibrated models, which no one map of a "
-            "score expresses; fit it with ensemble=False"
-        )
-    forest = _forest(members[0].estimator, rows)
-    # The inner estimator may have been fitted to the classes' numbers.
-    forest.classes = model.classes_.tolist()
-    return calibration.calibrated(members[0], forest)
+    parts = []
+    for member in _fitted(model, "calibrated_classifiers_"):
+        forest = _forest(member.estimator, rows)
+        if len(forest.classes) != len(model.classes_):
+            raise BadInputError("a fold of the calibration lacks a class; fit it with stratified folds")
+        # The inner estimator may have been fitted to the classes' numbers.
+        forest.classes = model.classes_.tolist()
+        parts.append(calibration.calibrated(member, forest))
+    return parts[0] if len(parts) == 1 else averages.average(parts, None, model.classes_.tolist())
+
+
+def _voting(model: Any, rows: Any) -> Forest:
+    if getattr(model, "voting", "soft") != "soft":
+        raise BadInputError("a hard vote counts labels, which is no sum of leaves; fit it with voting='soft'")
+    parts = [_forest(part, rows) for part in _fitted(model, "estimators_")]
+    return averages.average(parts, model._weights_not_none, getattr(model, "classes_", np.empty(0)).tolist())
 
 
 def _pipeline(model: Any, rows: Any) -> Forest:
@@ -58,6 +66,8 @@ def _wrapper(model: Any, kinds: list[str], rows: Any) -> Forest:
     if "FixedThresholdClassifier" in kinds or "TunedThresholdClassifierCV" in kinds:
         estimator = getattr(model, "estimator_", model.estimator)
         return calibration.with_threshold(model, estimator, _forest(estimator, rows))
+    if "_BaseVoting" in kinds:
+        return _voting(model, rows)
     if "BaggingClassifier" in kinds or "BaggingRegressor" in kinds:
         return ensembles.bagging(model, [_forest(part) for part in _fitted(model, "estimators_")])
     if "_MultiOutputEstimator" in kinds:

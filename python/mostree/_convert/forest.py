@@ -45,6 +45,9 @@ class Forest:
     targets: int = 1
     unseen_apart: bool = False
     calibration: Document | None = None
+    # With members, each has its own sums and link, and their probabilities are averaged.
+    members: list[Document] = field(default_factory=list)
+    second_lead: float = 0.0
 
     def is_wide(self) -> bool:
         return bool(self.trees[0].value.shape[1] > 1)
@@ -115,6 +118,8 @@ def to_native(forest: Forest) -> bytes:
     trees = [_tree_document(tree) for tree in forest.trees]
     if additions or any("left_ranges" in tree for tree in trees):
         additions["version"] = 2
+    if forest.members:
+        additions |= {"version": 3, "members": forest.members, "second_lead": forest.second_lead}
     return json.dumps(document | additions | {"trees": trees}, separators=(",", ":")).encode()
 
 
@@ -155,4 +160,6 @@ def from_library_text(text: bytes) -> Forest:
         targets=document.get("targets", 1),
         unseen_apart=document["unseen"] == "apart",
         calibration=document.get("calibration"),
+        members=document.get("members", []),
+        second_lead=document.get("second_lead", 0.0),
     )

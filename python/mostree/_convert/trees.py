@@ -127,15 +127,26 @@ def average(model: Any) -> Forest:
     return forest
 
 
-def widen(forest: Forest) -> None:
-    """Makes a float32 model compare doubles, with the same outcome: categories may need all their digits."""
+def _last_double(limits: Any) -> Any:
+    """The largest doubles that are at most `limits` once they are rounded to float32."""
+    with np.errstate(over="ignore"):
+        single = limits.astype(np.float32)
+    single = np.where(single > limits, np.nextafter(single, np.float32(-math.inf)), single)
+    middle = (single.astype(np.float64) + np.nextafter(single, np.float32(math.inf))) / 2
+    # The middle itself is rounded to whichever neighbour is even.
+    return np.where(middle.astype(np.float32) == single, middle, np.nextafter(middle, -math.inf))
+
+
+def widen(forest: Forest, sets_too: bool = False) -> None:
+    """Makes a float32 model compare doubles, with the same outcome. Sets of categories may need all their
+    digits, and then stay as they are."""
     for tree in forest.trees:
-        with np.errstate(over="ignore"):
-            single = tree.threshold.astype(np.float32)
-        single = np.where(single > tree.threshold, np.nextafter(single, np.float32(-math.inf)), single)
-        middle = (single.astype(np.float64) + np.nextafter(single, np.float32(math.inf))) / 2
-        # The middle itself is rounded to whichever neighbour is even.
-        tree.threshold = np.where(middle.astype(np.float32) == single, middle, np.nextafter(middle, -math.inf))
+        tree.threshold = _last_double(tree.threshold)
+        for node, ranges in tree.ranges.items():
+            if sets_too and ranges:
+                lows, highs = np.array(ranges, dtype=np.float64).T
+                ends = zip((-_last_double(-lows)).tolist(), _last_double(highs).tolist(), strict=True)
+                tree.ranges[node] = [(low, high) for low, high in ends if low <= high]
     forest.float32 = False
 
 
