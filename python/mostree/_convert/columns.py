@@ -24,6 +24,9 @@ class Column:
     # The estimator reads only a pandas category's code, so it cannot be shown an unseen one.
     by_code: bool = False
     missing: Any = math.nan
+    # Another marker of a missing value that the estimator has seen, and may keep apart from `missing`.
+    other_missing: list[Any] = field(default_factory=list)
+    float32: bool = False  # the type in which the estimator gets these numbers
     # The only numbers that the estimator takes here, rising; or none if it takes all.
     allowed: list[float] = field(default_factory=list)
 
@@ -37,7 +40,7 @@ class Column:
 
     def values_of(self, cells: Cells) -> Any:
         if not self.values:
-            return cells
+            return cells.astype(np.float32) if self.float32 else cells
         unseen = _UNSEEN_TEXT if isinstance(self.values[0], str) and not self.by_code else self.missing
         choices = np.empty(len(self.values) + 2, dtype=object)
         choices[:] = [*self.values, self.missing, unseen]
@@ -60,7 +63,7 @@ def estimator_rows(cells: Cells, columns: list[Column], names: list[str]) -> Any
     """An array where that will do, since pandas may not be installed; else a frame."""
     has_values = any(column.values for column in columns)
     if not names and not has_values:
-        return cells
+        return cells.astype(np.float32) if any(column.float32 for column in columns) else cells
     data = [column.values_of(cells[:, index]) for index, column in enumerate(columns)]
     if not names and not any(column.as_pandas_category for column in columns):
         return np.column_stack(data)

@@ -52,10 +52,10 @@ def _voting(model: Any, rows: Any) -> Forest:
 
 def _pipeline(model: Any, rows: Any) -> Forest:
     final = model.steps[-1][1]
-    # Only the other libraries learn anything from rows.
-    wanted = rows is not None and libraries.library_of(final) is not None and len(model.steps) > 1
-    inner_rows = model[:-1].transform(rows) if wanted else None
-    return pipeline.fold(model, _forest(final, inner_rows))
+    inner_rows = rows
+    for _, step in pipeline.steps_of(model):
+        inner_rows = None if inner_rows is None else step.transform(inner_rows)
+    return pipeline.fold(model, _forest(final, inner_rows), rows)
 
 
 def _wrapper(model: Any, kinds: list[str], rows: Any) -> Forest:

@@ -1,17 +1,21 @@
 """Finding out by experiment what a step does, where its class does not tell."""
 
+import contextlib
+
 import numpy as np
 
+from .._frames import columns_of, number_cells
 from .._library import BadInputError
 from .columns import Cells
 from .ranks import cell_at, rank_of
-from .stages import Origin, RawColumns, Stage, as_matrix
+from .stages import FARTHEST, Origin, RawColumns, Stage, as_matrix
 
 _FEW_NUMBERS = np.array([np.nan, -1e6, -30.5, -1, -0.25, 0, 0.125, 0.5, 1, 2, 3.75, 10, 47, 300, 1e4, 1e6, 1e9])
 _SIZES = np.concatenate([np.arange(1025), np.geomspace(1e-9, 1e12, 2000), 10.0 ** np.arange(3, 10) - 1])
 # Small integers and runs of nines are the usual stand-ins for a missing value.
 _MANY_NUMBERS = np.unique(np.concatenate([-_SIZES, _SIZES]))
 _BACKGROUNDS = 3
+_MOST_GIVEN_NUMBERS = 20_000
 
 
 def _same(a: Cells, b: Cells) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
@@ -38,7 +42,7 @@ def _run_varying(raw: RawColumns, stage: Stage, column: int, seed: int) -> Cells
 
 
 def origins_by_experiment(raw: RawColumns, before: Stage, after: Stage, name: str) -> list[Origin]:
-    """An output that never changes is put down to the first column."""
+    """An output that never changes is put down to the first column, and marked."""
     found: dict[int, Origin] = {}
     width = 0
     for column in sorted({origin.column for origin in before.origins}):
@@ -51,19 +55,52 @@ def origins_by_experiment(raw: RawColumns, before: Stage, after: Stage, name: st
         raw_values = raw.columns[column].values_of(_trials(raw, column))
         for output in np.flatnonzero(varies).tolist():
             found[output] = Origin(column, bool(_same(results[0][:, output], raw_values).all()))
-    return [found.get(output, Origin(before.origins[0].column, False)) for output in range(width)]
+    return [found.get(output, Origin(before.origins[0].column, False, name)) for output in range(width)]
+
+
+def _given_numbers(raw: RawColumns, wanted: set[int]) -> Cells:
+    """A step may look values up, and only the caller's rows can show which."""
+    if raw.given is None:
+        return np.empty(0)
+    columns = columns_of(raw.given) or list(enumerate(as_matrix(raw.given).T))
+    names = {raw.names[index] for index in wanted} if raw.names else set()
+    found = [np.empty(0)]
+    for index, (name, series) in enumerate(columns):
+        if index in wanted or str(name) in names:
+            with contextlib.suppress(BadInputError):
+                found.append(number_cells(name, series))
+    numbers = np.unique(np.concatenate(found))
+    numbers = numbers[np.abs(numbers) < FARTHEST]
+    return numbers[:: len(numbers) // _MOST_GIVEN_NUMBERS + 1]
+
+
+def _only_singles_out(values: Cells) -> bool:
+    """Whether the values are all alike, but for lone ones. So are those of a step that looks codes up."""
+    usual = _same(values, values[:1])
+    return bool((usual[1:] | usual[:-1]).all())
 
 
 def require_monotone(raw: RawColumns, stage: Stage, name: str) -> None:
     """On each stretch, an output must be NaN throughout, or never rise, or never fall."""
     outputs = [index for index, origin in enumerate(stage.origins) if not raw.columns[origin.column].categories]
     raw.cut_at(stage, {output: [] for output in outputs})
-    asked = np.repeat(np.array(outputs, dtype=np.intp), len(_MANY_NUMBERS))
-    table = raw.values(stage, asked, np.tile(_MANY_NUMBERS, len(outputs))).reshape(-1, len(_MANY_NUMBERS))
+    numbers = np.union1d(
+        _MANY_NUMBERS, _given_numbers(raw, {stage.origins[output].column for output in outputs})
+    )
+    asked = np.repeat(np.array(outputs, dtype=np.intp), len(numbers))
+    table = raw.values(stage, asked, np.tile(numbers, len(outputs))).reshape(-1, len(numbers))
     for output, values in zip(outputs, table, strict=True):
+        if stage.origins[output].constant_in:
+            continue
+        is_constant = bool(_same(values, values[:1]).all())
+        if raw.given is None and not is_constant and _only_singles_out(values):
+            raise BadInputError(
+                f"the step {name} singles out some values of column {stage.origins[output].column + 1}, and "
+                "trials cannot show which others it knows; pass rows=training_frame"
+            )
         column = stage.origins[output].column
         _, last = raw.stretches(column)
-        for part in np.split(values, np.searchsorted(rank_of(_MANY_NUMBERS), last, side="right")):
+        for part in np.split(values, np.searchsorted(rank_of(numbers), last, side="right")):
             if not (np.isnan(part).all() or (part[1:] >= part[:-1]).all() or (part[1:] <= part[:-1]).all()):
                 raise BadInputError(
                     f"the step {name} is not monotone in column {column + 1}, so it cannot be folded into "

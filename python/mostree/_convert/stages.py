@@ -23,6 +23,7 @@ class Origin:
 
     column: int
     untouched: bool = True  # but for filling in missing values
+    constant_in: str = ""  # the step of unknown kind in which no trial changed it, if any
 
 
 @dataclass
@@ -44,6 +45,9 @@ class RawColumns:
     columns: list[Column]
     names: list[str]
     cuts: dict[int, set[int]] = field(default_factory=dict)  # the ranks after which a new stretch starts
+    given: Any = None  # the caller's rows
+    seen_as_float32: dict[int, bool] = field(default_factory=dict)  # for the columns whose type is known
+    doubts: list[str] = field(default_factory=list)  # for the caller
 
     def rows(self, cells: Cells) -> Any:
         return estimator_rows(cells, self.columns, self.names)

@@ -1,8 +1,8 @@
 """Following each column through a pipeline's steps. The steps are copies, made to take any cell."""
 
 import math
-import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .._frames import is_missing
 from .._library import BadInputError
 from .experiments import origins_by_experiment, require_monotone
+from .precision import note_fitted_types
 from .ranks import cell_at
 from .stages import Origin, RawColumns, Stage
 
@@ -36,8 +37,8 @@ _MONOTONE_FUNCTIONS = (
 
 
 def _changed(origins: list[Origin], repeats: Any = 1) -> list[Origin]:
-    columns = np.repeat([origin.column for origin in origins], repeats)
-    return [Origin(column, untouched=False) for column in columns.tolist()]
+    places = np.repeat(np.arange(len(origins)), repeats)
+    return [replace(origins[place], untouched=False) for place in places.tolist()]
 
 
 def _note_texts(raw: RawColumns, origin: Origin, values: Any, step: Any) -> None:
@@ -47,7 +48,9 @@ def _note_texts(raw: RawColumns, origin: Origin, values: Any, step: Any) -> None
         )
     column = raw.columns[origin.column]
     column.add_categories(values)
-    column.missing = next((value for value in values if is_missing(value)), column.missing)
+    markers = [value for value in values if is_missing(value)]
+    if markers:
+        column.missing, column.other_missing = markers[0], markers[1:]
 
 
 def _are_numbers(values: Any) -> bool:
@@ -170,8 +173,13 @@ def _unknown(raw: RawColumns, step: Any, stage: Stage) -> list[Origin]:
             f"the step {name} is not a map of single columns that takes any number: {error}"
         ) from error
     if getattr(step, "func", None) not in _MONOTONE_FUNCTIONS:
-        warnings.warn(f"the step {name} is taken to be monotone, as it was on every value tried", stacklevel=2)
-    return after.origins
+        advice = (
+            "" if raw.given is not None else "; pass rows=training_frame, so that real values are tried too"
+        )
+        raw.doubts.append(f"the step {name} is taken to be monotone, as it was on every value tried{advice}")
+    # What an earlier step left constant stays so here, through no fault of this one.
+    earlier = next((origin.constant_in for origin in stage.origins if origin.constant_in), name)
+    return [replace(origin, constant_in=earlier) if origin.constant_in else origin for origin in after.origins]
 
 
 _RULES: dict[str, Callable[[RawColumns, Any, Stage], list[Origin]]] = {
@@ -193,6 +201,8 @@ def follow(raw: RawColumns, step: Any, stage: Stage) -> Stage:
         return stage
     # A subclass may transform in its own way, so only scikit-learn's own classes are taken at their word.
     kind = type(step).__name__ if type(step).__module__.startswith("sklearn.") else ""
+    if kind:
+        note_fitted_types(raw, step, stage)
     if kind == "FunctionTransformer" and step.func is None:
         origins = stage.origins
     elif kind and hasattr(step, "get_support"):

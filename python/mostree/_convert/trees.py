@@ -38,13 +38,21 @@ def _encode_columns(model: Any, encoder: Any, encoded: list[int]) -> tuple[list[
             cells[index] = [float(code) for code in range(len(known))]
             columns[index].add_categories(known)
             columns[index].as_pandas_category = not isinstance(known[0], str)
+            columns[index].other_missing = [value for value in seen if value is None]
     return columns, cells
+
+
+def _spellings(cell: float) -> tuple[float, float]:
+    """A float32 category is 0.1 in a CSV file, and 0.10000000149 in its frame."""
+    is_float32 = abs(cell) < 2**24 and float(np.float32(cell)) == cell
+    short = float(str(np.float32(cell))) if is_float32 else cell
+    return min(cell, short), max(cell, short)
 
 
 def _set_categories(tree: Tree, node: int, cells: list[float], goes_left: list[bool]) -> None:
     """An unknown category goes where a missing value does, so that side becomes the unlisted one."""
     swap = bool(tree.missing_left[node])
-    tree.ranges[node] = [(cell, cell) for cell, left in zip(cells, goes_left, strict=True) if left != swap]
+    tree.ranges[node] = [_spellings(cell) for cell, left in zip(cells, goes_left, strict=True) if left != swap]
     tree.threshold[node] = 0
     if swap:
         tree.left[node], tree.right[node] = tree.right[node], tree.left[node]
