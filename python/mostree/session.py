@@ -193,17 +193,17 @@ class Session:
             self.close()
 
 
-def local(model: Any = None, **settings: Option) -> Session:
+def local(model: Any = None, *, rows: Any = None, **settings: Option) -> Session:
     """Runs all three parties on this machine, for a trial.
 
-    `model` is a file, or anything that `export` takes; with `models=` there is none. Settings are the command
+    `model` is a file, or anything that `export` takes with `rows`; with `models=` there is none. Settings are the command
     line's, such as `stride=2`. `reveal` defaults to "scores" here, since the caller holds the model anyway.
     """
     lib = library()
     handle = ctypes.c_void_p()
     with tempfile.TemporaryDirectory() as folder:
         if model is not None and not isinstance(model, str | os.PathLike):
-            model = export(model, os.path.join(folder, "model"))
+            model = export(model, os.path.join(folder, "model"), rows)
         path = None if model is None else os.fsencode(model)
         options = Options({"reveal": "band" if "bands" in settings else "scores", **settings})
         call_and_wait(

@@ -1,114 +1,58 @@
-"""Comparing a written model with the estimator's own answers."""
+"""Trying a written model beside its estimator, on made rows and on the caller's."""
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._arrays import to_cells
-from .._frames import spelling
+from .._frames import columns_of, values_of
 from .._library import BadInputError
-from .columns import Cells, estimator_rows
-from .forest import Forest
-from .libraries import library_of
-from .loaded import Loaded
+from .blame import where_they_part
+from .columns import Cells, Column, estimator_rows
+from .comparison import Comparison, Mask
+from .estimators import convert
+from .forest import Forest, to_native
+from .own_answers import OwnAnswers, own_answers
 from .probes import Prober
 
-Mask = NDArray[np.bool_]
-
-# The libraries add in float32. Its error follows the size of the terms, and not that of their sum.
-_ROUNDING = 2e-6
-_PROBABILITY_SLACK = 1e-5
-_CALIBRATED_SLACK = 1e-3  # a curve's steep part magnifies rounding
 _MOST_COLUMNS_TRIED_ALONE = 100
+_MOST_CELLS_SHOWN = 12
 
 
-def _own_answers(estimator: Any, rows: Any) -> tuple[Any, Any]:
-    """What `predict` gives, and what `predict_proba` gives or None."""
-    if library_of(estimator) == "xgboost" and not hasattr(estimator, "get_booster"):
-        import xgboost
-
-        rows = xgboost.DMatrix(rows, enable_categorical=True)
-    if type(estimator).__name__ == "CatBoost":
-        loss = estimator.get_all_params()["loss_function"].partition(":")[0]
-        kind = {"Poisson": "Exponent", "Tweedie": "Exponent", "RMSEWithUncertainty": loss}.get(
-            loss, "RawFormulaVal"
-        )
-        return estimator.predict(rows, prediction_type="Probability" if len(estimator.classes_) else kind), None
-    return estimator.predict(rows), estimator.predict_proba(rows) if hasattr(
-        estimator, "predict_proba"
-    ) else None
+def _shown_row(rows: Any, index: int) -> str:
+    columns = columns_of(rows) or list(enumerate(np.asarray(rows).T))
+    cells = [f"{name}={values_of(series)[index]}" for name, series in columns[:_MOST_CELLS_SHOWN]]
+    return ", ".join(cells + ["..."] * (len(columns) > len(cells)))
 
 
-def _name_of(label: Any) -> str:
-    """One spelling for 1, 1.0 and True, however a file or a library writes them."""
-    text = {"True": "1", "False": "0"}.get(spelling(label), spelling(label))
-    return text.removesuffix(".0")
+def _shown_answers(comparison: Comparison, rows: Any, own: OwnAnswers, index: int) -> str:
+    schema, ours = comparison.loaded.schema, comparison.answers(rows)[index]
+    labels = [schema.classes[int(label)] for label in ours[: schema.targets]]
+    theirs = [np.ravel(part[index]).tolist() for part in own if isinstance(part, np.ndarray)]
+    return f"it answers {sum(theirs, [])}, and the trees {labels + ours[schema.targets :].tolist()}"
 
 
-class _Comparison:
-    def __init__(self, estimator: Any, loaded: Loaded, forest: Forest) -> None:
-        self.estimator, self.loaded = estimator, loaded
-        self.classes = [_name_of(label) for label in loaded.schema.classes]
-        terms = (
-            sum(np.abs(tree.value).max() for tree in forest.trees) / forest.divisor + np.abs(forest.base).max()
-        )
-        self.slack = _ROUNDING * terms
-        self.relative_slack = _ROUNDING + (self.slack if forest.link != "identity" else 0)
-        if self.classes:
-            self.slack = _PROBABILITY_SLACK if forest.calibration is None else _CALIBRATED_SLACK
-        self.ties_possible = forest.calibration is None
+def _require(comparison: Comparison, rows: Any, own: OwnAnswers, what: str, cause: str | None = None) -> None:
+    right = comparison.agreement(rows, own)
+    if right.all():
+        return
+    index = int(np.argmin(right))
 
-    def _close(self, ours: Cells, theirs: Any) -> Mask:
-        if np.size(theirs) != ours.size or np.asarray(theirs).dtype.kind not in "biuf":
-            return np.zeros(len(ours), dtype=bool)
-        close = np.isclose(np.reshape(theirs, ours.shape), ours, rtol=self.relative_slack, atol=self.slack)
-        return np.asarray(close.reshape(len(ours), -1).all(axis=1))
+    def agrees(part: Any, its_rows: Any) -> bool:
+        converted = convert(part, its_rows)
+        alone = Comparison(part, converted.contents or to_native(converted.forest))
+        return bool(alone.agreement(its_rows, own_answers(part, its_rows, alone.forest))[index])
 
-    def _labels_agree(self, ours: Cells, scores: Cells, theirs: Any) -> Mask:
-        """Between classes that tie, rounding decides, in the library too."""
-        if np.size(theirs) != ours.size:
-            return np.zeros(len(ours), dtype=bool)
-        labels, places = np.unique(np.ravel(theirs), return_inverse=True)
-        numbers = {name: number for number, name in enumerate(self.classes)}
-        chosen = np.array([numbers.get(_name_of(label), -1) for label in labels])[places].reshape(ours.shape)
-        their_score = np.take_along_axis(scores, chosen[:, :, None], axis=2)[:, :, 0]
-        tie = self.ties_possible & (chosen >= 0) & (scores.max(axis=2) - their_score <= _ROUNDING)
-        return np.asarray(((chosen == ours) | tie).all(axis=1))
-
-    def _scores_agree(self, scores: Cells, theirs: Any) -> Mask:
-        if isinstance(theirs, list):
-            # One array for each target, of just that target's classes.
-            spread = np.zeros_like(scores)
-            for target, (labels, part) in enumerate(zip(self.estimator.classes_, theirs, strict=True)):
-                spread[:, target, [self.classes.index(_name_of(label)) for label in labels]] = part
-            theirs = spread
-        return self._close(scores if np.size(theirs) == scores.size else scores[:, :, 1], theirs)
-
-    def agreement(self, rows: Any, own: tuple[Any, Any]) -> Mask:
-        predicted, probabilities = own
-        answers = self.loaded.answers(to_cells(rows, self.loaded.schema))
-        targets = self.loaded.schema.targets
-        if targets == 0:
-            return self._close(answers, predicted)
-        scores = answers[:, targets:].reshape(len(answers), targets, -1)
-        labels_agree = self._labels_agree(answers[:, :targets], scores, predicted)
-        if probabilities is not None:
-            return labels_agree & self._scores_agree(scores, probabilities)
-        # A bare booster's `predict` gives probabilities.
-        return labels_agree if labels_agree.all() else self._scores_agree(scores, predicted)
-
-    def require(self, rows: Any, own: tuple[Any, Any], what: str) -> None:
-        right = self.agreement(rows, own)
-        if not right.all():
-            name = type(self.estimator).__name__
-            raise BadInputError(
-                f"the exported trees differ from this {name}'s own answers on {np.count_nonzero(~right)} of "
-                f"{len(right)} {what}, so nothing was written. If {name} has a predict of its own, export "
-                "a model without one; if its library is newer than those in docs/models.md, use one of those"
-            )
+    # The caller's rows are about people, and an error may reach a log.
+    shown = f"row {index}, counted from 0" if what == "given rows" else f"the row ({_shown_row(rows, index)})"
+    raise BadInputError(
+        f"the exported trees differ from this {type(comparison.estimator).__name__}'s own answers on "
+        f"{np.count_nonzero(~right)} of {len(right)} {what}, so nothing was written. For {shown}, "
+        f"{_shown_answers(comparison, rows, own, index)}. "
+        f"{cause or where_they_part(comparison.estimator, rows, agrees)}"
+    )
 
 
 def _odd_groups(cells: Cells, odd: Mask) -> Iterator[Cells]:
@@ -118,20 +62,42 @@ def _odd_groups(cells: Cells, odd: Mask) -> Iterator[Cells]:
         yield cells[alone & odd[:, column]]
 
 
-def _check_made_rows(comparison: _Comparison, written: Forest, source: Forest) -> None:
-    def refusal(cells: Cells, what: str) -> Exception | None:
-        """An estimator may refuse missing values or unseen categories; there is then nothing to compare."""
-        if len(cells) == 0:
-            return None
-        rows = estimator_rows(cells, source.columns, source.names)
-        try:
-            own = _own_answers(comparison.estimator, rows)
-        except Exception as error:
-            return error
-        comparison.require(rows, own, what)
+def _try_cells(
+    comparison: Comparison, cells: Cells, source: Forest, what: str, cause: str | None = None
+) -> Exception | None:
+    """An estimator may refuse missing values or unseen categories; there is then nothing to compare."""
+    if len(cells) == 0:
         return None
+    rows = estimator_rows(cells, source.columns, source.names)
+    try:
+        own = own_answers(comparison.estimator, rows, comparison.forest)
+    except Exception as error:
+        return error
+    _require(comparison, rows, own, what, cause)
+    return None
 
-    cells = Prober(written, source.columns).cells()
+
+def _check_other_markers(comparison: Comparison, cells: Cells, source: Forest) -> None:
+    """A row has one way to be missing here, but an encoder may have learnt two."""
+    for index, column in enumerate(source.columns):
+        name = source.names[index] if source.names else index
+        for marker in column.other_missing:
+            columns: list[Column] = [*source.columns]
+            columns[index] = replace(column, missing=marker)
+            cause = (
+                f"It keeps {marker} apart from {column.missing} in column {name!r}, but both are missing "
+                "values; turn them into one, as with frame.fillna(np.nan), and train again"
+            )
+            holes = cells.copy()
+            holes[:, index] = np.nan
+            _try_cells(comparison, holes, replace(source, columns=columns), "rows with missing values", cause)
+
+
+def _check_made_rows(comparison: Comparison, source: Forest) -> None:
+    def refusal(cells: Cells, what: str) -> Exception | None:
+        return _try_cells(comparison, cells, source, what)
+
+    cells = Prober(comparison.forest, source.columns).cells()
     unseen = (cells < 0) & np.array([bool(column.values) for column in source.columns])
     odd = np.isnan(cells) | unseen
     plain = cells[~odd.any(axis=1)]
@@ -151,15 +117,14 @@ def _check_made_rows(comparison: _Comparison, written: Forest, source: Forest) -
             rows = (kind == odd).all(axis=1)
             for group in _odd_groups(cells[rows], kind[rows]):
                 refusal(group, what)
+    _check_other_markers(comparison, plain, source)
 
 
 def check_export(estimator: Any, contents: bytes, source: Forest, rows: Any) -> None:
     """Raises BadInputError unless the C library's plain walk of `contents` gives the estimator's answers."""
-    loaded = Loaded(contents)
-    written = loaded.forest()
-    comparison = _Comparison(estimator, loaded, written)
+    comparison = Comparison(estimator, contents)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        _check_made_rows(comparison, written, source)
+        _check_made_rows(comparison, source)
         if rows is not None:
-            comparison.require(rows, _own_answers(estimator, rows), "given rows")
+            _require(comparison, rows, own_answers(estimator, rows, comparison.forest), "given rows")

@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from .._frames import columns_of, values_of
 from .._library import BadInputError
 from .columns import Column
 from .forest import Forest
@@ -108,6 +111,10 @@ def _from_lightgbm(model: Any, rows: Any) -> Converted:
         )
     for column, values in zip(named, lists, strict=True):
         column.values, column.as_pandas_category = list(values), True
+    # A regressor or a ranker with a classifier's objective predicts the probabilities themselves.
+    if forest.classes and hasattr(model, "booster_") and not hasattr(model, "classes_"):
+        forest.classes = []
+        return Converted(forest)
     return Converted(forest, text.encode())
 
 
@@ -115,8 +122,10 @@ def _catboost_values(loaded: Loaded, feature: int, rows: Any, column: Column) ->
     """The model has only hashes, so a category's text is known if the rows have it, or a guess hits it."""
     texts = list(_COMMON_CATEGORIES)
     if rows is not None:
-        given = rows.iloc[:, feature] if hasattr(rows, "iloc") else [row[feature] for row in rows]
-        texts += {str(value) for value in given}
+        columns = columns_of(rows) or list(enumerate(np.asarray(rows, dtype=object).T))
+        name = (loaded.schema.names or [None] * len(columns))[feature]
+        series = next((series for heading, series in columns if heading == name), columns[feature][1])
+        texts += {str(value) for value in values_of(series)}
     cells = loaded.schema.match(feature, texts).cells
     found = {int(cell): text for cell, text in zip(cells, texts, strict=True) if cell >= 0}
     column.values = [found.get(code, "") for code in range(len(column.categories))]
@@ -139,6 +148,12 @@ def _from_catboost(model: Any, rows: Any) -> Converted:
     forest = loaded.forest()
     for feature in model.get_cat_feature_indices():
         _catboost_values(loaded, feature, rows, forest.columns[feature])
+    if type(model).__name__ == "CatBoost" and not forest.classes and forest.link != "identity":
+        warnings.warn(
+            "a bare CatBoost's predict gives raw sums, but the export answers as a CatBoostRegressor with the "
+            f"same loss would, through the link {forest.link}",
+            stacklevel=2,
+        )
     return Converted(forest, contents)
 
 
