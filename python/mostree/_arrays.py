@@ -28,7 +28,7 @@ def _coded_cells(schema: Schema, feature: int, numbers: NDArray[np.float64]) -> 
     by_value = schema.match(feature, [spelling(number) for number in distinct]).cells
     count = len(schema.categories[feature])
     if schema.has_codes[feature]:
-        warn_of_unseen(feature, np.count_nonzero(distinct >= count), len(distinct))
+        warn_of_unseen(feature, int((distinct >= count).sum()), len(distinct))
         if ((by_value >= 0) & (by_value != distinct)).any():
             _warn_of_codes(feature, "though they could be the categories")
         return numbers

@@ -196,8 +196,9 @@ class Session:
 def local(model: Any = None, *, rows: Any = None, **settings: Option) -> Session:
     """Runs all three parties on this machine, for a trial.
 
-    `model` is a file, or anything that `export` takes with `rows`; with `models=` there is none. Settings are the command
-    line's, such as `stride=2`. `reveal` defaults to "scores" here, since the caller holds the model anyway.
+    `model` is a file, or anything that `export` takes, with its `rows`; with `models=` there is none.
+    Settings are the command line's, such as `stride=2`. `reveal` defaults to "scores" here, since the caller
+    holds the model anyway.
     """
     lib = library()
     handle = ctypes.c_void_p()

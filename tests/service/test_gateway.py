@@ -1,4 +1,5 @@
 import contextlib
+import json
 import re
 import signal
 import socket

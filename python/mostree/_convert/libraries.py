@@ -123,7 +123,7 @@ def _catboost_values(loaded: Loaded, feature: int, rows: Any, column: Column) ->
     texts = list(_COMMON_CATEGORIES)
     if rows is not None:
         columns = columns_of(rows) or list(enumerate(np.asarray(rows, dtype=object).T))
-        name = (loaded.schema.names or [None] * len(columns))[feature]
+        name = loaded.schema.names[feature] if loaded.schema.names else None
         series = next((series for heading, series in columns if heading == name), columns[feature][1])
         texts += {str(value) for value in values_of(series)}
     cells = loaded.schema.match(feature, texts).cells
