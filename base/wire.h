@@ -7,7 +7,7 @@
 #define MT_BASE_WIRE_H
 
 /* Offered in the TLS handshake. */
-#define MT_WIRE_NAME "mostree/6"
+#define MT_WIRE_NAME "mostree/7"
 
 /* Links. */
 enum {

@@ -4,32 +4,32 @@
 
 #include "tests/support/routes.h"
 
-static const char pinned_name[] = "mostree/6";
+static const char pinned_name[] = "mostree/7";
 
 /* By the routes' names. */
 static const struct {
     const char *route, *digest;
 } pinned[] = {
-    {"one level", "78d033e692684f3a"},
-    {"two levels, sums and a label", "5b61a09c24b391a7"},
-    {"a ripple on sliced features", "89958e956449780f"},
-    {"sliced features with spare lanes", "9651349bdbbdcb73"},
-    {"a long stride, wide keys and scores", "7d848782c3dfd92b"},
-    {"a label from a sign", "c28e2170e0bacdee"},
-    {"bands", "b1dc760ab7a48886"},
-    {"vectors made ahead", "c776283ac27cbb7c"},
-    {"dealt keys", "19f2063d2dffe872"},
-    {"the paper's keys", "471809711db45584"},
-    {"both sources in two levels", "5bed601ca2157c68"},
-    {"many lanes", "0380f39ddcfe3e06"},
-    {"many lanes with a dealer", "373fb82e77e4eb66"},
-    {"a complete matrix", "e3c96bad30f63c9d"},
-    {"slots, digits and sets", "de33ac8dea70580b"},
-    {"a symmetric matrix with narrow keys", "fe82ed1043095242"},
-    {"a wide matrix", "e2a6efbbd3299960"},
-    {"a hidden lookup with dealt keys", "7c5b59027b9336b3"},
-    {"a hidden lookup without a dealer", "ad8c65170b2f99ad"},
-    {"an open lookup into sliced features", "63d77539949061b7"},
+    {"one level", "ba3805becf31774a"},
+    {"two levels, sums and a label", "245decead2e8c4ec"},
+    {"a ripple on sliced features", "12e770465b0b4cce"},
+    {"sliced features with spare lanes", "aa41fb1fa019cdc2"},
+    {"a long stride, wide keys and scores", "ac4fc08f85d55b7b"},
+    {"a label from a sign", "cecbab4202874a01"},
+    {"bands", "47566bd485f3c4de"},
+    {"vectors made ahead", "c0f36077ed515d14"},
+    {"dealt keys", "001f1e7efb88dbf8"},
+    {"the paper's keys", "22fe341f1acc92e2"},
+    {"both sources in two levels", "04799adadc165510"},
+    {"many lanes", "22b13ef51797cb73"},
+    {"many lanes with a dealer", "8b7240fed603d010"},
+    {"a complete matrix", "22afe47e477b1a94"},
+    {"slots, digits and sets", "e84fa853ad3ead63"},
+    {"a symmetric matrix with narrow keys", "cc9c141452c991f4"},
+    {"a wide matrix", "a13d435c86a794d5"},
+    {"a hidden lookup with dealt keys", "b691a51d07e541ed"},
+    {"a hidden lookup without a dealer", "7e6b20f89ea00fa2"},
+    {"an open lookup into sliced features", "376363ca00923122"},
 };
 
 static const char *pinned_digest(const char *name) {
