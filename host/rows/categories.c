@@ -124,7 +124,7 @@ static const finding nothing = {MT_NAME_ABSENT, MT_MATCH_UNSEEN},
 
 static finding find_without_blanks(const mt_categories *c, const char *bare, mt_spelling how) {
     long name = c->trimmed.count > 0 ? mt_name_index_find(&c->trimmed, bare) : MT_NAME_ABSENT;
-    /* Among several names that differ only in their blanks, padding leaves the one without. */
+    /* Among several names that differ only in their blanks, the one without is the likeliest. */
     if (name == MT_NAME_ABSENT || (name == MT_NAME_REPEATED && how.blanks == MT_BLANKS_PAD))
         name = find_exactly(c, bare);
     if (name < 0)
@@ -195,10 +195,26 @@ static finding find(const mt_categories *c, const char *cell, mt_spelling how, b
     return isnan(value) ? nothing : find_by_value(c, bare, value);
 }
 
+/* Padding hides a category's own blanks. Of hashed names, those with one blank can at least be tried. */
+static bool may_have_had_blanks(const mt_categories *c, const char *cell) {
+    char padded[MT_MAX_NAME + 3];
+    size_t length = mt_text_bare(&cell);
+    if (length > MT_MAX_NAME || (c->trimmed.count == 0 && !c->hashed))
+        return false;
+    (void)snprintf(padded, sizeof padded, " %.*s ", (int)length, cell);
+    bool has_trailing_form = find_exactly(c, padded + 1) >= 0;
+    padded[length + 1] = '\0';
+    if (c->kind == MT_CATEGORIES_TESTED && (has_trailing_form || find_exactly(c, padded) >= 0))
+        return true;
+    return c->trimmed.count > 0 && mt_name_index_find(&c->trimmed, padded + 1) == MT_NAME_REPEATED;
+}
+
 mt_match mt_match_category(double *code, const mt_categories *c, const char *cell, mt_spelling how) {
     bool missing = false;
     finding found = find(c, cell, how, &missing);
     *code = missing ? NAN : found.name >= 0 ? (double)found.name : c->unseen;
+    if (how.blanks == MT_BLANKS_PAD && may_have_had_blanks(c, cell))
+        found.match = found.name >= 0 ? MT_MATCH_RESPELT : MT_MATCH_LOOKALIKE;
     bool may_have_been_seen = found.match == MT_MATCH_UNSEEN && c->kind == MT_CATEGORIES_TESTED;
     return missing || c->ignored || may_have_been_seen ? MT_MATCH_SURE : found.match;
 }

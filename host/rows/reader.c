@@ -50,6 +50,21 @@ static mt_status read_category(mt_reader *r, double *value, size_t feature) {
     return MT_OK;
 }
 
+/* `marker` is how a column of numbers writes a missing value. Each is looked up once in a run of them. */
+static void warn_if_a_category(mt_reader *r, const char *marker) {
+    if (r->categories == NULL || r->told_of_marker || *marker == '\0' || strcmp(marker, r->last_marker) == 0)
+        return;
+    (void)snprintf(r->last_marker, sizeof r->last_marker, "%s", marker);
+    for (size_t f = 0; f < r->schema->features && !r->told_of_marker; f++) {
+        r->told_of_marker = mt_is_category(&r->categories[f], marker);
+        if (r->told_of_marker)
+            mt_reader_tell(r,
+                           "warning: line %zu writes a missing number with a word that is also a category of "
+                           "column %zu. There it is taken for the category; leave missing cells empty",
+                           r->lines.line, r->columns[f] + 1);
+    }
+}
+
 static mt_status report_bad_cell(mt_reader *r, mt_status status, size_t column) {
     if (r->header.count > 0)
         mt_set_error("line %zu, column %zu (%.60s): %s", r->lines.line, column + 1, r->header.items[column],
@@ -143,6 +158,8 @@ static mt_status read_row(mt_reader *r, double *values, mt_read_rows *rows, char
     for (size_t i = 0; i < features; i++) {
         mt_status status =
             mt_reads_categories(r, i) ? read_category(r, &values[i], i) : mt_read_number_cell(r, &values[i], i);
+        if (status == MT_OK && isnan(values[i]) && !mt_reads_categories(r, i))
+            warn_if_a_category(r, cells[r->columns[i]]);
         if (status == MT_OK)
             status = mt_check_cells(&values[i], 1, r->schema->key_bits);
         if (status != MT_OK) {

@@ -56,6 +56,8 @@ typedef struct {
     double *numbers;   /* of one line; NULL if some column is needed as text */
     size_t blank_line; /* the first one after the header, or 0 */
     bool ended, seen_a_value, told_of_blank_line, told_of_id;
+    bool told_of_marker;
+    char last_marker[16]; /* the word for a missing number that was last met */
     mt_failure bad_cell;  /* the first, if `is_watched` */
     size_t good_rows;     /* before that */
     mt_failure complaint; /* about the present row, if bad rows are skipped */
