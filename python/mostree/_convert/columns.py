@@ -27,6 +27,7 @@ class Column:
     # Another marker of a missing value that the estimator has seen, and may keep apart from `missing`.
     other_missing: list[Any] = field(default_factory=list)
     float32: bool = False  # the type in which the estimator gets these numbers
+    as_objects: bool = False  # an encoder that was fitted on Python's numbers takes no others
     # The only numbers that the estimator takes here, rising; or none if it takes all.
     allowed: list[float] = field(default_factory=list)
 
@@ -39,6 +40,8 @@ class Column:
                 self.values.append(value)
 
     def values_of(self, cells: Cells) -> Any:
+        if self.as_objects and not self.values:
+            return cells.astype(object)
         if not self.values:
             return cells.astype(np.float32) if self.float32 else cells
         unseen = _UNSEEN_TEXT if isinstance(self.values[0], str) and not self.by_code else self.missing
@@ -61,7 +64,7 @@ def _pandas_category(column: Column, values: Any) -> Any:
 
 def estimator_rows(cells: Cells, columns: list[Column], names: list[str]) -> Any:
     """An array where that will do, since pandas may not be installed; else a frame."""
-    has_values = any(column.values for column in columns)
+    has_values = any(column.values or column.as_objects for column in columns)
     if not names and not has_values:
         return cells.astype(np.float32) if any(column.float32 for column in columns) else cells
     data = [column.values_of(cells[:, index]) for index, column in enumerate(columns)]

@@ -67,6 +67,7 @@ def _note_categories(raw: RawColumns, step: Any, stage: Stage, strict: bool) -> 
     for index, (origin, values) in enumerate(zip(stage.origins, step.categories_, strict=True)):
         if _are_numbers(values):
             levels[index] = [float(value) for value in values if not is_missing(value)]
+            raw.columns[origin.column].as_objects |= origin.untouched and values.dtype == object
         else:
             _note_texts(raw, origin, values, step)
     raw.cut_at(stage, levels)
