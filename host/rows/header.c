@@ -93,7 +93,9 @@ static mt_status keep_names(mt_scope *scope, mt_names *kept, const mt_names *nam
 
 static mt_status adopt_opening(mt_reader *r, mt_opening *o, mt_sample *s) {
     MT_TRY(await_opening(o, s, r));
-    if (mt_sample_line(s, o->first_row) == NULL && o->header == NULL && s->count > MT_MOST_TITLES)
+    /* With names, the fullest line is tried as the header, and the message then says which column it lacks. */
+    bool has_names = r->schema->feature_names.count > 0 && r->header_mode != MT_HEADER_NO;
+    if (!has_names && mt_sample_line(s, o->first_row) == NULL && o->header == NULL && s->count > MT_MOST_TITLES)
         return MT_FAIL(MT_BAD_INPUT, "line %zu: still no header or row of %zu columns",
                        s->first[s->count - 1].number, r->schema->features);
     find_narrow_header(o, s, r);
