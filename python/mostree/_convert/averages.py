@@ -69,9 +69,13 @@ def _is_sum_of_leaves(parts: list[Forest], link: str) -> bool:
 
 
 def _narrow(part: Forest, first_output: int) -> list[Tree]:
-    """The part's trees, with one number in a leaf and no divisor."""
+    """The part's trees, with one number in a leaf and no divisor. Folding rewrites each, so all are copies."""
     return [
-        replace(tree, value=tree.value[:, [index]] / part.divisor, output=first_output + tree.output + index)
+        copy.deepcopy(
+            replace(
+                tree, value=tree.value[:, [index]] / part.divisor, output=first_output + tree.output + index
+            )
+        )
         for tree in part.trees
         for index in range(tree.value.shape[1])
     ]

@@ -92,10 +92,9 @@ def require_monotone(raw: RawColumns, stage: Stage, name: str) -> None:
     for output, values in zip(outputs, table, strict=True):
         if stage.origins[output].constant_in:
             continue
-        is_constant = bool(_same(values, values[:1]).all())
-        if raw.given is None and not is_constant and _only_singles_out(values):
+        if raw.given is None and _only_singles_out(values):
             raise BadInputError(
-                f"the step {name} singles out some values of column {stage.origins[output].column + 1}, and "
+                f"the step {name} only singles out some values of column {stage.origins[output].column + 1}, and "
                 "trials cannot show which others it knows; pass rows=training_frame"
             )
         column = stage.origins[output].column
