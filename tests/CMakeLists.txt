@@ -126,7 +126,8 @@ foreach(file IN LISTS python_tests)
   if(name STREQUAL clients)
     set(python ${MOSTREE_CLIENTS_PYTHON})
   endif()
-  add_labelled_test(${name} ${label} ${CMAKE_COMMAND} -E env MOSTREE_BUILD=${PROJECT_BINARY_DIR}
+  # The libraries' threads spin while they wait, which slows the tests that run beside them.
+  add_labelled_test(${name} ${label} ${CMAKE_COMMAND} -E env MOSTREE_BUILD=${PROJECT_BINARY_DIR} OMP_NUM_THREADS=1
     ${python} -m pytest -q -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/${file})
 endforeach()
 # The longest test starts first.
