@@ -209,8 +209,7 @@ class MedianForest(ensemble.RandomForestRegressor):
     [
         (MedianForest(5), RISK, "MedianForest has a predict of its own"),
         (ensemble.AdaBoostRegressor(n_estimators=3), RISK, "weighted median"),
-        (calibration.CalibratedClassifierCV(forest(), cv=2), TWO, "ensemble=False"),
-        (calibration.CalibratedClassifierCV(forest(), ensemble=False, cv=2), THREE, "two classes"),
+        (calibration.CalibratedClassifierCV(forest(), method="temperature", cv=2), TWO, "boosting only"),
     ],
 )
 def test_refusals_name_the_cause(mostree, tmp_path, model, target, cause):
