@@ -64,9 +64,10 @@ environment() {
     cp "$2" "$1/requirements.txt"
 }
 
-# Makes build/venv with the Python packages that tests and benchmarks use.
+# Makes build/venv with the Python packages that tests and benchmarks use. The last ones work with the newest
+# scikit-learn, but their requirements would replace it.
 python_environment() {
-    environment build/venv tests/requirements.txt 30
+    environment build/venv tests/requirements.txt 30 imbalanced-learn==0.14.2 sklearn-compat==0.1.6 category_encoders==2.13.0
 }
 
 # MLServer stops at Python 3.12. Only its codecs are used, and its server's dependencies clash with kserve's.

@@ -224,3 +224,37 @@ def test_onnx_steps_that_mix_are_refused_by_name(tmp_path):
     columns = make_column_transformer((decomposition.PCA(2), ["dose", "age"]))
     through_onnx(tmp_path / "m.onnx", make_pipeline(columns, forest()).fit(rows, RISK), rows)
     assert "MatMul" in run("inspect", "--model", tmp_path / "m.onnx", status=2).stderr
+
+
+@pytest.mark.parametrize("encode", ["ordinal", "onehot-dense"])
+def test_onnx_bins_on_several_columns_with_odd_names(tmp_path, encode):
+    names = {"dose": "dose (mg)", "age": "age.years", "visits": "1st visits"}
+    train, rows = (frame[NUMBERS].fillna(50).astype(float).rename(columns=names) for frame in (TRAIN, ROWS))
+    bins = make_column_transformer((pre.KBinsDiscretizer(4, encode=encode, strategy="uniform"), [0, 1, 2]))
+    model = make_pipeline(bins, forest()).fit(train, RISK)
+    kind = skl2onnx.common.data_types.FloatTensorType
+    graph = skl2onnx.convert_sklearn(model, initial_types=[(name, kind([None, 1])) for name in train])
+    (tmp_path / "m.onnx").write_bytes(graph.SerializeToString())
+    assert_file(tmp_path, tmp_path / "m.onnx", rows[rows.columns[::-1]], model.predict(rows))
+
+
+@pytest.mark.parametrize("encoder", [pre.OneHotEncoder(), pre.OrdinalEncoder()])
+@pytest.mark.parametrize("least", [2**53, -(2**62)])
+def test_onnx_keeps_huge_integers_apart(tmp_path, encoder, least):
+    rows = TRAIN[["dose"]].assign(shop=TRAIN.visits + least)
+    model = make_pipeline(make_column_transformer((encoder, ["shop"]), ("passthrough", ["dose"])), forest())
+    wanted = through_onnx(tmp_path / "m.onnx", model.fit(rows, RISK), rows)
+    assert_file(tmp_path, tmp_path / "m.onnx", rows, wanted)
+
+
+@pytest.mark.parametrize("objective", ["count:poisson", "reg:gamma", "reg:tweedie"])
+def test_onnx_links_of_xgboost(tmp_path, objective):
+    onnxmltools = importlib.import_module("onnxmltools")
+    rows = TRAIN[["dose", "visits"]]
+    model = xgb.XGBRegressor(objective=objective, n_estimators=4).fit(rows.to_numpy(), np.exp(RISK / 3))
+    inputs = [("x", onnxmltools.convert.common.data_types.FloatTensorType([None, 2]))]
+    (tmp_path / "m.onnx").write_bytes(
+        onnxmltools.convert_xgboost(model, initial_types=inputs).SerializeToString()
+    )
+    wanted = onnxruntime.InferenceSession(tmp_path / "m.onnx").run(None, {"x": rows.to_numpy(np.float32)})[0]
+    assert_file(tmp_path, tmp_path / "m.onnx", rows, wanted.ravel())

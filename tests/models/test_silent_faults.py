@@ -2,6 +2,7 @@
 
 import json
 
+import catboost
 import lightgbm as lgb
 import numpy as np
 import pandas as pd
@@ -128,3 +129,46 @@ def test_any_frame_goes_by_its_names(mostree, convert):
         with pytest.warns(mostree.UnseenCategoryWarning, match="'ward'") as caught:
             session.predict(convert(frame.assign(ward="a secret")))
         assert "secret" not in str(caught[0].message)
+
+
+@pytest.mark.parametrize("order", [["band", "visits", "dose"], ["visits", "dose", "band"]])
+@pytest.mark.parametrize("levels", [[20, 70], [5, 20, 70, 90, 99], [20, 70, 90]])
+def test_lightgbm_ordered_categories_beside_declared_integers(mostree, tmp_path, order, levels):
+    band = pd.Categorical(np.where(FRAME.age > 50, 70, 20), levels, ordered=True)
+    frame = FRAME.assign(band=band)[order]
+    model, path = saved_lightgbm(tmp_path, frame, categorical_feature=["visits"])
+    frame.to_csv(tmp_path / "rows.csv", index=False)
+    done = run("predict", "--model", path, "--input", tmp_path / "rows.csv", status=None)
+    if "rows=training_frame" not in done.stderr:
+        assert_file(tmp_path, path, frame, model.predict(frame))
+    assert_file(tmp_path, mostree.export(model, path, rows=frame), frame, model.predict(frame))
+
+
+def saved_catboost(folder, model):
+    model.save_model(str(folder / "m.json"), format="json")
+    return folder / "m.json"
+
+
+def small_catboost(kind, **settings):
+    return kind(iterations=4, depth=2, verbose=0, allow_writing_files=False, one_hot_max_size=9, **settings)
+
+
+@pytest.mark.parametrize("threshold", [0.45, 0.55])
+@pytest.mark.parametrize("loss", ["MultiLogloss", "MultiCrossEntropy"])
+def test_catboost_threshold_for_several_labels(tmp_path, loss, threshold):
+    rows, labels = FRAME[["age", "dose"]], np.c_[RISK > 0, FRAME.age > 50] * 1
+    model = small_catboost(catboost.CatBoostClassifier, loss_function=loss, learning_rate=0.05).fit(
+        rows, labels
+    )
+    model.set_probability_threshold(threshold)
+    assert_file(tmp_path, saved_catboost(tmp_path, model), rows, model.predict(rows).astype(int))
+
+
+@pytest.mark.parametrize("order", [["idle", "age", "ward"], ["ward", "idle", "age"], ["age", "ward", "idle"]])
+def test_catboost_without_its_unused_features_and_categories(tmp_path, order):
+    """Four small trees cannot test every ward, and the others are no unseen ones."""
+    rows = FRAME.assign(idle=1.0)[order]
+    model = small_catboost(catboost.CatBoostRegressor, cat_features=["ward"]).fit(rows, RISK)
+    wanted = model.predict(rows)
+    model.drop_unused_features()
+    assert assert_file(tmp_path, saved_catboost(tmp_path, model), rows, wanted) == ""
