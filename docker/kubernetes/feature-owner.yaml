@@ -12,7 +12,7 @@ spec:
     spec:
       automountServiceAccountToken: false
       terminationGracePeriodSeconds: 60
-      securityContext: {runAsNonRoot: true, fsGroup: 65532}
+      securityContext: {runAsNonRoot: true, fsGroup: 65532, seccompProfile: {type: RuntimeDefault}}
       containers:
         - name: party
           image: mostree:cpu
@@ -29,6 +29,8 @@ spec:
           ports: [{name: https, containerPort: 8000}, {name: metrics, containerPort: 9400}]
           livenessProbe: {httpGet: {path: /health, port: metrics}}
           readinessProbe: {httpGet: {path: /v2/health/ready, port: https, scheme: HTTPS}, periodSeconds: 2}
+          # Callers keep coming for a moment after a pod is told to stop, until its Service has dropped it.
+          lifecycle: {preStop: {exec: {command: [sleep, "10"]}}}
           resources:
             requests: {cpu: "2"}
             limits: {memory: 4Gi}

@@ -22,7 +22,7 @@ spec:
     spec:
       automountServiceAccountToken: false
       terminationGracePeriodSeconds: 60
-      securityContext: {runAsNonRoot: true, fsGroup: 65532}
+      securityContext: {runAsNonRoot: true, fsGroup: 65532, seccompProfile: {type: RuntimeDefault}}
       containers:
         - name: party
           image: mostree:cpu
@@ -42,6 +42,8 @@ spec:
           startupProbe: {httpGet: {path: /health, port: metrics}, periodSeconds: 2, failureThreshold: 150}
           livenessProbe: {httpGet: {path: /health, port: metrics}}
           readinessProbe: {httpGet: {path: /health, port: metrics}, periodSeconds: 2}
+          # Callers keep coming for a moment after a pod is told to stop, until its Service has dropped it.
+          lifecycle: {preStop: {exec: {command: [sleep, "10"]}}}
           resources:
             requests: {cpu: "2"}
             limits: {memory: 4Gi}

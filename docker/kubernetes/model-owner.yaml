@@ -22,7 +22,7 @@ spec:
     spec:
       automountServiceAccountToken: false
       terminationGracePeriodSeconds: 60
-      securityContext: {runAsNonRoot: true, fsGroup: 65532}
+      securityContext: {runAsNonRoot: true, fsGroup: 65532, seccompProfile: {type: RuntimeDefault}}
       containers:
         - name: party
           image: mostree:cpu
@@ -38,11 +38,13 @@ spec:
             - --metrics=0.0.0.0:9400
             - --memory=3072
             - --state=/state
-            - --model=/model/model
+            - --models=/models
           ports: [{name: peers, containerPort: 7400}, {name: metrics, containerPort: 9400}]
           startupProbe: {httpGet: {path: /health, port: metrics}, periodSeconds: 2, failureThreshold: 150}
           livenessProbe: {httpGet: {path: /health, port: metrics}}
           readinessProbe: {httpGet: {path: /health, port: metrics}, periodSeconds: 2}
+          # Callers keep coming for a moment after a pod is told to stop, until its Service has dropped it.
+          lifecycle: {preStop: {exec: {command: [sleep, "10"]}}}
           resources:
             requests: {cpu: "2"}
             limits: {memory: 4Gi}
@@ -51,11 +53,11 @@ spec:
             - {name: clusters, mountPath: /clusters}
             - {name: keys, mountPath: /keys}
             - {name: state, mountPath: /state}
-            - {name: model, mountPath: /model, readOnly: true}
+            - {name: models, mountPath: /models, readOnly: true}
       volumes:
         - {name: clusters, configMap: {name: mostree-clusters}}
         - {name: keys, secret: {secretName: mostree-model-owner-keys, defaultMode: 288}} # 0440
-        - {name: model, persistentVolumeClaim: {claimName: mostree-model, readOnly: true}}
+        - {name: models, persistentVolumeClaim: {claimName: mostree-model, readOnly: true}}
   volumeClaimTemplates:
     - metadata: {name: state}
       spec: {accessModes: [ReadWriteOnce], resources: {requests: {storage: 1Gi}}}
@@ -79,7 +81,7 @@ spec:
   selector: {statefulset.kubernetes.io/pod-name: mostree-model-owner-1}
   ports: [{name: peers, port: 7400}]
 ---
-# Holds the file `model`. Replicas on different nodes mount it at once, so its storage class must allow that.
+# Holds NAME/VERSION/model.*. Replicas on different nodes mount it at once, so its storage class must allow that.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata: {name: mostree-model}

@@ -1,10 +1,9 @@
-# A patch that gives any of the three workloads a GPU, as in:
+# A patch that gives any of the three workloads a GPU. Its image must be one built from Dockerfile.cuda.
 #   kubectl patch statefulset mostree-helper --patch-file docker/kubernetes/overlays/gpu.yaml
 spec:
   template:
     spec:
       containers:
         - name: party
-          image: mostree:cuda
           resources:
             limits: {nvidia.com/gpu: 1}
