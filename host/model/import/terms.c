@@ -94,7 +94,7 @@ static double unrounded(const mt_term *term, double cell) {
     case MT_TERM_IS_NAN:
         return isnan(a) != 0;
     case MT_TERM_LOOK_UP:
-        found = bsearch(&(mt_term_entry){a, 0}, term->table, term->entries, sizeof *found, by_key);
+        found = bsearch(&(mt_term_entry){.key = a}, term->table, term->entries, sizeof *found, by_key);
         return found != NULL ? found->value : b;
     default:
         return a;
