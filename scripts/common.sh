@@ -91,9 +91,17 @@ debian_mirror() {
     apt-get indextargets --format '$(REPO_URI)' "Release: $(debian_release)" "Origin: Debian" | sed -n 1p
 }
 
-# fresh_root FOLDER [PACKAGES, with commas]: a minimal Debian that reaches packages as this machine does. Needs root.
+# fresh_root FOLDER [PACKAGES, with commas] [RELEASE]: a minimal Debian that reaches packages as this machine does.
+# Needs root.
 fresh_root() {
     need debootstrap
-    debootstrap --variant=minbase ${2:+"--include=$2"} "$(debian_release)" "$1" "$(debian_mirror)" >/dev/null
+    debootstrap --variant=minbase ${2:+"--include=$2"} "${3:-$(debian_release)}" "$1" "$(debian_mirror)" >/dev/null
     cp /etc/hosts /etc/resolv.conf "$1/etc/"
+}
+
+# inside ROOT COMMAND. The mounts end with the command.
+inside() {
+    # shellcheck disable=SC2016
+    unshare --mount sh -c 'mount -t proc proc "$1/proc" && mount --rbind /dev "$1/dev" &&
+        chroot "$1" env PATH=/usr/sbin:/usr/bin:/sbin:/bin HOME=/root bash -ec "$2"' inside "$@"
 }
