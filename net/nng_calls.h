@@ -11,7 +11,7 @@
 
 /* clang-format off */
 #define MT_NNG_CALLS(X) \
-    X(aio_alloc) X(aio_free) X(aio_wait) X(aio_stop) X(aio_result) X(aio_count) X(aio_get_output) \
+    X(aio_alloc) X(aio_free) X(aio_wait) X(aio_stop) X(aio_cancel) X(aio_result) X(aio_count) X(aio_get_output) \
     X(aio_set_iov) X(aio_set_timeout) X(stream_send) X(stream_recv) X(stream_close) X(stream_free) \
     X(stream_get_addr) X(stream_set_bool) X(stream_dialer_alloc) X(stream_dialer_dial) X(stream_dialer_free) \
     X(stream_listener_alloc) X(stream_listener_listen) X(stream_listener_accept) X(stream_listener_close) \

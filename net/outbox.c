@@ -5,9 +5,6 @@
 #include <string.h>
 #include <sys/prctl.h>
 
-/* How long a sender waits at a full socket before it queues. With no time at all, NNG would not try to send. */
-static const double wait_for_room = 2e-3;
-
 typedef struct mt_packet {
     struct mt_packet *next;
     double due;
@@ -18,7 +15,7 @@ typedef struct mt_packet {
 static void send_whole(mt_outbox *outbox, const packet *p) {
     for (size_t sent = 0, size; sent < p->size && !outbox->closing; sent += size) {
         size = p->size - sent;
-        if (mt_stream_send(outbox->ends, p->data + sent, &size, MT_TICK) != MT_OK)
+        if (mt_stream_send(outbox->ends, p->data + sent, &size) != MT_OK)
             return;
     }
 }
@@ -73,7 +70,7 @@ mt_status mt_outbox_send(mt_outbox *outbox, const void *data, size_t size) {
     size_t sent = 0;
     if (outbox->queued == 0 && outbox->shaping.bytes_per_second == 0) {
         sent = size;
-        if (mt_stream_send(outbox->ends, data, &sent, wait_for_room) != MT_OK)
+        if (mt_stream_offer(outbox->ends, data, &sent) != MT_OK)
             return MT_OK;
     }
     return sent < size ? enqueue(outbox, (const uint8_t *)data + sent, size - sent) : MT_OK;

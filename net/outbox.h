@@ -1,6 +1,6 @@
 /* A connection's bytes on their way out. They go straight to the stream if it takes them. Otherwise they queue,
- * and a thread sends them when there is room, or when they are due on an imitated link. So no sender waits
- * for more than a moment. */
+ * and a thread sends them when there is room, or when they are due on an imitated link. So no sender ever
+ * waits. */
 #ifndef MT_NET_OUTBOX_H
 #define MT_NET_OUTBOX_H
 

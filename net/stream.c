@@ -31,10 +31,14 @@ mt_status mt_stream_adopt(mt_stream_ends *ends, nng_stream *stream) {
                                           .lock = PTHREAD_MUTEX_INITIALIZER,
                                           .changed = PTHREAD_COND_INITIALIZER}};
     (void)mt_nng.stream_set_bool(stream, NNG_OPT_TCP_NODELAY, true);
-    if (ends->standing.bytes == NULL || mt_nng.aio_alloc(&ends->sending, NULL, NULL) != 0 ||
+    if (ends->standing.bytes == NULL || mt_nng.aio_alloc(&ends->offering, NULL, NULL) != 0 ||
+        mt_nng.aio_alloc(&ends->sending, NULL, NULL) != 0 ||
         mt_nng.aio_alloc(&ends->receiving, NULL, NULL) != 0 ||
         mt_nng.aio_alloc(&ends->standing.operation, note_end, &ends->standing) != 0)
         return MT_FAIL(MT_FAULT, "out of memory");
+    /* An operation that begins just after the stream was closed would never end by itself. */
+    mt_nng.aio_set_timeout(ends->sending, (nng_duration)(1000 * MT_TICK));
+    mt_nng.aio_set_timeout(ends->receiving, (nng_duration)(1000 * MT_TICK));
     return MT_OK;
 }
 
@@ -44,6 +48,7 @@ void mt_stream_free(mt_stream_ends *ends) {
     if (ends->standing.operation != NULL)
         mt_nng.aio_stop(ends->standing.operation);
     mt_nng.aio_free(ends->standing.operation);
+    mt_nng.aio_free(ends->offering);
     mt_nng.aio_free(ends->sending);
     mt_nng.aio_free(ends->receiving);
     free(ends->standing.bytes);
@@ -93,27 +98,35 @@ mt_status mt_stream_listen(nng_stream_listener **listener, const mt_address *num
 static mt_status outcome(nng_aio *operation, size_t *size) {
     int error = mt_nng.aio_result(operation);
     *size = mt_nng.aio_count(operation);
-    if (*size > 0 || error == 0 || error == NNG_ETIMEDOUT)
+    if (*size > 0 || error == 0 || error == NNG_ETIMEDOUT || error == NNG_ECANCELED)
         return MT_OK;
     if (error == NNG_ECONNSHUT || error == NNG_ECONNRESET || error == NNG_ECLOSED)
         return MT_FAIL(MT_PEER, "is gone: its connection was closed or reset");
     return MT_FAIL(MT_PEER, "is gone: %s", mt_nng.strerror(error));
 }
 
-static void prepare(nng_aio *operation, const void *data, size_t size, double seconds) {
-    mt_nng.aio_set_timeout(operation, (nng_duration)(1000 * seconds));
+static void prepare(nng_aio *operation, const void *data, size_t size) {
     (void)mt_nng.aio_set_iov(operation, 1, &(nng_iov){(void *)data, size});
 }
 
-mt_status mt_stream_send(mt_stream_ends *ends, const void *data, size_t *size, double seconds) {
-    prepare(ends->sending, data, *size, seconds);
+/* A time-out of zero would not even try, and a short one keeps NNG's timer thread busy. */
+mt_status mt_stream_offer(mt_stream_ends *ends, const void *data, size_t *size) {
+    prepare(ends->offering, data, *size);
+    mt_nng.stream_send(ends->stream, ends->offering);
+    mt_nng.aio_cancel(ends->offering);
+    mt_nng.aio_wait(ends->offering);
+    return outcome(ends->offering, size);
+}
+
+mt_status mt_stream_send(mt_stream_ends *ends, const void *data, size_t *size) {
+    prepare(ends->sending, data, *size);
     mt_nng.stream_send(ends->stream, ends->sending);
     mt_nng.aio_wait(ends->sending);
     return outcome(ends->sending, size);
 }
 
 static mt_status receive_directly(mt_stream_ends *ends, void *data, size_t *size) {
-    prepare(ends->receiving, data, *size, MT_TICK);
+    prepare(ends->receiving, data, *size);
     mt_nng.stream_recv(ends->stream, ends->receiving);
     mt_nng.aio_wait(ends->receiving);
     return outcome(ends->receiving, size);
@@ -134,7 +147,7 @@ static bool await_end(mt_standing_receive *standing, double seconds) {
 static mt_status fill_standing(mt_stream_ends *ends, double seconds) {
     mt_standing_receive *standing = &ends->standing;
     if (!standing->is_open) {
-        (void)mt_nng.aio_set_iov(standing->operation, 1, &(nng_iov){standing->bytes, STANDING_BYTES});
+        prepare(standing->operation, standing->bytes, STANDING_BYTES);
         mt_nng.stream_recv(ends->stream, standing->operation);
         standing->is_open = true;
     }

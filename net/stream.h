@@ -1,8 +1,9 @@
 /* One TCP connection, as a byte stream of NNG. One thread may send while another receives. Messages of failure
  * leave out whose connection it is.
  *
- * No operation is ever cancelled, since NNG's releases differ in what that does: some lose a finished
- * operation's result, and some abort the process. Each ends by itself, by its time-out, or with its stream. */
+ * NNG's releases differ in what cancelling does. In some it overwrites a finished operation's result, and in
+ * some it can abort the process if another thread is beginning that operation. So only a send is ever
+ * cancelled, by the thread that began it, and its count says what it moved. */
 #ifndef MT_NET_STREAM_H
 #define MT_NET_STREAM_H
 
@@ -22,7 +23,7 @@ typedef struct {
 
 typedef struct {
     nng_stream *stream;
-    nng_aio *sending, *receiving;
+    nng_aio *offering, *sending, *receiving;
     mt_standing_receive standing;
     double next_yield;
 } mt_stream_ends;
@@ -35,9 +36,11 @@ MT_CHECKED mt_status mt_stream_dial(nng_stream **stream, const mt_address *numer
 MT_CHECKED mt_status mt_stream_listen(nng_stream_listener **listener, const mt_address *numeric);
 void mt_stream_free(mt_stream_ends *ends);
 
-/* Each moves some of `*size` bytes and sets how many, which is none if `seconds` pass first. */
-MT_CHECKED mt_status mt_stream_send(mt_stream_ends *ends, const void *data, size_t *size, double seconds);
-/* A wait of MT_TICK is for a message that is due, and is the fastest. Any other can be woken. */
+/* Each moves some of `*size` bytes and sets how many, which may be none. An offer does not wait, and a send
+ * waits for a tick at most. */
+MT_CHECKED mt_status mt_stream_offer(mt_stream_ends *ends, const void *data, size_t *size);
+MT_CHECKED mt_status mt_stream_send(mt_stream_ends *ends, const void *data, size_t *size);
+/* A wait of MT_TICK `seconds` is for a message that is due, and is the fastest. Any other can be woken. */
 MT_CHECKED mt_status mt_stream_receive(mt_stream_ends *ends, void *data, size_t *size, double seconds);
 /* From any thread. */
 void mt_stream_wake(mt_stream_ends *ends);
