@@ -186,9 +186,9 @@ def test_codes_that_could_be_categories_are_told(mostree, model):
 @pytest.mark.parametrize("container", [lambda rows: rows, polars.from_pandas, pd.DataFrame.to_numpy])
 def test_a_text_that_resembles_a_category_is_told(mostree, container):
     rows = NUMBERS.assign(visits=FRAME.visits.astype(str).astype("category"))
-    with mostree.local(lgb.LGBMRegressor(**LIGHT).fit(rows, RISK)) as session:
-        with pytest.warns(UserWarning, match="spelt otherwise"):
-            session.predict(container(rows.assign(visits="02")))
+    model = lgb.LGBMRegressor(**LIGHT).fit(rows, RISK)
+    with mostree.local(model) as session, pytest.warns(UserWarning, match="spelt otherwise"):
+        session.predict(container(rows.assign(visits="02")))
 
 
 def test_a_flag_for_missing_values_is_folded_once_rows_show_that_it_is_no_more(mostree):

@@ -1,4 +1,4 @@
-"""Seeded tables, as other programs write them. Each is read rightly or draws a message, alike by all commands."""
+"""Seeded tables, as other programs write them. All commands read each rightly, or with the same message."""
 
 import io
 import re

@@ -211,10 +211,11 @@ static bool fold_behind(mt_onnx_graph *graph, const Onnx__NodeProto *node) {
     double operand = scalar_operand(graph, node);
     bool scales = mt_onnx_is(node, "Mul") || mt_onnx_is(node, "Div");
     double factor = mt_onnx_is(node, "Div") ? 1 / operand : operand;
-    if (graph->link == MT_LINK_EXP && scales) {
-        graph->offset += log(factor);
-    } else if (graph->link != MT_LINK_IDENTITY) {
+    bool scales_exp = graph->link == MT_LINK_EXP && scales;
+    if (graph->link != MT_LINK_IDENTITY && !scales_exp)
         return false;
+    if (scales_exp) {
+        graph->offset += log(factor);
     } else if (scales) {
         graph->scale *= factor;
         graph->offset *= factor;

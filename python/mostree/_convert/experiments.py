@@ -94,8 +94,8 @@ def require_monotone(raw: RawColumns, stage: Stage, name: str) -> None:
             continue
         if raw.given is None and _only_singles_out(values):
             raise BadInputError(
-                f"the step {name} only singles out some values of column {stage.origins[output].column + 1}, and "
-                "trials cannot show which others it knows; pass rows=training_frame"
+                f"the step {name} only singles out some values of column {stage.origins[output].column + 1}, "
+                "and trials cannot show which others it knows; pass rows=training_frame"
             )
         column = stage.origins[output].column
         _, last = raw.stretches(column)
