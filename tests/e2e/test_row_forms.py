@@ -92,8 +92,15 @@ def test_work_grows_no_faster_than_the_input(tmp_path, make):
             "--input",
             tmp_path / "rows.csv",
         ]
-        done = run("--tool=lackey", *arguments, program="valgrind", status=None)
-        counts.append(int(re.search(r"guest instrs: +([\d,]+)", done.stderr)[1].replace(",", "")))
+        done = run(
+            "--tool=cachegrind",
+            "--cache-sim=no",
+            f"--cachegrind-out-file={tmp_path}/counts",
+            *arguments,
+            program="valgrind",
+            status=None,
+        )
+        counts.append(int(re.search(r"I +refs: +([\d,]+)", done.stderr)[1].replace(",", "")))
     assert counts[1] < 12 * counts[0]
 
 
