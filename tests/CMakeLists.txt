@@ -100,6 +100,9 @@ target_link_libraries(cheating_mostree PRIVATE mostree_program mostree_core no_g
 target_link_options(cheating_mostree PRIVATE
   LINKER:--wrap=mt_send,--wrap=mt_receive_public,--wrap=mt_session_hold,--wrap=mt_session_ask)
 
+add_executable(careless_host service/careless_host.c)
+target_link_libraries(careless_host PRIVATE mostree_core no_gpu mostree_onnx_schema test_settings)
+
 find_program(VALGRIND valgrind)
 if(VALGRIND AND NOT MOSTREE_SANITIZE)
   # Only the files that mark secrets differ from the product's objects.

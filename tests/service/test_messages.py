@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
-from parties import ONE_ROW, free_port, run, wait_for
+from parties import BUILD, ONE_ROW, PROGRAM, free_port, run, stump, wait_for
 
 # Far below every wait that is in question, so a slow machine does not matter.
 SOON = 10
@@ -96,3 +96,7 @@ def test_ctrl_c_ends_a_wait_in_python(small, mostree, stage):
     print(f"ended after {time.monotonic() - start:.2f} s")
     assert f"mostree_session_{stage}" in errors or "in _ask" in errors
     assert errors.endswith("KeyboardInterrupt\n")
+
+
+def test_a_program_goes_on_after_its_own_openssl_call_has_failed(tmp_path):
+    assert run(PROGRAM, stump(tmp_path / "m.json"), program=BUILD / "tests/careless_host").stdout == "1\n2\n"
