@@ -72,8 +72,9 @@ static mt_status pass_opening(mt_reader *r, const mt_opening *o, const mt_sample
             r->header_text = mt_take_text(&r->memory, text, strlen(text));
         index++;
     }
-    r->decoys = r->is_watched ? o->first_row - MT_MIN(o->first_row, o->first_by_form)
-                              : 0; /* mask: a header that only names show */
+    size_t shown_by_names = o->first_row - MT_MIN(o->first_row, o->first_by_form);
+    if (r->is_watched)
+        r->decoys = shown_by_names; /* mask: a header that only names show */
     return mt_scope_status(&r->memory);
 }
 

@@ -121,3 +121,11 @@ def test_the_ids_name_cannot_choose_the_header(trio, tmp_path):
     trio.start("model-owner", *options, "--id=Smith")
     trio.start("helper")
     assert rows_seen(trio, "name\nSmith\nJones\n") == rows_seen(trio, "name\nBrown\nJones\n")
+
+
+def test_names_that_show_a_line_to_be_a_header_leave_the_count_as_it_was(small):
+    """Both columns hold texts, so by its form the first line could be a row."""
+    stump(small.model, feature_names=["Smith", "ill"], category_names=[["Brown", "Jones"], ["ill", "well"]])
+    small.serve()
+    seen = {rows_seen(small, f"{name},ill\nJones,ill\nJones,well\n") for name in ("Smith", "Brown")}
+    assert len(seen) == 1 and "answered 3 rows" in seen.pop()
