@@ -108,6 +108,14 @@ static mt_status choose(mt_served_model **chosen, const mt_catalog *catalog, con
                    *wanted->name != '\0' ? mt_model_name_format(text, wanted) : "");
 }
 
+/* The feature owner is not told why. */
+static mt_status check_labels(const mt_member *feature_owner, const mt_served_model *model) {
+    if (mt_check_reveal(&model->forest.schema, reveal_for(feature_owner, model)) == MT_OK)
+        return MT_OK;
+    return MT_FAIL(MT_BAD_INPUT, "this feature owner gets only labels, and %s cannot give those alone",
+                   model->edition.model.name);
+}
+
 mt_status mt_catalog_offer(mt_offer *offer, const mt_catalog *catalog, const mt_member *feature_owner,
                            const mt_model_name *wanted) {
     struct {
@@ -120,9 +128,7 @@ mt_status mt_catalog_offer(mt_offer *offer, const mt_catalog *catalog, const mt_
         return MT_FAIL(MT_BAD_INPUT,
                        "this feature owner gets only bands, and %s has none; its owner's log says why",
                        model->edition.model.name);
-    if (mt_check_reveal(&model->forest.schema, reveal_for(feature_owner, model)) != MT_OK)
-        return MT_FAIL(MT_BAD_INPUT, "this feature owner gets only labels, and %s cannot give those alone",
-                       model->edition.model.name);
+    MT_TRY(check_labels(feature_owner, model)); /* check: labels alone */
     revealed.kind = (uint64_t)mt_table_kind(&model->shape, reveal_for(feature_owner, model));
     const mt_padded_forest *forest = &model->padded[revealed.kind];
     *offer = (mt_offer){model, forest->schema != NULL ? forest : NULL, model->edition,

@@ -3,7 +3,7 @@
 import time
 
 import pytest
-from parties import CHEATER, ONE_ROW, SERVERS, run
+from parties import CHEATER, ONE_ROW, SERVERS, run, stump
 
 
 def test_the_server_keeps_a_cap_that_its_client_ignores(small):
@@ -62,3 +62,15 @@ def test_a_fingerprint_confirms_no_guess_at_the_model(small):
         for role in SERVERS
     }
     assert len(fingerprints) == 2
+
+
+def test_one_that_gets_labels_is_refused_a_model_that_has_only_scores(small):
+    member = {"weight": 1, "link": "sigmoid", "maps": [{}]}
+    boosting = {"base": [0], "link": "identity"}
+    stump(small.model, ([-1], [1]), version=3, classes=["no", "yes"], boosting=boosting, members=[member])
+    small.add("modest", "reveal = label\n")
+    small.start("model-owner", "--reveal=scores")
+    small.start("helper")
+    assert small.query(rows="-", input="1,0\n").stdout.startswith("prediction,p_no,p_yes\nyes,")
+    refused = small.query(rows="-", input="1,0\n", name="modest", status=None)
+    assert refused.stdout == "" and "gets only labels" in refused.stderr

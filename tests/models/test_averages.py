@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xgboost as xgb
 from comparing import assert_estimator, assert_numbers, patients
-from parties import run, wait_for
+from parties import run
 from sklearn import compose, ensemble, pipeline, preprocessing
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.model_selection import FixedThresholdClassifier
@@ -78,22 +78,15 @@ def test_members_that_stay_apart(mostree, model, target):
         assert (session.predict(rows) == model.predict(rows)).all()
 
 
-def test_such_a_model_never_reveals_more_than_it_was_told_to(mostree, trio, tmp_path):
+def test_such_a_model_never_reveals_more_than_it_was_told_to(mostree, tmp_path):
     model = CalibratedClassifierCV(forest(), cv=2).fit(FRAME[NUMBERS], TWO)
     with pytest.warns(UserWarning, match="each member's sums"):
-        trio.model = mostree.export(model, tmp_path / "m.json")
+        path = mostree.export(model, tmp_path / "m.json")
     OTHERS.to_csv(tmp_path / "rows.csv", index=False)
-    files = ["--model", trio.model, "--input", tmp_path / "rows.csv"]
+    files = ["--model", path, "--input", tmp_path / "rows.csv"]
     labels = pd.read_csv(io.StringIO(run("predict", *files).stdout)).prediction
     assert (labels == model.predict(OTHERS[NUMBERS])).all()
     assert "give --reveal scores" in run("local", *files, status=2).stderr
-    trio.add("modest", "reveal = label\n")
-    trio.start("model-owner", "--reveal=scores")
-    trio.start("helper")
-    wait_for(lambda: "listens on" in trio.log("model-owner"))
-    assert trio.query(rows=tmp_path / "rows.csv").stdout.startswith("prediction,p_0,p_1\n")
-    refused = trio.query(rows=tmp_path / "rows.csv", name="modest", status=None)
-    assert refused.stdout == "" and "gets only labels" in refused.stderr
 
 
 @pytest.mark.parametrize("method", ["sigmoid", "isotonic"])
