@@ -73,7 +73,7 @@ def _array_cells(rows: Any, schema: Schema) -> NDArray[np.float64]:
         raise BadInputError(f"rows must be an array or a data frame, not a {type(rows).__name__}")
     if array.ndim != 2 or array.shape[1] != schema.features:
         raise BadInputError(f"rows have the shape {array.shape}, and the model needs (rows, {schema.features})")
-    if array.dtype.kind in "biuf" and not any(schema.categories):
+    if array.dtype.kind in "biufmM" and not any(schema.categories):
         return np.ascontiguousarray(array, dtype=np.float64)
     cells = [_column_cells(schema, feature, values) for feature, values in enumerate(array.T)]
     return np.ascontiguousarray(np.column_stack(cells))
