@@ -66,10 +66,12 @@ def measure_file(words: list[str], plain: str, work: Path, whole_process: bool) 
         "rows a second": stats["rows"] / seconds,
         "KB a row": sum(phase["bytes"] for phase in after_setup) / stats["rows"] / 1e3,
         "set-up MB": stats["setup"]["bytes"] / 1e6,
+        "set-up seconds": stats["setup"]["seconds"],
         "online ms": 1e3 * stats["online"]["seconds"],
         "online rounds": stats["online"]["rounds"],
         "peak MiB": usage.ru_maxrss / 1024,
         "back end's share": stats["kernel_seconds"] / stats["cpu_seconds"],
+        "party's µs a row": 1e6 * stats["cpu_seconds"] / 3 / stats["rows"],
         "stride": stats["stride"],
         "batch": stats["batch"],
     }
