@@ -4,7 +4,7 @@ import re
 import signal
 
 import pytest
-from parties import CHEATER, ONE_ROW, ROWS, SERVERS, clear_answers, free_port, http, run, wait_for
+from parties import CHEATER, ONE_ROW, ROWS, SANITIZED, SERVERS, clear_answers, free_port, http, run, wait_for
 
 ONE = "prediction\n1\n"
 
@@ -47,7 +47,8 @@ def test_sessions_share_one_memory(trio):
     assert all(
         text == clear_answers() or "busy" in trio.log(name) for name, text in zip(names, outputs, strict=True)
     )
-    assert all(trio.status(role, "VmHWM") < 96 << 10 for role in SERVERS)
+    sanitizers_own = 48 * SANITIZED  # MiB of shadow memory and red zones
+    assert all(trio.status(role, "VmHWM") < (96 + sanitizers_own) << 10 for role in SERVERS)
 
 
 def test_sighup_adds_and_removes_one(small, tmp_path):
