@@ -133,5 +133,5 @@ foreach(file IN LISTS python_tests)
   add_labelled_test(${name} ${label} ${CMAKE_COMMAND} -E env MOSTREE_BUILD=${PROJECT_BINARY_DIR} OMP_NUM_THREADS=1
     ${python} -m pytest -q -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/${file})
 endforeach()
-# The longest test starts first.
-set_tests_properties(endurance PROPERTIES COST 1000)
+# The longest tests start first, so that none runs alone at the end.
+set_tests_properties(endurance views random_estimators errors PROPERTIES COST 1000)
