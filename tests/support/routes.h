@@ -13,10 +13,10 @@ typedef struct {
     size_t filled; /* see trio */
     mt_disclosure disclosure;
     mt_cutoffs cutoffs;
+    records_recipe records; /* with them, `disclosure` names the method */
     mt_plan_request request;
     forced_route forced;
-    records_recipe records; /* with them, `disclosure` names the method */
-    bool large;             /* it is there for its long messages, and smaller routes have the same circuits */
+    bool large; /* it is there for its long messages, and smaller routes have the same circuits */
 } route;
 
 extern const route routes[];

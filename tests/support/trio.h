@@ -55,8 +55,8 @@ struct trio {
     mt_plan plan; /* chosen unless it is set */
     mt_failure outcome[MT_PARTIES];
     bool left_a_check[MT_PARTIES];
-    uint64_t cutoff_keys[MT_MAX_CUTOFFS];
     bool answered;
+    uint64_t cutoff_keys[MT_MAX_CUTOFFS];
     double *answers;
     mt_tally tally[MT_PARTIES][MT_PHASES];
     mt_buffer sent[MT_PARTIES]; /* of message */
