@@ -43,20 +43,23 @@ static void remove_files(const trial *t) {
 static mt_status start_server(mostree_session *s, const trial *t, const char *program, int role,
                               const char *model) {
     MT_SCOPE(scope);
-    const char *arguments[MT_OPTIONS + 12] = {
+    const char *arguments[MT_OPTIONS + MT_MOST_REVEALED + 12] = {
         program,           "serve", "--supervised", "--quiet", "--cluster",
         t->paths[CLUSTER], "--key", t->paths[role], "--model", model};
     size_t count = model != NULL ? 10 : 8;
     unsigned audience = MT_FOR_PARTY | (role == MT_MODEL_OWNER ? MT_FOR_MODEL | MT_FOR_OWNER : 0);
     for (size_t i = 0; i < MT_OPTIONS; i++) {
-        const char *value = mt_option_given(&s->options, i);
-        if (value == NULL || (mt_option_list[i].audience & audience) == 0)
+        if ((mt_option_list[i].audience & audience) == 0)
             continue;
-        size_t size = strlen(mt_option_list[i].name) + strlen(value) + sizeof "--=";
-        char *flag = mt_take(&scope, size, 1);
-        MT_TRY(mt_scope_status(&scope));
-        (void)snprintf(flag, size, "--%s=%s", mt_option_list[i].name, value);
-        arguments[count++] = flag;
+        const char *value;
+        for (size_t occurrence = 0; (value = mt_option_value(&s->options, i, occurrence)) != NULL;
+             occurrence++) {
+            size_t size = strlen(mt_option_list[i].name) + strlen(value) + sizeof "--=";
+            char *flag = mt_take(&scope, size, 1);
+            MT_TRY(mt_scope_status(&scope));
+            (void)snprintf(flag, size, "--%s=%s", mt_option_list[i].name, value);
+            arguments[count++] = flag;
+        }
     }
     arguments[count++] = "--sessions=1";
     arguments[count] = NULL;

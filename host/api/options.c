@@ -19,6 +19,7 @@ enum {
     PAD_NODES,
     PAD_THRESHOLDS,
     ALL_TREES,
+    REVEAL_CATEGORIES,
     RECORDS,
     ID,
     LOOKUP,
@@ -26,6 +27,7 @@ enum {
     REVEAL_FOUND,
     RECORDS_DECIMAL,
     RECORDS_QUOTES,
+    ID_COLUMN,
     SHOW_ID,
     MODELS,
     MODEL_NAME,
@@ -69,6 +71,9 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [PAD_NODES] = {"pad-nodes", "N", "pretend that each tree has this many nodes", MT_FOR_MODEL},
     [PAD_THRESHOLDS] = {"pad-thresholds", "N", "pretend that a feature has this many thresholds", MT_FOR_MODEL},
     [ALL_TREES] = {"all-trees", NULL, "use XGBoost's trees past best_iteration too", MT_FOR_MODEL},
+    [REVEAL_CATEGORIES] = {"reveal-categories", "COLUMN",
+                           "send this column's category names to feature owners; may be repeated",
+                           MT_FOR_MODEL},
     [RECORDS] = {"records", "FILE", "the model owner's own columns as CSV, a line for each ID", MT_FOR_MODEL},
     [ID] = {"id", "COLUMN", "the records' column of IDs", MT_FOR_MODEL},
     [LOOKUP] = {"lookup", "hidden|open", "whether the model owner learns who is asked about (hidden)",
@@ -79,8 +84,9 @@ const mt_option mt_option_list[MT_OPTIONS] = {
                         MT_FOR_MODEL},
     [RECORDS_DECIMAL] = {"records-decimal", "auto|point|comma", "the records' decimal mark (auto)",
                          MT_FOR_MODEL},
-    [SHOW_ID] = {"show-id", "COLUMN",
-                 "IDs are in this column, and an open lookup may show them to the model owner",
+    [ID_COLUMN] = {"id-column", "COLUMN", "the rows' column of IDs (the name that the records give it)",
+                   MT_FOR_CLIENT | MT_FOR_ROWS},
+    [SHOW_ID] = {"show-id", "COLUMN", "agree that an open lookup shows this column to the model owner",
                  MT_FOR_CLIENT | MT_FOR_ROWS},
     [MODELS] = {"models", "DIR", "serve each DIR/NAME/VERSION/model.*, in place of --model", MT_FOR_OWNER},
     [MODEL_NAME] = {"model-name", "NAME[:VERSION]", "the model to ask for (the only one; its highest version)",
@@ -96,7 +102,7 @@ const mt_option mt_option_list[MT_OPTIONS] = {
                 MT_FOR_CLIENT},
     [SLOTS] = {"slots", "auto|1|2|4|8|16|complete", "matrix method: a tree's tests in one step (auto)",
                MT_FOR_CLIENT},
-    [IN_FLIGHT] = {"in-flight", "auto|1..8", "batches under way at once (auto)", MT_FOR_CLIENT},
+    [IN_FLIGHT] = {"in-flight", "auto|1..16", "batches under way at once (auto)", MT_FOR_CLIENT},
     [KEEP] = {"keep", "COLUMN", "copy this column to the output; may be repeated", MT_FOR_ROWS},
     [HEADER] = {"header", "auto|yes|no", "whether the input has a header (auto)", MT_FOR_ROWS},
     [QUOTES] = {"quotes", "auto|doubled|backslash|none", "how the input writes a quote within quotes (auto)",
@@ -104,7 +110,7 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [DECIMAL] = {"decimal", "auto|point|comma", "the input's decimal mark (auto)", MT_FOR_ROWS},
     [BACKEND] = {"backend", "auto|cpu|cuda", "where the kernels run (auto)", MT_FOR_PARTY},
     [DEVICE] = {"device", "N,N,...|all", "which GPUs (0)", MT_FOR_PARTY},
-    [THREADS] = {"threads", "N", "CPU threads for one selection (the cores to spare)", MT_FOR_PARTY},
+    [THREADS] = {"threads", "N", "cores that this party may keep busy (all that it may use)", MT_FOR_PARTY},
     [MEMORY] = {"memory", "MIB", "the most that all sessions may hold (half of what it may have)",
                 MT_FOR_PARTY},
     [TIMEOUT] = {"timeout", "SECONDS", "how long to wait for a silent peer (30)", MT_FOR_PARTY},
@@ -116,7 +122,8 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [SCHEMA] = {"schema", "DIGEST", "accept only the columns and classes that `inspect` gives this digest",
                 MT_FOR_CLIENT},
     [SESSIONS] = {"sessions", "N", "sessions at once (64, as far as --memory allows)", MT_FOR_SERVER},
-    [STATE] = {"state", "DIR", "keep caps, incidents and the record of answers here", MT_FOR_SERVER},
+    [STATE] = {"state", "DIR", "keep what must outlive a restart here (under $XDG_STATE_HOME/mostree)",
+               MT_FOR_SERVER | MT_FOR_STATE},
 };
 
 const char *mostree_version(void) {
@@ -267,6 +274,12 @@ static mt_status set(mostree_options *o, int option, const char *value) {
         return copy_name(o->records, sizeof o->records, value);
     case ID:
         return copy_name(o->id, sizeof o->id, value);
+    case REVEAL_CATEGORIES:
+        if (o->revealed_count == MT_MOST_REVEALED)
+            return MT_FAIL(MT_BAD_INPUT, "over the limit of %d columns", MT_MOST_REVEALED);
+        return copy_name(o->revealed[o->revealed_count++], sizeof *o->revealed, value);
+    case ID_COLUMN:
+        return copy_name(o->id_column, sizeof o->id_column, value);
     case SHOW_ID:
         return copy_name(o->show_id, sizeof o->show_id, value);
     case LOOKUP:
@@ -370,7 +383,11 @@ int mostree_options_set(mostree_options *options, const char *name, const char *
     return MT_FAIL(MT_BAD_INPUT, "there is no option --%.40s", name);
 }
 
-const char *mt_option_given(const mostree_options *options, size_t index) {
+const char *mt_option_value(const mostree_options *options, size_t index, size_t occurrence) {
+    if (index == REVEAL_CATEGORIES)
+        return occurrence < options->revealed_count ? options->revealed[occurrence] : NULL;
+    if (occurrence > 0)
+        return NULL;
     const char *text = options->given[index];
     if (index == RECORDS || index == MODELS)
         text = index == RECORDS ? options->records : options->models;

@@ -23,7 +23,8 @@ enum {
     MT_FOR_HOST = 1 << 6,    /* a party on a host of its own */
     MT_FOR_SERVER = 1 << 7,  /* the model owner or the helper on a host of its own */
     MT_FOR_JOB = 1 << 8,     /* the feature owner, with one file */
-    MT_FOR_VISITOR = 1 << 9  /* a feature owner that only looks */
+    MT_FOR_VISITOR = 1 << 9, /* a feature owner that only looks */
+    MT_FOR_STATE = 1 << 10   /* any other command that keeps or reads a party's state */
 };
 
 typedef struct {
@@ -31,7 +32,7 @@ typedef struct {
     unsigned audience;
 } mt_option;
 
-enum { MT_OPTIONS = 43, MT_MOST_KEPT = 32, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
+enum { MT_OPTIONS = 45, MT_MOST_KEPT = 32, MT_MOST_REVEALED = 64, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
 extern const mt_option mt_option_list[MT_OPTIONS];
 
 struct mostree_options {
@@ -46,6 +47,8 @@ struct mostree_options {
     mt_quotes records_quotes;
     char bands[32 * MT_MAX_CUTOFFS]; /* the cut-offs as they were spelt */
     char models[PATH_MAX], records[PATH_MAX], id[MT_COLUMN_TEXT];
+    size_t revealed_count;
+    char revealed[MT_MOST_REVEALED][MT_COLUMN_TEXT]; /* columns whose category names are sent */
     /* The feature owner's. */
     mt_model_name model_name;
     size_t keep_count;
@@ -54,7 +57,8 @@ struct mostree_options {
     char decimal;
     mt_quotes quotes;
     bool resume, skips_bad_rows;
-    char keep[MT_MOST_KEPT][MT_COLUMN_TEXT], show_id[MT_COLUMN_TEXT], schema[MT_SCHEMA_DIGEST_TEXT];
+    char keep[MT_MOST_KEPT][MT_COLUMN_TEXT], schema[MT_SCHEMA_DIGEST_TEXT];
+    char id_column[MT_COLUMN_TEXT], show_id[MT_COLUMN_TEXT];
     /* Any party's. */
     bool quiet, threads_given;
     bool is_trial; /* a server that `local` has started */
@@ -71,8 +75,12 @@ struct mostree_options {
 void mt_options_copy(mostree_options *copy, const mostree_options *options);
 
 /* The value of a model owner's or a party's option as it was spelt, for handing on; or NULL if it is not set.
- */
-const char *mt_option_given(const mostree_options *options, size_t index);
+ * An option that may be repeated has a value for each `occurrence`, counted from 0. */
+const char *mt_option_value(const mostree_options *options, size_t index, size_t occurrence);
+
+static inline const char *mt_option_given(const mostree_options *options, size_t index) {
+    return mt_option_value(options, index, 0);
+}
 
 /* Its `path` is NULL if there are no records. Fails if the options on them do not go together. */
 MT_CHECKED mt_status mt_options_records(mt_records_request *request, const mostree_options *options);
