@@ -75,14 +75,48 @@ mt_status mt_write_all(int descriptor, const char *name, const void *data, size_
     return MT_OK;
 }
 
+/* Some file systems cannot sync a folder, and a folder that we may not read cannot be opened for it. Nothing
+ * more can be done for those, so neither is a failure. */
+mt_status mt_sync_folder(const char *folder) {
+    int descriptor = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int problem = descriptor < 0 || fsync(descriptor) != 0 ? errno : 0;
+    if (descriptor >= 0)
+        close(descriptor);
+    if (problem == 0 || problem == EINVAL || problem == EACCES)
+        return MT_OK;
+    return MT_FAIL(MT_FAULT, "%s: cannot sync this folder: %s", folder, strerror(problem));
+}
+
+mt_status mt_sync_folder_of(const char *path) {
+    char copy[PATH_MAX];
+    (void)snprintf(copy, sizeof copy, "%s", path);
+    return mt_sync_folder(dirname(copy));
+}
+
+/* A pipe or a terminal has nothing to sync, and says so with EINVAL. */
+mt_status mt_sync_file(int descriptor, const char *name) {
+    if (fsync(descriptor) == 0 || errno == EINVAL)
+        return MT_OK;
+    return MT_FAIL(MT_FAULT, "%s: %s", name, strerror(errno));
+}
+
+static mt_status write_and_close(int descriptor, const char *path, const void *data, size_t size) {
+    mt_status status = mt_write_all(descriptor, path, data, size);
+    if (status == MT_OK)
+        status = mt_sync_file(descriptor, path);
+    if (close(descriptor) != 0 && status == MT_OK)
+        status = MT_FAIL(MT_FAULT, "%s: %s", path, strerror(errno));
+    return status;
+}
+
 mt_status mt_file_create(const char *path, const void *data, size_t size, mode_t mode) {
     int descriptor = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
     if (descriptor < 0)
         return MT_FAIL(MT_BAD_INPUT, "%s: %s", path,
                        errno == EEXIST ? "exists already, and is never overwritten" : strerror(errno));
-    mt_status status = mt_write_all(descriptor, path, data, size);
-    if (close(descriptor) != 0 && status == MT_OK)
-        status = MT_FAIL(MT_FAULT, "%s: %s", path, strerror(errno));
+    mt_status status = write_and_close(descriptor, path, data, size);
+    if (status == MT_OK)
+        status = mt_sync_folder_of(path);
     if (status != MT_OK)
         unlink(path);
     return status;
@@ -90,17 +124,32 @@ mt_status mt_file_create(const char *path, const void *data, size_t size, mode_t
 
 mt_status mt_file_replace(const char *path, const void *data, size_t size, mode_t mode) {
     char draft[PATH_MAX + 8];
+    struct stat old;
+    if (stat(path, &old) == 0)
+        mode &= old.st_mode;
     (void)snprintf(draft, sizeof draft, "%s.new", path);
-    int descriptor = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, mode);
+    /* A draft that a crash has left would keep its own mode, or could be a link to another file. */
+    unlink(draft);
+    int descriptor = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
     if (descriptor < 0)
         return MT_FAIL(MT_FAULT, "%s: %s", draft, strerror(errno));
-    mt_status status = mt_write_all(descriptor, draft, data, size);
-    if (status == MT_OK && (fdatasync(descriptor) != 0 || rename(draft, path) != 0))
+    mt_status status = write_and_close(descriptor, draft, data, size);
+    if (status == MT_OK && rename(draft, path) != 0)
         status = MT_FAIL(MT_FAULT, "%s: %s", path, strerror(errno));
-    close(descriptor);
-    if (status != MT_OK)
+    if (status != MT_OK) {
         unlink(draft);
-    return status;
+        return status;
+    }
+    return mt_sync_folder_of(path);
+}
+
+mt_status mt_file_write(const char *path, const void *data, size_t size) {
+    bool is_new = mt_is_absent(path);
+    int descriptor = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, MT_PRIVATE_FILE);
+    if (descriptor < 0)
+        return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
+    MT_TRY(write_and_close(descriptor, path, data, size));
+    return is_new ? mt_sync_folder_of(path) : MT_OK;
 }
 
 bool mt_is_absent(const char *path) {

@@ -13,11 +13,24 @@ MT_CHECKED mt_status mt_file_read(mt_buffer *contents, const char *path, size_t 
 /* SHA-256, a piece at a time. */
 MT_CHECKED mt_status mt_file_digest(uint8_t digest[MT_DIGEST_SIZE], const char *path);
 
+/* The modes of whatever we make, unless it is meant to be handed round. */
+enum { MT_PRIVATE_FILE = 0600, MT_PRIVATE_FOLDER = 0700 };
+
+/* When one of these three writers returns, the file and its name are on the disk. */
+
 /* Makes a new file, and refuses to replace one. */
 MT_CHECKED mt_status mt_file_create(const char *path, const void *data, size_t size, mode_t mode);
-
-/* Replaces any file in one step, through PATH.new. Afterwards it is on the disk. */
+/* Replaces any file in one step, through PATH.new. The result has no permission that the old file lacked. */
 MT_CHECKED mt_status mt_file_replace(const char *path, const void *data, size_t size, mode_t mode);
+/* Writes in place to a path that the user has named, which may be a link or a device. A new file is private,
+ * and an old one keeps its mode. */
+MT_CHECKED mt_status mt_file_write(const char *path, const void *data, size_t size);
+
+/* A file that was made, renamed or removed stays so through a crash only after its folder has been synced. */
+MT_CHECKED mt_status mt_sync_folder(const char *folder);
+/* Syncs the folder that holds `path`. */
+MT_CHECKED mt_status mt_sync_folder_of(const char *path);
+MT_CHECKED mt_status mt_sync_file(int descriptor, const char *name);
 
 /* A link that leads nowhere is not absent: its file has gone missing. */
 bool mt_is_absent(const char *path);
