@@ -39,6 +39,8 @@ struct mt_link {
     /* Once there is a plan: the tracks that the peers may use, and the bytes that either end may be ahead on
      * each. */
     void (*allow)(mt_link *link, unsigned tracks, size_t bytes);
+    /* Comes before the first message on any track but track 0. Both peers have allowed it. */
+    mt_status (*open_track)(mt_link *link, unsigned track);
     /* Changes the bytes that the peers may be ahead on one track. */
     void (*pace)(mt_link *link, unsigned track, size_t bytes);
     /* Fails if the session has ended; and for a party that is `starting` new work, also if it is about to. */

@@ -245,12 +245,12 @@ static void *watch(void *mesh) {
 }
 
 void mt_mesh_start(mt_mesh *mesh, mt_endpoint *endpoint) {
-    *mesh =
-        (mt_mesh){.link = {send_message, receive_message, allow, pace, check, abort_session, endpoint->self},
-                  .endpoint = endpoint,
-                  .most_unsent = UNSENT_BEFORE_A_PLAN,
-                  .lock = PTHREAD_MUTEX_INITIALIZER,
-                  .changed = PTHREAD_COND_INITIALIZER};
+    *mesh = (mt_mesh){
+        .link = {send_message, receive_message, allow, NULL, pace, check, abort_session, endpoint->self},
+        .endpoint = endpoint,
+        .most_unsent = UNSENT_BEFORE_A_PLAN,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .changed = PTHREAD_COND_INITIALIZER};
 }
 
 mt_status mt_mesh_add(mt_mesh *mesh, mt_connection *connection) {
