@@ -7,6 +7,13 @@ import pytest
 from parties import BUILD, ROOT, ROWS, SANITIZED, Trio, run, shelve, stump
 
 
+@pytest.fixture(scope="session", autouse=True)
+def state_home(tmp_path_factory):
+    """Servers keep a folder for each key here, and not in the user's home."""
+    os.environ.pop("STATE_DIRECTORY", None)
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
+
+
 @pytest.fixture
 def trio(tmp_path):
     with Trio(tmp_path / "trio") as made:

@@ -7,6 +7,7 @@
 #include "api/handles.h"
 #include "service/admission.h"
 #include "service/presence.h"
+#include "service/state_folder.h"
 
 /* The program itself; and the share of --memory, up to a limit, that callers take before they are let in. */
 static const double process_memory = 24e6, listener_share = 0.125, most_for_the_listener = 256e6;
@@ -15,6 +16,7 @@ struct mostree_server {
     mostree_options options;
     pid_t process; /* that it belongs to. A child of that has none of its threads */
     char *model_path;
+    char state[PATH_MAX];
     mt_endpoint *endpoint;
     mt_accounts accounts;
     mt_journal journal;
@@ -91,7 +93,7 @@ static mt_status take_cluster(mostree_server *server, const mt_cluster *cluster)
 
 static mt_status start(mostree_server *server, const char *cluster, const char *key, const char *model) {
     const mostree_options *options = &server->options;
-    const char *state = *options->state != '\0' ? options->state : NULL;
+    const char *state = options->is_trial ? NULL : server->state;
     MT_TRY(mt_options_endpoint(&server->endpoint, options, cluster, key));
     mt_endpoint *endpoint = server->endpoint;
     mt_admission_open(&server->admission,
@@ -99,6 +101,8 @@ static mt_status start(mostree_server *server, const char *cluster, const char *
                                                options->sessions, memory_for_sessions(options), options->quiet,
                                                report, server});
     MT_TRY(mt_check_server_role(endpoint, options, model));
+    if (state != NULL)
+        MT_TRY(mt_find_state(server->state, options->state, &endpoint->key));
     server->accounts = (mt_accounts){endpoint->self, state, .default_cap = options->rows_per_hour};
     MT_TRY(mt_accounts_open(&server->accounts));
     mt_journal_open(&server->journal, state);
@@ -114,6 +118,8 @@ static mt_status start(mostree_server *server, const char *cluster, const char *
     MT_TRY(mt_listener_open(&server->listener, endpoint, &address, listener_memory(options),
                             mt_admission_welcome, &server->admission));
     char text[MT_ADDRESS_TEXT];
+    if (!options->quiet && state != NULL)
+        mt_log("the state is kept in %s", state);
     if (!options->quiet)
         mt_log("the %s listens on %s", mt_role_name(endpoint->self), mt_address_format(text, &address));
     return endpoint->self == MT_MODEL_OWNER && !options->is_trial

@@ -6,10 +6,25 @@
 #include "cli/cli.h"
 #include "service/fingerprint.h"
 #include "service/journal.h"
+#include "service/state_folder.h"
+
+static mt_status find_state(char folder[PATH_MAX], const mt_arguments *arguments) {
+    const char *key_path = arguments->flag[MT_FLAG_KEY];
+    if (key_path == NULL)
+        return mt_find_state(folder, arguments->options->state, NULL);
+    SSL_CTX *identity = NULL;
+    mt_public_key key;
+    mt_status status = mt_identity_load(&identity, &key, key_path);
+    SSL_CTX_free(identity);
+    MT_TRY(status);
+    return mt_find_state(folder, arguments->options->state, &key);
+}
 
 mt_status mt_cli_usage(const mt_arguments *arguments) {
     MT_BUFFER(out);
-    mt_status status = mt_journal_sum(&out, arguments->flag[MT_FLAG_STATE]);
+    char folder[PATH_MAX];
+    MT_TRY(find_state(folder, arguments));
+    mt_status status = mt_journal_sum(&out, folder);
     if (out.size > 0 && !out.failed)
         (void)fputs((const char *)out.data, stdout);
     return status;

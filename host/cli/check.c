@@ -12,6 +12,7 @@
 #include "net/rendezvous.h"
 #include "service/accounts.h"
 #include "service/listing.h"
+#include "service/state_folder.h"
 
 typedef struct {
     const mostree_options *options;
@@ -75,13 +76,17 @@ static void check_own_address(checkup *c) {
 
 /* A directory that does not exist yet is made at the start. */
 static void check_state(checkup *c) {
-    const char *directory = c->options->state;
+    char directory[PATH_MAX];
     const mt_cluster *cluster = &c->endpoint->cluster;
-    if (mt_is_absent(directory)) {
-        tell(c, mt_check_writable(directory), "making the state's directory");
+    if (mt_find_state(directory, c->options->state, &c->endpoint->key) != MT_OK) {
+        tell(c, MT_BAD_INPUT, "a place for the state");
         return;
     }
-    tell(c, mt_check_state_disk(directory), "the state's disk");
+    if (mt_is_absent(directory)) {
+        tell(c, mt_check_new_state(directory), "making the state's directory, %s", directory);
+        return;
+    }
+    tell(c, mt_check_state_disk(directory), "the state's disk, at %s", directory);
     for (const mt_member *member = mt_member_at(cluster, 0);
          member < mt_member_at(cluster, mt_member_count(cluster)); member++) {
         char path[PATH_MAX];
@@ -113,8 +118,7 @@ static void check_server(checkup *c, const char *model) {
     if ((has_models || !is_model_owner) &&
         tell(c, mt_check_server_role(c->endpoint, c->options, model), "the options") && has_models)
         check_models(c, model);
-    if (*c->options->state != '\0')
-        check_state(c);
+    check_state(c);
     check_own_address(c);
     check_peer(c, is_model_owner ? MT_HELPER : MT_MODEL_OWNER);
 }

@@ -27,21 +27,29 @@ static const mt_option flags[MT_FLAGS] = {
     [MT_FLAG_TOKEN_FILE] = {"token-file", "FILE", "the bearer token that requests must carry", 0},
     [MT_FLAG_TLS_CERT] = {"tls-cert", "FILE", "serve HTTPS with this PEM certificate", 0},
     [MT_FLAG_TLS_KEY] = {"tls-key", "FILE", "and this PEM key", 0},
+    [MT_FLAG_PLAIN_HTTP] = {"plain-http", NULL, "allow HTTP without TLS off loopback, as behind a proxy", 0},
     [MT_FLAG_QUEUE] = {"queue", "ROWS", "rows that may wait; more get 429 (4096)", 0},
+    [MT_FLAG_WARM_SESSIONS] = {"warm-sessions", "N", "sessions that stay open however long they are idle (1)",
+                               0},
     [MT_FLAG_SCALAR_METADATA] = {"scalar-metadata", NULL,
                                  "give the metadata's lists as texts of JSON, for strict clients", 0},
     [MT_FLAG_METRICS] = {"metrics", "HOST:PORT", "serve /metrics, /health and /ready here", 0},
     [MT_FLAG_JSON] = {"json", NULL, "print JSON in place of a table", 0},
     [MT_FLAG_FULL] = {"full", NULL, "every size, however long it takes", 0},
     [MT_FLAG_CASES] = {"cases", "DIR", "paper: take DIR/NAME/model.json in place of made-up trees", 0},
-    [MT_FLAG_SERIES] = {"series", "NAME", "scale: only depth, rows, source or nodes", 0},
+    [MT_FLAG_SERIES] = {"series", "NAME",
+                        "scale: depth, rows, source or nodes; kernels: large or small; make: tree or lookup",
+                        0},
+    [MT_FLAG_SECONDS] = {"seconds", "S", "job: repeat the rows until each run lasts this long (no repeats)", 0},
+    [MT_FLAG_BITS] = {"bits", "N", "make: 2^N nodes or records (20)", 0},
     [MT_FLAG_EXPECT] = {"expect", "FILE", "compare with these answers of the training library", 0},
-    [MT_FLAG_STATE] = {"state", "DIR", "the model owner's --state", 0},
     [MT_FLAG_SUPERVISED] = {"supervised", NULL, NULL, 0},
 };
 
 #define FLAG(name) (1U << MT_FLAG_##name)
 enum { PARTY = MT_FOR_PARTY | MT_FOR_PROCESS, FILES = FLAG(CLUSTER) | FLAG(KEY) };
+enum { HTTP_ACCESS = FLAG(TOKEN_FILE) | FLAG(TLS_CERT) | FLAG(TLS_KEY) | FLAG(PLAIN_HTTP) };
+_Static_assert(MT_FLAGS < 32, "a command's flags are the bits of one word");
 
 static const struct command {
     const char *name, *operand, *summary;
@@ -56,14 +64,14 @@ static const struct command {
     {"keygen", "FILE", "make one party's key, and print its entry for cluster.ini", mt_cli_keygen, 0,
      FLAG(ROLE) | FLAG(ADDRESS) | FLAG(NAME), 0},
     {"serve", NULL, "be the model owner or the helper; the key says which", mt_cli_serve, FILES,
-     FLAG(MODEL) | FLAG(LISTEN) | FLAG(METRICS) | FLAG(SUPERVISED),
+     FLAG(MODEL) | FLAG(LISTEN) | FLAG(METRICS) | HTTP_ACCESS | FLAG(SUPERVISED),
      PARTY | MT_FOR_HOST | MT_FOR_SERVER | MT_FOR_MODEL | MT_FOR_OWNER},
     {"query", NULL, "be the feature owner, for one file", mt_cli_query, FILES | FLAG(INPUT), FLAG(OUTPUT),
      PARTY | MT_FOR_HOST | MT_FOR_CLIENT | MT_FOR_ROWS | MT_FOR_JOB},
     {"gateway", NULL, "be the feature owner, as an HTTP service", mt_cli_gateway, FILES,
-     FLAG(LISTEN) | FLAG(NAME) | FLAG(TOKEN_FILE) | FLAG(TLS_CERT) | FLAG(TLS_KEY) | FLAG(QUEUE) |
-         FLAG(SCALAR_METADATA) | FLAG(METRICS),
-     PARTY | MT_FOR_HOST | MT_FOR_CLIENT},
+     FLAG(LISTEN) | FLAG(NAME) | HTTP_ACCESS | FLAG(QUEUE) | FLAG(WARM_SESSIONS) | FLAG(SCALAR_METADATA) |
+         FLAG(METRICS),
+     PARTY | MT_FOR_HOST | MT_FOR_CLIENT | MT_FOR_STATE},
     {"predict", NULL, "answer in the clear, to compare", mt_cli_predict, FLAG(MODEL) | FLAG(INPUT),
      FLAG(OUTPUT) | FLAG(EXPECT), MT_FOR_MODEL | MT_FOR_ROWS},
     {"inspect", NULL, "show a model file and its costs, or the columns of the model that is served",
@@ -71,11 +79,14 @@ static const struct command {
     {"check", NULL, "test this party's files, and its peers' addresses, keys and versions", mt_cli_check, FILES,
      FLAG(MODEL) | FLAG(LISTEN),
      PARTY | MT_FOR_HOST | MT_FOR_SERVER | MT_FOR_MODEL | MT_FOR_OWNER | MT_FOR_CLIENT},
-    {"usage", NULL, "sum the model owner's record of answers, as CSV", mt_cli_usage, FLAG(STATE), 0, 0},
+    {"usage", NULL, "sum the model owner's record of answers, as CSV", mt_cli_usage, 0, FLAG(KEY),
+     MT_FOR_STATE},
     {"fingerprint", NULL, "show a model's fingerprint, and what opens it to an auditor", mt_cli_fingerprint,
      FLAG(MODEL), FLAG(KEY), 0},
-    {"bench", "kernels|paper|scale", "measure this machine", mt_cli_bench, 0,
-     FLAG(JSON) | FLAG(FULL) | FLAG(CASES) | FLAG(SERIES), MT_FOR_PARTY},
+    {"bench", "job|kernels|make|paper|scale", "measure this machine", mt_cli_bench, 0,
+     FLAG(JSON) | FLAG(FULL) | FLAG(CASES) | FLAG(SERIES) | FLAG(SECONDS) | FLAG(BITS) | FLAG(MODEL) |
+         FLAG(INPUT) | FLAG(OUTPUT),
+     PARTY | MT_FOR_MODEL | MT_FOR_OWNER | MT_FOR_CLIENT | MT_FOR_ROWS | MT_FOR_JOB},
 };
 
 /* The program's flags and the library's options, numbered as one list. NULL where the command does not take

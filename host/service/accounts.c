@@ -8,11 +8,10 @@
 #include <stdlib.h>
 #include <strings.h>
 #include <sys/file.h>
-#include <sys/stat.h>
-#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "base/file.h"
+#include "service/state_folder.h"
 
 /* Every batch is written at once, and forced to the disk this often. */
 static const double sync_interval = 1;
@@ -23,8 +22,8 @@ mt_status mt_accounts_open(mt_accounts *accounts) {
     if (accounts->directory == NULL)
         return MT_OK;
     (void)snprintf(path, sizeof path, "%s/%s.lock", accounts->directory, mt_role_name(accounts->role));
-    if (mkdir(accounts->directory, 0700) == 0 || errno == EEXIST)
-        accounts->directory_lock = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+    MT_TRY(mt_make_state(accounts->directory));
+    accounts->directory_lock = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, MT_PRIVATE_FILE);
     if (accounts->directory_lock < 0)
         return MT_FAIL(MT_BAD_INPUT, "--state: %s: %s", accounts->directory, strerror(errno));
     if (flock(accounts->directory_lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
@@ -52,18 +51,6 @@ mt_account *mt_accounts_find(const mt_accounts *accounts, const char *name) {
     while (account != NULL && strcasecmp(account->name, name) != 0)
         account = account->next;
     return account;
-}
-
-mt_status mt_check_state_disk(const char *directory) {
-    const double least_bytes = 64 << 10;
-    struct statvfs disk;
-    if (statvfs(directory, &disk) != 0 || access(directory, W_OK) != 0)
-        return MT_FAIL(MT_FAULT, "--state: %s", strerror(errno));
-    bool counts_room = disk.f_blocks > 0, counts_files = disk.f_files > 0;
-    if ((counts_room && (double)disk.f_bavail * (double)disk.f_frsize < least_bytes) ||
-        (counts_files && disk.f_favail == 0))
-        return MT_FAIL(MT_FAULT, "--state: its disk is full");
-    return MT_OK;
 }
 
 mt_status mt_usage_path(char path[PATH_MAX], const char *directory, int role, const char *name) {

@@ -43,9 +43,6 @@ void mt_accounts_close(mt_accounts *accounts);
 /* Where a feature owner's usage is kept. */
 MT_CHECKED mt_status mt_usage_path(char path[PATH_MAX], const char *directory, int role, const char *name);
 
-/* Fails if the directory has no room, or cannot be written to. */
-MT_CHECKED mt_status mt_check_state_disk(const char *directory);
-
 /* Gives each feature owner of the cluster an account, and its cap, and tries damaged files again. One thread at
  * a time. */
 MT_CHECKED mt_status mt_accounts_update(mt_accounts *accounts, const mt_cluster *cluster);

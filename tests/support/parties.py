@@ -147,6 +147,8 @@ class Trio(contextlib.AbstractContextManager):
     def start(self, role, *options, command="serve", **keywords):
         model = ["--models" if self.model.is_dir() else "--model", self.model] if role == "model-owner" else []
         program = keywords.pop("program", PROGRAM)
+        if "env" in keywords:
+            keywords["env"] = {"XDG_STATE_HOME": os.environ["XDG_STATE_HOME"], **keywords["env"]}
         with (self.folder / f"{role}.log").open("a") as log:
             words = [*self.launcher, program, command, *self.files(role), *model, *map(str, options)]
             self.processes[role] = subprocess.Popen(words, stderr=log, text=True, **keywords)
