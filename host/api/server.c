@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "api/handles.h"
+#include "base/overwrite.h"
 #include "service/admission.h"
 #include "service/presence.h"
 #include "service/state_folder.h"
@@ -94,6 +95,7 @@ static mt_status take_cluster(mostree_server *server, const mt_cluster *cluster)
 static mt_status start(mostree_server *server, const char *cluster, const char *key, const char *model) {
     const mostree_options *options = &server->options;
     const char *state = options->is_trial ? NULL : server->state;
+    MT_TRY(mt_note_opened_files(&(mt_opened_files){0}, cluster, key, model, options->stats));
     MT_TRY(mt_options_endpoint(&server->endpoint, options, cluster, key));
     mt_endpoint *endpoint = server->endpoint;
     mt_admission_open(&server->admission,

@@ -7,6 +7,7 @@
 
 #include "base/resources.h"
 #include "cli/cli.h"
+#include "cli/overwrites.h"
 
 static const mt_option flags[MT_FLAGS] = {
     [MT_FLAG_MODEL] = {"model", "FILE", "the model: native, XGBoost, LightGBM, CatBoost or ONNX", 0},
@@ -168,6 +169,7 @@ static mt_status run(mt_arguments *arguments, const struct command *command, cha
             return MT_FAIL(MT_BAD_INPUT, "%s needs --%s %s", command->name, flags[i].name, flags[i].value);
     if (arguments->flag[MT_FLAG_OUTPUT] == NULL && arguments->flag[MT_FLAG_EXPECT] == NULL)
         arguments->flag[MT_FLAG_OUTPUT] = "-";
+    MT_TRY(mt_cli_check_overwrites(arguments));
     MT_TRY(command->run(arguments));
     return fflush(stdout) == 0 ? MT_OK : MT_FAIL(MT_FAULT, "cannot write to standard output");
 }
