@@ -12,13 +12,12 @@ static bool spoils(const char *way) {
     return named != NULL && strcmp(named, way) == 0;
 }
 
-/* Half a gigabyte for the helper, on the last track. */
+/* Half a gigabyte for the helper. */
 static mt_status flood(mt_link *link) {
     static uint8_t junk[1 << 20];
-    link->allow(link, MT_MAX_TRACKS, 1 << 30);
+    link->allow(link, 1, 1 << 30);
     for (int i = 0; i < 512; i++)
-        if (link->send(link, &(mt_envelope){MT_HELPER, MT_MAX_TRACKS - 1, 0, 0, false}, junk, sizeof junk) !=
-            MT_OK)
+        if (link->send(link, &(mt_envelope){MT_HELPER, 0, 0, 0, false}, junk, sizeof junk) != MT_OK)
             break;
     return MT_OK;
 }

@@ -182,6 +182,11 @@ static void allow(mt_link *link, unsigned tracks, size_t bytes) {
     (void)link, (void)tracks, (void)bytes;
 }
 
+static mt_status open_track(mt_link *link, unsigned track) {
+    (void)link, (void)track;
+    return MT_OK;
+}
+
 static mt_status check(mt_link *link, bool starting) {
     (void)link, (void)starting;
     return MT_OK;
@@ -215,6 +220,7 @@ void run_on_links(trio *t, mt_status (*party)(trio *t, mt_link *link, void *cont
                                             .check = check,
                                             .receive = receive_message,
                                             .allow = allow,
+                                            .open_track = open_track,
                                             .abort = abort_session,
                                             .self = role};
         net.stations[role].net = &net;
