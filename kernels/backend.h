@@ -37,8 +37,9 @@ typedef struct {
     void (*settle)(mt_backend *backend);
     void (*wipe)(mt_backend *backend, mt_words words, size_t count);
     void (*release)(mt_backend *backend, mt_words words);
-    /* `write` has read the host's memory when it returns. `read` has written it by the end of the next
-     * `finish`. */
+    /* `write` has read the host's memory when it returns, unless that is lent; see cuda/cuda.h. `read` has
+     * written it by the end of the next `finish`. The places of two reads before one `finish` do not overlap.
+     */
     mt_status (*write)(mt_backend *backend, mt_words to, const void *from, size_t size);
     mt_status (*read)(mt_backend *backend, void *to, mt_words from, size_t size);
     mt_status (*run)(mt_backend *backend, const mt_step *steps, size_t count);
@@ -53,7 +54,7 @@ struct mt_backend {
     bool is_host; /* its words are host memory, and each call is done when it returns */
     mt_device_counts counts;
     double helper_seconds; /* of CPU time, on threads other than the caller's */
-    mt_stage_times *times; /* a benchmark may set it */
+    mt_stage_times *times; /* a benchmark of the CPU may set it */
 };
 
 static inline void mt_backend_close(mt_backend *backend) {

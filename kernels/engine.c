@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/verify.h"
+#include "kernels/cuda/cuda.h"
 #include "kernels/operands.h"
 
 /* More than most rounds have. */
@@ -45,18 +46,18 @@ static void hand_over(mt_engine *engine) {
     engine->step_count = 0;
 }
 
-static void verify_bounds(const mt_step *step) {
+static void verify_operands(const mt_step *step) {
 #ifdef MOSTREE_VERIFY
     mt_operands operands;
     mt_find_operands(&operands, step);
     for (size_t i = 0; i < operands.count; i++)
         MT_VERIFY(operands.all[i].end_bit <= 64 * operands.all[i].words->count);
 #endif
-    (void)step;
+    MT_VERIFY(mt_step_is_aligned(step));
 }
 
 void mt_engine_add(mt_engine *engine, const mt_step *step) {
-    verify_bounds(step);
+    verify_operands(step);
     if (engine->step_count == MOST_STEPS)
         hand_over(engine);
     engine->steps[engine->step_count++] = *step;
@@ -148,12 +149,39 @@ mt_status mt_get_words(mt_engine *engine, void *to, mt_words from, size_t count)
     return mt_engine_wait(engine);
 }
 
-/* A failure here ends the engine, since an earlier crossing's memory may end before the next wait. */
+/* Pinned memory that a scope has borrowed. */
+typedef struct {
+    mt_backend *backend;
+    void *memory;
+} loan;
+
+static void return_loan(void *record) {
+    const loan *ended = record;
+    if (ended->memory != NULL)
+        mt_cuda_return_pinned(ended->backend, ended->memory);
+}
+
+static void *borrow_pinned(mt_engine *engine, mt_scope *scope, size_t count) {
+    loan *record = mt_take_record(scope, sizeof *record, return_loan);
+    if (record == NULL || engine->failure.status != MT_OK)
+        return NULL;
+    record->backend = engine->backend;
+    double start = read_clock(engine);
+    book(engine, start, mt_cuda_lend_pinned(engine->backend, &record->memory, count * sizeof(uint64_t)));
+    return record->memory;
+}
+
+static void *take_zeros(mt_engine *engine, mt_scope *scope, size_t count) {
+    (void)engine;
+    return mt_take(scope, count, sizeof(uint64_t));
+}
+
+/* `take` gives the host's memory for a GPU. A failure here ends the engine, since an earlier crossing's memory
+ * may end before the next wait. */
 static mt_status start_crossing(mt_engine *engine, mt_crossing *crossing, mt_scope *scope, mt_words words,
-                                size_t count) {
+                                size_t count, void *(*take)(mt_engine *, mt_scope *, size_t)) {
     hand_over(engine);
-    uint64_t *on_host =
-        engine->backend->is_host ? (uint64_t *)words.address : mt_take(scope, count, sizeof(uint64_t));
+    uint64_t *on_host = engine->backend->is_host ? (uint64_t *)words.address : take(engine, scope, count);
     *crossing = (mt_crossing){.on_host = on_host, .words = words, .count = count};
     mt_failure_keep(&engine->failure, mt_scope_status(scope));
     return mt_failure_raise(&engine->failure);
@@ -161,15 +189,20 @@ static mt_status start_crossing(mt_engine *engine, mt_crossing *crossing, mt_sco
 
 mt_status mt_bring_down(mt_engine *engine, mt_crossing *crossing, mt_scope *scope, mt_words from,
                         size_t count) {
-    MT_TRY(start_crossing(engine, crossing, scope, from, count));
-    if (!engine->backend->is_host)
+    MT_TRY(start_crossing(engine, crossing, scope, from, count, borrow_pinned));
+    if (!engine->backend->is_host && count > 0)
         start_reading(engine, crossing->on_host, from, count);
     return mt_failure_raise(&engine->failure);
 }
 
 mt_status mt_start_upload(mt_engine *engine, mt_crossing *crossing, mt_scope *scope, mt_words to,
                           size_t count) {
-    return start_crossing(engine, crossing, scope, to, count);
+    return start_crossing(engine, crossing, scope, to, count, take_zeros);
+}
+
+mt_status mt_start_receiving(mt_engine *engine, mt_crossing *crossing, mt_scope *scope, mt_words to,
+                             size_t count) {
+    return start_crossing(engine, crossing, scope, to, count, borrow_pinned);
 }
 
 mt_status mt_end_upload(mt_engine *engine, const mt_crossing *crossing) {

@@ -52,8 +52,9 @@ void mt_engine_settle(mt_engine *engine);
 MT_CHECKED mt_status mt_put_words(mt_engine *engine, mt_words to, const void *from, size_t count);
 MT_CHECKED mt_status mt_get_words(mt_engine *engine, void *to, mt_words from, size_t count);
 
-/* Words on their way between the host and a back end. The CPU's are the words themselves, so that a message is
- * not copied. Any other back end's pass through memory of `scope`. */
+/* Words on their way between the host and a back end. A message is never copied on the host. On the CPU,
+ * `on_host` is the words themselves. For a GPU it is pinned memory, which the GPU reads and writes directly,
+ * and which `scope` holds until it ends. */
 typedef struct {
     uint64_t *on_host;
     mt_words words;
@@ -64,7 +65,12 @@ typedef struct {
 MT_CHECKED mt_status mt_bring_down(mt_engine *engine, mt_crossing *crossing, mt_scope *scope, mt_words from,
                                    size_t count);
 
-/* Between these two the host writes all of `on_host`, and adds no step. */
+/* For a message. Until mt_end_upload the host writes all of `on_host`, and adds no step. After that it leaves
+ * `on_host` alone, since a GPU may still be reading it. */
+MT_CHECKED mt_status mt_start_receiving(mt_engine *engine, mt_crossing *crossing, mt_scope *scope, mt_words to,
+                                        size_t count);
+/* The same for an input that the host makes, of any size. For a GPU, `on_host` is zeros in ordinary memory, so
+ * that a model's tables are never pinned whole. */
 MT_CHECKED mt_status mt_start_upload(mt_engine *engine, mt_crossing *crossing, mt_scope *scope, mt_words to,
                                      size_t count);
 MT_CHECKED mt_status mt_end_upload(mt_engine *engine, const mt_crossing *crossing);

@@ -5,11 +5,19 @@
 
 static void note_bits(mt_operands *found, const mt_words *words, size_t first, size_t end, mt_operand_use use) {
     if (mt_has_words(*words) && end > first)
-        found->all[found->count++] = (mt_operand){words, first, end, use};
+        found->all[found->count++] = (mt_operand){words, first, end, use, .alignment = 1};
 }
 
 static void note(mt_operands *found, const mt_words *words, size_t count, mt_operand_use use) {
     note_bits(found, words, 0, 64 * count, use);
+}
+
+/* For an operand that a back end may read in whole blocks. */
+static void note_blocks(mt_operands *found, const mt_words *words, size_t blocks) {
+    size_t before = found->count;
+    note(found, words, blocks * MT_BLOCK_WORDS, MT_READS);
+    if (found->count > before)
+        found->all[before].alignment = MT_BLOCK_WORDS;
 }
 
 /* From the start of the first of `count` things to the end of the last. */
@@ -83,7 +91,7 @@ static void of_select(mt_operands *found, const mt_select_step *s) {
     size_t vectors = s->groups * s->per_group;
     note(found, &s->out, s->words * vectors, MT_ACCUMULATES);
     note(found, &s->table, s->words * s->groups * s->rows, MT_READS);
-    note(found, &s->keys, s->ring.capacity * mt_key_step(&s->ring) * MT_BLOCK_WORDS, MT_READS);
+    note_blocks(found, &s->keys, s->ring.capacity * mt_key_step(&s->ring));
     note(found, &s->shifts, vectors, MT_READS);
 }
 
@@ -164,6 +172,15 @@ void mt_find_operands(mt_operands *found, const mt_step *step) {
         MT_EACH_STEP(FIND)
 #undef FIND
     }
+}
+
+bool mt_step_is_aligned(const mt_step *step) {
+    mt_operands operands;
+    mt_find_operands(&operands, step);
+    for (const mt_operand *operand = operands.all; operand < operands.all + operands.count; operand++)
+        if ((uintptr_t)operand->words->address % (operand->alignment * sizeof(uint64_t)) != 0)
+            return false;
+    return true;
 }
 
 /* Counts bits from address zero. Addresses have at most 57 bits, so that fits. */

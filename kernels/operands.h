@@ -16,6 +16,7 @@ typedef struct {
     const mt_words *words; /* within the step */
     size_t first_bit, end_bit;
     mt_operand_use use;
+    size_t alignment; /* its address is a multiple of this many words */
 } mt_operand;
 
 enum { MT_MOST_OPERANDS = 8 };
@@ -27,6 +28,10 @@ typedef struct {
 } mt_operands;
 
 void mt_find_operands(mt_operands *found, const mt_step *step);
+
+/* Whether every operand has the alignment that the step needs. On a GPU, a misaligned load is an error that
+ * ends the process. */
+bool mt_step_is_aligned(const mt_step *step);
 
 /* Whether the order of two steps may matter. */
 bool mt_operands_clash(const mt_operands *a, const mt_operands *b);

@@ -2,7 +2,8 @@
  *
  * Words are secret, and every number in a step is public. All back ends give the same bits. Bit n of an array
  * is bit n % 64 of word n / 64. Adding is XOR, and words multiply in GF(2^64); see field.h. A distance that is
- * called a *step* counts words. Operands do not overlap unless a comment allows it. */
+ * called a *step* counts words. Operands do not overlap unless a comment allows it. An operand may start at any
+ * word, unless a comment asks for more; operands.h states the same for programs to check. */
 #ifndef MT_KERNELS_STEPS_H
 #define MT_KERNELS_STEPS_H
 
@@ -91,7 +92,8 @@ typedef struct {
 
 /* Word w of row r of group g is table[(w * groups + g) * rows + r], and addresses from `rows` up read as zero.
  * Vector i comes from key first + i of the ring, and reads group i / per_group. The rows j for which its bit
- * j ^ shifts[i] is set are added to out[w * groups * per_group + i]. Shifts are below 2^bits, or absent. */
+ * j ^ shifts[i] is set are added to out[w * groups * per_group + i]. Shifts are below 2^bits, or absent.
+ * `keys` is aligned to a block of two words, since a GPU loads a block at once. */
 typedef struct {
     mt_words out, table, keys, shifts;
     size_t groups, rows, words;

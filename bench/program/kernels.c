@@ -18,18 +18,31 @@ typedef struct {
     size_t count, cpu_count;
 } contest;
 
-static void print(mt_bench *bench, const char *kernel, const mt_backend *backend,
-                  const mt_select_step *selection, double seconds, const char *baseline,
-                  double baseline_seconds) {
+/* One of the two parts of a selection. */
+typedef struct {
+    const char *name, *unit, *baseline;
+    double units_a_row; /* for each vector */
+} part;
+
+/* A key's tree has two blocks of AES for each leaf, and the leaf takes a third. Blocks that a back end repeats
+ * are not counted. */
+static const part expansion = {"expand", "aes-blocks/s", "openssl-ecb", 3.0 / MT_LEAF_ROWS};
+static const part scan = {"scan", "bit-products/s", "m4ri", 64 * ROW_WORDS};
+
+static void print(mt_bench *bench, const part *timed, const mt_backend *backend,
+                  const mt_select_step *selection, double seconds, double baseline_seconds) {
     double vectors = (double)selection->per_group;
-    mt_field_value fields[] = {{"kernel", kernel, 0},
+    double units = timed->units_a_row * (double)selection->rows * vectors;
+    mt_field_value fields[] = {{"kernel", timed->name, 0},
                                {"backend", backend->name, 0},
                                {"rows", NULL, (double)selection->rows},
                                {"vectors", NULL, vectors},
                                {"seconds", NULL, seconds / vectors},
-                               {"baseline", baseline, 0},
+                               {"baseline", timed->baseline, 0},
                                {"baseline_seconds", NULL, baseline_seconds},
-                               {"speedup", NULL, baseline_seconds * vectors / seconds}};
+                               {"speedup", NULL, baseline_seconds * vectors / seconds},
+                               {"rate", NULL, units / seconds},
+                               {"unit", timed->unit, 0}};
     mt_bench_print(bench, fields, MT_COUNT(fields));
 }
 
@@ -49,10 +62,18 @@ static mt_status check(const mt_backend *backend, const uint64_t *out, const uin
                            trial->step.select.rows, vectors);
 }
 
+/* The back ends before this one would take too long, or are not asked for. */
+static size_t first_backend(const contest *c, unsigned work) {
+    if (c->bench->series != NULL)
+        return c->cpu_count - 1;
+    if (work > CPU_LIMIT)
+        return c->cpu_count;
+    return work > PORTABLE_LIMIT && c->cpu_count > 1;
+}
+
 static mt_status measure(const contest *c, unsigned bits, size_t vectors) {
     unsigned work = c->bench->full ? 0 : bits + mt_ceil_log2(vectors);
-    size_t rows = (size_t)1 << bits,
-           first = work > CPU_LIMIT ? c->cpu_count : work > PORTABLE_LIMIT && c->cpu_count > 1;
+    size_t rows = (size_t)1 << bits, first = first_backend(c, work);
     if (first == c->count)
         return MT_OK;
     MT_SCOPE(scope);
@@ -66,7 +87,8 @@ static mt_status measure(const contest *c, unsigned bits, size_t vectors) {
     uint64_t *before = mt_take(&scope, trial.changing, sizeof *before);
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(mt_baseline_aes(&aes, rows, budget));
-    bool with_m4ri = work <= CPU_LIMIT && (c->bench->full || bits <= M4RI_ROW_LIMIT);
+    bool with_m4ri =
+        c->bench->series == NULL && work <= CPU_LIMIT && (c->bench->full || bits <= M4RI_ROW_LIMIT);
     double m4ri = with_m4ri ? mt_baseline_m4ri(rows, vectors, (size_t)64 * ROW_WORDS, 2 * budget) : NAN;
     for (size_t i = first; i < c->count; i++) {
         mt_backend *backend = c->backends[i];
@@ -76,8 +98,8 @@ static mt_status measure(const contest *c, unsigned bits, size_t vectors) {
         memcpy(before, out, trial.changing * sizeof *out);
         MT_TRY(mt_trial_time(backend, &times, &trial,
                              work > PORTABLE_LIMIT && bits <= M4RI_ROW_LIMIT ? 10 * budget : budget));
-        print(c->bench, "expand", backend, &step.select, times.stages.expand, "openssl-ecb", aes);
-        print(c->bench, "scan", backend, &step.select, times.stages.scan, "m4ri", m4ri);
+        print(c->bench, &expansion, backend, &step.select, times.stages.expand, aes);
+        print(c->bench, &scan, backend, &step.select, times.stages.scan, m4ri);
     }
     return MT_OK;
 }
@@ -102,26 +124,42 @@ static mt_status measure_step(const contest *c, const mt_step_case *timed) {
                                    {"seconds", NULL, times.whole},
                                    {"baseline", c->backends[0]->name, 0},
                                    {"baseline_seconds", NULL, portable},
-                                   {"speedup", NULL, portable / times.whole}};
+                                   {"speedup", NULL, portable / times.whole},
+                                   {"rate", NULL, 1 / times.whole},
+                                   {"unit", "steps/s", 0}};
         mt_bench_print(c->bench, fields, MT_COUNT(fields));
     }
     return MT_OK;
 }
 
-static mt_status run(contest *c) {
+static mt_status measure_all(const contest *c) {
     static const unsigned sizes[] = {10, 13, 16, 20, 24};
     static const size_t counts[] = {1, 64, 1024, 4096};
+    for (size_t i = 0; i < mt_timed_case_count; i++)
+        MT_TRY(measure_step(c, &mt_timed_cases[i]));
+    for (size_t i = 0; i < MT_COUNT(sizes) * MT_COUNT(counts); i++)
+        MT_TRY(measure(c, sizes[i / MT_COUNT(counts)], counts[i % MT_COUNT(counts)]));
+    return MT_OK;
+}
+
+/* A series has only selections, on the best CPU back end and the GPU. The large ones fill any GPU. */
+static mt_status measure_series(const contest *c, const char *series) {
+    if (strcmp(series, "small") == 0)
+        return measure(c, 10, 64);
+    if (strcmp(series, "large") != 0)
+        return MT_FAIL(MT_BAD_INPUT, "bench kernels has no series '%s'; give small or large", series);
+    MT_TRY(measure(c, 20, 1024));
+    return measure(c, 24, 256);
+}
+
+static mt_status run(contest *c) {
     for (; mt_cpu_supported(c->count) != NULL; c->cpu_count = ++c->count)
         MT_TRY(mt_cpu_open(&c->backends[c->count], mt_cpu_supported(c->count), mt_field_beside(c->count), 1));
     mt_gpus gpus;
     MT_TRY(mt_bench_find_gpus(c->bench, &gpus));
     if (gpus.usable.count > 0)
         MT_TRY(mt_cuda_open(&c->backends[c->count++], gpus.usable.numbers[0]));
-    for (size_t i = 0; i < mt_timed_case_count; i++)
-        MT_TRY(measure_step(c, &mt_timed_cases[i]));
-    for (size_t i = 0; i < MT_COUNT(sizes) * MT_COUNT(counts); i++)
-        MT_TRY(measure(c, sizes[i / MT_COUNT(counts)], counts[i % MT_COUNT(counts)]));
-    return MT_OK;
+    return c->bench->series != NULL ? measure_series(c, c->bench->series) : measure_all(c);
 }
 
 mt_status mt_bench_kernels(mt_bench *bench) {

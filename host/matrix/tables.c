@@ -3,17 +3,23 @@
 #include "kernels/prices.h"
 #include "model/tables/matrix.h"
 
+/* A table's columns may serve as the keys of a selection, which must be aligned to a block. So every table
+ * takes whole blocks, and the next one starts at a block too. */
+static double room_bytes(const mt_table_size *size) {
+    return sizeof(mt_block) * ceil(mt_table_size_bytes(size) / sizeof(mt_block));
+}
+
 static double all_tables_bytes(const mt_matrix_layout *layout) {
     mt_table_size size = mt_edge_table_size(layout);
-    double bytes = mt_table_size_bytes(&size);
+    double bytes = room_bytes(&size);
     for (unsigned digit = 0; digit < layout->choices.digits; digit++) {
         size = mt_outcome_table_size(layout, digit);
-        bytes += mt_table_size_bytes(&size);
+        bytes += room_bytes(&size);
     }
     for (unsigned step = 0; step < layout->search_steps; step++) {
         for (const mt_feature_kind *kind = layout->kinds; kind < layout->kinds + layout->kind_count; kind++) {
             size = mt_threshold_table_size(layout, kind, mt_search_step_of(layout, kind, step));
-            bytes += mt_table_size_bytes(&size);
+            bytes += room_bytes(&size);
         }
     }
     return bytes;
@@ -29,7 +35,7 @@ typedef struct {
 static uint64_t *place_table(mt_plane_table *table, input *in, mt_table_size size) {
     uint64_t *plain = in->plain != NULL ? in->plain + in->used : NULL;
     *table = (mt_plane_table){.size = size, .words = mt_shares_at(in->words, in->used)};
-    in->used += mt_column_start(&size, size.width, 0);
+    in->used += (size_t)room_bytes(&size) / sizeof(uint64_t);
     return plain;
 }
 
@@ -38,7 +44,6 @@ static mt_status place_and_write(mt_shared_matrix *model, input *in, const mt_ma
     model->thresholds =
         mt_take(&model->memory, layout->search_steps * layout->kind_count, sizeof *model->thresholds);
     MT_TRY(mt_scope_status(&model->memory));
-    /* These come first, where their blocks of two words are aligned. */
     uint64_t *outcomes[MT_MOST_DIGITS];
     for (unsigned digit = 0; digit < layout->choices.digits; digit++)
         outcomes[digit] = place_table(&model->outcomes[digit], in, mt_outcome_table_size(layout, digit));

@@ -1,11 +1,12 @@
 #include "kernels/check/trial.h"
 
 #include "base/clock.h"
+#include "kernels/cuda/cuda.h"
 #include "kernels/dpf.h"
 #include "kernels/operands.h"
 #include "kernels/stream.h"
 
-/* It keeps each operand at an even word, as keys must be. */
+/* It keeps each operand aligned as any step needs. */
 enum { MARGIN = 8 };
 
 uint64_t mt_trial_mark;
@@ -71,13 +72,11 @@ static mt_status time_once(mt_backend *backend, mt_trial_times *times, const mt_
     mt_status status = backend->ops->run(backend, step, 1);
     backend->times = NULL;
     MT_TRY(status);
-    MT_TRY(backend->ops->finish(backend));
     times->whole = mt_now() - start;
     return MT_OK;
 }
 
-static mt_status repeat(mt_backend *backend, const mt_step *step, const errand *e) {
-    MT_TRY(backend->ops->finish(backend));
+static mt_status time_on_host(mt_backend *backend, const mt_step *step, const errand *e) {
     double end = mt_now() + e->seconds;
     MT_TRY(time_once(backend, e->fastest, step));
     while (mt_now() < end) {
@@ -89,11 +88,41 @@ static mt_status repeat(mt_backend *backend, const mt_step *step, const errand *
     return MT_OK;
 }
 
+/* Gives the least mean time of a series of runs. The series double in length, since a short one shows mostly
+ * the events' own delay. There are at least two, since the first run of a kernel also loads it. */
+static mt_status time_part(mt_backend *gpu, double *least, const mt_step *step, mt_step_part part,
+                           double seconds) {
+    double end = mt_now() + seconds / 2;
+    MT_TRY(mt_cuda_time(gpu, least, step, part, 1));
+    size_t repeats = 1;
+    do {
+        double series;
+        MT_TRY(mt_cuda_time(gpu, &series, step, part, repeats));
+        *least = MT_MIN(*least, series / (double)repeats);
+        repeats *= 2;
+    } while (mt_now() < end);
+    return MT_OK;
+}
+
+static mt_status time_on_device(mt_backend *gpu, const mt_step *step, const errand *e) {
+    mt_trial_times *times = e->fastest;
+    *times = (mt_trial_times){0};
+    if (step->kind != MT_SELECT)
+        return time_part(gpu, &times->whole, step, MT_WHOLE_STEP, e->seconds);
+    MT_TRY(time_part(gpu, &times->stages.expand, step, MT_EXPANSION_ALONE, e->seconds / 2));
+    MT_TRY(time_part(gpu, &times->stages.scan, step, MT_SCAN_ALONE, e->seconds / 2));
+    /* A stream runs the two kernels of each tile one after the other. */
+    times->whole = times->stages.expand + times->stages.scan;
+    return MT_OK;
+}
+
 static mt_status run_loaded(mt_backend *backend, mt_words memory, const mt_trial *trial, const errand *e) {
     mt_step step = placed_in(memory, &trial->step).step;
     MT_TRY(backend->ops->write(backend, memory, trial->before, trial->count * sizeof(uint64_t)));
-    if (e->fastest != NULL)
-        return repeat(backend, &step, e);
+    if (e->fastest != NULL) {
+        MT_TRY(backend->ops->finish(backend));
+        return backend->is_host ? time_on_host(backend, &step, e) : time_on_device(backend, &step, e);
+    }
     MT_TRY(backend->ops->run(backend, &step, 1));
     MT_TRY(backend->ops->read(backend, e->after, memory, trial->changing * sizeof(uint64_t)));
     return backend->ops->finish(backend);

@@ -29,7 +29,8 @@ typedef struct {
     mt_stage_times stages; /* of a selection */
 } mt_trial_times;
 
-/* Repeats the step for about `seconds`, and keeps the best times. */
+/* Repeats the step for about `seconds`, and gives the best times of one run. A GPU is timed by its own events,
+ * over runs that follow each other without a wait. */
 MT_CHECKED mt_status mt_trial_time(mt_backend *backend, mt_trial_times *fastest, const mt_trial *trial,
                                    double seconds);
 

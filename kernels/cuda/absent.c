@@ -24,6 +24,24 @@ mt_status mt_cuda_open(mt_backend **backend, int device) {
     return absent();
 }
 
+void mt_cuda_own_thread(void) {}
+
+mt_status mt_cuda_lend_pinned(mt_backend *backend, void **host, size_t size) {
+    (void)backend, (void)host, (void)size;
+    return absent();
+}
+
+void mt_cuda_return_pinned(mt_backend *backend, void *host) {
+    (void)backend, (void)host;
+}
+
+mt_status mt_cuda_time(mt_backend *backend, double *seconds, const mt_step *step, mt_step_part part,
+                       size_t repeats) {
+    (void)backend, (void)step, (void)part, (void)repeats;
+    *seconds = 0;
+    return absent();
+}
+
 void mt_cuda_plan_for_one_processor(mt_backend *backend) {
     (void)backend;
 }

@@ -19,18 +19,19 @@ void note(cudaError_t error) {
         lasting_error = cudaGetErrorString(error);
 }
 
-/* Two calls of the driver, which the runtime has loaded by now. They are null without one. */
-struct driver_calls {
-    int (*get_context)(void **) = nullptr;
-    int (*set_context)(void *) = nullptr;
+#ifndef MT_DRIVER_FUNCTION
+void *driver_function(const char *name) {
+    static void *library = dlopen("libcuda.so.1", RTLD_NOW);
+    return library != nullptr ? dlsym(library, name) : nullptr;
+}
+#define MT_DRIVER_FUNCTION(name) driver_function(#name)
+#endif
 
-    driver_calls() {
-        void *library = dlopen("libcuda.so.1", RTLD_NOW | RTLD_NOLOAD);
-        if (library == nullptr)
-            return;
-        get_context = reinterpret_cast<decltype(get_context)>(dlsym(library, "cuCtxGetCurrent"));
-        set_context = reinterpret_cast<decltype(set_context)>(dlsym(library, "cuCtxSetCurrent"));
-    }
+/* A thread's current device is that of its context. The runtime cannot put back a context of the caller's own,
+ * nor the lack of one, so these two calls of the driver do that. They are null without a driver. */
+struct driver_calls {
+    int (*get_context)(void **) = reinterpret_cast<int (*)(void **)>(MT_DRIVER_FUNCTION(cuCtxGetCurrent));
+    int (*set_context)(void *) = reinterpret_cast<int (*)(void *)>(MT_DRIVER_FUNCTION(cuCtxSetCurrent));
 };
 
 const driver_calls &driver() {
@@ -38,11 +39,19 @@ const driver_calls &driver() {
     return calls;
 }
 
-bool may_have_context() {
+/* Null if the thread has none, or if the driver has not been started. */
+void *current_context() {
     void *context = nullptr;
-    return driver().get_context == nullptr || driver().set_context == nullptr ||
-           driver().get_context(&context) != 0 || context != nullptr;
+    return driver().get_context(&context) == 0 ? context : nullptr;
 }
+
+/* The device that this thread has bound last, and that device's context. */
+thread_local struct {
+    int device;
+    void *context;
+} bound;
+
+thread_local bool is_own_thread;
 
 /* A program runs on any driver of its own major version of CUDA, or a later one. */
 int least_driver() {
@@ -87,20 +96,30 @@ const char *mt_cuda_lasting_error() {
     return lasting_error;
 }
 
-mt_device_visit::mt_device_visit(int device) {
-    error = cudaGetDevice(&before);
-    had_context = may_have_context();
-    changed = error == cudaSuccess && (before != device || !had_context);
-    if (changed)
-        error = cudaSetDevice(device);
+void mt_cuda_own_thread() {
+    is_own_thread = true;
 }
 
-/* A thread without a context counts as being on device 0. Setting that device would make a context on it. */
+mt_device_visit::mt_device_visit(int device) {
+    if (driver().get_context == nullptr || driver().set_context == nullptr) {
+        error = cudaErrorInsufficientDriver;
+        return;
+    }
+    before = current_context();
+    if (before != nullptr && before == bound.context && device == bound.device)
+        return;
+    error = cudaSetDevice(device);
+    if (error != cudaSuccess)
+        return;
+    bound = {device, current_context()};
+    /* A thread without a context counts as being on device 0, so it may stay bound to that device. */
+    bool is_same_device = before == bound.context || (before == nullptr && device == 0);
+    goes_back = !is_same_device && !is_own_thread;
+}
+
 mt_device_visit::~mt_device_visit() {
-    if (changed && had_context)
-        mt_cuda_complain(cudaSetDevice(before), "to go back to the caller's device");
-    else if (changed)
-        (void)driver().set_context(nullptr);
+    if (goes_back && driver().set_context(before) != 0)
+        mt_log("CUDA failed to go back to the caller's device");
 }
 
 /* A failure here says that there is no GPU to lose, so it is never noted as one that sticks. */

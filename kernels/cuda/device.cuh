@@ -26,8 +26,8 @@ class mt_device_visit {
     cudaError_t error = cudaSuccess;
 
   private:
-    int before = 0;
-    bool changed = false, had_context = true;
+    void *before = nullptr; /* the thread's context */
+    bool goes_back = false;
 };
 
 #endif

@@ -4,24 +4,10 @@
 
 #include "kernels/cuda/worker.cuh"
 
-extern "C" {
-#include "base/clock.h"
-}
-
 namespace {
 
 /* A tile has all of a vector's leaves, or a multiple of this many. */
 constexpr size_t LEAST_LEAVES = 32;
-
-/* Only a benchmark waits between the stages. */
-mt_status end_stage(const mt_gpu_selector &gpu, double *since, double mt_stage_times::*stage) {
-    if (gpu.times == nullptr)
-        return MT_OK;
-    MT_TRY(gpu.queue->finish());
-    gpu.times->*stage += mt_now() - *since;
-    *since = mt_now();
-    return MT_OK;
-}
 
 size_t rows_read(const mt_select_step &step) {
     return std::min(step.rows, (size_t)1 << step.ring.bits);
@@ -51,13 +37,12 @@ mt_status select_some(const mt_gpu_selector &gpu, const mt_select_step &step, si
 
     size_t leaves = ceil_div(table.rows, LEAF_ROWS), room = gpu.leaves_of_room / count;
     size_t at_once = room >= leaves ? leaves : room / LEAST_LEAVES * LEAST_LEAVES;
-    double since = mt_now();
     for (size_t leaf = 0; leaf < leaves; leaf += at_once) {
         mt_vector_tile tile = {gpu.bits, count, leaf, std::min(at_once, leaves - leaf)};
-        MT_CUDA_TRY(mt_launch_expand(gpu.launcher, tile, ring), "to launch");
-        MT_TRY(end_stage(gpu, &since, &mt_stage_times::expand));
-        MT_CUDA_TRY(mt_launch_scan(gpu.launcher, tile, table), "to launch");
-        MT_TRY(end_stage(gpu, &since, &mt_stage_times::scan));
+        if (gpu.part != MT_SCAN_ALONE)
+            MT_CUDA_TRY(mt_launch_expand(gpu.launcher, tile, ring), "to launch");
+        if (gpu.part != MT_EXPANSION_ALONE)
+            MT_CUDA_TRY(mt_launch_scan(gpu.launcher, tile, table), "to launch");
     }
     return MT_OK;
 }

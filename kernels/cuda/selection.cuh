@@ -3,15 +3,14 @@
 #ifndef MT_KERNELS_CUDA_SELECTION_CUH
 #define MT_KERNELS_CUDA_SELECTION_CUH
 
+#include "kernels/cuda/device.cuh"
 #include "kernels/cuda/launch.cuh"
-#include "kernels/cuda/queue.cuh"
 
 struct mt_gpu_selector {
     mt_launcher launcher;
-    mt_cuda_queue *queue;
     uint32_t *bits;
     size_t leaves_of_room;
-    mt_stage_times *times; /* or null */
+    mt_step_part part; /* only a benchmark runs less than the whole */
 };
 
 MT_CHECKED mt_status mt_gpu_select(const mt_gpu_selector &gpu, const mt_select_step &step);

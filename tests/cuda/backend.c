@@ -5,29 +5,27 @@
 #include "kernels/check/pace.h"
 #include "kernels/check/self_test.h"
 #include "kernels/cpu/cpu.h"
-#include "kernels/cuda/cuda.h"
+#include "tests/cuda/parts.h"
 #include "tests/support/routes.h"
 
 #ifdef CUDA_MODEL
 #include <signal.h>
-
-#include "tests/cuda_model/controls.h"
 
 /* Each test is a process, and the first test below does all that the self-test would. */
 WRAPPED(mt_self_test, (int device)) {
     return cuda_model.failing_call != 0 ? REAL(mt_self_test)(device) : MT_OK;
 }
 
-static void have_processors(bool many) {
+void have_processors(bool many) {
     cuda_model.processors = many ? 108 : 1;
 }
 #else
-static void have_processors(bool many) {
+void have_processors(bool many) {
     (void)many;
 }
 #endif
 
-static mt_backend *open_gpu(int device) {
+mt_backend *open_gpu(int device) {
     mt_backend *gpu;
     OK(mt_cuda_open(&gpu, device));
     return gpu;
@@ -226,7 +224,7 @@ START_TEST(small_steps_share_a_launch_and_the_counts_are_true) {
     ck_assert(counts.waits == 1 && cuda_model.waits == 1);
     ck_assert(counts.bytes_up == sizeof words && counts.bytes_down == sizeof words);
     ck_assert_uint_eq(cuda_model.bytes_copied, 2 * sizeof words);
-    ck_assert_int_eq(*model_current_device(), 0);
+    ck_assert_ptr_null(*model_current_context());
     mt_engine_release(&engine, memory);
     mt_engine_close(&engine);
 }
@@ -306,6 +304,12 @@ START_TEST(the_model_stops_a_skipped_barrier) {
 }
 END_TEST
 
+START_TEST(the_model_stops_a_misaligned_load) {
+    misuse_alignment();
+    ck_abort_msg("a block was read from an odd word");
+}
+END_TEST
+
 START_TEST(the_model_refuses_bad_launches_and_shows_races) {
     ck_assert(!misuse_launch(2, 64, 0));
     ck_assert(misuse_launch(65536, 64, 0) && misuse_launch(1, 1025, 0) && misuse_launch(1, 64, 49 << 10) &&
@@ -323,6 +327,7 @@ static void add_model_tests(TCase *tests) {
     tcase_add_loop_test(tests, every_failing_call_is_reported, 1, 16);
     tcase_add_test_raise_signal(tests, the_model_stops_a_host_access, SIGSEGV);
     tcase_add_test_raise_signal(tests, the_model_stops_a_skipped_barrier, SIGABRT);
+    tcase_add_test_raise_signal(tests, the_model_stops_a_misaligned_load, SIGABRT);
     tcase_add_test(tests, the_model_refuses_bad_launches_and_shows_races);
 }
 #endif
@@ -341,6 +346,8 @@ void add_tests(TCase *tests) {
 #endif
     tcase_add_loop_test(tests, every_step_is_the_same_on_every_back_end, 0, 2 * (int)mt_step_case_count);
     tcase_add_test(tests, every_kind_of_step_is_tested_and_timed);
+    add_shape_tests(tests);
+    add_runtime_tests(tests);
     tcase_add_test(tests, spans_fill_whole_waves);
     tcase_add_loop_test(tests, selections_equal_the_reference, 0, 2 * EDGE_SHAPES);
     for (int i = 0; i < 2 * (int)route_count; i++)

@@ -2,7 +2,7 @@
  *
  * Threads are fibers that run in shuffled order and switch only at barriers and warp operations. Streams do
  * their work only when synchronised. A device's memory can only be touched by that work, on that device. Misuse
- * ends the process. */
+ * ends the process. That includes a misaligned access, for which the sources are compiled with a check. */
 #ifndef MT_TESTS_CUDA_RUNTIME_H
 #define MT_TESTS_CUDA_RUNTIME_H
 
@@ -46,6 +46,11 @@ uint32_t *model_dynamic_shared();
 /* The model needs a kernel's type to copy its arguments. */
 #define MT_KERNEL_POINTER(kernel) (kernel)
 
+/* Two calls of the driver, which return 0 for success. */
+int cuCtxGetCurrent(void **context);
+int cuCtxSetCurrent(void *context);
+#define MT_DRIVER_FUNCTION(name) (name)
+
 void model_barrier(int line);
 uint64_t model_shuffle(unsigned mask, uint64_t value, unsigned source);
 
@@ -83,12 +88,14 @@ enum cudaError_t {
     cudaErrorNoDevice,
     cudaErrorDevicesUnavailable,
     cudaErrorIllegalAddress,
+    cudaErrorNotReady,
     cudaErrorUnknown
 };
 enum cudaMemcpyKind { cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost };
-enum cudaDeviceAttr { cudaDevAttrMultiProcessorCount };
+enum cudaDeviceAttr { cudaDevAttrMultiProcessorCount, cudaDevAttrMemoryPoolsSupported };
 enum cudaFuncAttribute { cudaFuncAttributeMaxDynamicSharedMemorySize };
-enum { cudaStreamNonBlocking = 1, cudaEventBlockingSync = 1, cudaEventDisableTiming = 2 };
+enum { cudaStreamNonBlocking = 1, cudaHostAllocPortable = 1 };
+enum { cudaEventDefault = 0, cudaEventBlockingSync = 1, cudaEventDisableTiming = 2 };
 using cudaEvent_t = struct model_event *;
 using cudaStream_t = struct model_stream *;
 
@@ -96,13 +103,14 @@ const char *cudaGetErrorString(cudaError_t error);
 cudaError_t cudaGetLastError();
 cudaError_t cudaGetDeviceCount(int *count);
 cudaError_t cudaDriverGetVersion(int *version);
-cudaError_t cudaGetDevice(int *device);
 cudaError_t cudaSetDevice(int device);
 cudaError_t cudaDeviceGetAttribute(int *value, cudaDeviceAttr attribute, int device);
 cudaError_t cudaMemGetInfo(size_t *free_bytes, size_t *all_bytes);
 cudaError_t cudaMalloc(void **memory, size_t size);
 cudaError_t cudaFree(void *memory);
-cudaError_t cudaMallocHost(void **memory, size_t size);
+cudaError_t cudaMallocAsync(void **memory, size_t size, cudaStream_t stream);
+cudaError_t cudaFreeAsync(void *memory, cudaStream_t stream);
+cudaError_t cudaHostAlloc(void **memory, size_t size, unsigned flags);
 cudaError_t cudaFreeHost(void *memory);
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t *stream, unsigned flags);
 cudaError_t cudaStreamSynchronize(cudaStream_t stream);
@@ -110,6 +118,8 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream);
 cudaError_t cudaEventCreateWithFlags(cudaEvent_t *event, unsigned flags);
 cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream);
 cudaError_t cudaEventSynchronize(cudaEvent_t event);
+cudaError_t cudaEventQuery(cudaEvent_t event);
+cudaError_t cudaEventElapsedTime(float *milliseconds, cudaEvent_t first, cudaEvent_t last);
 cudaError_t cudaEventDestroy(cudaEvent_t event);
 cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t size, cudaMemcpyKind kind, cudaStream_t stream);
 cudaError_t cudaMemsetAsync(void *memory, int value, size_t size, cudaStream_t stream);

@@ -21,10 +21,16 @@ __global__ void read_neighbour(int with_barrier) {
     stale_reads += written[(threadIdx.x + 63) % 64] != 1U + with_barrier;
 }
 
+__global__ void read_a_block(int offset) {
+    alignas(uint4) __shared__ uint64_t words[4];
+    stale_reads = reinterpret_cast<const uint4 *>(words + offset)->w;
+}
+
 template <class Kernel>
 cudaError_t run(Kernel kernel, dim3 grid, dim3 block, size_t shared_bytes, int argument) {
     cudaStream_t stream;
     void *arguments[] = {&argument};
+    cudaSetDevice(0);
     cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking);
     cudaError_t error = cudaLaunchKernel(kernel, grid, block, arguments, shared_bytes, stream);
     cudaStreamSynchronize(stream);
@@ -42,6 +48,10 @@ void misuse_host_access() {
 
 void misuse_skipped_barrier() {
     run(half_a_barrier, dim3(1), dim3(64), 0, 0);
+}
+
+void misuse_alignment() {
+    run(read_a_block, dim3(1), dim3(1), 0, 1);
 }
 
 int misuse_launch(unsigned grid_y, unsigned threads, size_t shared_bytes) {

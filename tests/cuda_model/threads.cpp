@@ -26,6 +26,12 @@ void model_fail(const char *why) {
     abort();
 }
 
+/* -fsanitize=alignment calls this, so the ordinary build needs no sanitizer's library. */
+/* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the compiler's name */
+extern "C" void __ubsan_handle_type_mismatch_v1_abort(void * /*place*/, void * /*address*/) {
+    model_fail("a misaligned access");
+}
+
 namespace {
 
 constexpr unsigned WARP = 32, MOST_THREADS = 1024;

@@ -1,0 +1,130 @@
+/* Seeded random steps, models and plans on a GPU. The model of CUDA ends at any misaligned access, as a real
+ * device does. */
+#include "kernels/operands.h"
+#include "tests/cuda/parts.h"
+#include "tests/support/routes.h"
+
+#define BELOW(count) (next_random(&seed) % (count))
+#define ONE_OF(choices) (choices)[BELOW(MT_COUNT(choices))]
+
+static void expect_right_on_a_gpu(const route *r, int role) {
+    staged_route stage;
+    stage_route(&stage, r);
+    trio t = stage.setting;
+    t.backends[role].choice = MT_BACKEND_CUDA;
+    trio_expect_right(&t);
+    trio_free(&t);
+    unstage_route(&stage);
+}
+
+/* Three small trees with one slot have an edge table of an odd number of words. The threshold tables follow it,
+ * and that of a lone column with many categories is so large that a selection reads it as keys. */
+START_TEST(a_wide_table_after_an_odd_one_is_aligned) {
+    route r = {.model = {.trees = 3, .features = 2, .classes = 3, .depth = 2, .spread = 5000, .set_columns = 1},
+               .rows = 2,
+               .disclosure = {.method = MT_METHOD_MATRIX},
+               .request = {.stride = 4, .matrix = {.digits = 1, .slots = 1}}};
+    expect_right_on_a_gpu(&r, _i);
+}
+END_TEST
+
+static void choose_matrix_form(route *r, uint64_t seed) {
+    static const uint32_t slots[] = {1, 1, 2, 4, 8, 16, MT_COMPLETE};
+    r->disclosure.method = MT_METHOD_MATRIX;
+    r->request.matrix = (mt_matrix_choices){.digits = 1 + BELOW(MT_MOST_DIGITS), .slots = ONE_OF(slots)};
+    /* Ranks have at least as many bits as the stride and the digits need. */
+    r->disclosure.pad_thresholds = BELOW(2) ? 255 : 4095;
+}
+
+static void choose_walk(route *r, uint64_t seed) {
+    r->disclosure.method = MT_METHOD_WALK;
+    r->disclosure.source = (unsigned)BELOW(MT_SOURCES);
+    r->forced = (forced_route){.block_bits = (unsigned)BELOW(9), .ripple = BELOW(2), .mixed = BELOW(2)};
+    r->filled = BELOW(4) == 0;
+}
+
+static void add_records(route *r, uint64_t seed) {
+    static const size_t counts[] = {1, 17, 300};
+    r->records = (records_recipe){.kind = BELOW(3) ? MT_LOOKUP_HIDDEN : MT_LOOKUP_OPEN,
+                                  .count = ONE_OF(counts),
+                                  .columns = 1 + BELOW(r->model.features),
+                                  .reveals_found = BELOW(2)};
+}
+
+static void add_bands(route *r, size_t cutoffs) {
+    r->model.classes = 2;
+    r->model.one_sum = true;
+    r->disclosure.scores = true;
+    /* The plain walk of the tests has no column for both a band and whether the record was found. */
+    r->records.reveals_found = false;
+    r->cutoffs.count = cutoffs;
+    for (size_t i = 0; i < cutoffs; i++)
+        r->cutoffs.scores[i] = ((double)i - 1) / 8;
+}
+
+/* Every stride has its turn with each method. */
+static route random_route(unsigned number) {
+    static const size_t rows[] = {1, 3, 64, 67}, classes[] = {0, 2, 3, 5}, spreads[] = {60, 5000};
+    uint64_t seed = number;
+    route r = {.name = "random", .request = {.stride = 1 + number / 2 % MT_MAX_STRIDE}};
+    r.rows = r.request.stride > 4 ? 1 + BELOW(3) : ONE_OF(rows);
+    r.model.trees = 1 + BELOW(5);
+    r.model.features = 1 + BELOW(4);
+    r.model.classes = ONE_OF(classes);
+    r.model.depth = 1 + BELOW(3);
+    r.model.float64 = BELOW(4) == 0;
+    r.model.symmetric = BELOW(5) == 0;
+    r.model.spread = ONE_OF(spreads);
+    r.model.set_columns = BELOW(3);
+    r.disclosure.scores = BELOW(2);
+    if (number % 2 == 0)
+        choose_matrix_form(&r, next_random(&seed));
+    else
+        choose_walk(&r, next_random(&seed));
+    if (BELOW(3) == 0)
+        add_records(&r, next_random(&seed));
+    if (BELOW(4) == 0)
+        add_bands(&r, 1 + BELOW(4));
+    return r;
+}
+
+START_TEST(random_models_and_plans_answer_right) {
+    route r = random_route((unsigned)_i);
+    have_processors(_i % 5 == 0);
+    expect_right_on_a_gpu(&r, _i % MT_PARTIES);
+}
+END_TEST
+
+/* A trial gives each operand a cache line's alignment. Here each has only the alignment that it states, so a
+ * kernel that needs more fails. */
+START_TEST(a_step_needs_no_more_alignment_than_it_states) {
+    mt_backend *gpu = open_gpu(0);
+    mt_step_case compared = mt_step_cases[_i];
+    mt_operands operands;
+    mt_find_operands(&operands, &compared.step);
+    size_t words = 0;
+    for (size_t i = 0; i < operands.count; i++)
+        words = MT_MAX(words, mt_words_for(operands.all[i].end_bit) + MT_BLOCK_WORDS);
+    words += words % MT_BLOCK_WORDS;
+    mt_words memory;
+    OK(gpu->ops->allocate(gpu, &memory, operands.count * words));
+    for (size_t i = 0; i < operands.count; i++)
+        *(mt_words *)operands.all[i].words = mt_words_at(memory, i * words + operands.all[i].alignment);
+    OK(gpu->ops->run(gpu, &compared.step, 1));
+    OK(gpu->ops->finish(gpu));
+    if (compared.step.kind == MT_SELECT) {
+        compared.step.select.keys = mt_words_at(memory, 1);
+        ck_assert_int_eq(gpu->ops->run(gpu, &compared.step, 1), MT_FAULT);
+        ck_assert_ptr_nonnull(strstr(mt_error(), "not aligned"));
+        ck_assert_ptr_null(mt_cuda_lasting_error());
+    }
+    gpu->ops->release(gpu, memory);
+    mt_backend_close(gpu);
+}
+END_TEST
+
+void add_shape_tests(TCase *tests) {
+    tcase_add_loop_test(tests, a_wide_table_after_an_odd_one_is_aligned, 0, MT_PARTIES);
+    tcase_add_loop_test(tests, random_models_and_plans_answer_right, 0, is_soak() ? 480 : 32);
+    tcase_add_loop_test(tests, a_step_needs_no_more_alignment_than_it_states, 0, (int)mt_step_case_count);
+}
