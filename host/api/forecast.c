@@ -88,7 +88,7 @@ static mt_status write_strides(mt_buffer *out, mt_shape shape) {
     return MT_OK;
 }
 
-mt_status mt_write_forecast(mt_buffer *out, const mt_shape *shape, const mostree_options *options) {
+static void write_cpu_estimates(mt_buffer *out, const mt_shape *shape, const mostree_options *options) {
     mt_conditions one = conditions_for(1, options), many = conditions_for(MANY_ROWS, options);
     mt_buffer_printf(out, "\nEstimates, for one CPU core to a party and ");
     if (options->shaping.bytes_per_second > 0)
@@ -102,5 +102,15 @@ mt_status mt_write_forecast(mt_buffer *out, const mt_shape *shape, const mostree
     write_job(out, shape, &many);
     if (shape->lookup.kind != MT_LOOKUP_NONE)
         write_lookup(out, shape, &many);
+}
+
+mt_status mt_write_forecast(mt_buffer *out, const mt_shape *shape, const mostree_options *options) {
+    /* A GPU's speed depends on the device, its bus and the host, and this command looks at none of them. */
+    if (options->backend.choice == MT_BACKEND_CUDA)
+        mt_buffer_printf(
+            out, "\nNo speed is estimated for a GPU. `mostree bench job` measures it on your rows, and\n"
+                 "`inspect --backend cpu` gives estimates for a CPU.\n");
+    else
+        write_cpu_estimates(out, shape, options);
     return mt_offers(shape, MT_METHOD_WALK) ? write_strides(out, *shape) : MT_OK;
 }
