@@ -2,16 +2,24 @@
 #ifndef MT_BENCH_BENCH_H
 #define MT_BENCH_BENCH_H
 
+#include <stdio.h>
+
 #include "api/client.h"
+#include "base/crypto.h"
 
 typedef struct {
     const char *program, *cases;
     const mostree_options *options;
     bool json, full;
-    const char *series; /* of `scale`; NULL for all */
+    const char *series;                 /* which part to run, or what to make; NULL for the default */
+    const char *model, *input, *output; /* each may be NULL */
+    double seconds;                     /* that a run of `job` should last; 0 to take the rows once */
+    unsigned bits;                      /* `make` writes 2^bits nodes or records */
     size_t records;
 } mt_bench;
 
+MT_CHECKED mt_status mt_bench_job(mt_bench *bench);
+MT_CHECKED mt_status mt_bench_make(const mt_bench *bench);
 MT_CHECKED mt_status mt_bench_kernels(mt_bench *bench);
 MT_CHECKED mt_status mt_bench_paper(mt_bench *bench);
 MT_CHECKED mt_status mt_bench_scale(mt_bench *bench);
@@ -35,6 +43,11 @@ typedef struct {
     size_t nodes, features;
     unsigned depth;
 } mt_bench_model;
+
+/* Made-up cells and thresholds are whole numbers below this. */
+enum { MT_BENCH_CELL_RANGE = 1000 };
+
+MT_CHECKED mt_status mt_bench_write_tree(FILE *file, const mt_bench_model *model, mt_aes *random);
 
 typedef struct {
     mt_report report; /* bytes of all three parties */

@@ -10,8 +10,6 @@
 #include "base/file.h"
 #include "bench/program/bench.h"
 
-enum { CELL_RANGE = 1000 };
-
 mt_status mt_bench_find_gpus(const mt_bench *bench, mt_gpus *gpus) {
     mt_backend_request request = bench->options->backend;
     request.quiet = true;
@@ -19,43 +17,6 @@ mt_status mt_bench_find_gpus(const mt_bench *bench, mt_gpus *gpus) {
     if (gpus->usable.count == 0 && request.choice == MT_BACKEND_AUTO)
         mt_log("no GPU is measured: %s", mt_error());
     return MT_OK;
-}
-
-/* Numbers the nodes level by level, spreading the tests evenly over the levels that have room for them. */
-static void grow(int32_t *left, size_t nodes, unsigned depth) {
-    size_t first = 0, width = 1, tests = nodes / 2;
-    for (unsigned level = 0; level <= depth; level++) {
-        size_t here = level < depth ? MT_MIN(width, mt_ceil_div(tests, depth - level)) : 0;
-        for (size_t i = 0; i < width; i++)
-            left[first + i] = i < here ? (int32_t)(first + width + 2 * i) : -1;
-        tests -= here;
-        first += width;
-        width = 2 * here;
-    }
-}
-
-static mt_status write_tree(FILE *file, const mt_bench_model *model, mt_aes *random) {
-    static const char *const columns[] = {"left", "right", "feature", "threshold", "value"};
-    MT_SCOPE(scope);
-    int32_t *left = mt_take(&scope, model->nodes, sizeof *left);
-    uint32_t *draws = mt_take(&scope, model->nodes, sizeof *draws);
-    MT_TRY(mt_scope_status(&scope));
-    MT_TRY(mt_aes_draw(random, draws, model->nodes * sizeof *draws));
-    grow(left, model->nodes, model->depth);
-    (void)fprintf(file,
-                  "{\"format\":\"mostree-forest\",\"version\":1,\"n_features\":%zu,\"input_type\":\"float32\","
-                  "\"trees\":[{",
-                  model->features);
-    for (size_t column = 0; column < MT_COUNT(columns); column++) {
-        (void)fprintf(file, "%s\"%s\":", column > 0 ? "]," : "", columns[column]);
-        for (size_t n = 0; n < model->nodes; n++) {
-            long values[] = {left[n], left[n] < 0 ? -1 : left[n] + 1, (long)(draws[n] % model->features),
-                             (draws[n] >> 16) % CELL_RANGE, (long)n};
-            (void)fprintf(file, column == 4 ? "%c[%ld]" : "%c%ld", n == 0 ? '[' : ',', values[column]);
-        }
-    }
-    (void)fprintf(file, "]}]}\n");
-    return fflush(file) == 0 ? MT_OK : MT_FAIL(MT_FAULT, "cannot write a model: %s", strerror(errno));
 }
 
 static double peak_mib(pid_t process) {
@@ -103,7 +64,7 @@ static mt_status run_file(const mt_bench *bench, mt_bench_result *result, const 
     if (status == MT_OK)
         status = mt_aes_draw(random, cells, count * sizeof *cells);
     for (size_t i = 0; status == MT_OK && i < count; i++)
-        cells[i] = (double)(mt_double_bits(cells[i]) % CELL_RANGE);
+        cells[i] = (double)(mt_double_bits(cells[i]) % MT_BENCH_CELL_RANGE);
     if (status == MT_OK)
         status = ask(session, result, answers, cells, rows);
     mostree_session_free(session);
@@ -128,7 +89,7 @@ mt_status mt_bench_run(const mt_bench *bench, mt_bench_result *result, const mt_
         return MT_FAIL(MT_FAULT, "cannot make a temporary file: %s", strerror(errno));
     char path[32];
     (void)snprintf(path, sizeof path, "/dev/fd/%d", fileno(file));
-    mt_status status = write_tree(file, model, &random);
+    mt_status status = mt_bench_write_tree(file, model, &random);
     if (status == MT_OK)
         status = run_file(bench, result, path, rows, &options, &random);
     (void)fclose(file);

@@ -1,4 +1,6 @@
 /* A trial on one machine: the two servers as child processes, on free loopback ports, with throw-away keys. */
+#include "api/local.h"
+
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,6 +12,7 @@ enum { CLUSTER = MT_PARTIES, FILES };
 enum { DIRECTORY_SIZE = PATH_MAX - 32 };
 
 typedef struct {
+    const char *servers_backend; /* or NULL */
     char *directory;
     char paths[FILES][PATH_MAX];
     int reserved[MT_PARTIES];
@@ -43,7 +46,7 @@ static void remove_files(const trial *t) {
 static mt_status start_server(mostree_session *s, const trial *t, const char *program, int role,
                               const char *model) {
     MT_SCOPE(scope);
-    const char *arguments[MT_OPTIONS + MT_MOST_REVEALED + 12] = {
+    const char *arguments[MT_OPTIONS + MT_MOST_REVEALED + 14] = {
         program,           "serve", "--supervised", "--quiet", "--cluster",
         t->paths[CLUSTER], "--key", t->paths[role], "--model", model};
     size_t count = model != NULL ? 10 : 8;
@@ -60,6 +63,11 @@ static mt_status start_server(mostree_session *s, const trial *t, const char *pr
             (void)snprintf(flag, size, "--%s=%s", mt_option_list[i].name, value);
             arguments[count++] = flag;
         }
+    }
+    /* Of two values for an option, the later one holds. */
+    if (t->servers_backend != NULL) {
+        arguments[count++] = "--backend";
+        arguments[count++] = t->servers_backend;
     }
     arguments[count++] = "--sessions=1";
     arguments[count] = NULL;
@@ -82,10 +90,10 @@ static mt_status start(mostree_session **session, trial *t, const char *program,
     return mt_children_await(&(*session)->children);
 }
 
-int mostree_session_local(mostree_session **session, const char *program, const char *model,
-                          const mostree_options *options) {
+mt_status mt_local_open(mostree_session **session, const char *program, const char *model,
+                        const mostree_options *options, const char *servers_backend) {
     char directory[DIRECTORY_SIZE] = "";
-    trial t = {.directory = directory, .reserved = {-1, -1, -1}};
+    trial t = {.servers_backend = servers_backend, .directory = directory, .reserved = {-1, -1, -1}};
     mostree_options copy;
     mt_options_copy(&copy, options);
     *session = NULL;
@@ -99,4 +107,9 @@ int mostree_session_local(mostree_session **session, const char *program, const 
         *session = NULL;
     }
     return mt_failure_raise(&failure);
+}
+
+int mostree_session_local(mostree_session **session, const char *program, const char *model,
+                          const mostree_options *options) {
+    return mt_local_open(session, program, model, options, NULL);
 }
