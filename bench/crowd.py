@@ -17,12 +17,11 @@ import ssl
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from multiprocessing.synchronize import Event
 from pathlib import Path
 
-from load import PROGRAM, expect_same_answers, free_address, output, wait_until_ready
+from load import PROGRAM, expect_same_answers, free_address, output, trial_folder, wait_until_ready
 
 OWNERS, IDLE_CONNECTIONS, STRANGERS_A_SECOND = 32, 2000, 500
 
@@ -133,5 +132,5 @@ def main(model: str, rows: Path, work: Path) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
+    with trial_folder() as folder:
         main(sys.argv[1], Path(sys.argv[2]), Path(folder))

@@ -12,13 +12,12 @@ import re
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from crowd import files, seconds_for
-from load import PROGRAM, free_address, output
+from load import PROGRAM, free_address, output, trial_folder
 
 IDLE_SESSIONS, QUERIES, TURNS = 60, 12, 3
 Process = subprocess.Popen[str]
@@ -105,7 +104,7 @@ def first_rows(path: Path, rows: Path, count: int) -> Path:
 
 
 def main(model: str, rows: Path) -> None:
-    with tempfile.TemporaryDirectory() as folder:
+    with trial_folder() as folder:
         work, names = Path(folder), [f"owner-{number}" for number in range(QUERIES)]
         output(PROGRAM, "init", work, "--model-owner", free_address(), "--helper", free_address())
         with (work / "cluster.ini").open("a") as cluster:

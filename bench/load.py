@@ -1,10 +1,10 @@
 """Throughput of `mostree local` on a model and its rows, or of the gateway under wrk, on loopback.
 
-    python bench/load.py MODEL ROWS [--rows N] [--released | --against PROGRAM] [--backends] [OPTIONS]
+    python bench/load.py MODEL ROWS [--rows N] [--released | --against PROGRAM] [OPTIONS]
 
 With another program, the two run in turn, and the result is the ratio of their medians. Other options go to
 both programs, and those of --ours to this one alone. A slow program may take fewer rows, with --other-rows.
-Its loading and set-up are then left out, which favours it. --backends runs ours on the CPU and on a GPU.
+Its loading and set-up are then left out, which favours it.
 """
 
 import argparse
@@ -20,7 +20,7 @@ import subprocess
 import tempfile
 import time
 import urllib.request
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -34,6 +34,14 @@ def output(*words: str | Path) -> str:
     if done.returncode != 0:
         raise SystemExit(done.stderr)
     return done.stdout
+
+
+@contextlib.contextmanager
+def trial_folder() -> Iterator[str]:
+    """Servers that start from now on keep their state there too, and leave nothing in the user's home."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_STATE_HOME"] = folder
+        yield folder
 
 
 def free_address() -> str:
@@ -64,6 +72,7 @@ def measure_file(words: list[str], plain: str, work: Path, whole_process: bool) 
     return {
         "seconds": seconds,
         "rows a second": stats["rows"] / seconds,
+        "CPU seconds": usage.ru_utime + usage.ru_stime,
         "KB a row": sum(phase["bytes"] for phase in after_setup) / stats["rows"] / 1e3,
         "set-up MB": stats["setup"]["bytes"] / 1e6,
         "set-up seconds": stats["setup"]["seconds"],
@@ -96,7 +105,7 @@ def measure_gateway(program: str, model: str, row: str, seconds: str) -> Figures
         "helper": ["serve"],
         "feature-owner": ["gateway", "--listen", address],
     }
-    with tempfile.TemporaryDirectory() as work, contextlib.ExitStack() as parties:
+    with trial_folder() as work, contextlib.ExitStack() as parties:
         Path(work, "post.lua").write_text(
             f"wrk.method = 'POST'\nwrk.body = '{json.dumps({'inputs': [tensor]})}'\n"
         )
@@ -140,14 +149,11 @@ def parse_arguments() -> tuple[argparse.Namespace, list[str]]:
     parser.add_argument(
         "--released", action="store_true", help="against the last release, which is built if need be"
     )
-    parser.add_argument("--backends", action="store_true", help="side by side, if there is a GPU")
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--ours", default="", metavar="OPTIONS", help="as in --ours='--selection dpf'")
     arguments, options = parser.parse_known_args()
     if arguments.gateway and shutil.which("wrk") is None:
         parser.error("--gateway needs wrk, which is not installed")
-    if arguments.gateway and arguments.backends:
-        parser.error("--backends is for files, not for --gateway")
     return arguments, options
 
 
@@ -158,14 +164,11 @@ def read_rows(path: Path) -> tuple[list[str], list[str]]:
     return lines[:has_header], lines[has_header:]
 
 
-def has_gpu(model: str, options: list[str]) -> bool:
-    """If not, this says why."""
-    words = [str(PROGRAM), "local", "--model", model, "--input=-", "--backend=cuda", *options]
-    complaints = subprocess.run(words, input="", capture_output=True, text=True).stderr.splitlines()
-    reason = next((line for line in complaints if "no usable GPU" in line), None)
-    if reason is not None:
-        print(f"Only the CPU is measured. {reason}")
-    return reason is None
+def write_rows(path: Path, header: list[str], lines: list[str], count: int) -> None:
+    """Line by line, because a child's peak memory starts from this process's."""
+    with path.open("w") as file:
+        rows = itertools.chain(header, itertools.islice(itertools.cycle(lines), count))
+        file.writelines(f"{row}\n" for row in rows)
 
 
 def main() -> None:
@@ -173,21 +176,13 @@ def main() -> None:
     other = output(ROOT / "scripts/build-released").strip() if arguments.released else arguments.against
     programs = {"ours": str(PROGRAM)} | ({"other": other} if other else {})
     own_options = {"ours": arguments.ours.split(), "other": []}
-    if arguments.backends:
-        own_options["cuda"] = [*own_options["ours"], "--backend=cuda"]
-        own_options["ours"].append("--backend=cpu")
-        if has_gpu(arguments.model, options):
-            programs["cuda"] = str(PROGRAM)
     header, lines = read_rows(arguments.csv)
     count = arguments.rows or len(lines) * arguments.repeat
-    counts = {"ours": count, "cuda": count, "other": arguments.other_rows or count}
+    counts = {"ours": count, "other": arguments.other_rows or count}
     with tempfile.TemporaryDirectory() as work:
         files = {name: ["--model", arguments.model, "--input", f"{work}/{name}.csv"] for name in programs}
         for name in programs:
-            # Line by line, because a child's peak memory starts from this process's.
-            with Path(work, f"{name}.csv").open("w") as file:
-                rows = itertools.chain(header, itertools.islice(itertools.cycle(lines), counts[name]))
-                file.writelines(f"{row}\n" for row in rows)
+            write_rows(Path(work, f"{name}.csv"), header, lines, counts[name])
         plain = {name: output(PROGRAM, "predict", *files[name]) for name in programs}
 
         def on_file(name: str) -> Figures:

@@ -8,11 +8,10 @@ import contextlib
 import json
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
-from load import PROGRAM, free_address, output
+from load import PROGRAM, free_address, output, trial_folder
 
 DELAY, BYTES_PER_SECOND = 0.04, 5e6
 
@@ -60,5 +59,5 @@ async def main(model: str, rows: str, work: Path) -> None:
     print("through the proxy:", json.loads((work / "stats.json").read_text())["online"])
 
 
-with tempfile.TemporaryDirectory() as folder:
+with trial_folder() as folder:
     asyncio.run(main(sys.argv[1], sys.argv[2], Path(folder)))
