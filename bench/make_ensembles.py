@@ -1,6 +1,8 @@
 """Fits the ensembles of docs/performance.md to made-up data, each into a folder of its own with some rows.
 
-python bench/make_ensembles.py FOLDER
+python bench/make_ensembles.py FOLDER [NAME ...]
+
+Without names, it fits all of them.
 """
 
 import sys
@@ -51,7 +53,7 @@ def save(model: Classifier, folder: Path) -> None:
         write_forest(folder / "model.json", model.estimators_, model.classes_.tolist())
 
 
-def main(root: Path) -> None:
+def main(root: Path, names: list[str]) -> None:
     usual = numbers(20_000, 50, 30)
     tuned = XGBClassifier(n_estimators=800, learning_rate=0.02, enable_categorical=True)
     wide = LGBMClassifier(n_estimators=200, num_leaves=255, learning_rate=0.03, verbose=-1)
@@ -64,7 +66,8 @@ def main(root: Path) -> None:
         "lightgbm-wide": (wide, with_categories([3, 12, 50, 3000])),
         "lightgbm-classes": (LGBMClassifier(verbose=-1), numbers(20_000, 20, 15, classes=20)),
     }
-    for name, (model, (frame, labels)) in cases.items():
+    for name in names or cases:
+        model, (frame, labels) = cases[name]
         folder = root / name
         folder.mkdir(parents=True, exist_ok=True)
         save(model.fit(frame, labels), folder)
@@ -72,4 +75,4 @@ def main(root: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), sys.argv[2:])

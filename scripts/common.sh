@@ -75,9 +75,21 @@ clients_environment() {
     environment build/clients tests/requirements-clients.txt 12 mlserver==1.7.1
 }
 
+# fit_model NAME: fits mnist, or one of the benchmark's ensembles, into build/models/NAME. That is done again only if
+# its script has changed.
+fit_model() {
+    local folder=build/models/$1 maker=(bench/make_ensembles.py build/models "$1")
+    [[ $1 == mnist ]] && maker=(bench/make_mnist.py "$folder")
+    cmp -s "${maker[0]}" "$folder/fitted-by" && return
+    python_environment
+    build/venv/bin/python "${maker[@]}" >&2
+    cp "${maker[0]}" "$folder/fitted-by"
+}
+
+# require_nvcc [BUILD FOLDER]
 require_nvcc() {
-    grep -q MT_REASON_FOR_NO_CUDA build/compile_commands.json || return 0
-    echo "The build has no CUDA back end. Put a toolkit of 12.0 or later on the PATH, delete build/, and run this again." >&2
+    grep -q MT_REASON_FOR_NO_CUDA "${1:-build}/compile_commands.json" || return 0
+    echo "The build has no CUDA back end. Put a toolkit of 12.0 or later on the PATH, delete ${1:-build}/, and run this again." >&2
     exit 1
 }
 
