@@ -7,14 +7,13 @@
 #define MT_BASE_WIRE_H
 
 /* Offered in the TLS handshake. */
-#define MT_WIRE_NAME "mostree/7"
+#define MT_WIRE_NAME "mostree/8"
 
 /* Links. */
 enum {
-    MT_MAX_TRACKS = 8,
+    MT_MAX_TRACKS = 16,
     MT_FRAME_HEADER_SIZE = 8,
     MT_MAX_PIECE = (1 << 16) - MT_FRAME_HEADER_SIZE, /* bytes of a message in one frame */
-    MT_UNASKED_BYTES = 512 << 10,                    /* a peer may always be this far ahead on a track */
     MT_PROBE_BYTES = 96 << 10,
     MT_MOST_PROBES = 2
 };

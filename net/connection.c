@@ -10,8 +10,8 @@
 /* The outgoing buffer takes a whole frame with TLS's overhead. */
 enum { OUTGOING_BYTES = 72 << 10, INCOMING_BYTES = 120 << 10 };
 
-/* No more than this is read when no track asks for it. */
-enum { READ_AHEAD_BYTES = MT_UNASKED_BYTES / 2 };
+/* While the track asks for nothing, reading stops here. The rest waits in TCP's buffers and at the sender. */
+enum { READ_AHEAD_BYTES = MT_MOST_HELD_BYTES / 2 };
 
 /* RFC 8446 allows AES-GCM about 2^24.5 records under one key, and OpenSSL never changes keys by itself. */
 enum { RECORDS_A_KEY = 1 << 20 };
@@ -36,7 +36,6 @@ mt_status mt_connection_create(mt_connection **connection, nng_stream *stream, S
         .records_a_key = RECORDS_A_KEY,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .changed = PTHREAD_COND_INITIALIZER,
-        .inbox = {.tracks = 1, .most_held = MT_UNASKED_BYTES},
         .heard = mt_now()};
     MT_TRY(mt_stream_adopt(&c->ends, stream));
     MT_TRY(mt_identity_open_tls(&c->tls, identity, &c->pin, peer >= 0));
@@ -66,6 +65,11 @@ static void note_failure(mt_connection *c, mt_status status) {
     c->failed_at = mt_now();
     mt_failure_keep(&c->failure, MT_FAIL(status, "the %s %s", mt_role_name(c->peer), mt_error()));
     pthread_cond_broadcast(&c->changed);
+}
+
+mt_status mt_connection_status(mt_connection *connection) {
+    MT_LOCKED(&connection->lock);
+    return mt_failure_raise(&connection->failure);
 }
 
 void mt_connection_fail(mt_connection *connection, mt_status status) {
@@ -158,8 +162,7 @@ mt_status mt_connection_write(mt_connection *connection, mt_frame_type type, con
         uint8_t start[WITH_HEADER];
     } front;
     size_t copied = MT_MIN(size, sizeof front.start);
-    front.header = (mt_frame_header){(uint8_t)(type << 4 | envelope->track), envelope->kind, (uint16_t)size,
-                                     envelope->depth};
+    front.header = (mt_frame_header){(uint8_t)type, envelope->kind, (uint16_t)size, envelope->depth};
     if (copied > 0)
         memcpy(front.start, data, copied);
     MT_LOCKED(&connection->tls_lock);
@@ -196,7 +199,7 @@ static progress decrypt_some(mt_connection *c) {
     mt_status status = got > 0 ? MT_OK : explain_stop(c, got);
     pthread_mutex_lock(&c->lock);
     note_failure(c, got > 0 ? mt_inbox_advance(&c->inbox, (size_t)got) : status);
-    /* Another track's message may be complete. */
+    /* The track may be waiting while another thread reads its message. */
     if (got > 0 && !c->inbox.in_body)
         pthread_cond_broadcast(&c->changed);
     pthread_mutex_unlock(&c->lock);
@@ -225,28 +228,21 @@ bool mt_connection_await(mt_connection *connection, mt_sink *sink) {
     MT_LOCKED(&c->lock);
     if (sink != NULL && !*done)
         note_failure(c, mt_inbox_attach(&c->inbox, sink));
-    bool has_read = false;
     for (bool going = true; going && !*done && c->failure.status == MT_OK; going &= mt_now() < deadline) {
         if (c->reading) {
             mt_wait_until(&c->changed, &c->lock, deadline);
             continue;
         }
         going = read_some(c, sink != NULL && sink->envelope->idle ? idle_wait : MT_TICK);
-        has_read = true;
     }
-    /* Another waiting track must take over. */
-    if (has_read)
-        pthread_cond_broadcast(&c->changed);
     return *done;
 }
 
-void mt_connection_withdraw(mt_connection *connection, const mt_sink *sink) {
+void mt_connection_withdraw(mt_connection *connection) {
     pthread_mutex_lock(&connection->tls_lock);
     pthread_mutex_lock(&connection->lock);
-    connection->inbox.queues[sink->envelope->track].sink = NULL;
-    /* Other tracks may go on, unless a frame for this one is half read. */
-    bool half_read = connection->inbox.in_body && connection->inbox.arriving == NULL &&
-                     (connection->inbox.header.type_and_track & 15U) == sink->envelope->track;
+    connection->inbox.sink = NULL;
+    bool half_read = connection->inbox.in_body && connection->inbox.arriving == NULL;
     if (half_read && connection->failure.status == MT_OK) {
         connection->failed_at = mt_now();
         mt_failure_keep(&connection->failure, MT_PEER);
@@ -282,8 +278,8 @@ void mt_connection_poll(mt_connection *connection, double timeout, double patien
     MT_LOCKED(&c->lock);
     double deadline = mt_now() + MT_TICK / 10;
     for (bool going = !c->reading; going && c->failure.status == MT_OK; going &= mt_now() < deadline) {
-        /* The rest waits in TCP's buffers, and the peer is not silent just because we are not listening. */
-        if (mt_inbox_held(&c->inbox) >= READ_AHEAD_BYTES) {
+        /* The peer is not silent just because we are not listening. */
+        if (c->inbox.held >= READ_AHEAD_BYTES) {
             c->heard = mt_now();
             break;
         }

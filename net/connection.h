@@ -1,7 +1,8 @@
-/* One TLS connection with one peer, for one session. Any thread may use it.
+/* One TLS connection with one peer, for one track of one session.
  *
- * It has no thread that reads for it. Whichever thread waits for a message reads and decrypts, for the other
- * tracks too, until its own is there; then the next one takes over. */
+ * It has no thread that reads for it. The track's own thread encrypts its messages from where they lie, and
+ * decrypts the peer's to where it wants them. So tracks share no lock and no thread. Other threads may use the
+ * connection too, for heartbeats and for the session's end. */
 #ifndef MT_NET_CONNECTION_H
 #define MT_NET_CONNECTION_H
 
@@ -18,12 +19,13 @@ typedef struct {
     mt_model_name model;   /* the helper is told zeros */
 } mt_call;
 
-/* The first bytes inside TLS, from the end that dialled. It names the session, and whom the sender takes its
- * three parties to be. */
+/* The first bytes inside TLS, from the end that dialled. It names the session and the track, and whom the
+ * sender takes the three parties to be. */
 typedef struct {
     uint8_t session[16];
     mt_public_key keys[MT_PARTIES];
     mt_call call;
+    uint32_t track;
 } mt_greeting;
 
 typedef struct {
@@ -32,7 +34,8 @@ typedef struct {
     mt_stream_ends ends;
     mt_outbox outbox;
     mt_greeting greeting;
-    bool refused; /* one end turned down the other's key or version, which no retry will mend */
+    mt_address dialled; /* in numbers, if this end has dialled */
+    bool refused;       /* one end turned down the other's key or version, which no retry will mend */
 
     /* An SSL object takes one call at a time. This lock covers just that: it is never held while waiting, and
      * no other connection knows it. */
@@ -78,11 +81,13 @@ double mt_heartbeat_interval(mt_connection *connection);
  * must be given again until it is complete, or be withdrawn. Without a sink, this waits for the peer's
  * READY. */
 bool mt_connection_await(mt_connection *connection, mt_sink *sink);
-/* The connection fails, since the rest of that message has nowhere to go. */
-void mt_connection_withdraw(mt_connection *connection, const mt_sink *sink);
+/* Takes the sink back. If a frame for it is half read, the connection fails, since the rest has nowhere to go.
+ */
+void mt_connection_withdraw(mt_connection *connection);
 /* Ends an idle wait early. */
 void mt_connection_wake(mt_connection *connection);
 
+MT_CHECKED mt_status mt_connection_status(mt_connection *connection);
 /* Keeps this thread's error as the connection's failure, unless it has one. */
 void mt_connection_fail(mt_connection *connection, mt_status status);
 

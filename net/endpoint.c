@@ -122,6 +122,7 @@ static mt_status dial_address(mt_endpoint *e, mt_connection **connection, int ro
     if (mt_stream_dial(&stream, numeric, patience) != MT_OK)
         return MT_FAIL(MT_PEER, "is unreachable: %s", mt_error());
     MT_TRY(start_connection(e, connection, stream, &(mt_pin){.expected = greeting->keys[role]}, role));
+    (*connection)->dialled = *numeric;
     return mt_connection_introduce(*connection, greeting, patience);
 }
 
@@ -157,4 +158,38 @@ mt_status mt_endpoint_dial(mt_endpoint *endpoint, mt_connection **connection, bo
     char text[MT_ADDRESS_TEXT];
     return MT_FAIL(failure.status, "the %s at %s %s", mt_role_name(role), mt_address_format(text, &address),
                    failure.text);
+}
+
+/* The server says "ready" once it has given the connection to its session. Before that, its listener may still
+ * drop the connection to make room for other callers. */
+static mt_status try_track(mt_endpoint *e, mt_connection **connection, const mt_connection *first,
+                           unsigned track, const mt_patience *patience) {
+    nng_stream *stream;
+    mt_greeting greeting = first->greeting;
+    greeting.track = track;
+    MT_TRY(mt_stream_dial(&stream, &first->dialled, patience));
+    MT_TRY(mt_connection_create(connection, stream, SSL_get_SSL_CTX(first->tls),
+                                &(mt_pin){.expected = first->pin.expected}, first->peer, &e->shaping));
+    MT_TRY(mt_connection_introduce(*connection, &greeting, patience));
+    while (!mt_connection_await(*connection, NULL)) {
+        MT_TRY(mt_connection_status(*connection));
+        if (!mt_is_patient(patience))
+            return MT_FAIL(MT_PEER, "it does not answer");
+    }
+    return MT_OK;
+}
+
+mt_status mt_endpoint_dial_track(mt_endpoint *endpoint, mt_connection **connection, const mt_connection *first,
+                                 unsigned track, const mt_patience *patience) {
+    for (;;) {
+        *connection = NULL;
+        mt_status status = try_track(endpoint, connection, first, track, patience);
+        if (status == MT_OK)
+            return MT_OK;
+        mt_connection_destroy(*connection);
+        if (status != MT_PEER || !mt_is_patient(patience))
+            return MT_FAIL(status, "the %s takes no connection for a further track: %s",
+                           mt_role_name(first->peer), mt_error());
+        mt_sleep(MT_TICK);
+    }
 }

@@ -47,4 +47,10 @@ mt_member mt_endpoint_server(mt_endpoint *endpoint, int role);
 MT_CHECKED mt_status mt_endpoint_dial(mt_endpoint *endpoint, mt_connection **connection, bool *refused,
                                       int role, const mt_greeting *greeting, double deadline);
 
+/* Opens another track's connection beside `first`: to the same address and with the same two keys, whatever has
+ * been reloaded since. It tries for as long as `patience` allows. */
+MT_CHECKED mt_status mt_endpoint_dial_track(mt_endpoint *endpoint, mt_connection **connection,
+                                            const mt_connection *first, unsigned track,
+                                            const mt_patience *patience);
+
 #endif

@@ -11,16 +11,8 @@ typedef struct mt_frame {
     uint8_t data[];
 } frame;
 
-static unsigned type_of(const mt_frame_header *header) {
-    return header->type_and_track >> 4;
-}
-
-static unsigned track_of(const mt_frame_header *header) {
-    return header->type_and_track & 15U;
-}
-
 static bool is_piece(const mt_frame_header *header) {
-    return type_of(header) == MT_FRAME_PIECE || type_of(header) == MT_FRAME_LAST_PIECE;
+    return header->type == MT_FRAME_PIECE || header->type == MT_FRAME_LAST_PIECE;
 }
 
 /* With what malloc adds, so that empty frames count too. */
@@ -35,38 +27,38 @@ static void release(frame *f) {
 
 static mt_status check_fit(const mt_sink *sink, const mt_frame_header *header) {
     size_t missing = sink->size - sink->filled;
-    bool fits = type_of(header) == MT_FRAME_LAST_PIECE ? header->size == missing : header->size < missing;
+    bool fits = header->type == MT_FRAME_LAST_PIECE ? header->size == missing : header->size < missing;
     if (header->kind != sink->envelope->kind || !fits)
         return MT_FAIL(MT_CHEAT, "sent a message of the wrong kind or size");
     return MT_OK;
 }
 
-static void count_piece(mt_queue *queue, const mt_frame_header *header) {
-    mt_sink *sink = queue->sink;
+static void count_piece(mt_inbox *inbox, const mt_frame_header *header) {
+    mt_sink *sink = inbox->sink;
     sink->filled += header->size;
     sink->envelope->depth = header->depth;
-    sink->complete = type_of(header) == MT_FRAME_LAST_PIECE;
+    sink->complete = header->type == MT_FRAME_LAST_PIECE;
     if (sink->complete)
-        queue->sink = NULL;
+        inbox->sink = NULL;
 }
 
-static mt_status fill_sink(mt_queue *queue) {
-    while (queue->sink != NULL && queue->first != NULL) {
-        frame *f = queue->first;
-        MT_TRY(check_fit(queue->sink, &f->header));
+static mt_status fill_sink(mt_inbox *inbox) {
+    while (inbox->sink != NULL && inbox->first != NULL) {
+        frame *f = inbox->first;
+        MT_TRY(check_fit(inbox->sink, &f->header));
         if (f->header.size > 0)
-            memcpy(queue->sink->data + queue->sink->filled, f->data, f->header.size);
-        count_piece(queue, &f->header);
-        queue->first = f->next;
-        queue->held -= footprint(&f->header);
+            memcpy(inbox->sink->data + inbox->sink->filled, f->data, f->header.size);
+        count_piece(inbox, &f->header);
+        inbox->first = f->next;
+        inbox->held -= footprint(&f->header);
         release(f);
     }
     return MT_OK;
 }
 
 mt_status mt_inbox_attach(mt_inbox *inbox, mt_sink *sink) {
-    inbox->queues[sink->envelope->track].sink = sink;
-    return fill_sink(&inbox->queues[sink->envelope->track]);
+    inbox->sink = sink;
+    return fill_sink(inbox);
 }
 
 uint8_t *mt_inbox_space(mt_inbox *inbox, size_t *size) {
@@ -75,21 +67,17 @@ uint8_t *mt_inbox_space(mt_inbox *inbox, size_t *size) {
         return (uint8_t *)&inbox->header + inbox->filled;
     if (inbox->arriving != NULL)
         return inbox->arriving->data + inbox->filled;
-    const mt_sink *sink = inbox->queues[track_of(&inbox->header)].sink;
-    return sink->data + sink->filled + inbox->filled;
+    return inbox->sink->data + inbox->sink->filled + inbox->filled;
 }
 
 static mt_status start_body(mt_inbox *inbox) {
     const mt_frame_header *header = &inbox->header;
-    if (type_of(header) < MT_FRAME_PIECE || type_of(header) > MT_FRAME_BUSY)
+    if (header->type < MT_FRAME_PIECE || header->type > MT_FRAME_BUSY)
         return MT_FAIL(MT_CHEAT, "sent a malformed frame");
-    if (track_of(header) >= inbox->tracks)
-        return MT_FAIL(MT_CHEAT, "sent a message on a track that the plan does not have");
-    const mt_queue *queue = &inbox->queues[track_of(header)];
-    if (is_piece(header) && queue->sink != NULL)
-        return check_fit(queue->sink, header);
-    if (queue->held > inbox->most_held + queue->allowance)
-        return MT_FAIL(MT_CHEAT, "sent more than the plan asks for");
+    if (is_piece(header) && inbox->sink != NULL)
+        return check_fit(inbox->sink, header);
+    if (inbox->held > MT_MOST_HELD_BYTES)
+        return MT_FAIL(MT_CHEAT, "sent messages that nobody had asked for");
     inbox->arriving = malloc(sizeof(frame) + header->size);
     if (inbox->arriving == NULL)
         return MT_OUT_OF_MEMORY();
@@ -108,7 +96,7 @@ static mt_status read_claim(const frame *f) {
 }
 
 static mt_status read_notice(mt_inbox *inbox, const frame *f) {
-    unsigned type = type_of(&f->header);
+    unsigned type = f->header.type;
     inbox->ready |= type == MT_FRAME_READY;
     if (type == MT_FRAME_HEARTBEAT)
         inbox->peer_timeout = f->header.depth / 1e3;
@@ -127,11 +115,10 @@ static mt_status read_notice(mt_inbox *inbox, const frame *f) {
 }
 
 static mt_status end_body(mt_inbox *inbox) {
-    mt_queue *queue = &inbox->queues[track_of(&inbox->header)];
     frame *f = inbox->arriving;
     inbox->arriving = NULL;
     if (f == NULL) {
-        count_piece(queue, &inbox->header);
+        count_piece(inbox, &inbox->header);
         return MT_OK;
     }
     if (!is_piece(&f->header)) {
@@ -139,10 +126,13 @@ static mt_status end_body(mt_inbox *inbox) {
         release(f);
         return status;
     }
-    *(queue->first == NULL ? &queue->first : &queue->last->next) = f;
-    queue->last = f;
-    queue->held += footprint(&f->header);
-    return fill_sink(queue);
+    if (inbox->first == NULL)
+        inbox->first = f;
+    else
+        inbox->last->next = f;
+    inbox->last = f;
+    inbox->held += footprint(&f->header);
+    return fill_sink(inbox);
 }
 
 mt_status mt_inbox_advance(mt_inbox *inbox, size_t size) {
@@ -159,19 +149,10 @@ mt_status mt_inbox_advance(mt_inbox *inbox, size_t size) {
     return end_body(inbox);
 }
 
-size_t mt_inbox_held(const mt_inbox *inbox) {
-    size_t held = 0;
-    for (size_t track = 0; track < MT_MAX_TRACKS; track++)
-        held += inbox->queues[track].held;
-    return held;
-}
-
 void mt_inbox_clear(mt_inbox *inbox) {
-    for (size_t track = 0; track < MT_MAX_TRACKS; track++) {
-        for (frame *f = inbox->queues[track].first, *next; f != NULL; f = next) {
-            next = f->next;
-            release(f);
-        }
+    for (frame *f = inbox->first, *next; f != NULL; f = next) {
+        next = f->next;
+        release(f);
     }
     if (inbox->arriving != NULL)
         release(inbox->arriving);

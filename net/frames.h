@@ -1,4 +1,4 @@
-/* What travels inside TLS: messages cut into frames, and the inbox that sorts them by track. The caller
+/* What travels inside TLS: messages cut into frames, and the inbox that puts them together again. The caller
  * serialises all calls on one inbox. */
 #ifndef MT_NET_FRAMES_H
 #define MT_NET_FRAMES_H
@@ -17,8 +17,7 @@ typedef enum {
 } mt_frame_type;
 
 typedef struct {
-    uint8_t type_and_track; /* four bits each, the type above */
-    uint8_t kind;
+    uint8_t type, kind;
     uint16_t size;
     uint32_t depth;
 } mt_frame_header;
@@ -33,18 +32,14 @@ typedef struct {
     bool complete;
 } mt_sink;
 
-/* Frames that came before their track asked for them. */
-typedef struct {
-    struct mt_frame *first, *last;
-    size_t held;
-    size_t allowance; /* bytes that it may hold beyond the inbox's `most_held` */
-    mt_sink *sink;
-} mt_queue;
+/* An inbox refuses to hold more than this of frames that nobody has asked for. */
+enum { MT_MOST_HELD_BYTES = 256 << 10 };
 
+/* All zeros is an empty one. */
 typedef struct {
-    unsigned tracks;  /* that the peer may use */
-    size_t most_held; /* bytes that it may be ahead on each */
-    mt_queue queues[MT_MAX_TRACKS];
+    struct mt_frame *first, *last; /* those that came before the track asked for them */
+    size_t held;                   /* their bytes */
+    mt_sink *sink;
     mt_frame_header header; /* of the frame that is arriving */
     bool in_body;
     size_t filled;             /* of the header, or of the body */
@@ -62,7 +57,6 @@ MT_CHECKED mt_status mt_inbox_advance(mt_inbox *inbox, size_t size);
  * complete. */
 MT_CHECKED mt_status mt_inbox_attach(mt_inbox *inbox, mt_sink *sink);
 
-size_t mt_inbox_held(const mt_inbox *inbox);
 void mt_inbox_clear(mt_inbox *inbox);
 
 #endif

@@ -36,13 +36,11 @@ struct mt_link {
     mt_status (*send)(mt_link *link, const mt_envelope *envelope, const void *data, size_t size);
     /* Waits for the peer's next message on the track, and sets `depth`. */
     mt_status (*receive)(mt_link *link, mt_envelope *envelope, void *data, size_t size);
-    /* Once there is a plan: the tracks that the peers may use, and the bytes that either end may be ahead on
-     * each. */
+    /* Once there is a plan: how many tracks the session has, and how many bytes of one track may wait here for
+     * a peer to read them. */
     void (*allow)(mt_link *link, unsigned tracks, size_t bytes);
-    /* Comes before the first message on any track but track 0. Both peers have allowed it. */
+    /* Comes before the first message on any track but track 0. Both peers have allowed that track. */
     mt_status (*open_track)(mt_link *link, unsigned track);
-    /* Changes the bytes that the peers may be ahead on one track. */
-    void (*pace)(mt_link *link, unsigned track, size_t bytes);
     /* Fails if the session has ended; and for a party that is `starting` new work, also if it is about to. */
     mt_status (*check)(mt_link *link, bool starting);
     /* Tells the peers that the session is over, and fails every wait. Only the first call counts. */

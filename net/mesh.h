@@ -1,4 +1,4 @@
-/* One session's two connections, as a link. */
+/* One session's connections, as a link. Each track has one with each peer. */
 #ifndef MT_NET_MESH_H
 #define MT_NET_MESH_H
 
@@ -13,10 +13,13 @@ typedef struct {
     pthread_t watch; /* sends heartbeats, and hears of a peer's end however long the protocol computes */
     bool watching;
     atomic_size_t most_unsent;
+    atomic_bool is_ending;       /* it has been aborted or interrupted, or a connection has failed */
     _Atomic double serves_until; /* see mt_mesh_wind_down; else 0 */
     pthread_mutex_t lock;        /* guards the members below */
     pthread_cond_t changed;
-    mt_connection *peer[MT_PARTIES];
+    mt_connection *peer[MT_PARTIES]; /* of track 0, on which the parties meet */
+    mt_connection *further[MT_MAX_TRACKS - 1][MT_PARTIES];
+    unsigned tracks;
     mt_failure aborted;
     bool closing;
 } mt_mesh;
@@ -25,8 +28,8 @@ typedef struct {
 void mt_mesh_start(mt_mesh *mesh, mt_endpoint *endpoint);
 void mt_mesh_close(mt_mesh *mesh);
 
-/* Takes a connection over. Any thread may add the one that the helper waits for. Fails if it has that peer
- * already. */
+/* Takes a connection over, for the track that its greeting names. Any thread may call. Fails if the session has
+ * that one already, has no such track, or knows the peer by another key. */
 MT_CHECKED mt_status mt_mesh_add(mt_mesh *mesh, mt_connection *connection);
 
 /* Starts the heartbeats, for the connections that it has and those to come. */

@@ -41,6 +41,17 @@ static void *send_queued(void *argument) {
     return NULL;
 }
 
+/* Returns when the last of `size` more bytes has entered the imitated link. */
+static double occupy_link(mt_outbox *outbox, size_t size) {
+    _Atomic double *link_free =
+        outbox->first_on_link != NULL ? &outbox->first_on_link->link_free : &outbox->link_free;
+    double before = *link_free, after;
+    do
+        after = fmax(before, mt_now()) + (double)size / outbox->shaping.bytes_per_second;
+    while (!atomic_compare_exchange_weak(link_free, &before, after));
+    return after;
+}
+
 static mt_status enqueue(mt_outbox *outbox, const uint8_t *data, size_t size) {
     MT_LOCKED(&outbox->lock);
     if (!outbox->running && pthread_create(&outbox->thread, NULL, send_queued, outbox) != 0)
@@ -51,10 +62,8 @@ static mt_status enqueue(mt_outbox *outbox, const uint8_t *data, size_t size) {
         return MT_FAIL(MT_FAULT, "out of memory");
     *p = (packet){.size = size};
     memcpy(p->data, data, size);
-    if (outbox->shaping.bytes_per_second > 0) {
-        outbox->link_free = fmax(outbox->link_free, mt_now()) + (double)size / outbox->shaping.bytes_per_second;
-        p->due = outbox->link_free + outbox->shaping.round_trip / 2;
-    }
+    if (outbox->shaping.bytes_per_second > 0)
+        p->due = occupy_link(outbox, size) + outbox->shaping.round_trip / 2;
     if (outbox->first == NULL) {
         outbox->first = p;
         pthread_cond_signal(&outbox->changed);
@@ -74,6 +83,11 @@ mt_status mt_outbox_send(mt_outbox *outbox, const void *data, size_t size) {
             return MT_OK;
     }
     return sent < size ? enqueue(outbox, (const uint8_t *)data + sent, size - sent) : MT_OK;
+}
+
+void mt_outbox_share_link(mt_outbox *outbox, mt_outbox *first) {
+    MT_LOCKED(&outbox->lock);
+    outbox->first_on_link = first;
 }
 
 void mt_outbox_close(mt_outbox *outbox) {

@@ -7,14 +7,15 @@
 #include "net/shaping.h"
 #include "net/stream.h"
 
-typedef struct {
+typedef struct mt_outbox {
     mt_stream_ends *ends;
     mt_shaping shaping;
     atomic_size_t queued; /* bytes */
     pthread_mutex_t lock; /* guards the members below */
     pthread_cond_t changed;
     struct mt_packet *first, *last;
-    double link_free;
+    struct mt_outbox *first_on_link; /* whose imitated link it shares; NULL if it has its own */
+    _Atomic double link_free;        /* when the imitated link has carried all that was queued */
     bool running;
     atomic_bool closing;
     pthread_t thread;
@@ -22,6 +23,8 @@ typedef struct {
 
 /* One thread at a time. A broken stream swallows the bytes; whoever reads from it next hears why. */
 MT_CHECKED mt_status mt_outbox_send(mt_outbox *outbox, const void *data, size_t size);
+/* From now on the two take turns on one imitated link. `first` must be closed last. */
+void mt_outbox_share_link(mt_outbox *outbox, mt_outbox *first);
 /* Drops what is left. The stream has been closed. */
 void mt_outbox_close(mt_outbox *outbox);
 

@@ -2,12 +2,9 @@
 
 #include <malloc.h>
 
-/* What an idle session holds beside its tables; and each track: its thread, and what the peers may send ahead.
- */
-static const double least_of_a_session = 1e6, least_of_a_track = MT_SIDES * MT_UNASKED_BYTES + 0.25e6;
-
-/* Estimates differ a little between machines, so a server accepts more than a feature owner chooses. */
-static const double chosen_ahead = 0.7 * MT_UNASKED_BYTES, accepted_ahead = 0.8 * MT_UNASKED_BYTES;
+/* What an idle session holds beside its tables; and each track: its thread, and its two connections with what
+ * they read ahead. */
+static const double least_of_a_session = 1e6, least_of_a_track = 1.3e6;
 
 static const mt_conditions slow_link = {.rows = 1, .latency = 0.04, .bytes_per_second = 5e6};
 
@@ -22,20 +19,6 @@ static mt_estimate estimate_for(mt_plan plan, const mt_shape *shape, size_t rows
 
 static double batch_bytes(const mt_estimate *estimate) {
     return estimate->track_memory + MT_SIDES * estimate->link_bytes;
-}
-
-uint32_t mt_first_batch_to_wait(const mt_plan *plan, const mt_shape *shape) {
-    uint32_t small = 0, large = plan->batch + 1;
-    while (large - small > 1) {
-        uint32_t rows = (small + large) / 2;
-        *(estimate_for(*plan, shape, rows, false).link_bytes > chosen_ahead ? &large : &small) = rows;
-    }
-    return large <= plan->batch ? large : 0;
-}
-
-bool mt_waits_in_time(const mt_plan *plan, const mt_shape *shape) {
-    uint32_t most_without = plan->waits_from != 0 ? MT_MIN(plan->waits_from - 1, plan->batch) : plan->batch;
-    return most_without == 0 || estimate_for(*plan, shape, most_without, false).link_bytes <= accepted_ahead;
 }
 
 /* A GPU's workspace is no part of --memory, and only its own track may use its back end. */
@@ -70,7 +53,6 @@ mt_status mt_move_in(mt_session *session, const mt_estimate *estimate) {
     for (unsigned t = 0; t < session->plan.tracks; t++) {
         tenant->leases[t].clear = clear_track;
         tenant->leases[t].track = &session->tracks[t];
-        session->link->pace(session->link, t, 0);
     }
     return mt_turn_take(&tenant->leases[0], estimate->setup.scratch, mt_price(&estimate->setup, &slow_link, 1));
 }
@@ -94,16 +76,12 @@ mt_status mt_begin_turn(mt_track *track, size_t rows) {
     if (session->settings.tenant == NULL)
         return MT_OK;
     mt_estimate estimate = estimate_for(session->plan, &session->shape, rows, is_on_a_gpu(session));
-    MT_TRY(mt_turn_take(lease_of(track), batch_bytes(&estimate), mt_price(&estimate.batch, &slow_link, 1)));
-    session->link->pace(session->link, track->party.track, (size_t)estimate.link_bytes);
-    return MT_OK;
+    return mt_turn_take(lease_of(track), batch_bytes(&estimate), mt_price(&estimate.batch, &slow_link, 1));
 }
 
 void mt_end_turn(mt_track *track) {
-    if (track->session->settings.tenant == NULL)
-        return;
-    track->session->link->pace(track->session->link, track->party.track, 0);
-    mt_turn_end(lease_of(track));
+    if (track->session->settings.tenant != NULL)
+        mt_turn_end(lease_of(track));
 }
 
 void mt_track_rest(mt_track *track) {

@@ -4,11 +4,6 @@
 
 #include "session/state.h"
 
-/* The peers cannot send a batch ahead to a server that has no room for it yet. So from some number of rows on
- * they wait for the helper's word; this is that number, or 0 if no batch is as large. */
-uint32_t mt_first_batch_to_wait(const mt_plan *plan, const mt_shape *shape);
-bool mt_waits_in_time(const mt_plan *plan, const mt_shape *shape);
-
 /* Waits for room for the tables, and then for the turn in which they are shared. The second call follows that.
  */
 MT_CHECKED mt_status mt_move_in(mt_session *session, const mt_estimate *estimate);

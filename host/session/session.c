@@ -98,7 +98,6 @@ static mt_status choose_plan(mt_session *session, mt_plan *plan) {
             MT_TRY(mt_plan_choose(plan, &session->shape, conditions));
     }
     plan->usual_rows = (uint32_t)mt_usual_rows(plan, conditions);
-    plan->waits_from = conditions->takes_turns ? mt_first_batch_to_wait(plan, &session->shape) : 0;
     return MT_OK;
 }
 

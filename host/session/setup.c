@@ -4,6 +4,7 @@
 #include "session/meet.h"
 #include "session/room.h"
 #include "session/tally.h"
+#include "session/tracks.h"
 
 static mt_status hear_plan(mt_session *session) {
     mt_party *party = mt_first_party(session);
@@ -39,8 +40,8 @@ static mt_status choose_back_end(mt_session *session) {
                                mt_estimate_of(&session->plan, &session->shape, true).gpu_bytes);
 }
 
-/* A peer may use the plan as soon as it has our digest, so the link must allow for it before that. Without a
- * valid plan there is nothing to make room for. */
+/* A peer may dial the plan's tracks as soon as it has our digest, so the link must allow them before that.
+ * Without a valid plan there is nothing to make room for. */
 static mt_status make_room(mt_session *session, mt_estimate *estimate, bool valid) {
     if (!valid)
         return MT_OK;
@@ -141,6 +142,16 @@ static mt_status with_engines_cause(const mt_session *session, mt_status status)
     return status;
 }
 
+/* The other tracks open their connections while the first one shares the model. */
+static mt_status set_up_track(mt_track *track, void *unused) {
+    (void)unused;
+    mt_session *session = track->session;
+    unsigned number = track->party.track;
+    if (number > 0)
+        return mt_abort_on_failure(session, session->link->open_track(session->link, number));
+    return mt_abort_on_failure(session, with_engines_cause(session, share_model(session)));
+}
+
 mt_status mt_session_set_up(mt_session *session) {
     MT_SCOPE(scope);
     mt_track *first = &session->tracks[0];
@@ -150,15 +161,13 @@ mt_status mt_session_set_up(mt_session *session) {
     mt_track_mark(first);
     mt_estimate estimate = {0};
     bool valid = mt_plan_is_valid(&session->plan, &session->shape);
-    if (valid && session->settings.tenant != NULL)
-        valid = mt_waits_in_time(&session->plan, &session->shape);
     MT_TRY(agree(session, pair_keys, &estimate, valid));
     if (session->plan.tracks > 0) {
         /* All three have the same numbers, so a bad plan is the feature owner's doing. */
         mt_party *party = &first->party;
         MT_TRY(mt_require(party, valid, "plan", mt_side_of(party, MT_FEATURE_OWNER)));
         MT_TRY(equip_tracks(session, &estimate, pair_keys));
-        MT_TRY(with_engines_cause(session, share_model(session)));
+        MT_TRY(mt_on_tracks(session, session->plan.tracks, set_up_track, NULL));
         session->pool_bytes = mt_pool_bytes(&first->context, session->plan.batch);
         mt_end_move(session);
     }

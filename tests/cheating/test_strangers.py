@@ -146,7 +146,7 @@ def test_garbage_and_idle_strangers_keep_nobody_out(small, many_files):
 def test_a_party_that_floods_stays_within_the_servers_memory(small):
     small.serve("--memory", 128)
     small.query(**ONE_ROW, program=CHEATER, env={"SPOIL": "flood"}, status=None)
-    wait_for(lambda: "a track that the plan does not have" in small.log("helper"))
+    wait_for(lambda: "of the wrong kind or size" in small.log("helper"))
     assert all(small.status(role, "VmHWM") < 128 << 10 for role in SERVERS)
 
 

@@ -109,7 +109,7 @@ PARSER records(mt_buffer *input) {
 
 /* Frames, and the one message whose length varies: the names. */
 PARSER wire(mt_buffer *input) {
-    mt_inbox inbox = {.tracks = 2, .most_held = 1000};
+    mt_inbox inbox = {0};
     uint8_t message[16];
     mt_sink sink = {&(mt_envelope){0}, message, .size = sizeof message};
     mt_status status = MT_OK;

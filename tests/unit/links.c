@@ -110,12 +110,35 @@ static void *echo(void *track) {
     return NULL;
 }
 
+typedef struct {
+    mt_link *link;
+    unsigned track;
+    pthread_t thread;
+} opening;
+
+static void *open_one(void *argument) {
+    opening *o = argument;
+    OK(o->link->open_track(o->link, o->track));
+    return NULL;
+}
+
+static void open_track(unsigned track) {
+    opening openings[MT_PARTIES];
+    for (int role = 0; role < MT_PARTIES; role++)
+        meshes[role].link.allow(&meshes[role].link, track + 1, 1 << 25);
+    for (int role = 0; role < MT_PARTIES; role++) {
+        openings[role] = (opening){.link = &meshes[role].link, .track = track};
+        pthread_create(&openings[role].thread, NULL, open_one, &openings[role]);
+    }
+    for (int role = 0; role < MT_PARTIES; role++)
+        pthread_join(openings[role].thread, NULL);
+}
+
 /* Each track is read in the order opposite to the sending, so some messages wait and some are waited for. */
 static void exchange_messages(void) {
-    unsigned tracks[] = {0, 5};
+    unsigned tracks[] = {0, MT_MAX_TRACKS - 1};
     pthread_t threads[2];
-    for (int role = 0; role < MT_PARTIES; role++)
-        meshes[role].link.allow(&meshes[role].link, 6, 1 << 24);
+    open_track(tracks[1]);
     mt_link *link = &meshes[MT_MODEL_OWNER].link;
     for (size_t t = 0; t < 2; t++)
         pthread_create(&threads[t], NULL, echo, &tracks[t]);
@@ -158,7 +181,7 @@ static void count_updates(int sent, int version, int type, const void *bytes, si
     updates_heard += !sent && type == SSL3_RT_HANDSHAKE && *(const uint8_t *)bytes == SSL3_MT_KEY_UPDATE;
 }
 
-/* 40 MB are at least 2,400 records. */
+/* Track 0 carries 20 MB, which are at least 1,200 records. */
 START_TEST(a_long_session_changes_its_keys) {
     connect_all();
     mt_connection *sender = meshes[MT_MODEL_OWNER].peer[MT_HELPER],
@@ -171,25 +194,75 @@ START_TEST(a_long_session_changes_its_keys) {
     SSL_set_msg_callback(receiver->tls, count_updates);
     pthread_mutex_unlock(&receiver->tls_lock);
     exchange_messages();
-    ck_assert_uint_ge(updates_heard, 23);
+    ck_assert_uint_ge(updates_heard, 11);
     leave_all();
 }
 END_TEST
 
-/* The helper waits on track 0 while junk comes on a track that is outside the plan, or idle. */
-START_TEST(a_flood_ends_the_session) {
+/* The helper waits on track 0 while junk comes on a track that asks for nothing, in long or empty messages. */
+START_TEST(a_flood_waits_at_its_sender) {
     static uint8_t junk[1 << 16];
-    mt_link *flooder = &meshes[MT_FEATURE_OWNER].link, *helper = &meshes[MT_HELPER].link;
+    mt_link *flooder = &meshes[MT_FEATURE_OWNER].link;
     connect_all();
-    helper->allow(helper, 2, 1 << 20);
-    for (size_t i = 0; i < (_i == 2 ? 100000 : 100); i++)
-        OK(flooder->send(flooder, &(mt_envelope){MT_HELPER, _i == 0 ? 2 : 1, 0, 0, false}, junk,
-                         _i == 2 ? 0 : sizeof junk));
-    ck_assert_int_eq(helper->receive(helper, &(mt_envelope){MT_FEATURE_OWNER, 0, 0, 0, false}, junk, 1),
-                     MT_CHEAT);
-    ck_assert_ptr_nonnull(
-        strstr(mt_error(), _i == 0 ? "on a track that the plan does not have" : "more than the plan"));
-    ck_assert_uint_le(mt_inbox_held(&meshes[MT_HELPER].peer[MT_FEATURE_OWNER]->inbox), 2 << 20);
+    open_track(1);
+    for (size_t i = 0; i < (_i == 1 ? 100000 : 100); i++)
+        OK(flooder->send(flooder, &(mt_envelope){MT_HELPER, 1, 0, 0, false}, junk, _i == 1 ? 0 : sizeof junk));
+    mt_connection *flooded = meshes[MT_HELPER].further[0][MT_FEATURE_OWNER];
+    for (int looks = 0; looks < 100; looks++)
+        mt_connection_poll(flooded, 30, 0.01);
+    OK(mt_connection_status(flooded));
+    ck_assert_uint_gt(flooded->inbox.held, 0);
+    ck_assert_uint_le(flooded->inbox.held, MT_MOST_HELD_BYTES);
+    /* Only a wait for the peer's "ready" reads on without a sink. */
+    flooded->inbox.ready = false;
+    while (mt_connection_status(flooded) == MT_OK)
+        (void)mt_connection_await(flooded, NULL);
+    ck_assert_int_eq(mt_connection_status(flooded), MT_CHEAT);
+    ck_assert_uint_le(flooded->inbox.held, MT_MOST_HELD_BYTES + (2 << 16));
+    leave_all();
+}
+END_TEST
+
+static mt_status dial_helper_for(unsigned track) {
+    mt_connection *connection;
+    mt_status status = mt_endpoint_dial_track(endpoints[MT_FEATURE_OWNER], &connection,
+                                              meshes[MT_FEATURE_OWNER].peer[MT_HELPER], track,
+                                              &(mt_patience){.deadline = mt_now() + 0.5});
+    if (status == MT_OK)
+        mt_connection_destroy(connection);
+    return status;
+}
+
+START_TEST(a_server_takes_only_the_tracks_of_the_plan) {
+    connect_all();
+    ck_assert_int_eq(dial_helper_for(1), MT_PEER);
+    open_track(2);
+    ck_assert_int_eq(dial_helper_for(3), MT_PEER);
+    ck_assert_int_eq(dial_helper_for(UINT32_MAX), MT_PEER);
+    ck_assert_int_eq(dial_helper_for(2), MT_PEER);
+    leave_all();
+}
+END_TEST
+
+/* To the helper, the session began with another feature owner than the one that now dials. */
+START_TEST(a_stranger_cannot_take_a_track) {
+    connect_all();
+    meshes[MT_HELPER].link.allow(&meshes[MT_HELPER].link, 2, 1 << 20);
+    meshes[MT_HELPER].peer[MT_FEATURE_OWNER]->pin.offered.bytes[0] ^= 1;
+    ck_assert_int_eq(dial_helper_for(1), MT_PEER);
+    ck_assert_ptr_null(meshes[MT_HELPER].further[0][MT_FEATURE_OWNER]);
+    leave_all();
+}
+END_TEST
+
+START_TEST(every_track_hears_why_a_session_ends) {
+    mt_link *owner = &meshes[MT_MODEL_OWNER].link, *helper = &meshes[MT_HELPER].link;
+    connect_all();
+    open_track(1);
+    owner->abort(owner, MT_CHEAT, "a reason");
+    mt_envelope envelope = {_i == 0 ? MT_MODEL_OWNER : MT_FEATURE_OWNER, 1, 0, 0, false};
+    ck_assert_int_eq(helper->receive(helper, &envelope, NULL, 0), MT_CHEAT);
+    ck_assert_ptr_nonnull(strstr(mt_error(), "a reason"));
     leave_all();
 }
 END_TEST
@@ -254,7 +327,10 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, messages_of_any_size_arrive_whole_on_their_tracks);
     tcase_add_test(tests, a_failure_of_the_host_in_openssl_ends_no_session);
     tcase_add_test(tests, a_long_session_changes_its_keys);
-    tcase_add_loop_test(tests, a_flood_ends_the_session, 0, 3);
+    tcase_add_loop_test(tests, a_flood_waits_at_its_sender, 0, 2);
+    tcase_add_test(tests, a_server_takes_only_the_tracks_of_the_plan);
+    tcase_add_test(tests, a_stranger_cannot_take_a_track);
+    tcase_add_loop_test(tests, every_track_hears_why_a_session_ends, 0, 2);
     tcase_add_loop_test(tests, a_session_is_for_the_same_three_keys, 0, 2 * MT_PARTIES);
 #ifndef __SANITIZE_ADDRESS__ /* the sanitizer refuses to load a library afresh */
     tcase_add_test(tests, a_forked_child_can_connect);
