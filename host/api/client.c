@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/text.h"
+#include "model/hidden.h"
 #include "model/keys.h"
 #include "model/results.h"
 #include "net/rendezvous.h"
@@ -165,10 +166,10 @@ static mt_status check_pinned_schema(mostree_session *s) {
     MT_TRY(mt_schema_digest(digest, &s->session.schema));
     if (strcmp(digest, s->options.schema) == 0)
         return MT_OK;
-    mt_set_error(
-        "the model's columns, categories and classes have the digest %s, not the one that --schema pins; "
-        "`mostree inspect --cluster` shows them",
-        digest);
+    mt_set_error("the model's columns, categories, classes and lookup have the digest %s, not the one that "
+                 "--schema pins; "
+                 "`mostree inspect --cluster` shows them",
+                 digest);
     return mt_abort_on_failure(&s->session, MT_BAD_INPUT);
 }
 
@@ -189,10 +190,8 @@ static mt_status check_key_bits(mostree_session *s) {
 /* An open lookup shows the model owner a column, so only the feature owner's own word may choose it. */
 static mt_status choose_id_column(mostree_session *s) {
     mt_schema *schema = &s->session.schema;
-    if (schema->id != NULL && *s->options.show_id != '\0')
-        return mt_abort_on_failure(&s->session, mt_schema_set_id_column(schema, s->options.show_id));
-    if (s->session.shape.lookup.kind != MT_LOOKUP_OPEN || s->only_describes)
-        return MT_OK;
+    if (!schema->shows_id || *s->options.show_id != '\0' || s->only_describes)
+        return mt_abort_on_failure(&s->session, mt_choose_id_column(schema, &s->options));
     mt_set_error(
         "the lookup is open, so the model owner would learn who is asked about. To agree, name the column "
         "that holds its ID \"%.80s\" with --show-id COLUMN",
@@ -239,6 +238,7 @@ mt_status mt_client_connect(mostree_session *session, bool *busy, bool wait_if_b
     MT_TRY(keep(session, mt_dial_servers(&session->mesh, busy, session->endpoint, &call)));
     mt_session_settings settings = settings_for(session);
     MT_TRY(keep(session, mt_session_begin(&session->session, &session->mesh.link, &settings)));
+    session->session.schema.shows_id = session->session.shape.lookup.kind == MT_LOOKUP_OPEN;
     MT_TRY(keep(session, note_edition(session)));
     MT_TRY(keep(session, check_key_bits(session)));
     MT_TRY(keep(session, check_pinned_schema(session)));
@@ -321,6 +321,7 @@ int mostree_session_predict_ids(mostree_session *session, double *answers, const
     MT_SCOPE(scope);
     mt_grant grant;
     mt_batch_cells taken;
+    MT_TRY(mt_check_hidden_cells(&session->session.schema, cells, rows));
     MT_TRY(mt_take_rows_of_caller(&scope, &taken, &session->session.schema, cells, ids, rows));
     MT_TRY(mostree_session_prepare(session, rows, 1));
     MT_TRY(mt_client_hold(session, &grant, rows));

@@ -10,9 +10,18 @@ struct mostree_model {
     mt_shape shape;
     mt_records records; /* all zeros if it has none */
     mt_score_form score_form;
+    bool has_names_to_hide; /* the shape is then settled only by mt_model_hide */
     mt_schema
         for_rows; /* a view: without any columns that its records hold, and with any bands as its classes */
 };
+
+/* Hides the category names that feature owners are not to get. A model is served only after this, and its cells
+ * are then a feature owner's. The salts follow from the `identity`; without one they are drawn. */
+MT_CHECKED mt_status mt_model_hide(mostree_model *model, SSL_CTX *identity);
+
+/* Settles which column holds the rows' IDs, and that the feature owner agrees to what is shown of them.
+ * `schema` is left alone if it has no ID. */
+MT_CHECKED mt_status mt_choose_id_column(mt_schema *schema, const mostree_options *options);
 
 typedef struct {
     size_t rows;

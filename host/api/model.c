@@ -1,7 +1,9 @@
 #include "api/handles.h"
 #include "model/catboost_hash.h"
+#include "model/hiding.h"
 #include "model/import/import.h"
 #include "model/native_out.h"
+#include "net/identity.h"
 #include "rows/categories.h"
 #include "session/offers.h"
 
@@ -56,7 +58,8 @@ const char *mostree_schema_likely_feature(const mostree_schema *schema, size_t i
 
 int mostree_schema_keeps_all_categories(const mostree_schema *schema, size_t feature) {
     const char *first = mostree_schema_category(schema, feature, 0);
-    return first != NULL && mt_category_kind_of(inner(schema), feature) != MT_CATEGORIES_TESTED &&
+    return first != NULL && mt_hidden_kind_of(inner(schema), feature) == MT_NOT_HIDDEN &&
+           mt_category_kind_of(inner(schema), feature) != MT_CATEGORIES_TESTED &&
            strncmp(first, MT_HASHED_NAME_PREFIX, strlen(MT_HASHED_NAME_PREFIX)) != 0;
 }
 
@@ -68,21 +71,16 @@ int mostree_schema_encode(const mostree_schema *schema, double *cells, size_t *u
 int mostree_schema_match(const mostree_schema *schema, double *cells, size_t *unseen, size_t *doubtful,
                          size_t feature, const char *const *names, size_t count) {
     MT_SCOPE(scope);
-    const mt_schema *whole = inner(schema);
     if (mostree_schema_category(schema, feature, 0) == NULL)
         return MT_FAIL(MT_BAD_INPUT, "feature %zu has no categories", feature);
-    mt_schema column = {.features = 1,
-                        .unseen_apart = whole->unseen_apart,
-                        .categories = &whole->categories[feature],
-                        .category_kinds = &(uint8_t){(uint8_t)mt_category_kind_of(whole, feature)}};
-    mt_categories *categories;
-    MT_TRY(mt_categories_build(&scope, &categories, &column));
+    mt_categories categories;
+    MT_TRY(mt_categories_of_feature(&scope, &categories, inner(schema), feature));
     *unseen = *doubtful = 0;
     for (size_t i = 0; i < count; i++) {
         mt_match match =
-            mt_match_category(&cells[i], categories, names[i], (mt_spelling){.typed = true, .decimal = '.'});
+            mt_match_category(&cells[i], &categories, names[i], (mt_spelling){.typed = true, .decimal = '.'});
         bool is_lookalike = match == MT_MATCH_LOOKALIKE;
-        *unseen += match == MT_MATCH_UNSEEN || (is_lookalike && categories->kind != MT_CATEGORIES_TESTED);
+        *unseen += match == MT_MATCH_UNSEEN || (is_lookalike && categories.kind != MT_CATEGORIES_TESTED);
         *doubtful += match == MT_MATCH_RESPELT || is_lookalike;
     }
     return MT_OK;
@@ -94,17 +92,59 @@ int mostree_schema_digest(const mostree_schema *schema, char digest[MOSTREE_DIGE
     return mt_schema_digest(digest, inner(schema));
 }
 
-static mt_status load_records(mostree_model *model, const mt_records_request *request) {
-    MT_TRY(mt_records_load(&model->records, &model->forest, &model->shape, request));
-    const char *shown = model->options.show_id;
-    return *shown != '\0' ? mt_schema_set_id_column(&model->records.for_rows, shown) : MT_OK;
+mt_status mt_choose_id_column(mt_schema *schema, const mostree_options *options) {
+    const char *shown = options->show_id, *column = *shown != '\0' ? shown : options->id_column;
+    if (*shown != '\0' && schema->id != NULL && !schema->shows_id)
+        return MT_FAIL(MT_BAD_INPUT, "--show-id agrees to an open lookup, but this one is hidden. Name the column of IDs with --id-column, so that the model owner cannot turn to an open lookup unnoticed");
+    if (*options->id_column != '\0' && strcmp(options->id_column, column) != 0)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "--id-column and --show-id name different columns; --show-id alone will do");
+    return schema->id != NULL && *column != '\0' ? mt_schema_set_id_column(schema, column) : MT_OK;
+}
+
+static mt_schema *schema_of_rows(mostree_model *model) {
+    return model->records.count > 0 ? &model->records.for_rows : &model->forest.schema;
+}
+
+/* The rows' features are the forest's first, so their schema borrows the start of its arrays. */
+static void share_hidden_columns(mostree_model *model) {
+    const mt_schema *whole = &model->forest.schema;
+    mt_schema *for_rows = schema_of_rows(model);
+    for_rows->hidden = whole->hidden;
+    for_rows->is_hiding = whole->is_hiding;
+    for_rows->float32 = whole->float32;
+    if (whole->is_hiding)
+        for_rows->categories = whole->categories;
+}
+
+static mt_status choose_hidden_columns(mostree_model *model, size_t features) {
+    const char *columns[MT_MOST_REVEALED];
+    for (size_t i = 0; i < model->options.revealed_count; i++)
+        columns[i] = model->options.revealed[i];
+    return mt_choose_hidden_columns(&model->forest, features,
+                                    &(mt_names){columns, model->options.revealed_count});
+}
+
+/* Records are stored as keys, so the keys' width is settled before it is known which columns the records hold.
+ */
+static mt_status disclose_in_clear(mostree_model *model) {
+    mt_schema *schema = &model->forest.schema;
+    mt_disclosure *disclosure = &model->options.disclosure;
+    MT_TRY(choose_hidden_columns(model, schema->features));
+    model->has_names_to_hide = schema->hidden != NULL;
+    if (disclosure->key_bits == 0 && mt_hiding_needs_wide_keys(schema))
+        disclosure->key_bits = 64;
+    MT_TRY(mt_disclose(&model->shape, &model->forest, disclosure));
+    if (!model->has_names_to_hide)
+        mt_withdraw_hopeless_method(&model->shape, model->options.memory);
+    return MT_OK;
 }
 
 static mt_status settle_answers(mostree_model *model) {
     const mostree_options *options = &model->options;
     mt_find_score_form(&model->score_form, &model->forest);
-    model->for_rows =
-        mt_schema_view(model->records.count > 0 ? &model->records.for_rows : &model->forest.schema);
+    share_hidden_columns(model);
+    model->for_rows = mt_schema_view(schema_of_rows(model));
     if (options->reveal != MT_REVEAL_BAND)
         return MT_OK;
     MT_TRY(mt_failure_raise(&model->score_form.unfit));
@@ -127,11 +167,49 @@ static mt_status load(mostree_model *model, const char *path) {
                path);
         schema->float32 = true;
     }
-    MT_TRY(mt_at(mt_disclose(&model->shape, &model->forest, &model->options.disclosure), path));
-    mt_withdraw_hopeless_method(&model->shape, model->options.memory);
+    MT_TRY(mt_at(disclose_in_clear(model), path));
     if (records.path != NULL)
-        MT_TRY(load_records(model, &records));
+        MT_TRY(mt_records_load(&model->records, &model->forest, &model->shape, &records));
+    /* The model owner's own columns are never sent, so they need no hiding. */
+    if (model->has_names_to_hide)
+        MT_TRY(choose_hidden_columns(model, mt_row_features(&model->shape)));
+    schema_of_rows(model)->shows_id = model->shape.lookup.kind == MT_LOOKUP_OPEN;
+    MT_TRY(mt_choose_id_column(schema_of_rows(model), &model->options));
     return mt_at(settle_answers(model), path);
+}
+
+/* Hiding changes the sets, and so the sizes and the better method. The records stay as they were read. */
+static mt_status disclose_hidden(mostree_model *model) {
+    const mt_shape clear = model->shape;
+    mt_shape *shape = &model->shape;
+    mt_disclosure disclosure = model->options.disclosure;
+    /* Records are in the order that the matrix method needs only if it was offered when they were read. */
+    if (clear.lookup.kind != MT_LOOKUP_NONE && !mt_offers(&clear, MT_METHOD_MATRIX))
+        disclosure.method = MT_METHOD_WALK;
+    disclosure.key_bits = clear.key_bits;
+    mt_status status = mt_disclose(shape, &model->forest, &disclosure);
+    if (status != MT_OK)
+        return MT_FAIL(status,
+                       "with its categories hidden: %s. --reveal-categories COLUMN sends a column's names",
+                       mt_error());
+    mt_withdraw_hopeless_method(shape, model->options.memory);
+    shape->lookup = clear.lookup;
+    if (mt_offers(shape, MT_METHOD_MATRIX))
+        memcpy(shape->matrix.record_columns, clear.matrix.record_columns, sizeof clear.matrix.record_columns);
+    return mt_shape_check(shape);
+}
+
+mt_status mt_model_hide(mostree_model *model, SSL_CTX *identity) {
+    if (!model->has_names_to_hide)
+        return MT_OK;
+    MT_SCOPE(scope);
+    uint8_t *secret = mt_take(&scope, MT_DIGEST_SIZE, 1);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(identity != NULL ? mt_identity_derive(secret, identity, "mostree-salt-1")
+                            : mt_random(secret, MT_DIGEST_SIZE));
+    MT_TRY(mt_hide_categories(&model->forest, secret, model->options.memory));
+    MT_TRY(disclose_hidden(model));
+    return settle_answers(model);
 }
 
 int mostree_model_read(mostree_model **model, const char *path, const mostree_options *options) {

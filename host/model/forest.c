@@ -216,6 +216,27 @@ mt_status mt_forest_finish(mt_forest *forest) {
     return mt_buffer_status(&forest->warnings);
 }
 
+static mt_status copy_buffer(mt_buffer *copy, const mt_buffer *buffer) {
+    mt_buffer_append(copy, buffer->data, buffer->size);
+    return mt_buffer_status(copy);
+}
+
+mt_status mt_forest_copy(mt_forest *copy, const mt_forest *forest) {
+    *copy = *forest;
+    copy->schema = mt_schema_view(&forest->schema);
+    copy->trees = copy->warnings = (mt_buffer){0};
+    for (size_t t = 0; t < mt_tree_count(forest); t++) {
+        const mt_tree *from = mt_tree_at(forest, t);
+        mt_tree *tree = mt_buffer_extend(&copy->trees, sizeof *tree);
+        MT_TRY(mt_buffer_status(&copy->trees));
+        *tree = (mt_tree){.output = from->output};
+        MT_TRY(copy_buffer(&tree->nodes, &from->nodes));
+        MT_TRY(copy_buffer(&tree->values, &from->values));
+        MT_TRY(copy_buffer(&tree->bounds, &from->bounds));
+    }
+    return MT_OK;
+}
+
 void mt_forest_free_trees(mt_forest *forest) {
     for (size_t i = 0; i < mt_tree_count(forest); i++) {
         mt_buffer_free(&mt_tree_at(forest, i)->nodes);

@@ -132,6 +132,8 @@ MT_CHECKED mt_status mt_tree_set_test(const mt_forest *forest, mt_tree *tree, si
 MT_CHECKED mt_status mt_forest_finish(mt_forest *forest);
 /* That ordering alone, for a buffer of mt_node without a cycle. */
 MT_CHECKED mt_status mt_order_nodes(mt_buffer *nodes);
+/* The copy has trees of its own, borrows the schema's names, and must be freed whatever the outcome. */
+MT_CHECKED mt_status mt_forest_copy(mt_forest *copy, const mt_forest *forest);
 /* The first leaves the schema. */
 void mt_forest_free_trees(mt_forest *forest);
 void mt_forest_free(mt_forest *forest);

@@ -4,10 +4,13 @@
 #include <stdio.h>
 
 #include "base/crypto.h"
+#include "model/keys.h"
 
 const char *const mt_link_names[MT_LINKS + 1] = {
     "identity", "sigmoid", "softmax", "exp",           "normalise", "softplus", "signed-square",
     "step",     "sorted",  "rising",  "mean-variance", "logit",     NULL};
+
+const mt_names mt_no_names = {(const char *[]){""}, 1};
 
 static void *store(mt_schema *schema, size_t size, size_t alignment) {
     enum { SHARED_BYTES = 16 << 10 };
@@ -63,6 +66,12 @@ mt_status mt_schema_add_categories(mt_schema *schema, size_t feature, size_t cou
     return mt_names_create(schema, &schema->categories[feature], count);
 }
 
+mt_status mt_schema_add_hidden(mt_schema *schema) {
+    if (schema->hidden == NULL)
+        schema->hidden = mt_take(&schema->memory, schema->features, sizeof *schema->hidden);
+    return mt_scope_status(&schema->memory);
+}
+
 bool mt_classes_fit(const mt_schema *schema, size_t classes) {
     size_t targets = MT_MAX(schema->targets, (size_t)1);
     if (schema->members > 0)
@@ -85,16 +94,57 @@ static void encode_id(mt_buffer *out, const mt_schema *schema) {
         encode_names(out, &(mt_names){&name, 1});
 }
 
+/* One byte gives a column's kind, and the hidden kinds follow the others. */
+static unsigned kind_code(const mt_schema *schema, size_t feature, mt_hidden_kind hidden) {
+    return hidden != MT_NOT_HIDDEN ? MT_CATEGORY_KINDS + hidden - 1 : mt_category_kind_of(schema, feature);
+}
+
+static void encode_categories(mt_buffer *out, const mt_schema *schema, size_t feature) {
+    mt_hidden_kind hidden = mt_hidden_kind_of(schema, feature);
+    mt_write_number(out, kind_code(schema, feature, hidden), 1);
+    if (hidden == MT_NOT_HIDDEN)
+        encode_names(out, &schema->categories[feature]);
+    else
+        mt_buffer_append(out, schema->hidden[feature].salt, MT_SALT_SIZE);
+}
+
 static void encode_all_names(mt_buffer *out, const mt_schema *schema) {
     encode_names(out, &schema->feature_names);
     encode_names(out, &schema->classes);
     mt_write_number(out, schema->categories != NULL, 1);
-    for (size_t i = 0; schema->categories != NULL && i < schema->features; i++) {
-        mt_write_number(out, mt_category_kind_of(schema, i), 1);
-        encode_names(out, &schema->categories[i]);
-    }
+    for (size_t i = 0; schema->categories != NULL && i < schema->features; i++)
+        encode_categories(out, schema, i);
     encode_names(out, &schema->likely_names);
     encode_id(out, schema);
+}
+
+/* A model in the clear has the digest that it has when it is served. */
+static mt_hidden_kind hidden_when_served(const mt_schema *schema, size_t feature) {
+    return schema->hidden != NULL ? schema->hidden[feature].kind : MT_NOT_HIDDEN;
+}
+
+/* Each line stands only where it says something unusual, so that a new one leaves the other digests alone. */
+static void encode_reading_rules(mt_buffer *out, const mt_schema *schema) {
+    bool has_named_categories = false;
+    for (size_t i = 0; i < schema->features; i++) {
+        unsigned kind = kind_code(schema, i, hidden_when_served(schema, i));
+        if (kind != MT_CATEGORIES_TEXTS)
+            mt_buffer_printf(out, "column %zu is of kind %u\n", i, kind);
+        has_named_categories |= mt_categories_of(schema, i)->count > 0;
+    }
+    /* A line of texts is then not taken for the header at once. */
+    if (schema->categories != NULL && !has_named_categories)
+        mt_buffer_printf(out, "empty lists of categories\n");
+    if (schema->unseen_apart)
+        mt_buffer_printf(out, "unseen apart\n");
+    if (mt_is_narrow(schema->key_bits))
+        mt_buffer_printf(out, "keys of %u bits\n", schema->key_bits);
+    if (schema->shows_id)
+        mt_buffer_printf(out, "open lookup\n");
+    if (schema->likely_names.count > 0) {
+        mt_buffer_printf(out, "likely names\n");
+        encode_names(out, &schema->likely_names);
+    }
 }
 
 /* Users keep digests in their settings, so these bytes must never change. */
@@ -107,8 +157,10 @@ mt_status mt_schema_digest(char text[MT_SCHEMA_DIGEST_TEXT], const mt_schema *sc
     encode_names(&bytes, &schema->feature_names);
     encode_names(&bytes, &schema->classes);
     for (size_t i = 0; i < schema->features; i++)
-        encode_names(&bytes, mt_categories_of(schema, i));
+        encode_names(&bytes, hidden_when_served(schema, i) != MT_NOT_HIDDEN ? &mt_no_names
+                                                                            : mt_categories_of(schema, i));
     encode_id(&bytes, schema);
+    encode_reading_rules(&bytes, schema);
     MT_TRY(mt_buffer_status(&bytes));
     MT_TRY(mt_sha256(digest, bytes.data, bytes.size));
     (void)mt_digest_text(text, digest);
@@ -209,6 +261,28 @@ static mt_status decode_names(mt_schema *schema, mt_names *names, mt_cursor *in)
     return MT_OK;
 }
 
+static mt_status decode_categories(mt_schema *schema, size_t feature, mt_cursor *in) {
+    MT_TRY(mt_schema_add_categories(schema, feature, 0));
+    uint64_t kind = mt_read_number(in, 1);
+    if (kind < MT_CATEGORY_KINDS) {
+        schema->category_kinds[feature] = (uint8_t)kind;
+        return decode_names(schema, &schema->categories[feature], in);
+    }
+    uint64_t hidden = kind - MT_CATEGORY_KINDS + 1;
+    const uint8_t *salt = mt_read_bytes(in, MT_SALT_SIZE);
+    if (hidden >= MT_HIDDEN_KINDS || salt == NULL)
+        return MT_FAIL(MT_BAD_INPUT, "an unknown kind of categories");
+    /* A narrow key would refuse just the rows whose cell is not missing. */
+    if (mt_is_hashed((mt_hidden_kind)hidden) && mt_is_narrow(schema->key_bits))
+        return MT_FAIL(MT_BAD_INPUT, "hidden categories with narrow keys");
+    MT_TRY(mt_schema_add_hidden(schema));
+    schema->is_hiding = true;
+    schema->hidden[feature].kind = (mt_hidden_kind)hidden;
+    memcpy(schema->hidden[feature].salt, salt, MT_SALT_SIZE);
+    schema->categories[feature] = mt_no_names;
+    return MT_OK;
+}
+
 /* With an ID, columns go by name. */
 static mt_status decode_id(mt_schema *schema, mt_cursor *in) {
     mt_names names = {0};
@@ -233,13 +307,8 @@ mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier) {
     MT_TRY(decode_names(schema, &schema->feature_names, &in));
     MT_TRY(decode_names(schema, &schema->classes, &in));
     bool categories = mt_read_number(&in, 1) != 0;
-    for (size_t i = 0; categories && i < schema->features && !in.overrun; i++) {
-        MT_TRY(mt_schema_add_categories(schema, i, 0));
-        schema->category_kinds[i] = (uint8_t)mt_read_number(&in, 1);
-        if (schema->category_kinds[i] >= MT_CATEGORY_KINDS)
-            return MT_FAIL(MT_BAD_INPUT, "an unknown kind of categories");
-        MT_TRY(decode_names(schema, &schema->categories[i], &in));
-    }
+    for (size_t i = 0; categories && i < schema->features && !in.overrun; i++)
+        MT_TRY(decode_categories(schema, i, &in));
     MT_TRY(decode_names(schema, &schema->likely_names, &in));
     if (in.left > 0 && !in.overrun)
         MT_TRY(decode_id(schema, &in));
@@ -267,7 +336,8 @@ mt_status mt_schema_copy(mt_schema *copy, const mt_schema *schema) {
                         .targets = schema->targets,
                         .key_bits = schema->key_bits,
                         .scores = schema->scores,
-                        .found = schema->found};
+                        .found = schema->found,
+                        .shows_id = schema->shows_id};
     MT_TRY(mt_schema_decode(copy, (mt_cursor){bytes.data, bytes.size, false}, schema->classes.count > 0));
     return schema->id != NULL ? mt_schema_set_id_column(copy, schema->id_column) : MT_OK;
 }

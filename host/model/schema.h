@@ -49,6 +49,42 @@ typedef enum {
     MT_CATEGORY_KINDS
 } mt_category_kind;
 
+/* Added to the kind of a column that one of CatBoost's counters reads. It is never sent. */
+enum { MT_HAS_COUNTER = 0x80 };
+
+/* All that the feature owner is told of a hidden column, beside its salt. */
+typedef enum {
+    MT_NOT_HIDDEN,
+    MT_HIDDEN_UNREAD, /* no tree tests it, so any cell will do */
+    /* The cells of these kinds are hashes; see model/hidden.h. */
+    MT_HIDDEN_TEXTS,
+    MT_HIDDEN_NUMBERS,
+    MT_HIDDEN_FLOAT32, /* numbers, whose fractions have that precision */
+    MT_HIDDEN_CATBOOST,
+    MT_HIDDEN_KINDS
+} mt_hidden_kind;
+
+static inline bool mt_is_hashed(mt_hidden_kind kind) {
+    return kind >= MT_HIDDEN_TEXTS;
+}
+
+static inline bool mt_hides_numbers(mt_hidden_kind kind) {
+    return kind == MT_HIDDEN_NUMBERS || kind == MT_HIDDEN_FLOAT32;
+}
+
+enum { MT_SALT_SIZE = 16 };
+
+typedef struct {
+    mt_hidden_kind kind;
+    uint8_t salt[MT_SALT_SIZE];
+    /* These are the model owner's alone. */
+    bool is_tested;
+    size_t keys; /* the most cells that its tests could single out */
+} mt_hidden_column;
+
+/* What stands in place of a hidden column's names: just the empty one, since a column with none has numbers. */
+extern const mt_names mt_no_names;
+
 /* For two classes with one sum: the second class's probability is outer(curve(link(scale * sum + offset))). The
  * curve joins its points by straight lines, and is level beyond its ends. Without points it changes nothing. */
 typedef struct {
@@ -89,6 +125,10 @@ typedef struct {
     mt_names classes;        /* none for regression; two if a target has one output, whose sign decides */
     mt_names *categories;    /* NULL, or for each feature the names of its categories 0, 1, ... */
     uint8_t *category_kinds; /* an mt_category_kind for each of those; or NULL if all are texts */
+    /* NULL, or one for each feature. A model in the clear keeps its names and codes, so there this only says
+     * what serving it would hide. `is_hiding` says that it has been done. */
+    mt_hidden_column *hidden;
+    bool is_hiding;
     /* None, or one for each feature of a model without names. They find the columns of a table that has them
      * all; any other goes by position. */
     mt_names likely_names;
@@ -96,6 +136,7 @@ typedef struct {
     const char *id;        /* its name, as announced; or NULL */
     const char *id_column; /* that it is read from: the same, unless the feature owner names another */
     bool found;            /* an answer ends with whether its ID was found */
+    bool shows_id;         /* the lookup is open */
     mt_scope memory;
     uint8_t *spare; /* names share allocations, so that short ones cost little more than their bytes */
     size_t spare_size;
@@ -117,6 +158,8 @@ MT_CHECKED mt_status mt_names_set(mt_schema *schema, mt_names *names, size_t ind
 MT_CHECKED mt_status mt_schema_number_classes(mt_schema *schema, size_t count);
 /* Room for the names of `feature`'s categories. */
 MT_CHECKED mt_status mt_schema_add_categories(mt_schema *schema, size_t feature, size_t count);
+/* Room for `hidden`, unless it is there. */
+MT_CHECKED mt_status mt_schema_add_hidden(mt_schema *schema);
 
 static inline const mt_names *mt_categories_of(const mt_schema *schema, size_t feature) {
     static const mt_names none = {NULL, 0};
@@ -124,7 +167,17 @@ static inline const mt_names *mt_categories_of(const mt_schema *schema, size_t f
 }
 
 static inline mt_category_kind mt_category_kind_of(const mt_schema *schema, size_t feature) {
-    return schema->category_kinds != NULL ? schema->category_kinds[feature] : MT_CATEGORIES_TEXTS;
+    if (schema->category_kinds == NULL)
+        return MT_CATEGORIES_TEXTS;
+    return (mt_category_kind)(schema->category_kinds[feature] & ~MT_HAS_COUNTER);
+}
+
+static inline mt_hidden_kind mt_hidden_kind_of(const mt_schema *schema, size_t feature) {
+    return schema->is_hiding ? schema->hidden[feature].kind : MT_NOT_HIDDEN;
+}
+
+static inline double mt_unseen_cell(const mt_schema *schema) {
+    return schema->unseen_apart ? -1.0 : __builtin_nan("");
 }
 
 /* The labels in an answer: none for a regression. */
@@ -158,8 +211,9 @@ MT_CHECKED mt_status mt_schema_copy(mt_schema *copy, const mt_schema *schema);
 /* Once decoded and indexed, names take at most this many times their bytes on the wire. */
 enum { MT_NAMES_GROWTH = 16 };
 
-/* 64 hexadecimal digits that stand for the columns, categories and classes, in their order, and any ID's name.
- */
+/* 64 hexadecimal digits that stand for the classes, and for all that decides how a row is read, whether it is
+ * refused, and what is shown of it. They leave out what a model trained anew may change with no such effect:
+ * the salts, the precision of cells, and how answers are scaled and how much of them is revealed. */
 enum { MT_SCHEMA_DIGEST_TEXT = 65 };
 MT_CHECKED mt_status mt_schema_digest(char text[MT_SCHEMA_DIGEST_TEXT], const mt_schema *schema);
 

@@ -93,15 +93,24 @@ static mt_status build(mt_scope *scope, mt_categories *c, const mt_names *names)
     return blanks ? index_trimmed(scope, c, names, bytes) : MT_OK;
 }
 
+mt_status mt_categories_of_feature(mt_scope *scope, mt_categories *c, const mt_schema *schema, size_t feature) {
+    const mt_names *names = mt_categories_of(schema, feature);
+    *c = (mt_categories){.kind = mt_category_kind_of(schema, feature),
+                         .unseen = mt_unseen_cell(schema),
+                         .hidden = mt_hasher_of(schema, feature)};
+    if (c->hidden.kind == MT_NOT_HIDDEN)
+        return names->count > 0 ? build(scope, c, names) : MT_OK;
+    c->count = names->count;
+    c->ignored = c->hidden.kind == MT_HIDDEN_UNREAD;
+    c->has_numerals = mt_hides_numbers(c->hidden.kind) || c->hidden.kind == MT_HIDDEN_CATBOOST;
+    return MT_OK;
+}
+
 mt_status mt_categories_build(mt_scope *scope, mt_categories **categories, const mt_schema *schema) {
     *categories = mt_take(scope, schema->features, sizeof **categories);
     MT_TRY(mt_scope_status(scope));
-    for (size_t i = 0; i < schema->features; i++) {
-        (*categories)[i].unseen = mt_unseen_cell(schema);
-        (*categories)[i].kind = mt_category_kind_of(schema, i);
-        if (mt_categories_of(schema, i)->count > 0)
-            MT_TRY(build(scope, &(*categories)[i], &schema->categories[i]));
-    }
+    for (size_t i = 0; i < schema->features; i++)
+        MT_TRY(mt_categories_of_feature(scope, &(*categories)[i], schema, i));
     return MT_OK;
 }
 
@@ -209,7 +218,47 @@ static bool may_have_had_blanks(const mt_categories *c, const char *cell) {
     return c->trimmed.count > 0 && mt_name_index_find(&c->trimmed, padded + 1) == MT_NAME_REPEATED;
 }
 
+/* A number is its value, however it is spelt. Anything else in such a column stays a text. */
+static double hidden_number_cell(const mt_categories *c, const char *cell, mt_spelling how) {
+    char bare[4 * MT_NUMBER_SIZE];
+    mt_category_value value = {.form = MT_FORM_TEXT, .text = cell};
+    value.length = mt_text_bare(&value.text);
+    if (value.length < sizeof bare) {
+        memcpy(bare, value.text, value.length);
+        bare[value.length] = '\0';
+        bool is_number = read_value(&value.number, bare, how.decimal);
+        if (is_number && isnan(value.number) && !how.typed)
+            return NAN;
+        if (is_number && !isnan(value.number))
+            value.form = MT_FORM_NUMBER;
+    }
+    return mt_hidden_cell(&c->hidden, &value);
+}
+
+/* Without the names, nobody here can tell an unseen category from a known one. */
+static double hidden_cell(const mt_categories *c, const char *cell, mt_spelling how) {
+    if (c->ignored)
+        return NAN;
+    if (mt_hides_numbers(c->hidden.kind))
+        return hidden_number_cell(c, cell, how);
+    mt_category_value value = {.form = how.typed ? MT_FORM_TEXT : MT_FORM_TEXT_OF_FILE, .text = cell};
+    value.length = how.blanks == MT_BLANKS_PAD ? mt_text_bare(&value.text) : strlen(cell);
+    return mt_hidden_cell(&c->hidden, &value);
+}
+
+/* Only a heading shows whether blanks around a text are padding. */
+static bool may_be_padded(const mt_categories *c, const char *cell, mt_spelling how) {
+    if (how.typed || how.blanks != MT_BLANKS_IN_DOUBT || c->ignored || mt_hides_numbers(c->hidden.kind))
+        return false;
+    size_t length = strlen(cell);
+    return mt_text_bare(&cell) != length;
+}
+
 mt_match mt_match_category(double *code, const mt_categories *c, const char *cell, mt_spelling how) {
+    if (c->hidden.kind != MT_NOT_HIDDEN) {
+        *code = hidden_cell(c, cell, how);
+        return may_be_padded(c, cell, how) ? MT_MATCH_LOOKALIKE : MT_MATCH_SURE;
+    }
     bool missing = false;
     finding found = find(c, cell, how, &missing);
     *code = missing ? NAN : found.name >= 0 ? (double)found.name : c->unseen;
@@ -230,5 +279,6 @@ mt_match mt_match_number(double *code, const mt_categories *c, double value) {
 }
 
 bool mt_is_category(const mt_categories *c, const char *cell) {
-    return c->count > 0 && find(c, cell, (mt_spelling){0}, &(bool){false}).name >= 0;
+    return c->count > 0 && c->hidden.kind == MT_NOT_HIDDEN &&
+           find(c, cell, (mt_spelling){0}, &(bool){false}).name >= 0;
 }

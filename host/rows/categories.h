@@ -3,6 +3,7 @@
 #ifndef MT_ROWS_CATEGORIES_H
 #define MT_ROWS_CATEGORIES_H
 
+#include "model/hidden.h"
 #include "model/names.h"
 
 typedef struct {
@@ -12,16 +13,22 @@ typedef struct {
     mt_name_index trimmed; /* empty unless some name has blanks around it */
     bool hashed;           /* see model/catboost_hash.h */
     bool ignored;          /* the only name is empty: the model does not read this column */
-    bool has_numerals;     /* some name reads as a number */
+    bool has_numerals;     /* some name reads as a number; or a hidden column takes numbers by value */
     bool spelling_matters; /* some name is a number in an unusual spelling, such as 007 or 2.10 */
     double unseen;         /* the cell for any other category */
+    mt_hasher hidden;
 } mt_categories;
 
 /* Sets one for each feature. */
 MT_CHECKED mt_status mt_categories_build(mt_scope *scope, mt_categories **categories, const mt_schema *schema);
 
-static inline double mt_unseen_cell(const mt_schema *schema) {
-    return schema->unseen_apart ? -1.0 : __builtin_nan("");
+/* The same for one feature. */
+MT_CHECKED mt_status mt_categories_of_feature(mt_scope *scope, mt_categories *categories,
+                                              const mt_schema *schema, size_t feature);
+
+/* Such a column has no codes. Its cells come only from the two functions below. */
+static inline bool mt_has_hashed_cells(const mt_categories *categories) {
+    return mt_is_hashed(categories->hidden.kind);
 }
 
 /* What blanks around a cell are. A file shows it by its heading. */
@@ -42,6 +49,7 @@ typedef enum {
     MT_MATCHES
 } mt_match;
 
+/* It writes nothing but `code`, so threads may share `categories`. */
 mt_match mt_match_category(double *code, const mt_categories *categories, const char *cell, mt_spelling how);
 /* The same, for a cell that came as a number. */
 mt_match mt_match_number(double *code, const mt_categories *categories, double value);

@@ -183,7 +183,7 @@ static size_t header_by_names(mt_sample *s, const mt_reader *r, headers by_form)
 
 /* How a line as wide as the model fits it, cell by cell. */
 typedef struct {
-    size_t texts, known, texts_for_numbers;
+    size_t texts, known, hidden, texts_for_numbers;
 } fit;
 
 static fit fit_of(const mt_reader *r, const mt_sampled_line *line) {
@@ -192,10 +192,12 @@ static fit fit_of(const mt_reader *r, const mt_sampled_line *line) {
         if (mt_is_number_cell(line->cells.items[i]))
             continue;
         found.texts++;
-        if (mt_reads_categories(r, i))
-            found.known += mt_is_category(&r->categories[i], line->untrimmed.items[i]);
-        else
+        if (!mt_reads_categories(r, i))
             found.texts_for_numbers++;
+        else if (r->categories[i].hidden.kind != MT_NOT_HIDDEN)
+            found.hidden++;
+        else
+            found.known += mt_is_category(&r->categories[i], line->untrimmed.items[i]);
     }
     return found;
 }
@@ -224,6 +226,9 @@ static mt_status weigh_first_row(mt_opening *o, mt_sample *s, const mt_reader *r
     fit cells = fit_of(r, line);
     size_t recurring = mt_sample_evidence(s, line).recurring;
     size_t named = count_names(s, r, line, &r->schema->feature_names);
+    /* A text in a hidden column may be a known one, unless the line has a name of the model's. */
+    if (r->schema->feature_names.count > 0 && named == 0 && cells.known + cells.hidden == cells.texts)
+        cells.known = cells.texts;
     bool is_header = line->numbers > 0
                          ? cells.texts_for_numbers > 0 && named > 0
                          : cells.texts_for_numbers > 0 || (cells.known == 0 && (recurring == 0 || named > 0));

@@ -72,6 +72,7 @@ static mt_status gather_hashes(reading *r, mt_catboost_column *column, size_t in
     }
     for (const mt_catboost_counter *c = first; c < end; c++)
         counted += c->column == index ? c->count : 0;
+    column->has_counter = counted > 0;
     column->hashes = mt_take(r->scope, singles + counted, sizeof *column->hashes);
     MT_TRY(mt_scope_status(r->scope));
     for (size_t i = 0; values != NULL && i < singles; i++)
@@ -89,7 +90,8 @@ static mt_status read_categories(reading *r, mt_catboost_column *column, size_t 
     MT_TRY(gather_hashes(r, column, index, json));
     MT_TRY(mt_schema_add_categories(r->schema, column->feature, MT_MAX(column->hash_count, (size_t)1)));
     mt_names *names = &r->schema->categories[column->feature];
-    r->schema->category_kinds[column->feature] = MT_CATEGORIES_TESTED;
+    r->schema->category_kinds[column->feature] =
+        MT_CATEGORIES_TESTED | (column->has_counter ? MT_HAS_COUNTER : 0);
     for (size_t i = 0; i < column->hash_count; i++) {
         char hashed[MT_HASHED_NAME_SIZE];
         mt_hashed_name(hashed, column->hashes[i]);

@@ -8,7 +8,8 @@ typedef struct {
     size_t feature;
     double index;       /* by which splits know it. Dropping unused features leaves gaps */
     bool missing_above; /* a missing number is above every border */
-    uint32_t *hashes;   /* of the categories, rising; a category's code is its place here */
+    bool has_counter;
+    uint32_t *hashes; /* of the categories, rising; a category's code is its place here */
     size_t hash_count;
 } mt_catboost_column;
 

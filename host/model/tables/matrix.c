@@ -7,8 +7,8 @@ static const uint64_t *grid_of(const mt_matrix_forest *forest, const mt_matrix_l
                                const mt_feature_kind *kind, size_t group) {
     const uint64_t *grid = forest->grids;
     for (const mt_feature_kind *earlier = layout->kinds; earlier < kind; earlier++)
-        grid += earlier->count << earlier->rank_bits;
-    return grid + (group << kind->rank_bits);
+        grid += earlier->count << mt_search_bits(earlier);
+    return grid + (group << mt_search_bits(kind));
 }
 
 /* The known bits narrow the rank down to one span of the grid. The step's thresholds are the last keys of that
@@ -16,7 +16,7 @@ static const uint64_t *grid_of(const mt_matrix_forest *forest, const mt_matrix_l
 void mt_write_threshold_table(uint64_t *words, const mt_matrix_forest *forest, const mt_matrix_layout *layout,
                               const mt_feature_kind *kind, mt_search_step step) {
     mt_table_size size = mt_threshold_table_size(layout, kind, step);
-    size_t span = (size_t)1 << (kind->rank_bits - step.known), part = span >> step.height;
+    size_t span = (size_t)1 << (mt_search_bits(kind) - step.known), part = span >> step.height;
     size_t thresholds = mt_low_mask(step.height), bit_step = mt_column_start(&size, thresholds, 0);
     for (size_t group = 0; group < size.groups; group++) {
         const uint64_t *grid = grid_of(forest, layout, kind, group);

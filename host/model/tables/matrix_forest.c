@@ -21,9 +21,10 @@ mt_status mt_find_places(uint32_t *places, const uint8_t *category_bits, const m
 }
 
 static size_t count_grid_keys(const mt_shape *shape) {
-    size_t keys = mt_ordinary_features(shape) << shape->matrix.rank_bits;
-    for (unsigned bits = 1; bits <= MT_MAX_RANK_BITS; bits++)
-        keys += (size_t)shape->matrix.category_columns[bits] << bits;
+    mt_feature_kind kinds[MT_MOST_KINDS];
+    size_t kind_count = mt_feature_kinds(kinds, shape, 1), keys = 0;
+    for (size_t k = 0; k < kind_count; k++)
+        keys += kinds[k].count << mt_search_bits(&kinds[k]);
     return keys;
 }
 
@@ -59,20 +60,36 @@ typedef struct {
     const uint32_t *places;
 } making;
 
+static bool is_hashed(const making *m, size_t feature) {
+    return mt_is_hashed(mt_hidden_kind_of(&m->forest->schema, feature));
+}
+
+/* Key `index` of what the search reads. A hidden column's bounds come in pairs, and the least key goes before
+ * them, so that the names get the even ranks. */
+static uint64_t searched_key(const making *m, const mt_feature_kind *kind, size_t feature, size_t index) {
+    const mt_grid *grid = &m->grids->of[feature];
+    if (kind->is_folded && is_hashed(m, feature)) {
+        if (index == 0)
+            return 0;
+        index--;
+    } else if (kind->is_folded) {
+        index /= 2;
+    }
+    return index < grid->sorted ? ((const uint64_t *)grid->keys.data)[index] : mt_low_mask(m->shape->key_bits);
+}
+
 static void write_grids(const making *m) {
     mt_feature_kind kinds[MT_MOST_KINDS];
     size_t kind_count = mt_feature_kinds(kinds, m->shape, 1);
     uint64_t *of_kind = m->matrix->grids;
     for (const mt_feature_kind *kind = kinds; kind < kinds + kind_count; kind++) {
-        size_t length = (size_t)1 << kind->rank_bits;
+        size_t length = (size_t)1 << mt_search_bits(kind);
         for (size_t f = 0; f < m->shape->features; f++) {
             if (m->places[f] < kind->first_place || m->places[f] >= kind->first_place + kind->count)
                 continue;
-            const mt_grid *grid = &m->grids->of[f];
             uint64_t *keys = of_kind + (m->places[f] - kind->first_place) * length;
             for (size_t i = 0; i < length; i++)
-                keys[i] =
-                    i < grid->sorted ? ((const uint64_t *)grid->keys.data)[i] : mt_low_mask(m->shape->key_bits);
+                keys[i] = searched_key(m, kind, f, i);
         }
         of_kind += kind->count * length;
     }
@@ -96,6 +113,14 @@ static void write_set(uint64_t *set, size_t ranks, const mt_grid *grid, mt_bound
     mt_clear_spare_bits(set, ranks);
 }
 
+/* The second bound of each pair is a name that goes right. The grid's first name has row 1. */
+static void write_folded_names(uint64_t *set, const mt_grid *grid, mt_bounds bounds, unsigned key_bits) {
+    for (size_t i = 1; i < bounds.count; i += 2) {
+        size_t row = 1 + mt_grid_rank(grid, mt_threshold_key(bounds.values[i], key_bits)) / 2;
+        set[row / 64] |= (uint64_t)1 << row % 64;
+    }
+}
+
 /* The padded tests are in the order of the tree's nodes, and have features and keys so far. */
 static void rank_tests(const making *m, size_t first_test, const mt_tree *tree) {
     size_t index = first_test;
@@ -106,9 +131,11 @@ static void rank_tests(const making *m, size_t first_test, const mt_tree *tree) 
         mt_padded_test *test = &m->matrix->trees.tests[index];
         const mt_grid *grid = &m->grids->of[node->feature];
         unsigned bits = m->forest->category_bits[node->feature];
-        if (bits > 0)
-            write_set(m->matrix->sets + index * m->matrix->set_words, (size_t)1 << bits, grid,
-                      mt_bounds_of(tree, node), m->shape->key_bits);
+        uint64_t *set = m->matrix->sets + index * m->matrix->set_words;
+        if (bits >= MT_FOLDED_BITS && is_hashed(m, node->feature))
+            write_folded_names(set, grid, mt_bounds_of(tree, node), m->shape->key_bits);
+        else if (bits > 0)
+            write_set(set, (size_t)1 << bits, grid, mt_bounds_of(tree, node), m->shape->key_bits);
         test->feature = m->places[node->feature];
         test->threshold = mt_grid_rank(grid, test->threshold);
         index++;

@@ -10,7 +10,7 @@ typedef struct {
      * in the feature's grid: ranks above it go right. */
     mt_padded_trees trees;
     const uint8_t *category_bits; /* the forest's; see mt_forest */
-    uint64_t *grids;              /* place by place, each filled up to 2^rank_bits with the largest key */
+    uint64_t *grids;              /* place by place, each filled up to 2^search_bits with the largest key */
     /* For each test, `set_words` words. On a category column they have a bit for each rank that goes right, and
      * otherwise they are zero. */
     uint64_t *sets;

@@ -28,7 +28,8 @@ size_t mt_feature_kinds(mt_feature_kind *kinds, const mt_shape *shape, unsigned 
             kinds[count++] = (mt_feature_kind){.count = shape->matrix.category_columns[bits],
                                                .rank_bits = bits,
                                                .digits = 1,
-                                               .is_category = true};
+                                               .is_category = true,
+                                               .is_folded = bits >= MT_FOLDED_BITS};
     for (size_t k = 1; k < count; k++) {
         kinds[k].first_place = kinds[k - 1].first_place + kinds[k - 1].count;
         kinds[k].first_row = row_after(&kinds[k - 1]);
@@ -39,7 +40,8 @@ size_t mt_feature_kinds(mt_feature_kind *kinds, const mt_shape *shape, unsigned 
 mt_search_step mt_search_step_of(const mt_matrix_layout *layout, const mt_feature_kind *kind, unsigned step) {
     unsigned known = 0;
     for (unsigned digit = 0; digit < kind->digits; digit++) {
-        unsigned bits = mt_digit_bits(kind, digit), steps = (unsigned)mt_ceil_div(bits, layout->stride);
+        unsigned bits = mt_digit_bits(kind, digit) + kind->is_folded;
+        unsigned steps = (unsigned)mt_ceil_div(bits, layout->stride);
         if (step < steps)
             return (mt_search_step){.known = known + step * layout->stride,
                                     .height = MT_MIN(bits - step * layout->stride, layout->stride),

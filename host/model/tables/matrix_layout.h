@@ -19,17 +19,29 @@ typedef struct {
 
 bool mt_matrix_choices_are_valid(mt_matrix_choices choices, const mt_shape *shape);
 
+/* A hidden name has two bounds, and all ranks between names behave alike. So a category column of this many
+ * rank bits or more is *folded*: its search finds one bit more, rank 2k reads row k of the outcome table, and
+ * every odd rank reads row 0. A column that is not hidden has each bound twice, and so no odd ranks. The size
+ * alone decides, so the helper does not learn which columns are hidden. */
+enum { MT_FOLDED_BITS = 99 };
+
 /* Features whose ranks have the same form. Each has a *place*: the ordinary ones come first, and then the
  * category columns by their rank bits. */
 typedef struct {
     size_t first_place, count;
     unsigned rank_bits, digits;
     bool is_category;
+    bool is_folded;   /* see MT_FOLDED_BITS */
     size_t first_row; /* in the highest digit's table. In the others, the ordinary features are alone */
 } mt_feature_kind;
 
 /* Sets up to MT_MOST_KINDS, none of them empty, and returns how many. */
 size_t mt_feature_kinds(mt_feature_kind *kinds, const mt_shape *shape, unsigned digits);
+
+/* A feature's grid has 2^search_bits keys. */
+static inline unsigned mt_search_bits(const mt_feature_kind *kind) {
+    return kind->rank_bits + kind->is_folded;
+}
 
 /* Digit 0 is the highest. */
 static inline unsigned mt_digit_bits(const mt_feature_kind *kind, unsigned digit) {

@@ -1,6 +1,7 @@
 #include "model/tables/matrix_offer.h"
 
 #include "model/tables/grids.h"
+#include "model/tables/matrix_layout.h"
 
 /* A rank runs from 0 to the number of thresholds. */
 static unsigned rank_bits_for(size_t thresholds) {
@@ -11,7 +12,7 @@ static bool hides_size(const mt_disclosure *disclosure) {
     return disclosure->pad_depth != 0 || disclosure->pad_nodes != 0;
 }
 
-/* The feature owner knows the names, so bits that follow from their number show nothing. Ranges of whole
+/* Bits that follow from the number of names show nothing of the trees. Ranges of whole
  * numbers share their bounds. Single numbers have two each, as has the cell for an unseen category. */
 static mt_status find_category_bits(unsigned *bits, const mt_grid *grid, size_t names,
                                     const mt_disclosure *disclosure) {
@@ -28,14 +29,24 @@ static mt_status find_category_bits(unsigned *bits, const mt_grid *grid, size_t 
     return MT_OK;
 }
 
+/* A hash has two bounds, unless the column is folded. One more is for a test that sends all cells left. */
+static unsigned hashed_category_bits(size_t keys) {
+    unsigned unfolded = rank_bits_for(2 * keys + 1);
+    return unfolded < MT_FOLDED_BITS ? unfolded : MT_MAX(rank_bits_for(keys + 1), (unsigned)MT_FOLDED_BITS);
+}
+
 static mt_status describe_features(mt_matrix_shape *matrix, mt_forest *forest, const mt_grids *grids,
                                    const mt_disclosure *disclosure) {
     size_t most_thresholds = 0;
     for (size_t f = 0; f < grids->features; f++) {
         const mt_grid *grid = &grids->of[f];
-        size_t names = mt_categories_of(&forest->schema, f)->count;
+        const mt_schema *schema = &forest->schema;
+        mt_hidden_kind hidden = mt_hidden_kind_of(schema, f);
+        size_t names = hidden != MT_NOT_HIDDEN ? schema->hidden[f].keys : mt_categories_of(schema, f)->count;
         unsigned bits = 0;
-        if (names > 0 || grid->has_sets)
+        if (mt_is_hashed(hidden))
+            bits = hashed_category_bits(names);
+        else if (names > 0 || grid->has_sets)
             MT_TRY(mt_at_index(find_category_bits(&bits, grid, names, disclosure), "feature", f));
         else
             most_thresholds = MT_MAX(most_thresholds, grid->sorted);
