@@ -150,7 +150,9 @@ int mostree_session_open(mostree_session **session, const char *cluster, const c
     mostree_session *s = *session;
     s->metrics = &s->own_metrics;
     s->owns_endpoint = true;
-    mt_status status = mt_client_endpoint(&s->endpoint, &s->options, cluster, key);
+    mt_status status = mt_note_opened_files(&s->files, cluster, key, NULL, s->options.stats);
+    if (status == MT_OK)
+        status = mt_client_endpoint(&s->endpoint, &s->options, cluster, key);
     if (status != MT_OK) {
         mostree_session_free(s);
         *session = NULL;

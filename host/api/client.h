@@ -10,6 +10,7 @@
 
 struct mostree_session {
     mostree_options options;
+    mt_opened_files files;
     mt_endpoint *endpoint;
     mt_metrics *metrics;
     bool owns_endpoint;

@@ -14,6 +14,13 @@ static void write_names(mt_buffer *out, const mt_names *names) {
     }
 }
 
+static const char *const hidden_words[MT_HIDDEN_KINDS] = {[MT_HIDDEN_UNREAD] = "not read",
+                                                          [MT_HIDDEN_TEXTS] = "hidden texts",
+                                                          [MT_HIDDEN_NUMBERS] = "hidden numbers",
+                                                          [MT_HIDDEN_FLOAT32] = "hidden numbers",
+                                                          [MT_HIDDEN_CATBOOST] =
+                                                              "hidden, as CatBoost reads them"};
+
 static void write_columns(mt_buffer *out, const mt_schema *schema) {
     if (schema->id != NULL) {
         const char *id = schema->id;
@@ -30,7 +37,9 @@ static void write_columns(mt_buffer *out, const mt_schema *schema) {
         mt_buffer_printf(out, "  %zu  ", i + 1);
         if (schema->feature_names.count > 0)
             write_names(out, &(mt_names){schema->feature_names.items + i, 1});
-        if (has_categories) {
+        if (mt_hidden_kind_of(schema, i) != MT_NOT_HIDDEN) {
+            mt_buffer_printf(out, "  categories: %s", hidden_words[mt_hidden_kind_of(schema, i)]);
+        } else if (has_categories) {
             mt_buffer_printf(out, "  categories: ");
             write_names(out, &schema->categories[i]);
         }
@@ -50,7 +59,8 @@ static mt_status write_digest(mt_buffer *out, const mt_schema *schema) {
     char digest[MT_SCHEMA_DIGEST_TEXT];
     MT_TRY(mt_schema_digest(digest, schema));
     mt_buffer_printf(
-        out, "\nThe digest of its columns, categories and classes, for --schema\n  schema     %s\n", digest);
+        out, "\nThe digest of its columns, categories, classes and lookup, for --schema\n  schema     %s\n",
+        digest);
     return MT_OK;
 }
 
@@ -106,6 +116,7 @@ static void write_lookup(mt_buffer *out, const mt_shape *shape) {
 static void write_each_sides_columns(mt_buffer *out, const mostree_model *model) {
     const mt_shape *shape = &model->shape;
     mt_schema in_records = mt_schema_part(&model->forest.schema, mt_row_features(shape), shape->lookup.columns);
+    in_records.is_hiding = false;
     mt_buffer_printf(out, "\nThe model owner's columns, in %zu records\n", model->records.count);
     write_columns(out, &in_records);
     mt_buffer_printf(out, "\nThe feature owner's columns\n");
@@ -136,24 +147,67 @@ static const char *what_an_answer_shows(const mt_shape *shape) {
                                        : "each row's numbers, the link function and the fixed-point unit";
 }
 
-int mostree_model_describe(const mostree_model *model, char **text) {
+static size_t count_names_sent(const mt_schema *schema, size_t feature) {
+    const mt_names *names = mt_categories_of(schema, feature);
+    return names->count == 1 && *names->items[0] == '\0' ? 0 : names->count;
+}
+
+static void write_category_counts(mt_buffer *out, const mt_schema *schema) {
+    size_t total = 0;
+    for (size_t f = 0; f < schema->features; f++)
+        total += count_names_sent(schema, f);
+    mt_buffer_printf(out, "  %zu names of categories\n", total);
+    for (size_t f = 0; f < schema->features; f++) {
+        mt_hidden_kind hidden = mt_hidden_kind_of(schema, f);
+        if (count_names_sent(schema, f) == 0 && hidden == MT_NOT_HIDDEN)
+            continue;
+        mt_buffer_printf(out, "    %zu of ", count_names_sent(schema, f));
+        if (schema->feature_names.count > 0)
+            write_names(out, &(mt_names){schema->feature_names.items + f, 1});
+        else
+            mt_buffer_printf(out, "f%zu", f);
+        if (hidden != MT_NOT_HIDDEN)
+            mt_buffer_printf(out, " (%s)", hidden_words[hidden]);
+        mt_buffer_printf(out, "\n");
+    }
+}
+
+static mt_status describe_as_served(char **text, const mostree_model *model, const mt_forest *as_read) {
     MT_BUFFER(out);
     bool has_records = model->records.count > 0;
-    write_what_was_read(&out, &model->forest);
+    write_what_was_read(&out, as_read);
     if (has_records)
         write_each_sides_columns(&out, model);
     mt_buffer_printf(&out, "\nBoth other parties learn\n");
     write_what_is_public(&out, &model->shape);
     mt_buffer_printf(&out, "  and the number of rows\n");
-    mt_buffer_printf(&out, "\nThe feature owner also learns\n  the names of %s, categories and classes\n  %s\n",
-                     has_records ? "the ID and of its own features" : "features",
-                     what_an_answer_shows(&model->shape));
+    mt_buffer_printf(&out, "\nThe feature owner also learns\n  the names of %s and classes\n",
+                     has_records ? "the ID, its own features" : "features");
+    write_category_counts(&out, &model->for_rows);
+    mt_buffer_printf(&out, "  %s\n", what_an_answer_shows(&model->shape));
     if (mt_offers(&model->shape, MT_METHOD_MATRIX) &&
         mt_ordinary_features(&model->shape) < model->shape.features)
         mt_buffer_printf(&out, "  which columns are those category columns\n");
     MT_TRY(write_digest(&out, &model->for_rows));
     MT_TRY(mt_write_forecast(&out, &model->shape, &model->options));
     return mt_give_text(text, &out);
+}
+
+/* Hiding rewrites the trees, so it is done to a copy, which borrows all else. */
+int mostree_model_describe(const mostree_model *model, char **text) {
+    if (!model->has_names_to_hide)
+        return describe_as_served(text, model, &model->forest);
+    MT_SCOPE(scope);
+    mostree_model *served = mt_take(&scope, 1, sizeof *served);
+    MT_TRY(mt_scope_status(&scope));
+    *served = *model;
+    mt_status status = mt_forest_copy(&served->forest, &model->forest);
+    if (status == MT_OK)
+        status = mt_model_hide(served, NULL);
+    if (status == MT_OK)
+        status = describe_as_served(text, served, &model->forest);
+    mt_forest_free(&served->forest);
+    return status;
 }
 
 int mostree_session_describe(const mostree_session *session, char **text) {

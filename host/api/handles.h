@@ -3,9 +3,11 @@
 #define MT_API_HANDLES_H
 
 #include "api/options.h"
+#include "base/overwrite.h"
 
 struct mostree_model {
     mostree_options options;
+    mt_opened_files files;
     mt_forest forest;
     mt_shape shape;
     mt_records records; /* all zeros if it has none */

@@ -95,7 +95,9 @@ int mostree_schema_digest(const mostree_schema *schema, char digest[MOSTREE_DIGE
 mt_status mt_choose_id_column(mt_schema *schema, const mostree_options *options) {
     const char *shown = options->show_id, *column = *shown != '\0' ? shown : options->id_column;
     if (*shown != '\0' && schema->id != NULL && !schema->shows_id)
-        return MT_FAIL(MT_BAD_INPUT, "--show-id agrees to an open lookup, but this one is hidden. Name the column of IDs with --id-column, so that the model owner cannot turn to an open lookup unnoticed");
+        return MT_FAIL(MT_BAD_INPUT,
+                       "--show-id agrees to an open lookup, but this one is hidden. Name the column of IDs "
+                       "with --id-column, so that the model owner cannot turn to an open lookup unnoticed");
     if (*options->id_column != '\0' && strcmp(options->id_column, column) != 0)
         return MT_FAIL(MT_BAD_INPUT,
                        "--id-column and --show-id name different columns; --show-id alone will do");
@@ -216,7 +218,9 @@ int mostree_model_read(mostree_model **model, const char *path, const mostree_op
     if ((*model = mt_alloc(1, sizeof **model)) == NULL)
         return MT_OUT_OF_MEMORY();
     mt_options_copy(&(*model)->options, options);
-    mt_status status = load(*model, path);
+    mt_status status = mt_note_opened_files(&(*model)->files, NULL, NULL, path, "");
+    if (status == MT_OK)
+        status = load(*model, path);
     if (status != MT_OK) {
         mostree_model_free(*model);
         *model = NULL;
