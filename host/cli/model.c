@@ -9,10 +9,6 @@
 static mt_status predict_and_compare(const mostree_model *model, const char *const *flag) {
     if (flag[MT_FLAG_OUTPUT] != NULL && flag[MT_FLAG_EXPECT] != NULL && strcmp(flag[MT_FLAG_INPUT], "-") == 0)
         return MT_FAIL(MT_BAD_INPUT, "--output with --expect reads the rows twice, so --input must be a file");
-    if (flag[MT_FLAG_OUTPUT] != NULL && flag[MT_FLAG_EXPECT] != NULL &&
-        strcmp(flag[MT_FLAG_OUTPUT], flag[MT_FLAG_EXPECT]) == 0)
-        return MT_FAIL(MT_BAD_INPUT, "%s: the output would overwrite the expected answers",
-                       flag[MT_FLAG_OUTPUT]);
     if (flag[MT_FLAG_OUTPUT] != NULL) {
         char counts[MT_COUNTS_TEXT];
         MT_TRY(mt_model_answer_file(model, counts, flag[MT_FLAG_OUTPUT], flag[MT_FLAG_INPUT]));
