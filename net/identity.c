@@ -7,6 +7,7 @@
 
 #include "base/crypto.h"
 #include "base/file.h"
+#include "base/private_file.h"
 #include "base/wire.h"
 
 static const char prefix[] = "ed25519:";
@@ -102,9 +103,7 @@ static bool configure(SSL_CTX *context, EVP_PKEY *key, X509 *certificate) {
 
 mt_status mt_identity_load(SSL_CTX **context, mt_public_key *public_key, const char *path) {
     MT_BUFFER(text);
-    MT_TRY(mt_file_read(&text, path, 1 << 16));
-    MT_TRY(mt_at(mt_file_decode(&text), path));
-    mt_warn_if_exposed(path);
+    MT_TRY(mt_private_file_read(&text, path, "private key"));
     BIO *pem = BIO_new_mem_buf(text.data, (int)text.size);
     static char no_password[] = "";
     EVP_PKEY *key = pem != NULL ? PEM_read_bio_PrivateKey(pem, NULL, NULL, no_password) : NULL;
