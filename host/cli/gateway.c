@@ -4,29 +4,30 @@
 #include <signal.h>
 
 #include "base/text.h"
-#include "cli/cli.h"
+#include "cli/http_flags.h"
 #include "gateway/monitor.h"
 
 static mt_status read_settings(mt_gateway_settings *settings, const mt_arguments *arguments) {
     const char *const *flag = arguments->flag;
-    uint64_t queue = 4096;
+    uint64_t queue = 4096, warm_sessions = 1;
     if (flag[MT_FLAG_QUEUE] != NULL &&
         (!mt_parse_unsigned(&queue, flag[MT_FLAG_QUEUE]) || queue == 0 || queue > MT_MAX_BATCH))
         return MT_FAIL(MT_BAD_INPUT, "--queue: not a whole number from 1 to %d", MT_MAX_BATCH);
-    *settings = (mt_gateway_settings){
-        .cluster = flag[MT_FLAG_CLUSTER],
-        .key = flag[MT_FLAG_KEY],
-        .options = arguments->options,
-        .listen = flag[MT_FLAG_LISTEN] != NULL ? flag[MT_FLAG_LISTEN] : "127.0.0.1:8000",
-        .name = flag[MT_FLAG_NAME],
-        .credentials = {flag[MT_FLAG_TOKEN_FILE], flag[MT_FLAG_TLS_CERT], flag[MT_FLAG_TLS_KEY]},
-        .queue_rows = queue,
-        .scalar_metadata = flag[MT_FLAG_SCALAR_METADATA] != NULL};
+    if (flag[MT_FLAG_WARM_SESSIONS] != NULL &&
+        (!mt_parse_unsigned(&warm_sessions, flag[MT_FLAG_WARM_SESSIONS]) || warm_sessions == 0))
+        return MT_FAIL(MT_BAD_INPUT, "--warm-sessions: not a whole number of 1 or more");
+    *settings =
+        (mt_gateway_settings){.cluster = flag[MT_FLAG_CLUSTER],
+                              .key = flag[MT_FLAG_KEY],
+                              .options = arguments->options,
+                              .listen = flag[MT_FLAG_LISTEN] != NULL ? flag[MT_FLAG_LISTEN] : "127.0.0.1:8000",
+                              .name = flag[MT_FLAG_NAME],
+                              .queue_rows = queue,
+                              .warm_sessions = warm_sessions,
+                              .scalar_metadata = flag[MT_FLAG_SCALAR_METADATA] != NULL};
     if (settings->name != NULL)
         MT_TRY(mt_at(mt_check_model_name(settings->name), "--name"));
-    if ((flag[MT_FLAG_TLS_CERT] == NULL) != (flag[MT_FLAG_TLS_KEY] == NULL))
-        return MT_FAIL(MT_BAD_INPUT, "--tls-cert and --tls-key go together");
-    return MT_OK;
+    return mt_cli_http_access(&settings->access, arguments);
 }
 
 static void serve_until_stopped(mt_gateway *gateway, const char *const *flag) {

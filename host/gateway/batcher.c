@@ -8,8 +8,6 @@
  * waiting for the callers themselves would show the model owner how long their answers took. */
 static const double pause_a_request = 60e-6, longest_pause = 0.005;
 
-static const char just_changed[] = "the model's columns have just changed";
-
 static void finish(mt_ticket *ticket, unsigned status, const char *reason) {
     ticket->status = status;
     (void)snprintf(ticket->reason, sizeof ticket->reason, "%s", reason);
@@ -48,25 +46,49 @@ mt_columns_given *mt_batcher_columns(mt_batcher *batcher) {
     return NULL;
 }
 
+mt_status mt_batcher_check(mt_batcher *batcher) {
+    mt_batcher *b = batcher;
+    MT_LOCKED(&b->lock);
+    bool is_resting = b->is_asleep || (b->is_opening && b->has_tried);
+    if (is_resting && b->line.columns == NULL)
+        return MT_OK;
+    return why_away(b) != NULL ? MT_FAIL(MT_PEER, "%s", why_away(b)) : mt_columns_check(b->line.columns);
+}
+
 bool mt_batcher_is_new(mt_batcher *batcher) {
     MT_LOCKED(&batcher->lock);
-    return !batcher->has_switched;
+    return !batcher->has_tried;
+}
+
+bool mt_batcher_want(mt_batcher *batcher) {
+    MT_LOCKED(&batcher->lock);
+    batcher->last_wanted = mt_now();
+    return (batcher->is_asleep || batcher->is_opening) && !batcher->stopping;
 }
 
 /* The lock is held. */
-static void wake_the_early(mt_batcher *b) {
+static void wake(mt_batcher *b) {
+    b->is_opening |= b->is_asleep;
+    b->is_asleep = false;
+    pthread_cond_broadcast(&b->changed);
+}
+
+/* The lock is held. */
+static void resume_the_early(mt_batcher *b) {
     mt_ticket *early = b->early;
     b->early = NULL;
-    b->has_switched = true;
-    finish_all(early, MHD_HTTP_OK, "");
+    b->is_opening = false;
+    b->has_tried = true;
+    finish_all(early, MT_SUBMIT_AGAIN, "");
 }
 
 void mt_batcher_await(mt_batcher *batcher, mt_ticket *ticket) {
     MT_LOCKED(&batcher->lock);
     ticket->next = batcher->early;
     batcher->early = ticket;
-    if (batcher->has_switched)
-        wake_the_early(batcher);
+    wake(batcher);
+    if (!batcher->is_opening || batcher->stopping)
+        resume_the_early(batcher);
 }
 
 void mt_batcher_submit(mt_batcher *batcher, mt_ticket *ticket) {
@@ -75,8 +97,8 @@ void mt_batcher_submit(mt_batcher *batcher, mt_ticket *ticket) {
     MT_LOCKED(&b->lock);
     if (why_away(b) != NULL) {
         finish(ticket, MHD_HTTP_SERVICE_UNAVAILABLE, why_away(b));
-    } else if (ticket->generation != b->line.columns->generation) {
-        finish(ticket, MHD_HTTP_SERVICE_UNAVAILABLE, just_changed);
+    } else if (ticket->columns != b->line.columns || b->is_asleep) {
+        finish(ticket, MT_SUBMIT_AGAIN, "");
     } else if (rows > b->queue_rows - b->waiting_rows) {
         finish(ticket, MHD_HTTP_TOO_MANY_REQUESTS, "the queue is full");
     } else {
@@ -94,18 +116,6 @@ static size_t count_rows(const mt_ticket *tickets) {
     for (; tickets != NULL; tickets = tickets->next)
         rows += tickets->request.rows;
     return rows;
-}
-
-/* Requests may have waited while the operator accepted other columns. */
-static void refuse_outdated(const mt_line *line, mt_ticket **tickets) {
-    for (mt_ticket **place = tickets, *ticket; (ticket = *place) != NULL;) {
-        if (ticket->generation == line->columns->generation) {
-            place = &ticket->next;
-            continue;
-        }
-        *place = ticket->next;
-        finish(ticket, MHD_HTTP_SERVICE_UNAVAILABLE, just_changed);
-    }
 }
 
 /* Each request that would pass the cap is refused alone, and later ones that fit go on. */
@@ -135,7 +145,7 @@ static mt_status ask(const mt_line *line, mt_ticket *tickets) {
     uint64_t *results = mt_take(&scope, rows * words, sizeof *results);
     MT_TRY(mt_scope_status(&scope));
     for (mt_ticket *ticket = tickets; ticket != NULL; done += ticket->request.rows, ticket = ticket->next) {
-        mt_columns_map(line->columns, cells + done * features, ticket->request.cells, ticket->request.rows);
+        memcpy(cells + done * features, ticket->request.cells, ticket->request.rows * features * sizeof *cells);
         if (line->columns->served.id != NULL)
             memcpy(ids + done, ticket->request.row_ids, ticket->request.rows * sizeof *ids);
         ticket->results = mt_take(&ticket->request.memory, ticket->request.rows * words, sizeof *results);
@@ -144,10 +154,8 @@ static mt_status ask(const mt_line *line, mt_ticket *tickets) {
     if (rows > 0)
         MT_TRY(mt_client_ask(line->session, results, &(mt_batch_cells){cells, ids, .count = rows}));
     for (mt_ticket *ticket = tickets; ticket != NULL;
-         results += ticket->request.rows * words, ticket = ticket->next) {
+         results += ticket->request.rows * words, ticket = ticket->next)
         memcpy(ticket->results, results, ticket->request.rows * words * sizeof *results);
-        ticket->columns = mt_columns_keep(line->columns);
-    }
     return MT_OK;
 }
 
@@ -164,7 +172,6 @@ static double run_batch(mt_batcher *b) {
     size_t count = count_tickets(tickets), rows = count_rows(tickets);
     b->busy = true;
     pthread_mutex_unlock(&b->lock);
-    refuse_outdated(&b->line, &tickets);
     mt_status status = keep_within_cap(&b->line, &tickets);
     if (status == MT_OK)
         status = ask(&b->line, tickets);
@@ -182,6 +189,7 @@ static double run_batch(mt_batcher *b) {
         mt_failure_keep(&b->failure, status);
     }
     b->busy = false;
+    b->last_used = mt_now();
     pthread_cond_broadcast(&b->changed);
     return next_batch;
 }
@@ -201,7 +209,7 @@ static void *run(void *argument) {
             next_batch = run_batch(b);
     }
     finish_all(take_all(b), MHD_HTTP_SERVICE_UNAVAILABLE, why_away(b));
-    wake_the_early(b);
+    resume_the_early(b);
     return NULL;
 }
 
@@ -218,10 +226,35 @@ mostree_session *mt_batcher_switch(mt_batcher *batcher, mt_line line, const char
     (void)snprintf(b->away, sizeof b->away, "%s", away);
     if (line.columns == NULL)
         finish_all(take_all(b), MHD_HTTP_SERVICE_UNAVAILABLE, away);
-    wake_the_early(b);
+    else if (line.columns != old.columns)
+        finish_all(take_all(b), MT_SUBMIT_AGAIN, "");
+    if (old.session == NULL)
+        b->last_used = mt_now();
+    resume_the_early(b);
     mt_columns_release(old.columns);
     pthread_cond_signal(&b->queued);
     return old.session;
+}
+
+bool mt_batcher_fall_asleep(mt_batcher *batcher, mostree_session **session) {
+    mt_batcher *b = batcher;
+    MT_LOCKED(&b->lock);
+    if (b->busy || b->first != NULL || b->early != NULL || b->failure.status != MT_OK)
+        return false;
+    *session = b->line.session;
+    b->line.session = NULL;
+    b->is_asleep = b->has_tried = true;
+    b->is_opening = false;
+    return true;
+}
+
+bool mt_batcher_sleep(mt_batcher *batcher, bool wake_now) {
+    MT_LOCKED(&batcher->lock);
+    if (wake_now)
+        wake(batcher);
+    if (batcher->is_asleep)
+        mt_wait_until(&batcher->changed, &batcher->lock, mt_now() + MT_TICK);
+    return !batcher->is_asleep;
 }
 
 /* Only the thread that switches calls this, so the session stays. */
@@ -241,6 +274,7 @@ mt_status mt_batcher_start(mt_batcher *batcher, size_t queue_rows) {
                             .lock = PTHREAD_MUTEX_INITIALIZER,
                             .queued = PTHREAD_COND_INITIALIZER,
                             .changed = PTHREAD_COND_INITIALIZER,
+                            .is_opening = true,
                             .away = "connecting to the model-owner and the helper"};
     return pthread_create(&batcher->thread, NULL, run, batcher) == 0
                ? MT_OK

@@ -1,45 +1,50 @@
-/* The columns, categories and classes that callers were given, and how they map to those of one session's
- * model.
- *
- * Callers send cells by position and categories by code. A new model may have the same names in another order,
- * so the order that callers know is kept, and matched by name. It never changes once made, and any thread may
- * read it. */
+/* One session's model as its callers see it: the order that they know, and how that maps to the model's own. It
+ * never changes once a batcher has it, and any thread may read it. */
 #ifndef MT_GATEWAY_COLUMNS_H
 #define MT_GATEWAY_COLUMNS_H
 
 #include <stdatomic.h>
 
+#include "gateway/order.h"
 #include "model/shape.h"
-#include "rows/categories.h"
 #include "session/edition.h"
+
+#define MT_DROPPED SIZE_MAX
+
+/* What the callers' codes stand for in one of the model's features. */
+typedef struct {
+    size_t count;
+    double *cells; /* for each code; NULL if the codes are the model's own */
+} mt_codes;
 
 typedef struct {
     atomic_size_t users;
-    unsigned generation; /* the same as long as callers need change nothing */
-    mt_edition edition;  /* whoever makes it sets this */
+    mt_edition edition; /* whoever makes it sets this */
     mt_shape shape;
-    mt_schema served, given;
+    mt_schema served;
     char digest[MT_SCHEMA_DIGEST_TEXT]; /* of `served` */
-    /* By the callers' numbers. NULL where they are the model's. */
-    size_t *feature_place, *class_place, **category_place;
-    /* Of `given`. */
+    mt_column_order order;
+    mt_order_fit fit;
+    /* For each place in the order: the model's feature, or MT_DROPPED; and the model's class. The second
+     * is NULL if the classes are in the model's order. */
+    size_t *feature_at, *class_at;
+    /* By the model's features. */
     mt_name_index exact;
     mt_categories *categories;
+    mt_codes *codes;
     bool integer_labels;
     size_t longest_label; /* as JSON */
     mt_scope memory;
 } mt_columns_given;
 
-/* With `before`, callers keep its order; and it fails with MT_BAD_INPUT, saying what differs, if they
- * cannot. */
+/* `before` is the order that callers know, or NULL. */
 MT_CHECKED mt_status mt_columns_create(mt_columns_given **columns, const mt_schema *schema,
-                                       const mt_shape *shape, const mt_columns_given *before,
-                                       unsigned generation);
+                                       const mt_shape *shape, const mt_column_order *before);
 /* Both take NULL. */
 mt_columns_given *mt_columns_keep(mt_columns_given *columns);
 void mt_columns_release(mt_columns_given *columns);
 
-/* From the callers' order and codes to the model's. */
-void mt_columns_map(const mt_columns_given *columns, double *out, const double *cells, size_t rows);
+/* Fails, with the cause and the remedy, while the order waits for the operator's approval. */
+MT_CHECKED mt_status mt_columns_check(const mt_columns_given *columns);
 
 #endif

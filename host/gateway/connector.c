@@ -2,6 +2,8 @@
 
 #include <stdio.h>
 
+#include "gateway/order_file.h"
+
 /* Batches of this size decide the stride. */
 enum { TYPICAL_ROWS = 32 };
 
@@ -31,23 +33,45 @@ static void close_session(mt_connector *c, mostree_session *session) {
     mostree_session_free(session);
 }
 
-/* Callers keep the order that they know. If they cannot, it takes an approval that came after the change was
- * reported. */
+static bool has_an_approval(const mt_connector *c) {
+    return c->changed[0] != '\0' && c->grounds->guard.approvals != c->approvals_at_change;
+}
+
+/* An order that gives requests another meaning takes an approval that came after that very change was reported.
+ */
+static bool settle_conflict(mt_connector *c, mt_columns_given *columns) {
+    char prefix[MT_MODEL_NAME_TEXT + 2];
+    if (mt_columns_check(columns) == MT_OK)
+        return true;
+    if (strcmp(columns->digest, c->changed) != 0) {
+        memcpy(c->changed, columns->digest, sizeof c->changed);
+        c->approvals_at_change = c->grounds->guard.approvals;
+        mt_log("%s%s", prefix_of(prefix, c), mt_error());
+        return false;
+    }
+    if (!has_an_approval(c))
+        return false;
+    mt_log("%sthe new columns are accepted, although %s", prefix_of(prefix, c), columns->fit.conflict);
+    columns->fit.conflict[0] = '\0';
+    return true;
+}
+
+/* The file decides, since another gateway may have given out codes meanwhile. An order is on the disk before
+ * any caller can rely on it. */
 static mt_status match_columns(mt_connector *c, mt_line *line) {
     const mt_session *session = &line->session->session;
-    unsigned generation = c->columns != NULL ? c->columns->generation : 0;
-    mt_status status =
-        mt_columns_create(&line->columns, &session->schema, &session->shape, c->columns, generation);
-    if (status != MT_BAD_INPUT)
-        return status;
-    char digest[MT_SCHEMA_DIGEST_TEXT];
-    mt_set_error("the model's columns have changed: %s. Send the gateway SIGHUP to accept them", mt_error());
-    MT_TRY(mt_schema_digest(digest, &session->schema));
-    if (strcmp(digest, c->changed) == 0 && c->grounds->guard.approvals != c->approvals_at_change)
-        return mt_columns_create(&line->columns, &session->schema, &session->shape, NULL, generation + 1);
-    memcpy(c->changed, digest, sizeof digest);
-    c->approvals_at_change = c->grounds->guard.approvals;
-    return MT_BAD_INPUT;
+    __attribute__((cleanup(mt_order_file_close))) mt_order_file file;
+    MT_TRY(mt_order_file_open(&file, c->grounds->order_folder, &c->route));
+    const mt_column_order *before = c->agreed != NULL ? &c->agreed->order : NULL;
+    MT_TRY(mt_columns_create(&line->columns, &session->schema, &session->shape,
+                             file.exists ? &file.order : before));
+    if (!settle_conflict(c, line->columns))
+        return MT_OK;
+    MT_TRY(mt_order_file_save(&file, &line->columns->order));
+    c->changed[0] = '\0';
+    mt_columns_release(c->agreed);
+    c->agreed = mt_columns_keep(line->columns);
+    return MT_OK;
 }
 
 /* `no_room` says that this session might be taken if we had no other. One whose place is kept is worth a wait.
@@ -92,7 +116,7 @@ static mt_status renew(mt_connector *c, bool *no_room) {
     mt_columns_release(c->columns);
     c->columns = line.columns;
     c->key = key;
-    c->changed[0] = c->logged[0] = '\0';
+    c->logged[0] = '\0';
     mostree_session *old = mt_batcher_switch(c->batcher, line, "");
     mt_log("%s%s", old != NULL ? "moved to a new session" : "connected; ready for requests",
            mt_edition_words(words, ", with ", &line.columns->edition));
@@ -120,26 +144,101 @@ static mt_status move_on(mt_connector *c, bool replaced) {
     mt_status status = renew(c, &no_room);
     if (status != MT_OK && no_room)
         return renew_in_place(c);
-    if (status != MT_PEER || replaced)
+    if (status != MT_PEER || replaced || !has_a_new_key(c))
         return status;
     log_once(c, "no session with the new key yet", mt_error());
     return MT_OK;
 }
 
-/* Returns when there is no session any more, or when stopping. */
-static mt_status stay_connected(mt_connector *c) {
+/* Closes the session if it is idle, or if another route needs its place. True if it has. */
+static bool make_way(mt_connector *c) {
+    mt_places *places = &c->grounds->places;
+    mt_place_verdict verdict = mt_places_review(places, &c->holder);
+    mostree_session *session = NULL;
+    uint8_t kept[MT_PLACE_SIZE];
+    if (verdict == MT_PLACE_STAYS)
+        return false;
+    if (!mt_batcher_fall_asleep(c->batcher, &session)) {
+        mt_places_decline(places, &c->holder);
+        return false;
+    }
+    if (verdict == MT_PLACE_IS_CLAIMED)
+        mt_client_keep_place(session, kept);
+    close_session(c, session);
+    mt_places_leave(places, &c->holder, verdict == MT_PLACE_IS_CLAIMED ? kept : NULL);
+    return true;
+}
+
+/* Returns when the session has failed or has made way, or when stopping. */
+static mt_status keep_session(mt_connector *c, bool *is_asleep) {
     const double seconds_between_tries = 1;
-    MT_TRY(renew(c, &(bool){false}));
     for (double next_try = 0; !c->stopping;) {
         bool replaced;
         MT_TRY(mt_batcher_watch(c->batcher, &replaced));
         MT_TRY(mt_guard_check(&c->grounds->guard));
-        if (c->stopping || !(replaced || (has_a_new_key(c) && mt_now() >= next_try)))
+        *is_asleep = make_way(c);
+        if (*is_asleep)
+            break;
+        bool wants_another = (has_a_new_key(c) || has_an_approval(c)) && mt_now() >= next_try;
+        if (c->stopping || !(replaced || wants_another))
             continue;
         MT_TRY(move_on(c, replaced));
         next_try = mt_now() + seconds_between_tries;
     }
     return MT_OK;
+}
+
+/* An approval takes a session too, for it is only then that the order is made and saved. */
+static bool is_wanted(const mt_connector *c) {
+    double last_wanted = c->batcher->last_wanted;
+    if (has_an_approval(c))
+        return true;
+    return last_wanted > 0 && mt_now() < last_wanted + c->grounds->places.idle_seconds;
+}
+
+/* Where there is no room, a route that has requests takes the places of idle ones, one after another. */
+static mt_status take_a_place(mt_connector *c, bool *no_room) {
+    mt_places *places = &c->grounds->places;
+    mt_places_begin_opening(places);
+    mt_status status = renew(c, no_room);
+    while (status != MT_OK && *no_room && is_wanted(c) && mt_places_claim(places, c->kept_place))
+        status = renew(c, no_room);
+    mt_places_end_opening(places, status == MT_OK ? &c->holder : NULL);
+    return status;
+}
+
+/* Without requests, a version's route gives up at any failure. A model's own route tells whether the gateway is
+ * ready, so it gives up only if other routes have the room. */
+static bool may_give_up(mt_connector *c, bool no_room) {
+    if (is_wanted(c))
+        return false;
+    return c->route.version != MT_ANY_VERSION || (no_room && !mt_places_are_empty(&c->grounds->places));
+}
+
+/* Returns when there is no session any more, or when stopping. */
+static mt_status stay_connected(mt_connector *c, bool *is_asleep) {
+    bool no_room;
+    mt_status status;
+    while ((status = take_a_place(c, &no_room)) != MT_OK) {
+        if (!may_give_up(c, no_room))
+            return status;
+        /* This fails if a request has come just now, which is then worth another try. */
+        *is_asleep = mt_batcher_fall_asleep(c->batcher, &(mostree_session *){NULL});
+        if (*is_asleep || c->stopping)
+            return status;
+    }
+    status = keep_session(c, is_asleep);
+    if (!*is_asleep)
+        mt_places_leave(&c->grounds->places, &c->holder, NULL);
+    return status;
+}
+
+/* A model's own route also wakes when no route has a session, so that the gateway notices an absent server. */
+static void sleep_until_needed(mt_connector *c) {
+    for (bool is_awake = false; !is_awake && !c->stopping;) {
+        bool must_watch = c->route.version == MT_ANY_VERSION && mt_places_are_empty(&c->grounds->places);
+        is_awake = mt_batcher_sleep(c->batcher, must_watch || has_an_approval(c));
+    }
 }
 
 static void rest(const mt_connector *c, double seconds, unsigned approvals) {
@@ -154,7 +253,12 @@ static void *run(void *argument) {
         double start = mt_now();
         unsigned approvals = c->grounds->guard.approvals;
         mt_failure failure = {0};
-        mt_failure_keep(&failure, stay_connected(c));
+        bool is_asleep = false;
+        mt_failure_keep(&failure, stay_connected(c, &is_asleep));
+        if (is_asleep) {
+            sleep_until_needed(c);
+            continue;
+        }
         close_session(c, mt_batcher_switch(c->batcher, (mt_line){NULL, NULL}, failure.text));
         if (mt_guard_check(&c->grounds->guard) == MT_OK)
             log_once(c, "no session", failure.text);
@@ -166,6 +270,7 @@ static void *run(void *argument) {
 }
 
 mt_status mt_connector_start(mt_connector *connector) {
+    connector->holder.last_used = &connector->batcher->last_used;
     return pthread_create(&connector->thread, NULL, run, connector) == 0
                ? MT_OK
                : MT_FAIL(MT_FAULT, "cannot start a thread");
@@ -175,4 +280,5 @@ void mt_connector_stop(mt_connector *connector) {
     connector->stopping = true;
     pthread_join(connector->thread, NULL);
     mt_columns_release(connector->columns);
+    mt_columns_release(connector->agreed);
 }

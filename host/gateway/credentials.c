@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "base/crypto.h"
 #include "base/file.h"
+#include "base/private_file.h"
 #include "base/text.h"
 
 enum { SHORTEST_TOKEN = 16, LONGEST_CHAIN = 16 };
@@ -18,14 +19,9 @@ typedef struct {
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static credentials present;
 
-static mt_status read_text(mt_buffer *contents, const char *path) {
-    MT_TRY(mt_file_read(contents, path, 1 << 20));
-    return mt_at(mt_file_decode(contents), path);
-}
-
 static mt_status read_token(credentials *c, const char *path) {
     MT_BUFFER(contents);
-    MT_TRY(read_text(&contents, path));
+    MT_TRY(mt_private_file_read(&contents, path, "token"));
     const char *token = mt_text_trim((char *)contents.data);
     if (strlen(token) < SHORTEST_TOKEN)
         return MT_FAIL(MT_BAD_INPUT, "%s: a token needs at least %d characters", path, SHORTEST_TOKEN);
@@ -38,9 +34,9 @@ static gnutls_datum_t datum_of(const mt_buffer *buffer) {
 }
 
 static mt_status read_certificate(credentials *c, const mt_credential_files *files) {
-    MT_TRY(read_text(&c->certificate, files->certificate));
-    MT_TRY(read_text(&c->key, files->key));
-    mt_warn_if_exposed(files->key);
+    MT_TRY(mt_file_read(&c->certificate, files->certificate, 1 << 20));
+    MT_TRY(mt_at(mt_file_decode(&c->certificate), files->certificate));
+    MT_TRY(mt_private_file_read(&c->key, files->key, "private key"));
     gnutls_datum_t certificate = datum_of(&c->certificate), key = datum_of(&c->key);
     gnutls_certificate_credentials_t trial;
     if (gnutls_certificate_allocate_credentials(&trial) < 0)
@@ -76,14 +72,14 @@ void mt_credentials_forget(void) {
 }
 
 /* Digests are compared, so that not even the token's length shows in the time taken. */
-bool mt_is_authorised(const char *authorization) {
+bool mt_has_the_token(const char *authorization) {
     static const char scheme[] = "Bearer ";
     uint8_t digest[MT_DIGEST_SIZE];
     bool bearer =
         strncasecmp(authorization, scheme, strlen(scheme)) == 0 &&
         mt_sha256(digest, authorization + strlen(scheme), strlen(authorization) - strlen(scheme)) == MT_OK;
     MT_LOCKED(&lock);
-    return !present.has_token || (bearer && mt_same(digest, present.token_digest, sizeof digest));
+    return present.has_token && bearer && mt_same(digest, present.token_digest, sizeof digest);
 }
 
 /* Each handshake gets a copy of its own, which GnuTLS frees, so that the files can be read again at any

@@ -1,5 +1,5 @@
-/* The gateway's bearer token and its certificate. They can be read again while it runs. A process has one set,
- * since the callback through which TLS asks for a certificate carries no context. */
+/* An HTTP server's bearer token and its certificate. They can be read again while it runs. A process has one
+ * set, since the callback through which TLS asks for a certificate carries no context. */
 #ifndef MT_GATEWAY_CREDENTIALS_H
 #define MT_GATEWAY_CREDENTIALS_H
 
@@ -17,8 +17,8 @@ typedef struct {
 MT_CHECKED mt_status mt_credentials_read(const mt_credential_files *files);
 void mt_credentials_forget(void);
 
-/* Whether the value of an Authorization header will do. Without a token, any does. */
-bool mt_is_authorised(const char *authorization);
+/* Whether the value of an Authorization header holds the token. */
+bool mt_has_the_token(const char *authorization);
 
 gnutls_certificate_retrieve_function3 mt_present_certificate;
 

@@ -7,12 +7,19 @@
 #include "base/text.h"
 #include "gateway/lanes.h"
 #include "gateway/monitor.h"
+#include "gateway/order_file.h"
 #include "gateway/reply.h"
 #include "gateway/routes.h"
 
 /* Large requests share a budget, from their first byte to the end of their reply. Small ones stay out of it, so
  * that slow senders of large ones cannot crowd them out. */
 enum { LARGEST_BODY = 16 << 20, LARGEST_BUDGET = 256 << 20, SMALL_BODY = 64 << 10, MOST_THREADS = 8 };
+
+/* A request starts over whenever its session closes before its turn. */
+enum { MOST_WAITS = 16 };
+
+/* A job that waits for a place gives up after --timeout, so an idle session closes well before that. */
+static const double share_of_timeout_idle = 0.5;
 
 /* Shares of --memory: for the sessions, for that budget, for reading one body, and for the connections. A
  * request is there up to four times: as its body, as what was read, and twice as its reply. */
@@ -27,6 +34,10 @@ static const double discarding_seconds = 30;
 
 static const char json_type[] = "application/json", too_large[] = "the body is over the limit of 16 MiB",
                   too_many[] = "too many large requests at once";
+
+static const char foreign[] =
+    "the request's Host or Origin is not this machine's, so a web page may have sent it; "
+    "call the gateway as localhost, or give it --token-file";
 
 struct mt_gateway {
     mt_gateway_settings settings;
@@ -44,14 +55,10 @@ typedef struct {
     mt_buffer body;
     size_t spent;            /* of the budget */
     double discarding_until; /* 0 unless it was refused while its body arrived */
-    bool has_waited, submitted;
+    unsigned waits;          /* for a session to open, or to answer */
+    bool submitted;
     mt_ticket ticket;
 } exchange;
-
-static const char *header(struct MHD_Connection *connection, const char *name) {
-    const char *value = MHD_lookup_connection_value(connection, MHD_HEADER_KIND, name);
-    return value != NULL ? value : "";
-}
 
 /* Notes that a request holds at least this much. */
 static void spend(mt_gateway *g, exchange *e, size_t bytes) {
@@ -67,7 +74,7 @@ static void refund(mt_gateway *g, exchange *e) {
 
 static mt_status parse(mt_gateway *g, exchange *e, struct MHD_Connection *connection,
                        const mt_columns_given *columns) {
-    const char *announced = header(connection, "Inference-Header-Content-Length");
+    const char *announced = mt_http_header(connection, "Inference-Header-Content-Length");
     mt_inference *request = &e->ticket.request;
     uint64_t json_size = e->body.size;
     MT_TRY(mt_buffer_status(&e->body));
@@ -75,7 +82,7 @@ static mt_status parse(mt_gateway *g, exchange *e, struct MHD_Connection *connec
         return MT_FAIL(MT_BAD_INPUT, "the body is empty");
     if (*announced != '\0' && !mt_parse_unsigned(&json_size, announced))
         return MT_FAIL(MT_BAD_INPUT, "Inference-Header-Content-Length is not a number");
-    e->ticket.generation = columns->generation;
+    mt_scope_end(&request->memory);
     *request = (mt_inference){.most_rows = g->settings.queue_rows, .most_bytes = g->room_for_reading};
     if (e->body.size * json_growth * MOST_THREADS <= g->room_for_reading)
         return mt_inference_parse(request, columns, e->body.data, e->body.size, json_size);
@@ -85,6 +92,7 @@ static mt_status parse(mt_gateway *g, exchange *e, struct MHD_Connection *connec
 
 /* The handler is called again once the ticket is done. */
 static void set_aside(struct MHD_Connection *connection, exchange *e) {
+    e->waits++;
     e->ticket.done = mt_http_resume;
     e->ticket.context = connection;
     mt_http_pause(connection);
@@ -95,6 +103,7 @@ static enum MHD_Result send_answers(mt_gateway *g, struct MHD_Connection *connec
     MT_BUFFER(binary);
     const mt_ticket *ticket = &e->ticket;
     uint64_t version = e->path.model.version;
+    mt_buffer_free(&e->body);
     if (ticket->status != MHD_HTTP_OK)
         return mt_http_error(connection, ticket->status, ticket->reason);
     if (version != MT_ANY_VERSION && version != ticket->columns->edition.model.version)
@@ -117,19 +126,22 @@ static enum MHD_Result submit(mt_gateway *g, struct MHD_Connection *connection, 
     if (g->spent > 2 * (g->budget + LARGEST_BODY))
         return mt_http_error(connection, MHD_HTTP_TOO_MANY_REQUESTS, too_many);
     mt_status status = parse(g, e, connection, columns);
-    mt_buffer_free(&e->body);
+    mt_columns_release(e->ticket.columns);
+    e->ticket.columns = mt_columns_keep(columns);
     if (status != MT_OK && e->ticket.request.is_too_large)
         return mt_http_error(connection, MHD_HTTP_CONTENT_TOO_LARGE, mt_error());
+    if (status != MT_OK && e->ticket.request.awaits_approval)
+        return mt_http_error(connection, MHD_HTTP_SERVICE_UNAVAILABLE, mt_error());
     if (status != MT_OK)
         return mt_http_error(connection,
                              status == MT_BAD_INPUT ? MHD_HTTP_BAD_REQUEST : MHD_HTTP_INTERNAL_SERVER_ERROR,
                              mt_error());
     if (e->ticket.request.rows == 0) {
         e->ticket.status = MHD_HTTP_OK;
-        e->ticket.columns = mt_columns_keep(columns);
         return send_answers(g, connection, e);
     }
-    spend(g, e, e->ticket.request.rows * columns->given.features * sizeof(double));
+    /* The body stays, in case the model changes before this request's turn. */
+    spend(g, e, e->body.size + e->ticket.request.rows * columns->served.features * sizeof(double));
     e->submitted = true;
     set_aside(connection, e);
     mt_batcher_submit(&lane->batcher, &e->ticket);
@@ -143,23 +155,32 @@ static enum MHD_Result describe_model(mt_gateway *g, struct MHD_Connection *conn
     mt_lanes_write_versions(&g->lanes, &versions, lane);
     if (versions.failed)
         return MHD_NO;
-    if (path->kind == MT_ROUTE_MODEL_READY)
-        mt_buffer_printf(&body, "{\"name\":\"%s\",\"ready\":true}", path->model.name);
-    else
-        mt_metadata_write(&body, path->model.name, (const char *)versions.data, columns,
-                          g->settings.scalar_metadata);
+    mt_metadata_write(&body, path->model.name, (const char *)versions.data, columns,
+                      g->settings.scalar_metadata);
     return body.failed ? MHD_NO : mt_http_reply(connection, MHD_HTTP_OK, json_type, (const char *)body.data);
 }
 
-/* A version's own lane opens at the first request for it, which waits for that. */
+static enum MHD_Result reply_ready(struct MHD_Connection *connection, mt_status readiness, const char *name) {
+    char body[128];
+    if (readiness != MT_OK)
+        return mt_http_error(connection, MHD_HTTP_SERVICE_UNAVAILABLE, mt_error());
+    (void)snprintf(body, sizeof body, "{\"name\":\"%s\",\"ready\":true}", name);
+    return mt_http_reply(connection, MHD_HTTP_OK, json_type, body);
+}
+
+/* A request waits for its route's session to open. A probe of a model needs no token, so it opens none. */
 static enum MHD_Result answer_in_lane(mt_gateway *g, struct MHD_Connection *connection, exchange *e,
                                       mt_lane *lane) {
-    if (lane->route.version != MT_ANY_VERSION && !e->has_waited && mt_batcher_is_new(&lane->batcher)) {
-        e->has_waited = true;
+    bool is_a_probe = e->path.kind == MT_ROUTE_MODEL_READY;
+    if (e->waits >= MOST_WAITS)
+        return mt_http_error(connection, MHD_HTTP_SERVICE_UNAVAILABLE, "the model's session keeps changing");
+    if ((!is_a_probe || lane->route.version != MT_ANY_VERSION) && mt_batcher_want(&lane->batcher)) {
         set_aside(connection, e);
         mt_batcher_await(&lane->batcher, &e->ticket);
         return MHD_YES;
     }
+    if (is_a_probe)
+        return reply_ready(connection, mt_batcher_check(&lane->batcher), e->path.model.name);
     mt_columns_given *columns = mt_batcher_columns(&lane->batcher);
     if (columns == NULL)
         return mt_http_error(connection, MHD_HTTP_SERVICE_UNAVAILABLE, mt_error());
@@ -185,15 +206,6 @@ int mt_gateway_check(void *gateway) {
     return mt_lanes_check(&((mt_gateway *)gateway)->lanes);
 }
 
-static enum MHD_Result tell_readiness(mt_gateway *g, struct MHD_Connection *connection) {
-    char body[128];
-    if (mt_lanes_check(&g->lanes) != MT_OK)
-        return mt_http_error(connection, MHD_HTTP_SERVICE_UNAVAILABLE, mt_error());
-    (void)snprintf(body, sizeof body, "{\"name\":\"%s\",\"ready\":true}",
-                   g->lanes.only_name != NULL ? g->lanes.only_name : "model");
-    return mt_http_reply(connection, MHD_HTTP_OK, json_type, body);
-}
-
 int mt_gateway_metrics(const void *gateway, char **text) {
     const mt_gateway *g = gateway;
     MT_BUFFER(out);
@@ -210,7 +222,8 @@ static enum MHD_Result answer(mt_gateway *g, struct MHD_Connection *connection, 
     char server[128], *metrics = NULL;
     switch (e->path.kind) {
     case MT_ROUTE_READY:
-        return tell_readiness(g, connection);
+        return reply_ready(connection, mt_lanes_check(&g->lanes),
+                           g->lanes.only_name != NULL ? g->lanes.only_name : "model");
     case MT_ROUTE_LIVE:
         if (mt_gpu_health() != MT_OK)
             return mt_http_error(connection, MHD_HTTP_SERVICE_UNAVAILABLE, mt_error());
@@ -224,7 +237,9 @@ static enum MHD_Result answer(mt_gateway *g, struct MHD_Connection *connection, 
         (void)mt_gateway_metrics(g, &metrics);
         return mt_reply_metrics(connection, metrics);
     default:
-        return e->submitted ? send_answers(g, connection, e) : answer_for_model(g, connection, e);
+        if (e->submitted && e->ticket.status != MT_SUBMIT_AGAIN)
+            return send_answers(g, connection, e);
+        return answer_for_model(g, connection, e);
     }
 }
 
@@ -236,20 +251,23 @@ typedef struct {
 /* What the headers alone decide. */
 static refusal screen(mt_gateway *g, struct MHD_Connection *connection, mt_path path, const char *method) {
     uint64_t length = 0;
-    const char *encoding = header(connection, "Content-Encoding");
+    const char *encoding = mt_http_header(connection, "Content-Encoding");
     bool is_a_probe =
         path.kind == MT_ROUTE_LIVE || path.kind == MT_ROUTE_READY || path.kind == MT_ROUTE_MODEL_READY;
     bool infers = path.kind == MT_ROUTE_INFER;
+    bool is_trusted = mt_http_trusts(&g->http, connection);
+    if (!is_trusted && !g->http.has_token)
+        return (refusal){MHD_HTTP_FORBIDDEN, foreign};
     /* A probe of one version would open a session. */
-    if ((!is_a_probe || (path.model.version != MT_ANY_VERSION && mt_lanes_have_versions(&g->lanes))) &&
-        !mt_is_authorised(header(connection, "Authorization")))
+    if (!is_trusted &&
+        (!is_a_probe || (path.model.version != MT_ANY_VERSION && mt_lanes_have_versions(&g->lanes))))
         return (refusal){MHD_HTTP_UNAUTHORIZED, "a valid bearer token is needed"};
     if (path.kind == MT_ROUTE_NONE)
         return (refusal){MHD_HTTP_NOT_FOUND, "no such path"};
     if (infers ? strcmp(method, "POST") != 0 : strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
         return (refusal){MHD_HTTP_METHOD_NOT_ALLOWED, infers ? "use POST" : "use GET"};
-    if (*header(connection, "Content-Length") != '\0' &&
-        (!mt_parse_unsigned(&length, header(connection, "Content-Length")) || length > LARGEST_BODY))
+    if (*mt_http_header(connection, "Content-Length") != '\0' &&
+        (!mt_parse_unsigned(&length, mt_http_header(connection, "Content-Length")) || length > LARGEST_BODY))
         return (refusal){MHD_HTTP_CONTENT_TOO_LARGE, too_large};
     if (*encoding != '\0' && strcasecmp(encoding, "identity") != 0)
         return (refusal){MHD_HTTP_UNSUPPORTED_MEDIA_TYPE, "send the body uncompressed"};
@@ -257,9 +275,10 @@ static refusal screen(mt_gateway *g, struct MHD_Connection *connection, mt_path 
 }
 
 static bool body_is_on_its_way(struct MHD_Connection *connection) {
-    const char *length = header(connection, "Content-Length");
-    bool has_body = *header(connection, "Transfer-Encoding") != '\0' || length[strspn(length, "0")] != '\0';
-    return has_body && strcasecmp(header(connection, "Expect"), "100-continue") != 0;
+    const char *length = mt_http_header(connection, "Content-Length");
+    bool has_body =
+        *mt_http_header(connection, "Transfer-Encoding") != '\0' || length[strspn(length, "0")] != '\0';
+    return has_body && strcasecmp(mt_http_header(connection, "Expect"), "100-continue") != 0;
 }
 
 static void refuse_midway(mt_gateway *g, struct MHD_Connection *connection, exchange *e, refusal why) {
@@ -337,6 +356,15 @@ static void share_memory(mt_gateway *g, const mostree_options *options) {
     mt_turns_open(&g->grounds.turns, share_for_sessions * options->memory, options->timeout, true);
 }
 
+/* While a key is rotated, its section of the cluster file has the other one too. */
+static mt_status prepare_state(mt_gateway *g) {
+    mt_public_key key = mt_endpoint_key(g->grounds.endpoint);
+    mt_member member = {.key = key, .second_key = key};
+    (void)mt_endpoint_find(g->grounds.endpoint, &member, &key);
+    const mt_public_key *other = memcmp(&member.key, &key, sizeof key) == 0 ? &member.second_key : &member.key;
+    return mt_order_folder_prepare(g->grounds.order_folder, g->settings.options->state, &key, other);
+}
+
 mt_status mt_gateway_start(mt_gateway **gateway, const mt_gateway_settings *settings) {
     const mostree_options *options = settings->options;
     mt_gateway *g = *gateway = mt_alloc(1, sizeof *g);
@@ -346,18 +374,22 @@ mt_status mt_gateway_start(mt_gateway **gateway, const mt_gateway_settings *sett
     g->grounds.options = options;
     pthread_mutex_init(&g->reading, NULL);
     pthread_mutex_init(&g->grounds.guard.lock, NULL);
+    g->grounds.places = (mt_places){.warm_sessions = settings->warm_sessions,
+                                    .idle_seconds = share_of_timeout_idle * options->timeout,
+                                    .lock = PTHREAD_MUTEX_INITIALIZER,
+                                    .changed = PTHREAD_COND_INITIALIZER};
     share_memory(g, options);
-    MT_TRY(mt_credentials_read(&settings->credentials));
+    MT_TRY(mt_credentials_read(&settings->access.files));
     MT_TRY(mt_client_endpoint(&g->grounds.endpoint, options, settings->cluster, settings->key));
+    MT_TRY(prepare_state(g));
     g->lanes.grounds = &g->grounds;
     g->lanes.queue_rows = settings->queue_rows;
     g->lanes.only_name =
         settings->name != NULL || *options->model_name.name == '\0' ? settings->name : options->model_name.name;
     MT_TRY(mt_lanes_start(&g->lanes));
     mt_http_settings http = {.listen = settings->listen,
-                             .needs_loopback = settings->credentials.token == NULL,
-                             .tls = settings->credentials.certificate != NULL,
-                             .private = true,
+                             .access = settings->access,
+                             .takes_rows = true,
                              .memory = share_for_clients * options->memory,
                              .threads = MT_MIN(MT_MAX(options->backend.threads, 2U), (unsigned)MOST_THREADS),
                              .handle = handle,
@@ -365,15 +397,24 @@ mt_status mt_gateway_start(mt_gateway **gateway, const mt_gateway_settings *sett
                              .context = g};
     MT_TRY(mt_http_start(&g->http, &http));
     mt_log("the gateway serves %s on %s://%s",
-           g->lanes.only_name != NULL ? g->lanes.only_name : "all its models", http.tls ? "https" : "http",
-           settings->listen);
+           g->lanes.only_name != NULL ? g->lanes.only_name : "all its models",
+           settings->access.files.certificate != NULL ? "https" : "http", settings->listen);
     return MT_OK;
+}
+
+/* The next start must find the state under the new key. */
+static mt_status reload_key(mt_gateway *g) {
+    char folder[PATH_MAX];
+    mt_public_key former_key = mt_endpoint_key(g->grounds.endpoint);
+    MT_TRY(mt_endpoint_reload(g->grounds.endpoint));
+    mt_public_key key = mt_endpoint_key(g->grounds.endpoint);
+    return mt_order_folder_prepare(folder, g->settings.options->state, &key, &former_key);
 }
 
 mt_status mt_gateway_reload(mt_gateway *gateway) {
     mt_failure failure = {0};
-    mt_failure_keep(&failure, mt_endpoint_reload(gateway->grounds.endpoint));
-    mt_failure_keep(&failure, mt_credentials_read(&gateway->settings.credentials));
+    mt_failure_keep(&failure, reload_key(gateway));
+    mt_failure_keep(&failure, mt_credentials_read(&gateway->settings.access.files));
     mt_guard_approve(&gateway->grounds.guard);
     return mt_failure_raise(&failure);
 }

@@ -2,7 +2,7 @@
 #ifndef MT_GATEWAY_GATEWAY_H
 #define MT_GATEWAY_GATEWAY_H
 
-#include "gateway/credentials.h"
+#include "gateway/http.h"
 #include "mostree/mostree.h"
 
 /* All of it must outlive the gateway. Without a token it listens on loopback only. */
@@ -11,8 +11,8 @@ typedef struct {
     const mostree_options *options;
     const char *listen;
     const char *name; /* of its only model in URLs; or NULL */
-    mt_credential_files credentials;
-    size_t queue_rows;
+    mt_http_access access;
+    size_t queue_rows, warm_sessions;
     bool scalar_metadata;
 } mt_gateway_settings;
 

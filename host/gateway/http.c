@@ -6,9 +6,8 @@
 #include <string.h>
 #include <sys/resource.h>
 
-#include "gateway/credentials.h"
+#include "gateway/origin.h"
 #include "model/json/json_out.h"
-#include "net/address.h"
 
 /* A client takes the library's buffer, a small body, and any TLS. */
 enum {
@@ -75,33 +74,42 @@ static bool is_loopback(const struct sockaddr_storage *address) {
     return ntohl(((const struct sockaddr_in *)address)->sin_addr.s_addr) >> 24 == 127;
 }
 
-static mt_status find_address(mt_resolved *resolved, const mt_http_settings *settings) {
-    mt_address address;
-    MT_TRY(mt_address_parse(&address, settings->listen));
-    if (mt_address_resolve(resolved, &address, &(mt_patience){mt_now() + LOOK_UP_SECONDS, NULL}) != MT_OK)
+static mt_status find_address(mt_http *http, mt_resolved *resolved, const char *listen) {
+    MT_TRY(mt_address_parse(&http->address, listen));
+    if (mt_address_resolve(resolved, &http->address, &(mt_patience){mt_now() + LOOK_UP_SECONDS, NULL}) != MT_OK)
         return MT_BAD_INPUT;
-    if (is_loopback(&resolved->first))
-        return MT_OK;
-    if (settings->needs_loopback)
+    http->is_on_loopback = is_loopback(&resolved->first);
+    return MT_OK;
+}
+
+static mt_status check_access_off_loopback(const mt_http_settings *settings) {
+    const mt_http_access *access = &settings->access;
+    if (settings->takes_rows && access->files.token == NULL)
         return MT_FAIL(MT_BAD_INPUT,
                        "%s is not a loopback address, so requests need a bearer token; give --token-file",
                        settings->listen);
-    if (settings->private && !settings->tls)
-        mt_log("warning: %s is not a loopback address, and over plain HTTP the rows and the token travel in "
-               "the clear; "
-               "give --tls-cert and --tls-key",
-               settings->listen);
+    if (access->files.token != NULL && access->files.certificate == NULL && !access->plain_http)
+        return MT_FAIL(
+            MT_BAD_INPUT,
+            "%s is not a loopback address, and over plain HTTP the token and all that it protects "
+            "would travel in the clear; give --tls-cert and --tls-key, or --plain-http if a proxy or "
+            "the network encrypts them",
+            settings->listen);
     return MT_OK;
 }
 
 mt_status mt_http_start(mt_http *http, const mt_http_settings *settings) {
     mt_resolved resolved;
     struct rlimit files = {1024, 1024};
-    MT_TRY(find_address(&resolved, settings));
+    bool tls = settings->access.files.certificate != NULL;
+    MT_TRY(find_address(http, &resolved, settings->listen));
+    if (!http->is_on_loopback)
+        MT_TRY(check_access_off_loopback(settings));
+    http->has_token = settings->access.files.token != NULL;
     (void)getrlimit(RLIMIT_NOFILE, &files);
     pthread_mutex_init(&http->lock, NULL);
     TAILQ_INIT(&http->waited_for);
-    http->most_clients = MT_MIN((size_t)MOST_CLIENTS, files.rlim_cur / (settings->private ? 2 : 8));
+    http->most_clients = MT_MIN((size_t)MOST_CLIENTS, files.rlim_cur / (settings->takes_rows ? 2 : 8));
     if (settings->memory > 0)
         http->most_clients = MT_MIN(http->most_clients,
                                     MT_MAX((size_t)(settings->memory / CLIENT_BYTES), (size_t)FEWEST_CLIENTS));
@@ -113,12 +121,11 @@ mt_status mt_http_start(mt_http *http, const mt_http_settings *settings) {
         {MHD_OPTION_NOTIFY_CONNECTION, (intptr_t)on_connection, http},
         {MHD_OPTION_NOTIFY_COMPLETED, (intptr_t)settings->complete, settings->context},
         {MHD_OPTION_THREAD_POOL_SIZE, settings->threads, NULL},
-        {settings->tls ? MHD_OPTION_HTTPS_CERT_CALLBACK2 : MHD_OPTION_END, 0, (void *)mt_present_certificate},
+        {tls ? MHD_OPTION_HTTPS_CERT_CALLBACK2 : MHD_OPTION_END, 0, (void *)mt_present_certificate},
         {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"},
         {MHD_OPTION_END, 0, NULL},
     };
-    unsigned flags = MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME |
-                     (settings->tls ? MHD_USE_TLS : 0) |
+    unsigned flags = MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME | (tls ? MHD_USE_TLS : 0) |
                      (resolved.first.ss_family == AF_INET6 ? MHD_USE_DUAL_STACK : 0);
     http->daemon = MHD_start_daemon(flags, (uint16_t)resolved.numeric[0].port, NULL, NULL, settings->handle,
                                     settings->context, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
@@ -131,6 +138,19 @@ void mt_http_stop(mt_http *http) {
     if (http->daemon != NULL)
         MHD_stop_daemon(http->daemon);
     http->daemon = NULL;
+}
+
+const char *mt_http_header(struct MHD_Connection *connection, const char *name) {
+    const char *value = MHD_lookup_connection_value(connection, MHD_HEADER_KIND, name);
+    return value != NULL ? value : "";
+}
+
+bool mt_http_trusts(const mt_http *http, struct MHD_Connection *connection) {
+    if (http->has_token)
+        return mt_has_the_token(mt_http_header(connection, "Authorization"));
+    return http->is_on_loopback &&
+           mt_is_local_request(mt_http_header(connection, "Host"), mt_http_header(connection, "Origin"),
+                               http->address.host);
 }
 
 void mt_http_pause(struct MHD_Connection *connection) {

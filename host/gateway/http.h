@@ -10,15 +10,22 @@
 #include <sys/queue.h>
 
 #include "base/memory.h"
+#include "gateway/credentials.h"
+#include "net/address.h"
 
 enum { MT_HTTP_STATUSES = 600 };
 
+/* Who may call, and how. The caller has read the files with mt_credentials_read. */
+typedef struct {
+    mt_credential_files files;
+    bool plain_http; /* the operator lets the token travel without TLS off loopback */
+} mt_http_access;
+
 typedef struct {
     const char *listen;
-    bool needs_loopback;
-    bool tls;      /* with the certificate of credentials.h */
-    bool private;  /* its requests hold secrets */
-    double memory; /* for its connections; 0 for no limit */
+    mt_http_access access;
+    bool takes_rows; /* it then needs a token off loopback, and gets more of the process's descriptors */
+    double memory;   /* for its connections; 0 for no limit */
     unsigned threads;
     MHD_AccessHandlerCallback handle;
     MHD_RequestCompletedCallback complete; /* or NULL */
@@ -27,6 +34,8 @@ typedef struct {
 
 typedef struct {
     struct MHD_Daemon *daemon;
+    mt_address address; /* as it was given */
+    bool is_on_loopback, has_token;
     atomic_ullong replies[MT_HTTP_STATUSES];
     pthread_mutex_t lock;                    /* guards the members below */
     TAILQ_HEAD(, mt_http_client) waited_for; /* longest first */
@@ -36,6 +45,12 @@ typedef struct {
 /* `http` comes zeroed, and may be stopped in that state. No connection may be paused when it stops. */
 MT_CHECKED mt_status mt_http_start(mt_http *http, const mt_http_settings *settings);
 void mt_http_stop(mt_http *http);
+
+/* The value of a request's header, or an empty text. */
+const char *mt_http_header(struct MHD_Connection *connection, const char *name);
+/* Whether a caller may see what is not public. It needs the token if there is one. Otherwise it must be a
+ * program on this machine; see origin.h. */
+bool mt_http_trusts(const mt_http *http, struct MHD_Connection *connection);
 
 /* Sets a connection aside while its answer is worked out. Any thread may resume it, and its handler is called
  * again. */

@@ -36,7 +36,8 @@ static mt_status open_lane(mt_lanes *lanes, const mt_model_name *route) {
         return MT_OUT_OF_MEMORY();
     lane->users = 1;
     lane->route = *route;
-    lane->connector = (mt_connector){&lane->batcher, lanes->grounds, .wanted = wanted_by(lanes, route)};
+    lane->connector =
+        (mt_connector){&lane->batcher, lanes->grounds, .route = *route, .wanted = wanted_by(lanes, route)};
     mt_status status = mt_batcher_start(&lane->batcher, lanes->queue_rows);
     if (status == MT_OK && (status = mt_connector_start(&lane->connector)) != MT_OK)
         mt_batcher_stop(&lane->batcher);
@@ -200,11 +201,10 @@ mt_status mt_lanes_check(mt_lanes *lanes) {
         if (lane->route.version != MT_ANY_VERSION)
             continue;
         bool is_new = mt_batcher_is_new(&lane->batcher);
-        mt_columns_given *columns = mt_batcher_columns(&lane->batcher);
-        mt_columns_release(columns);
-        if (columns == NULL && !is_new)
+        bool is_ready = mt_batcher_check(&lane->batcher) == MT_OK;
+        if (!is_ready && !is_new)
             return MT_PEER;
-        any_ready |= columns != NULL;
+        any_ready |= is_ready;
     }
     return any_ready ? MT_OK : MT_PEER;
 }

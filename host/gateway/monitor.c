@@ -27,14 +27,22 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
         return mt_http_reply(connection, MHD_HTTP_OK, "text/plain", "ok\n");
     if (strcmp(url, "/metrics") != 0)
         return mt_http_error(connection, MHD_HTTP_NOT_FOUND, "only /metrics, /health and /ready are here");
-    (void)monitor->metrics(monitor->party, &text);
+    if (monitor->public_metrics == NULL || mt_http_trusts(&monitor->http, connection))
+        (void)monitor->metrics(monitor->party, &text);
+    else
+        (void)monitor->public_metrics(monitor->party, &text);
     return mt_reply_metrics(connection, text);
 }
 
 mt_status mt_monitor_start(mt_monitor *monitor, const char *listen) {
     if (listen == NULL)
         return MT_OK;
-    mt_http_settings settings = {.listen = listen, .threads = 1, .handle = handle, .context = monitor};
+    const mt_credential_files *files = &monitor->access.files;
+    /* A gateway's monitor has no files, and must leave the process's credentials to the gateway. */
+    if (files->token != NULL || files->certificate != NULL)
+        MT_TRY(mt_credentials_read(files));
+    mt_http_settings settings = {
+        .listen = listen, .access = monitor->access, .threads = 1, .handle = handle, .context = monitor};
     return mt_at(mt_http_start(&monitor->http, &settings), "--metrics");
 }
 

@@ -1,4 +1,5 @@
-/* /metrics, /health and /ready for any party. They show public numbers only, and ask for no token. */
+/* /metrics, /health and /ready for any party. All three answer any caller, but only one that mt_http_trusts
+ * gets the metrics that name feature owners. */
 #ifndef MT_GATEWAY_MONITOR_H
 #define MT_GATEWAY_MONITOR_H
 
@@ -8,10 +9,12 @@ typedef struct {
     void *party;
     int (*check)(void *party); /* whether it is ready */
     int (*metrics)(const void *party, char **text);
+    int (*public_metrics)(const void *party, char **text); /* the same without names; NULL if those have none */
+    mt_http_access access;
     mt_http http; /* starts as zero */
 } mt_monitor;
 
-/* Does nothing if `listen` is NULL. */
+/* Reads the token and the certificate, if there are any. Does nothing if `listen` is NULL. */
 MT_CHECKED mt_status mt_monitor_start(mt_monitor *monitor, const char *listen);
 void mt_monitor_stop(mt_monitor *monitor);
 

@@ -49,7 +49,7 @@ static double value_at(const output *o, const mt_columns_given *columns, const d
     if (o->kind == MT_FOUND)
         return answer[mt_prediction_width(&columns->served)];
     size_t given = column % columns->served.classes.count;
-    size_t served = columns->class_place != NULL ? columns->class_place[given] : given;
+    size_t served = columns->class_at != NULL ? columns->class_at[given] : given;
     return answer[mt_label_count(&columns->served) + column - given + served];
 }
 
@@ -202,23 +202,24 @@ static void write_parameter(mt_buffer *out, const char *name, mt_buffer *list, b
 
 static void write_names(mt_buffer *out, const mt_columns_given *columns, bool scalar) {
     MT_BUFFER(list);
-    const mt_schema *given = &columns->given;
+    const mt_schema *given = &columns->order.lists, *served = &columns->served;
     mt_buffer_printf(out, "\"schema\":\"%s\"", columns->digest);
     mt_json_quote_all(&list, &given->feature_names);
     write_parameter(out, "feature_names", &list, scalar);
     write_categories(&list, given);
     write_parameter(out, "categories", &list, scalar);
-    mt_json_quote_all(&list, &given->classes);
+    mt_json_quote_all(&list, served->scores && served->classes.count > 0 ? &given->classes : &served->classes);
     write_parameter(out, "classes", &list, scalar);
 }
 
-static void write_inputs(mt_buffer *out, const mt_schema *given) {
+static void write_inputs(mt_buffer *out, const mt_columns_given *columns) {
+    const mt_schema *given = &columns->order.lists;
     if (given->features > 0)
         mt_buffer_printf(out, "{\"name\":\"input\",\"datatype\":\"FP64\",\"shape\":[-1,%zu]}", given->features);
     if (given->id == NULL)
         return;
     mt_buffer_printf(out, "%s{\"name\":", given->features > 0 ? "," : "");
-    mt_json_quote(out, given->id_column);
+    mt_json_quote(out, columns->served.id_column);
     mt_buffer_printf(out, ",\"datatype\":\"BYTES\",\"shape\":[-1]}");
 }
 
@@ -227,7 +228,7 @@ void mt_metadata_write(mt_buffer *out, const char *name, const char *versions, c
     char fingerprint[MT_DIGEST_TEXT];
     mt_buffer_printf(out, "{\"name\":\"%s\",\"versions\":[%s],\"platform\":\"mostree\",", name, versions);
     mt_buffer_printf(out, "\"inputs\":[");
-    write_inputs(out, &columns->given);
+    write_inputs(out, columns);
     mt_buffer_printf(out, "],\"outputs\":[");
     for (mt_output_kind kind = MT_PREDICTION; kind < MT_OUTPUT_KINDS; kind++) {
         output o;

@@ -16,13 +16,18 @@ typedef struct {
     mt_buffer spare;
 } reading;
 
+static bool wants(const mt_inference *request, mt_output_kind kind) {
+    for (size_t i = 0; i < request->wanted_count; i++)
+        if (request->wanted[i] == kind)
+            return true;
+    return false;
+}
+
 /* An output that is asked for twice keeps its first place. */
 static void ask_for(mt_inference *request, mt_output_kind kind, bool binary) {
     request->binary[kind] = binary;
-    for (size_t i = 0; i < request->wanted_count; i++)
-        if (request->wanted[i] == kind)
-            return;
-    request->wanted[request->wanted_count++] = kind;
+    if (!wants(request, kind))
+        request->wanted[request->wanted_count++] = kind;
 }
 
 static mt_status read_outputs(mt_inference *request, const mt_schema *schema, const mt_json *root) {
@@ -47,34 +52,58 @@ static mt_status read_outputs(mt_inference *request, const mt_schema *schema, co
     return MT_OK;
 }
 
-/* Where categories are themselves numbers, the caller may have meant one of those. */
-static double take_code(mt_inference *request, const mt_categories *categories, double code) {
-    double by_value;
-    if (categories->count == 0 || categories->ignored || isnan(code))
-        return code;
-    if (categories->has_numerals || categories->kind == MT_CATEGORIES_TESTED) {
-        (void)mt_match_number(&by_value, categories, code);
-        request->doubtful_codes += by_value >= 0 && by_value != code;
-    }
-    request->matches[MT_MATCH_UNSEEN] +=
-        categories->kind != MT_CATEGORIES_TESTED && code >= (double)categories->count;
-    return code;
+/* Fails if the request relies on something that a change of the model's columns has touched. */
+static mt_status refuse_if_changed(mt_inference *request, const mt_columns_given *columns, bool is_touched) {
+    request->awaits_approval = is_touched && mt_columns_check(columns) != MT_OK;
+    return request->awaits_approval ? MT_BAD_INPUT : MT_OK;
 }
 
-/* A number is a category's code, unless it is meant `by_value`, as a data frame means it. Messages never quote
- * a cell. */
-static mt_status read_cell(reading *r, double *cell, mt_tensor *tensor, size_t feature, bool by_value) {
+static mt_status read_code(reading *r, double *cell, size_t feature, double code) {
+    const mt_categories *categories = &r->columns->categories[feature];
+    const mt_codes *codes = &r->columns->codes[feature];
+    bool is_listed = code >= 0 && code < (double)codes->count;
+    /* A code that callers were never given is none of the model's either, since it has no more than they. */
+    *cell = is_listed && codes->cells != NULL ? codes->cells[(size_t)code] : code;
+    /* Where categories are themselves numbers, the caller may have meant one of those. */
+    if (categories->has_numerals || categories->kind == MT_CATEGORIES_TESTED) {
+        double by_value;
+        (void)mt_match_number(&by_value, categories, code);
+        r->request->doubtful_codes += by_value >= 0 && by_value != *cell;
+    }
+    r->request->matches[MT_MATCH_UNSEEN] +=
+        categories->kind != MT_CATEGORIES_TESTED && code >= (double)codes->count;
+    return MT_OK;
+}
+
+static mt_status read_number(reading *r, double *cell, size_t feature, double number, bool is_named) {
+    const mt_columns_given *columns = r->columns;
+    mt_number_meaning meaning = columns->order.meanings[columns->fit.place[feature]];
+    *cell = number;
+    if (isnan(number) || columns->categories[feature].ignored)
+        return MT_OK;
+    MT_TRY(refuse_if_changed(r->request, columns, columns->fit.numbers_changed[feature]));
+    if (meaning == MT_NUMBER_IS_VALUE)
+        return MT_OK;
+    if (meaning == MT_NUMBER_IS_CODE || !is_named)
+        return read_code(r, cell, feature, number);
+    r->request->matches[mt_match_number(cell, &columns->categories[feature], number)]++;
+    return MT_OK;
+}
+
+static mt_status next_element(reading *r, mt_element *element, mt_tensor *tensor) {
+    mt_status status = mt_tensor_next(tensor, element, &r->spare);
+    return mt_at_index(status != MT_OK ? MT_BAD_INPUT : MT_OK, "data: item", tensor->next - 1);
+}
+
+/* `is_named` says that the tensor is one column. Messages never quote a cell. */
+static mt_status read_cell(reading *r, double *cell, mt_tensor *tensor, size_t feature, bool is_named) {
     const mt_categories *categories = &r->columns->categories[feature];
     mt_element element;
-    if (mt_tensor_next(tensor, &element, &r->spare) != MT_OK)
-        return mt_at_index(MT_BAD_INPUT, "data: item", tensor->next - 1);
-    size_t *matches = r->request->matches;
-    if (element.text == NULL && by_value)
-        matches[mt_match_number(cell, categories, element.number)]++;
-    else if (element.text == NULL)
-        *cell = take_code(r->request, categories, element.number);
+    MT_TRY(next_element(r, &element, tensor));
+    if (element.text == NULL)
+        MT_TRY(read_number(r, cell, feature, element.number, is_named));
     else if (categories->count > 0)
-        matches[mt_match_category(cell, categories, element.text, (mt_spelling){.decimal = '.'})]++;
+        r->request->matches[mt_match_category(cell, categories, element.text, (mt_spelling){.decimal = '.'})]++;
     else if (!mt_cell_number(cell, element.text, '.') || strchr(element.text, ',') != NULL)
         return MT_FAIL(MT_BAD_INPUT, "data: item %zu is not a number, nor a missing value", tensor->next - 1);
     return mt_at_index(mt_check_cells(cell, 1, r->columns->served.key_bits), "data: item", tensor->next - 1);
@@ -85,24 +114,36 @@ static mt_status take_cells(reading *r, size_t rows) {
     request->is_too_large = true;
     if (rows > request->most_rows)
         return MT_FAIL(MT_BAD_INPUT, "more rows than the gateway's --queue holds; send fewer at once");
-    if (rows * r->columns->given.features > request->most_bytes / sizeof(double))
+    if (rows * r->columns->served.features > request->most_bytes / sizeof(double))
         return MT_FAIL(MT_BAD_INPUT, "more cells than the gateway's --memory has room for; send fewer at once");
     request->is_too_large = false;
     r->request->rows = rows;
-    r->request->cells = mt_take(&r->request->memory, rows * r->columns->given.features, sizeof(double));
+    r->request->cells = mt_take(&r->request->memory, rows * r->columns->served.features, sizeof(double));
     return mt_scope_status(&r->request->memory);
 }
 
+static mt_status read_matrix_row(reading *r, double *cells, mt_tensor *tensor) {
+    for (size_t column = 0; column < r->columns->order.lists.features; column++) {
+        size_t feature = r->columns->feature_at[column];
+        if (feature == MT_DROPPED)
+            MT_TRY(next_element(r, &(mt_element){0}, tensor));
+        else
+            MT_TRY(read_cell(r, &cells[feature], tensor, feature, false));
+    }
+    return MT_OK;
+}
+
 static mt_status read_matrix(reading *r, mt_tensor *tensor) {
-    size_t features = r->columns->given.features, count = tensor->rows * tensor->columns;
-    bool one_row = tensor->dimensions == 1 && features > 1;
+    size_t listed = r->columns->order.lists.features, count = tensor->rows * tensor->columns;
+    bool one_row = tensor->dimensions == 1 && listed > 1;
     size_t width = one_row ? tensor->rows : tensor->columns;
-    if (width != features && !(one_row && count == 0))
-        return MT_FAIL(MT_BAD_INPUT, "rows have %zu features, but the model has %zu", width, features);
-    MT_TRY(take_cells(r, count / features));
+    MT_TRY(refuse_if_changed(r->request, r->columns, true));
+    if (width != listed && !(one_row && count == 0))
+        return MT_FAIL(MT_BAD_INPUT, "rows have %zu features, but the model has %zu in its metadata", width,
+                       listed);
+    MT_TRY(take_cells(r, count / listed));
     for (size_t row = 0; row < r->request->rows; row++)
-        for (size_t i = 0; i < features; i++)
-            MT_TRY(read_cell(r, &r->request->cells[row * features + i], tensor, i, false));
+        MT_TRY(read_matrix_row(r, &r->request->cells[row * r->columns->served.features], tensor));
     return MT_OK;
 }
 
@@ -115,43 +156,42 @@ static mt_status list_names(mt_scope *scope, mt_names *names, const mt_tensor *t
 }
 
 /* Sets for each feature the tensor that holds it. As in a file, others are ignored if names decide. */
-static mt_status match_columns(const mt_columns_given *columns, mt_tensor **of_feature, mt_tensor *tensors,
-                               size_t count) {
-    const mt_schema *given = &columns->given;
+static mt_status match_columns(reading *r, mt_tensor **of_feature, mt_tensor *tensors, size_t count) {
+    const mt_columns_given *columns = r->columns;
+    const mt_schema *served = &columns->served;
     MT_SCOPE(scope);
     mt_names names;
-    size_t *places = mt_take(&scope, given->features, sizeof *places);
+    size_t *places = mt_take(&scope, served->features, sizeof *places);
     MT_TRY(list_names(&scope, &names, tensors, count));
     const mt_names *likely = &columns->served.likely_names;
-    if (given->feature_names.count > 0) {
-        MT_TRY(mt_find_names(places, &names, &given->feature_names, "input", "the model needs"));
+    if (served->feature_names.count > 0) {
+        MT_TRY(mt_find_names(places, &names, &served->feature_names, "input", "the model needs"));
     } else if (likely->count == 0 || mt_find_names(places, &names, likely, "input", "") != MT_OK) {
-        if (count != given->features)
+        MT_TRY(refuse_if_changed(r->request, columns, true));
+        if (count != served->features)
             return MT_FAIL(MT_BAD_INPUT,
                            "%zu inputs, but the model has %zu features and no names to find them by", count,
-                           given->features);
+                           served->features);
         for (size_t i = 0; i < count; i++)
             places[i] = i;
     }
-    for (size_t i = 0; i < given->features; i++)
+    for (size_t i = 0; i < served->features; i++)
         of_feature[i] = &tensors[places[i]];
     return MT_OK;
 }
 
 static mt_status read_column(reading *r, mt_tensor tensor, size_t feature) {
-    size_t features = r->columns->given.features;
-    const mt_categories *categories = &r->columns->categories[feature];
-    bool by_value = categories->kind == MT_CATEGORIES_TESTED || categories->has_numerals;
+    size_t features = r->columns->served.features;
     for (size_t row = 0; row < tensor.rows; row++)
-        MT_TRY(read_cell(r, &r->request->cells[row * features + feature], &tensor, feature, by_value));
+        MT_TRY(read_cell(r, &r->request->cells[row * features + feature], &tensor, feature, true));
     return MT_OK;
 }
 
 static mt_status read_columns(reading *r, mt_tensor *tensors, size_t count) {
-    size_t features = r->columns->given.features;
+    size_t features = r->columns->served.features;
     mt_tensor **of_feature = mt_take(r->scratch, features, sizeof(mt_tensor *));
     MT_TRY(mt_scope_status(r->scratch));
-    MT_TRY(match_columns(r->columns, of_feature, tensors, count));
+    MT_TRY(match_columns(r, of_feature, tensors, count));
     size_t rows = of_feature[0]->rows;
     for (size_t i = 0; i < features; i++)
         if (of_feature[i]->rows != rows || of_feature[i]->columns != 1)
@@ -168,7 +208,7 @@ static mt_status read_columns(reading *r, mt_tensor *tensors, size_t count) {
 static mt_status read_cells(reading *r, mt_tensor *tensors, size_t count) {
     const mt_columns_given *columns = r->columns;
     bool is_matrix =
-        count == 1 && (columns->given.features > 1 || mt_name_index_find(&columns->exact, tensors->name) < 0);
+        count == 1 && (columns->served.features > 1 || mt_name_index_find(&columns->exact, tensors->name) < 0);
     return is_matrix ? read_matrix(r, tensors) : read_columns(r, tensors, count);
 }
 
@@ -190,13 +230,13 @@ static mt_status read_ids(reading *r, mt_tensor tensor) {
 /* The IDs are an input of their own, which may also be one of the model's columns. */
 static mt_status read_cells_and_ids(reading *r, mt_tensor *tensors, size_t count) {
     const mt_columns_given *columns = r->columns;
-    const char *id = columns->given.id_column;
+    const char *id = columns->served.id_column;
     mt_names names;
     size_t place;
     MT_TRY(list_names(r->scratch, &names, tensors, count));
     MT_TRY(mt_find_names(&place, &names, &(mt_names){&id, 1}, "input", "should hold the ID"));
     mt_tensor *other = count == 2 ? &tensors[1 - place] : NULL;
-    if (columns->given.features == 0)
+    if (columns->served.features == 0)
         MT_TRY(take_cells(r, tensors[place].rows));
     else if (other != NULL && mt_name_index_find(&columns->exact, other->name) < 0)
         MT_TRY(read_matrix(r, other));
@@ -228,8 +268,11 @@ mt_status mt_inference_parse(mt_inference *request, const mt_columns_given *colu
         return MT_FAIL(MT_BAD_INPUT, "\"inputs\" must hold one tensor, or one for each column");
     if (count > request->most_bytes / sizeof(mt_tensor))
         return MT_FAIL(MT_BAD_INPUT, "more inputs than the gateway's --memory has room for");
+    MT_TRY(refuse_if_changed(request, columns, columns->fit.id_changed));
     MT_TRY(keep_id(request, &root));
-    MT_TRY(read_outputs(request, &columns->given, &root));
+    MT_TRY(read_outputs(request, &columns->served, &root));
+    MT_TRY(
+        refuse_if_changed(request, columns, columns->fit.classes_changed && wants(request, MT_PROBABILITIES)));
     mt_tensor *tensors = mt_take(&scratch, count, sizeof *tensors);
     MT_TRY(mt_scope_status(&scratch));
     mt_cursor binary = {body + json_size, size - json_size, false};
@@ -239,7 +282,7 @@ mt_status mt_inference_parse(mt_inference *request, const mt_columns_given *colu
         return MT_FAIL(MT_BAD_INPUT, "the body has %zu bytes that belong to no input", binary.left);
     reading r = {request, columns, &scratch, {0}};
     status =
-        columns->given.id != NULL ? read_cells_and_ids(&r, tensors, count) : read_cells(&r, tensors, count);
+        columns->served.id != NULL ? read_cells_and_ids(&r, tensors, count) : read_cells(&r, tensors, count);
     mt_buffer_free(&r.spare);
     return status;
 }

@@ -13,9 +13,10 @@ typedef struct {
     mt_scope memory;
     size_t most_rows, most_bytes; /* that it may have, and take while it is read */
     bool is_too_large;            /* for those */
+    bool awaits_approval;         /* it was refused because the model's columns have changed */
     const char *id;               /* or NULL */
     size_t rows;
-    double *cells;                              /* in the order that callers were given */
+    double *cells;                              /* the model's own, in its order */
     mt_id *row_ids;                             /* if the model has a lookup */
     size_t matches[MT_MATCHES], doubtful_codes; /* how many cells of categories were taken in each way */
     mt_output_kind wanted[MT_OUTPUT_KINDS];     /* in the order asked */

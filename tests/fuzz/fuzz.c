@@ -135,7 +135,7 @@ PARSER requests(mt_buffer *input) {
     schema.id = schema.id_column = input->size % 2 ? "id" : NULL;
     mt_columns_given *columns;
     mt_inference request = {.most_rows = 4096, .most_bytes = input->size % 3 ? 1 << 20 : 1 << 12};
-    MT_TRY(mt_columns_create(&columns, &schema, &(mt_shape){0}, NULL, 0));
+    MT_TRY(mt_columns_create(&columns, &schema, &(mt_shape){0}, NULL));
     mt_status status =
         mt_inference_parse(&request, columns, input->data, input->size, strlen((char *)input->data));
     mt_scope_end(&request.memory);

@@ -45,7 +45,9 @@ def test_bad_requests_harm_no_others(trio):
         assert list(answers) == WANTED[:200]
     assert http(url + INFER, request(CELLS[:101].tolist()))[0] == 413
     with socket.create_connection(("127.0.0.1", int(url.rpartition(":")[2])), timeout=20) as caller:
-        caller.sendall(f"POST {INFER} HTTP/1.1\r\nHost: x\r\nContent-Length: 99999999999\r\n\r\n".encode())
+        caller.sendall(
+            f"POST {INFER} HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99999999999\r\n\r\n".encode()
+        )
         assert b" 413 " in caller.recv(100)
     metrics = http(f"{url}/metrics")[1]
     assert "mostree_rows_total 200\n" in metrics and 'mostree_aborts_total{cause="check"} 0' in metrics
@@ -81,6 +83,7 @@ def test_a_token_and_tls(trio, tmp_path):
     assert "--token-file" in done.stderr
     token, certificate, key = (tmp_path / name for name in ("token", "cert.pem", "key.pem"))
     token.write_text("sixteen-letters-or-more\r\n")
+    token.chmod(0o600)
     make_certificate(certificate, key)
     url = (
         trio.serve()
@@ -109,7 +112,9 @@ def connection_to(url):
 
 def test_a_chunked_body_is_refused_as_soon_as_it_is_too_long(trio):
     with connection_to(ready(trio.serve().gateway())) as caller:
-        caller.sendall(f"POST {INFER} HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\n\r\n".encode())
+        caller.sendall(
+            f"POST {INFER} HTTP/1.1\r\nHost: localhost\r\nTransfer-Encoding: chunked\r\n\r\n".encode()
+        )
         caller.sendall((b"100000\r\n" + b" " * (1 << 20) + b"\r\n") * 17)
         assert b" 413 " in caller.recv(100)
 
@@ -153,6 +158,7 @@ def test_nginx_keeps_answering_while_one_trio_is_killed(tmp_path, victims):
         (tmp_path / "nginx.conf").write_text(f"""daemon off; master_process off; pid {tmp_path}/pid; events {{}}
             http {{ access_log off; {folders} upstream trios {{ server {upstreams[0]}; server {upstreams[1]}; }}
               server {{ listen 127.0.0.1:{port}; location / {{ proxy_pass http://trios;
+                proxy_set_header Host localhost;
                 proxy_next_upstream error timeout http_503 http_429 non_idempotent; }} }} }}""")
         first.processes["nginx"] = subprocess.Popen(
             ["/usr/sbin/nginx", "-e", tmp_path / "log", "-c", tmp_path / "nginx.conf"]
@@ -190,6 +196,7 @@ def test_a_caller_that_is_still_sending_gets_its_refusal(trio, tmp_path, secure)
     """urllib sends all of a body before it reads anything."""
     token, certificate, key = tmp_path / "token", tmp_path / "tls.crt", tmp_path / "tls.key"
     token.write_text("sixteen-letters-or-more")
+    token.chmod(0o600)
     make_certificate(certificate, key)
     context = ssl.create_default_context(cafile=certificate)
     url = trio.serve().gateway("--token-file", token, *(["--tls-cert", certificate, "--tls-key", key] * secure))

@@ -39,25 +39,6 @@ def test_every_address_of_a_name_is_tried(small):
     assert small.query(**ONE_ROW).stdout == "prediction\n1\n"
 
 
-def test_a_key_that_others_can_read_gets_a_warning(small):
-    (small.folder / "helper.key").chmod(0o644)
-    small.serve()
-    assert "chmod" in small.log("helper") and "chmod" not in small.log("model-owner")
-
-
-def test_plain_http_off_loopback_gets_a_warning(small, tmp_path, namespace):
-    (tmp_path / "token").write_text("sixteen-letters-or-more")
-    small.launcher = namespace("alone")
-    small.start(
-        "feature-owner",
-        f"--listen=0.0.0.0:{free_port()}",
-        "--token-file",
-        tmp_path / "token",
-        command="gateway",
-    )
-    wait_for(lambda: "plain HTTP" in small.log("feature-owner"))
-
-
 @pytest.mark.parametrize("command", ["query", "gateway"])
 def test_ctrl_c_ends_the_wait_for_servers(small, command):
     options = ["--input", "-"] if command == "query" else ["--listen", f"127.0.0.1:{free_port()}"]
