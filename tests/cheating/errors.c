@@ -3,12 +3,15 @@
  *
  * With all keys fixed, the value that fails the check is linear in the error. We call it the *residue*. So two
  * errors would cancel exactly if their residues are equal, and n runs test all pairs of n errors. */
+#include <execinfo.h>
+
 #include "tests/support/routes.h"
 
 /* One message that reshares terms. */
 typedef struct {
     size_t bits;
     size_t row_bits; /* 0 unless it has rows */
+    uint64_t kind;   /* the same for messages that the same chain of calls sends */
 } resharing;
 
 typedef struct {
@@ -22,12 +25,23 @@ static mt_buffer resharings; /* the cheater's, in an honest run */
 static const error *planned; /* NULL in that run */
 static size_t resharings_passed;
 
+static uint64_t hash_of_the_call_stack(void) {
+    void *callers[64];
+    uint64_t hash = 0;
+    for (int i = backtrace(callers, MT_COUNT(callers)); i-- > 0;) {
+        hash ^= (uintptr_t)callers[i];
+        hash = next_random(&hash);
+    }
+    return hash;
+}
+
 /* Notes the message, and says whether it is the one to spoil. */
 static bool is_target(resharing this_one) {
     if (current_role != cheater)
         return false;
     if (planned != NULL)
         return resharings_passed++ == planned->resharing;
+    this_one.kind = hash_of_the_call_stack();
     mt_buffer_append(&resharings, &this_one, sizeof this_one);
     return false;
 }
@@ -106,26 +120,46 @@ static void plan_error(mt_buffer *errors, size_t number, size_t bit) {
         mt_buffer_append(errors, &(error){.resharing = number, .bit = bit}, sizeof(error));
 }
 
-/* Weights that repeat would do so a word, a page, a row or a plane apart. */
-static void plan_errors_across(mt_buffer *errors, size_t number, size_t lanes) {
+/* Weights that repeat would do so a word, a page, a row or a plane apart. They would then also repeat at twice
+ * that distance, so the farthest of each sort already find most. */
+static void plan_errors_across(mt_buffer *errors, size_t number, size_t lanes, bool only_farthest) {
     const resharing *target = (const resharing *)resharings.data + number;
+    size_t run = target->row_bits != 0 ? target->row_bits : lanes;
     plan_error(errors, number, 0);
     for (size_t apart = 1; apart < target->bits; apart *= 2) {
-        plan_error(errors, number, apart);
-        plan_error(errors, number, apart * (target->row_bits != 0 ? target->row_bits : lanes));
+        if (!only_farthest || (apart < run && 2 * apart >= run))
+            plan_error(errors, number, apart);
+        if (!only_farthest || 2 * apart * run >= target->bits)
+            plan_error(errors, number, apart * run);
     }
 }
 
-/* Each message's first, last and one other bit, which is a page on if it can be; and many of the longest with
- * rows, and without. */
+static bool are_of_one_kind(const resharing *a, const resharing *b) {
+    return a->kind == b->kind;
+}
+
+static bool have_one_form(const resharing *a, const resharing *b) {
+    return (a->row_bits != 0) == (b->row_bits != 0);
+}
+
+/* Of equally long ones, the first counts. */
+static bool is_longest(size_t number, bool (*are_rivals)(const resharing *a, const resharing *b)) {
+    const resharing *all = (const resharing *)resharings.data;
+    for (size_t other = 0; other < resharings.size / sizeof *all; other++)
+        if (are_rivals(&all[other], &all[number]) && all[other].bits + (other < number) > all[number].bits)
+            return false;
+    return true;
+}
+
+/* Each message's first, last and one other bit, which is a page on if it can be; and many of the longest
+ * message of each kind, since each kind enters the proof in its own way. A large route's runs are slow, and
+ * smaller routes have its kinds too. So there only the longest with rows, and without, get every distance. */
 static void plan_errors(mt_buffer *errors, const route *r, uint64_t seed) {
     enum { PAGE_BITS = 64 * MT_GATE_BLOCK * MT_PAGE_BLOCKS };
     const resharing *all = (const resharing *)resharings.data;
-    size_t longest[2] = {SIZE_MAX, SIZE_MAX};
     for (size_t number = 0; number < resharings.size / sizeof *all; number++) {
-        size_t *of_its_kind = &longest[all[number].row_bits != 0];
-        if (*of_its_kind == SIZE_MAX || all[number].bits > all[*of_its_kind].bits)
-            *of_its_kind = number;
+        if (is_longest(number, are_of_one_kind))
+            plan_errors_across(errors, number, r->rows, r->large && !is_longest(number, have_one_form));
         plan_error(errors, number, all[number].bits - 1);
         if (all[number].bits > PAGE_BITS) {
             plan_error(errors, number, 0);
@@ -135,9 +169,6 @@ static void plan_errors(mt_buffer *errors, const route *r, uint64_t seed) {
             plan_error(errors, number, next_random(&seed) % all[number].bits);
         }
     }
-    for (size_t kind = 0; kind < MT_COUNT(longest); kind++)
-        if (longest[kind] != SIZE_MAX)
-            plan_errors_across(errors, longest[kind], r->rows);
 }
 
 static void expect_none_to_cancel(const route *r, const error *all, size_t count) {

@@ -1,4 +1,7 @@
 /* What a cheater could try on a lookup, beyond the errors that every route is tested for. */
+#include <math.h>
+
+#include "model/keys.h"
 #include "tests/support/routes.h"
 
 enum { RECORDS = 100, ROWS = 2 * MT_FINGERPRINT_BITS, BUCKET_BITS = 4, UNKNOWN_ID = 1000 };
@@ -48,6 +51,46 @@ START_TEST(a_wrong_bucket_or_fingerprint_gets_what_an_unknown_id_gets) {
         ck_assert(t.answered && trio_is_right(&t) == (forging == HONEST));
         t.ids = unknown;
         ck_assert_msg(trio_is_right(&t) == (forging != HONEST), "forgery %d", forging);
+        trio_free(&t);
+    }
+    unstage_route(&stage);
+}
+END_TEST
+
+static const double *in_place_of_zeros;
+static size_t zeros_replaced;
+
+/* An honest feature owner writes zeros wherever its input has room for a cell that is not its own. */
+WRAPPED_AS(void, mt_features_write,
+           (uint64_t * words, size_t step, const double *cells, size_t count, unsigned key_bits,
+            bool float32)) {
+    MT_SCOPE(scope);
+    double *written = mt_take(&scope, count, sizeof *written);
+    for (size_t i = 0; i < count; i++) {
+        bool replaced = current_role == MT_FEATURE_OWNER && in_place_of_zeros != NULL && cells[i] == 0;
+        written[i] = replaced ? *in_place_of_zeros : cells[i];
+        zeros_replaced += replaced;
+    }
+    REAL(mt_features_write)(words, step, written, count, key_bits, float32);
+}
+
+/* It could otherwise ask what a record would get with one cell missing or changed, and so learn that cell.
+ * Between them, these numbers set the missing flag and each bit of a key. */
+START_TEST(nothing_that_the_feature_owner_puts_in_a_records_place_counts) {
+    static const double forged_cells[] = {NAN, -INFINITY, INFINITY, -1e-45, 3e38};
+    mt_method method = _i / 2 ? MT_METHOD_MATRIX : MT_METHOD_WALK;
+    route r = route_with(_i % 2 ? MT_LOOKUP_OPEN : MT_LOOKUP_HIDDEN, method);
+    r.model.set_columns = 1;
+    staged_route stage;
+    stage_route(&stage, &r);
+    for (size_t i = 0; i < r.rows * r.model.features; i++)
+        stage.cells[i] = (float)stage.cells[i] == 0 ? 1 : stage.cells[i];
+    for (size_t i = 0; i < MT_COUNT(forged_cells); i++) {
+        trio t = stage.setting;
+        in_place_of_zeros = &forged_cells[i];
+        zeros_replaced = 0;
+        trio_expect_right(&t);
+        ck_assert_uint_eq(zeros_replaced, method == MT_METHOD_MATRIX ? r.rows * r.records.columns : 0);
         trio_free(&t);
     }
     unstage_route(&stage);
@@ -154,6 +197,7 @@ END_TEST
 
 void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, a_wrong_bucket_or_fingerprint_gets_what_an_unknown_id_gets, 0, 4);
+    tcase_add_loop_test(tests, nothing_that_the_feature_owner_puts_in_a_records_place_counts, 0, 4);
     tcase_add_loop_test(tests, a_bad_tag_ends_the_session_before_any_row, 0, MT_LOOKUP_TABLES);
     tcase_add_test(tests, the_servers_refuse_a_lookup_from_a_source_that_is_not_offered);
     tcase_add_test(tests, an_open_lookup_copies_some_record_for_an_unknown_id);

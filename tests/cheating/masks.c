@@ -3,15 +3,16 @@
  * The secrets and the viewer's two keys stay the same over 64 runs, and the third key changes. So each bit of
  * the view has a *history* of 64 bits. A bit without a mask has a constant history, and two bits under one mask
  * have equal or opposite ones. By chance that happens to a million bits once in 10^7 tries, and the keys are
- * seeded. */
+ * seeded. The bits that only fill a message's last byte have no mask, so they must be zero. */
 #include "kernels/slice.h"
 #include "tests/support/routes.h"
 
 enum { RUNS = 64 };
 
 static int viewer;
-static mt_buffer view; /* of this run, in words */
-static mt_buffer used; /* for each of those words, the bits that must all be masked */
+static atomic_bool has_spare_ones; /* some message to any party has */
+static mt_buffer view;             /* of this run, in words */
+static mt_buffer used;             /* for each of those words, the bits that must all be masked */
 
 static void see(const void *data, size_t bits) {
     for (size_t done = 0; done < bits; done += 64) {
@@ -39,6 +40,19 @@ WRAPPED(mt_dealt_receive_shifts,
     return MT_OK;
 }
 
+/* Of the message that this thread waits for, if it is packed to the bit. Else 0. */
+static _Thread_local size_t awaited_bits;
+
+WRAPPED(mt_receive_bits, (mt_party * party, int side, mt_message kind, mt_words words, size_t bits)) {
+    awaited_bits = bits;
+    return REAL(mt_receive_bits)(party, side, kind, words, bits);
+}
+
+WRAPPED(mt_receive_on_host, (mt_party * party, int side, mt_message kind, uint64_t *words, size_t bits)) {
+    awaited_bits = bits;
+    return REAL(mt_receive_on_host)(party, side, kind, words, bits);
+}
+
 static bool is_masked(uint8_t kind) {
     return kind == MT_MSG_INPUT || kind == MT_MSG_PRODUCTS || kind == MT_MSG_SELECTED || kind == MT_MSG_TAGS ||
            kind == MT_MSG_POLYNOMIAL || kind == MT_MSG_MASKED || kind == MT_MSG_KEY_PRODUCTS ||
@@ -46,25 +60,26 @@ static bool is_masked(uint8_t kind) {
 }
 
 /* Dealt keys have some bits that are always zero. So there only each word as a whole must vary. */
-static void see_keys(const message *m) {
+static void see_keys(const void *data, size_t size) {
     size_t before = used.size;
-    see(m->data, 64 * (m->size / 8));
+    see(data, 64 * (size / 8));
     memset(used.data + before, 0, used.size - before);
 }
 
-/* A message's last byte may have spare bits, so it is left out. */
-static void see_messages(const trio *t) {
-    for (int from = 0; from < MT_PARTIES; from++) {
-        for (size_t i = 0; i < trio_sent_count(t, from); i++) {
-            const message *m = trio_sent(t, from, i);
-            /* The party after the viewer only confirms an opening, with a digest of the same. */
-            bool digest = m->kind == MT_MSG_MASKED && from == (viewer + 1) % MT_PARTIES;
-            if (m->to == viewer && is_masked(m->kind) && !digest)
-                see(m->data, 8 * (m->size - 1));
-            if (m->to == viewer && m->kind == MT_MSG_KEYS)
-                see_keys(m);
-        }
-    }
+/* This sees a message as it came, before its receiver clears the spare bits. */
+WRAPPED(mt_receive, (mt_party * party, int side, mt_message kind, void *data, size_t size)) {
+    size_t bits = awaited_bits != 0 ? awaited_bits : 8 * size;
+    awaited_bits = 0;
+    MT_TRY(REAL(mt_receive)(party, side, kind, data, size));
+    if (bits % 8 != 0 && ((const uint8_t *)data)[size - 1] >> bits % 8 != 0)
+        has_spare_ones = true;
+    /* The next party only confirms an opening, with a digest of the same. */
+    bool digest = kind == MT_MSG_MASKED && side == MT_NEXT;
+    if (current_role == viewer && is_masked(kind) && !digest)
+        see(data, bits);
+    if (current_role == viewer && kind == MT_MSG_KEYS)
+        see_keys(data, size);
+    return MT_OK;
 }
 
 /* Afterwards `view` holds the runs' views end to end, and `used` describes one. */
@@ -81,7 +96,7 @@ static void take_views(const route *r) {
         trio t = stage.setting;
         trio_run(&t);
         ck_assert(t.answered);
-        see_messages(&t);
+        ck_assert_msg(!has_spare_ones, "%s: a message's spare bits are not zero", r->name);
         stage.setting.plan = t.plan;
         trio_free(&t);
     }

@@ -146,6 +146,59 @@ void scene_open(scene *s, scene_name name, int role, unsigned tracks) {
     }
 }
 
+enum { STUMPS = 2, MOST_OUTPUTS = 3 };
+
+/* The leaves that the feature owner's row reaches, for each secret and tree. */
+static const struct {
+    size_t classes, outputs;
+    double leaves[2][STUMPS][MOST_OUTPUTS];
+} ensembles[OUTPUT_KINDS] = {
+    [SIGN] = {2, 1, {{{0.25}, {0.5}}, {{-0.7}, {2.6}}}},
+    [CLASSES] = {3, 3, {{{0.5, 1, 0}, {0, 0.25, 0.5}}, {{0.1, 0.3, 0.7}, {0.2, 2.6, 0.9}}}},
+    [SCORES] = {2, 2, {{{0.25, 1}, {1.5, 0.125}}, {{1.75, 0.5}, {0, 0.625}}}},
+    [SUMS] = {0, 1, {{{0.25}, {0.5}}, {{-1.375}, {2.125}}}},
+    [BAND] = {0, 1, {{{0.25}, {0.25}}, {{-0.7}, {0.3}}}},
+    [FOUND] = {2, 1, {{{0.25}, {0.5}}, {{0.7}, {2.6}}}}};
+
+/* A row of sixes goes right in the first model, and left in the second. The other leaves are the largest, so
+ * that both models have the same unit. */
+static void build_stumps(mt_forest *forest, output_kind kind, int which) {
+    static const double largest[MOST_OUTPUTS] = {3, 3, 3};
+    size_t reached = which == 0 ? 2 : 1, other = which == 0 ? 1 : 2;
+    OK(mt_forest_start(forest, 2, (double)ensembles[kind].outputs, true));
+    OK(mt_schema_number_classes(&forest->schema, ensembles[kind].classes));
+    for (size_t t = 0; t < STUMPS; t++) {
+        mt_tree *tree;
+        OK(mt_forest_add_tree(forest, &tree, 3, 0));
+        OK(mt_tree_set_test(forest, tree, 0, 3, &(mt_split){which, 1, 2, false}, which == 0 ? 3 : 100));
+        OK(mt_tree_set_leaf(forest, tree, reached, ensembles[kind].leaves[which][t], 1));
+        OK(mt_tree_set_leaf(forest, tree, other, largest, 1));
+    }
+    OK(mt_forest_finish(forest));
+}
+
+void scene_open_output(scene *s, output_kind kind, mt_method method, int role) {
+    static const double cells[2][2] = {{6, 6}, {1, 200}};
+    static const mt_cutoffs cutoffs[2] = {{2, {0.1, 1}}, {2, {-2, 0}}};
+    *s = (scene){.name = OUTPUT_SESSION,
+                 .viewer = role,
+                 .tracks = 1,
+                 .disclosure = {.key_bits = 8, .scores = kind == SCORES, .method = method}};
+    for (int which = 0; which < 2; which++) {
+        int model = role == MT_MODEL_OWNER ? 0 : which, row = role == MT_FEATURE_OWNER ? 0 : which;
+        build_stumps(&s->forests[which], kind, model);
+        s->cells[which] = memcpy(mt_alloc(1, sizeof cells[row]), cells[row], sizeof cells[row]);
+        s->ids[which][0] = row == 0 ? 2 : 9;
+        if (kind == BAND)
+            s->cutoffs[which] = cutoffs[model];
+        if (kind == FOUND)
+            make_records(&s->records[which], &s->forests[which], &s->disclosure,
+                         &(model_recipe){.spread = 256, .whole_cells = true},
+                         &(records_recipe){MT_LOOKUP_HIDDEN, 4, 1, 1 + (size_t)model, .reveals_found = true},
+                         1 + (uint64_t)model);
+    }
+}
+
 void scene_close(scene *s) {
     for (int which = 0; which < 2; which++) {
         mt_forest_free(&s->forests[which]);
@@ -163,6 +216,15 @@ trio scene_cast(scene *s, int which) {
     secret = which;
     if (!is_session(s->name))
         return (trio){.play = s->name == PRODUCTS ? play_products : play_sliced};
+    if (s->name == OUTPUT_SESSION)
+        return (trio){.forest = &s->forests[which],
+                      .disclosure = s->disclosure,
+                      .cutoffs = s->cutoffs[which],
+                      .cells = s->cells[which],
+                      .records = s->records[which].cells != NULL ? &s->records[which] : NULL,
+                      .ids = s->ids[which],
+                      .rows = 1,
+                      .plan = s->plan};
     if (has_records(s->name))
         return (trio){.forest = &s->forests[which],
                       .request = {1, 1, .tracks = s->tracks},

@@ -19,6 +19,7 @@ typedef enum {
     TWO_HITS_SESSION,
     HIT_OR_MISS_SESSION,
     OPEN_SESSION,
+    OUTPUT_SESSION, /* two stumps, whose leaves are added; see scene_open_output */
     /* One round of gates and lane picks, one table pick, and their proof. The viewer's two components of every
      * factor are the same in each run, so whatever leaks shows as constant bits. */
     PRODUCTS,
@@ -30,6 +31,8 @@ static inline bool is_session(scene_name name) {
     return name < PRODUCTS;
 }
 
+typedef enum { SIGN, CLASSES, SCORES, SUMS, BAND, FOUND, OUTPUT_KINDS } output_kind;
+
 typedef struct {
     scene_name name;
     int viewer;
@@ -38,10 +41,14 @@ typedef struct {
     double *cells[2];
     test_records records[2];
     size_t ids[2][MT_MAX_TRACKS];
+    mt_disclosure disclosure; /* of OUTPUT_SESSION, as are the next */
+    mt_cutoffs cutoffs[2];
     mt_plan plan;
 } scene;
 
 void scene_open(scene *s, scene_name name, int viewer, unsigned tracks);
+/* Under its two secrets, other leaves are reached. They have other sums too, unless the sums are the output. */
+void scene_open_output(scene *s, output_kind kind, mt_method method, int viewer);
 void scene_close(scene *s);
 /* A trio that is ready to run. */
 trio scene_cast(scene *s, int secret);

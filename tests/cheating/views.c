@@ -38,6 +38,15 @@ WRAPPED(mt_dealt_receive_shifts,
     return MT_OK;
 }
 
+static mt_buffer released[MT_MAX_TRACKS];
+
+WRAPPED(mt_release, (mt_party * party, uint64_t *out, mt_shares shares, size_t bits, int receiver)) {
+    MT_TRY(REAL(mt_release)(party, out, shares, bits, receiver));
+    if (current_role == viewer && viewer == receiver)
+        mt_buffer_append(&released[party->track], out, mt_bytes_for(bits));
+    return MT_OK;
+}
+
 typedef struct {
     samples whole[2], firsts[2];
 } views;
@@ -52,7 +61,7 @@ static void add_message(views *v, int secret, const message *m) {
 }
 
 static void add_view(views *v, int secret, const trio *t) {
-    for (unsigned track = 0; track < MT_MAX_TRACKS; track++) {
+    for (unsigned track = 0; track < MT_MAX(t->plan.tracks, 1U); track++) {
         for (int from = 0; from < MT_PARTIES; from++) {
             for (size_t i = 0; i < trio_sent_count(t, from); i++) {
                 const message *m = trio_sent(t, from, i);
@@ -62,7 +71,9 @@ static void add_view(views *v, int secret, const trio *t) {
             }
         }
         mt_buffer_append(&v->firsts[secret].bytes, worked_out[track].data, worked_out[track].size);
+        mt_buffer_append(&v->whole[secret].bytes, released[track].data, released[track].size);
         mt_buffer_free(&worked_out[track]);
+        mt_buffer_free(&released[track]);
     }
     /* Who stopped, and whether at a check. */
     for (int role = 0; role < MT_PARTIES; role++)
@@ -85,27 +96,37 @@ static void take_view(views *v, scene *s, const cheat *c, int secret, uint64_t *
     trio_free(&t);
 }
 
-static void expect_equal_views(const cheat *c, unsigned tracks) {
+/* Unless it is `thorough`, it takes just enough runs to tell unequal constant bits. */
+static void compare_views(scene *s, const cheat *c, bool thorough) {
+    enum { RUNS_FOR_CONSTANTS = 32 };
     views v = {0};
-    scene s;
+    size_t runs = RUNS_FOR_CONSTANTS;
     uint64_t seed = 1;
     viewer = c->cheater;
     stay_on_one_core();
-    scene_open(&s, c->scene, viewer, tracks);
     do {
-        take_view(&v, &s, c, 0, &seed);
-        take_view(&v, &s, c, 1, &seed);
+        take_view(&v, s, c, 0, &seed);
+        take_view(&v, s, c, 1, &seed);
         if (v.whole[0].bytes.size != v.whole[1].bytes.size || v.firsts[0].bytes.size != v.firsts[1].bytes.size)
             ck_abort_msg("%s: the views differ in length", c->name);
-    } while (v.firsts[0].count < 8 * v.firsts[0].bytes.size / v.firsts[0].count + SPARE_SAMPLES);
+        if (thorough)
+            runs = 8 * v.firsts[0].bytes.size / v.firsts[0].count + SPARE_SAMPLES;
+    } while (v.firsts[0].count < runs);
     ck_assert_msg(find_unequal_bias(v.whole) < 0, "%s: bit %ld differs", c->name, find_unequal_bias(v.whole));
-    ck_assert_msg(find_unequal_relations(v.firsts) < 0, "%s: the linear relations differ", c->name);
-    ck_assert_msg(find_unequal_pair(v.firsts) < 0, "%s: a pair at bit %ld differs", c->name,
+    ck_assert_msg(!thorough || find_unequal_relations(v.firsts) < 0, "%s: the linear relations differ",
+                  c->name);
+    ck_assert_msg(!thorough || find_unequal_pair(v.firsts) < 0, "%s: a pair at bit %ld differs", c->name,
                   find_unequal_pair(v.firsts));
     for (int secret = 0; secret < 2; secret++) {
         mt_buffer_free(&v.whole[secret].bytes);
         mt_buffer_free(&v.firsts[secret].bytes);
     }
+}
+
+static void expect_equal_views(const cheat *c, unsigned tracks) {
+    scene s;
+    scene_open(&s, c->scene, c->cheater, tracks);
+    compare_views(&s, c, true);
     scene_close(&s);
 }
 
@@ -128,6 +149,23 @@ START_TEST(a_lookup_shows_neither_the_id_nor_the_records) {
     cheat none = {
         .name = "a lookup", .scene = scenes[(_i + _i / MT_PARTIES) % MT_PARTIES], .cheater = _i % MT_PARTIES};
     expect_equal_views(&none, 1);
+}
+END_TEST
+
+enum { OUTPUT_CASES = 2 * OUTPUT_KINDS };
+
+/* A band by the matrix method passes through a sum, and so does a sign by the walk. These two are
+ * thorough. The soak is so for all, and gives each to the other roles too. */
+START_TEST(the_feature_owner_learns_its_output_and_no_more) {
+    output_kind kind = (output_kind)(_i % OUTPUT_CASES / 2);
+    mt_method by = _i % 2 ? MT_METHOD_MATRIX : MT_METHOD_WALK;
+    cheat none = {.name = "an output",
+                  .scene = OUTPUT_SESSION,
+                  .cheater = (MT_FEATURE_OWNER + _i / OUTPUT_CASES) % MT_PARTIES};
+    scene s;
+    scene_open_output(&s, kind, by, none.cheater);
+    compare_views(&s, &none, is_soak() || kind == (by == MT_METHOD_MATRIX ? BAND : SIGN));
+    scene_close(&s);
 }
 END_TEST
 
@@ -164,6 +202,8 @@ END_TEST
 
 void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, the_statistics_find_each_kind_of_leak, 0, 4);
+    tcase_add_loop_test(tests, the_feature_owner_learns_its_output_and_no_more, 0,
+                        OUTPUT_CASES * (is_soak() ? MT_PARTIES : 1));
     tcase_add_loop_test(tests, a_curious_party_learns_nothing, 0, MT_PARTIES * MT_COUNT(honest_runs));
     tcase_add_loop_test(tests, a_lookup_shows_neither_the_id_nor_the_records, 0,
                         MT_PARTIES * (is_soak() ? MT_PARTIES : 1));

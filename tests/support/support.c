@@ -91,9 +91,11 @@ static void weave(mt_forest *forest, mt_tree *tree, const model_recipe *recipe, 
 void random_model(mt_forest *forest, const model_recipe *recipe, uint64_t seed) {
     *forest = (mt_forest){0};
     size_t outputs = recipe->one_sum ? 1 : recipe->classes > 0 ? recipe->classes : 2;
+    outputs *= MT_MAX(recipe->targets, (size_t)1);
     size_t nodes = recipe->shared ? recipe->depth + WOVEN_LEAVES : ((size_t)2 << recipe->depth) - 1;
     OK(mt_forest_start(forest, (double)recipe->features, (double)outputs, true));
     OK(mt_schema_number_classes(&forest->schema, recipe->classes));
+    forest->schema.targets = recipe->targets;
     forest->schema.float32 = !recipe->float64;
     for (size_t t = 0; t < recipe->trees; t++) {
         mt_tree *tree;

@@ -38,6 +38,7 @@ typedef struct {
     bool whole_cells;   /* for narrow keys */
     size_t spread;      /* unless 0, most numbers are whole ones below this */
     size_t set_columns; /* so many of features 1, 3, 5, ... are tested against sets */
+    size_t targets;     /* of a classifier that has several */
 } model_recipe;
 
 /* Thresholds and cells come from one small set with zeros, infinities and neighbours, so that ties are

@@ -192,6 +192,16 @@ static mt_status check(mt_link *link, bool starting) {
     return MT_OK;
 }
 
+mt_link link_of(int role, link_send *send, link_receive *receive, link_abort *end) {
+    return (mt_link){.send = send,
+                     .check = check,
+                     .receive = receive,
+                     .allow = allow,
+                     .open_track = open_track,
+                     .abort = end,
+                     .self = role};
+}
+
 static void abort_session(mt_link *link, mt_status status, const char *reason) {
     network *net = ((station *)link)->net;
     MT_LOCKED(&net->lock);
@@ -216,13 +226,7 @@ void run_on_links(trio *t, mt_status (*party)(trio *t, mt_link *link, void *cont
         .t = t, .party = party, .context = context, .lock = PTHREAD_MUTEX_INITIALIZER, .active = MT_PARTIES};
     pthread_t threads[MT_PARTIES];
     for (int role = 0; role < MT_PARTIES; role++) {
-        net.stations[role].link = (mt_link){.send = send_message,
-                                            .check = check,
-                                            .receive = receive_message,
-                                            .allow = allow,
-                                            .open_track = open_track,
-                                            .abort = abort_session,
-                                            .self = role};
+        net.stations[role].link = link_of(role, send_message, receive_message, abort_session);
         net.stations[role].net = &net;
     }
     for (int role = 0; role < MT_PARTIES; role++)

@@ -85,18 +85,24 @@ static void choose_plan(trio *t, const mt_shape *shape) {
         force_lookup(&t->plan, shape, t->route.lookup);
 }
 
-static mt_status ask(trio *t, mt_session *session) {
-    MT_TRY(mt_session_prepare(session, &t->plan));
-    if (t->filled > 0)
-        MT_TRY(mt_session_fill(session, t->filled));
+mt_status trio_ask_rows(trio *t, mt_session *session) {
     MT_SCOPE(scope);
-    uint64_t *results = mt_take(&scope, t->rows * mt_shape_result_words(&session->shape), sizeof *results);
     mt_id *ids = mt_take(&scope, t->rows, sizeof *ids);
     for (size_t row = 0; t->records != NULL && row < t->rows; row++)
         ids[row] = id_of_number(t->ids[row]);
-    MT_TRY(mt_session_ask(session, results, &(mt_batch_cells){t->cells, ids, .count = t->rows}));
-    mt_decode_results(t->answers, &session->schema, &session->shape, results, t->rows);
+    MT_TRY(mt_session_ask(session, t->results, &(mt_batch_cells){t->cells, ids, .count = t->rows}));
+    mt_decode_results(t->answers, &session->schema, &session->shape, t->results, t->rows);
     t->answered = true;
+    return MT_OK;
+}
+
+static mt_status ask(trio *t, mt_session *session) {
+    if (t->ask != NULL)
+        return t->ask(t, session);
+    MT_TRY(mt_session_prepare(session, &t->plan));
+    if (t->filled > 0)
+        MT_TRY(mt_session_fill(session, t->filled));
+    MT_TRY(trio_ask_rows(t, session));
     return mt_session_finish(session);
 }
 
@@ -105,7 +111,8 @@ static mt_status run_session(trio *t, mt_link *link, void *forest) {
     mt_metrics metrics = {0};
     mt_session_settings settings = {
         .backend = t->backends[link->self],
-        .memory = 1 << 30,
+        .memory = t->memory_of_a_party > 0 ? t->memory_of_a_party : 1 << 30,
+        .capped = t->capped,
         .metrics = &metrics,
         .forest = forest,
         .cutoffs = t->cutoffs.count,
@@ -160,25 +167,22 @@ size_t trio_answer_width(const trio *t) {
     return mt_answer_width(t->records != NULL ? &t->records->records.for_rows : &t->forest->schema);
 }
 
-void trio_run(trio *t) {
+static void choose_back_ends(trio *t) {
     for (int role = 0; role < MT_PARTIES; role++)
         if (t->backends[role].choice == MT_BACKEND_AUTO)
             t->backends[role].choice = MT_BACKEND_CPU;
-    if (t->play != NULL) {
-        mt_block fresh[MT_PARTIES];
-        OK(mt_random(fresh, sizeof fresh));
-        run_on_links(t, run_play, t->keys != NULL ? (void *)t->keys : fresh);
-        return;
-    }
+}
+
+/* Does what the two owners do before a session. */
+static void prepare_session(trio *t, mt_padded_forest *padded) {
     mt_shape shape;
-    mt_padded_forest padded = {0};
     if (t->disclosure.method == MT_METHOD_AUTO)
         t->disclosure.method = t->request.matrix.slots != 0 ? MT_METHOD_MATRIX : MT_METHOD_WALK;
     if (t->records != NULL)
         shape = t->records->shape;
     else
         OK(mt_disclose(&shape, t->forest, &t->disclosure));
-    OK(mt_pad_forest(&padded, t->forest, &shape));
+    OK(mt_pad_forest(padded, t->forest, &shape));
     if (t->cutoffs.count > 0) {
         mt_score_form form;
         mt_find_score_form(&form, t->forest);
@@ -186,10 +190,32 @@ void trio_run(trio *t) {
         mt_cutoff_keys(t->cutoff_keys, &t->cutoffs, &form, &t->forest->schema, &shape);
         shape.cutoffs = (uint32_t)t->cutoffs.count;
     }
+    t->shape = shape;
     if (t->plan.tracks == 0)
         choose_plan(t, &shape);
     t->answers = mt_take(&t->memory, t->rows * trio_answer_width(t), sizeof(double));
+    t->results = mt_take(&t->memory, t->rows * mt_shape_result_words(&shape), sizeof *t->results);
+}
+
+void trio_run(trio *t) {
+    choose_back_ends(t);
+    if (t->play != NULL) {
+        mt_block fresh[MT_PARTIES];
+        OK(mt_random(fresh, sizeof fresh));
+        run_on_links(t, run_play, t->keys != NULL ? (void *)t->keys : fresh);
+        return;
+    }
+    mt_padded_forest padded = {0};
+    prepare_session(t, &padded);
     run_on_links(t, run_session, &padded);
+    mt_padded_free(&padded);
+}
+
+void trio_run_alone(trio *t, mt_link *link) {
+    mt_padded_forest padded = {0};
+    choose_back_ends(t);
+    prepare_session(t, &padded);
+    mt_failure_keep(&t->outcome[link->self], run_session(t, link, &padded));
     mt_padded_free(&padded);
 }
 

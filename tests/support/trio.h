@@ -50,13 +50,19 @@ struct trio {
     /* Runs in place of a session. The context has room for `demand`, and tags' keys for TAGGED_WORDS. */
     mt_status (*play)(mt_context *context);
     mt_demand demand;
+    /* Takes the feature owner's part after mt_session_begin, in place of a plain query. */
+    mt_status (*ask)(trio *t, mt_session *session);
+    bool capped;
+    double memory_of_a_party; /* by default 1 GiB */
     void *context;
 
     mt_plan plan; /* chosen unless it is set */
+    mt_shape shape;
     mt_failure outcome[MT_PARTIES];
     bool left_a_check[MT_PARTIES];
     bool answered;
     uint64_t cutoff_keys[MT_MAX_CUTOFFS];
+    uint64_t *results; /* the words that were opened for each row */
     double *answers;
     mt_tally tally[MT_PARTIES][MT_PHASES];
     mt_buffer sent[MT_PARTIES]; /* of message */
@@ -75,7 +81,12 @@ uint64_t *peek(mt_party *party, mt_words words);
 #define TEST_SCOPE(name, party) MT_SCOPE_ON(name, NULL, mt_lasting(party))
 
 void trio_run(trio *t);
+/* Runs just the session of the link's own role, on the caller's thread. */
+void trio_run_alone(trio *t, mt_link *link);
 void trio_free(trio *t);
+
+/* For an `ask`: sends the rows, and keeps their results and answers. */
+mt_status trio_ask_rows(trio *t, mt_session *session);
 
 size_t trio_sent_count(const trio *t, int role);
 const message *trio_sent(const trio *t, int role, size_t index);
