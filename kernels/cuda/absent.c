@@ -8,6 +8,10 @@ static mt_status absent(void) {
     return MT_FAIL(MT_FAULT, "this build has no CUDA back end: %s", MT_REASON_FOR_NO_CUDA);
 }
 
+bool mt_cuda_has_driver(void) {
+    return false;
+}
+
 mt_status mt_cuda_count_devices(int *count) {
     *count = 0;
     return absent();

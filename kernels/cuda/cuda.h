@@ -5,6 +5,9 @@
 
 #include "kernels/backend.h"
 
+/* Whether an NVIDIA driver is installed, of any version. This does not start CUDA. */
+bool mt_cuda_has_driver(void);
+
 /* Fails, with the cause, unless there is at least one. */
 MT_CHECKED mt_status mt_cuda_count_devices(int *count);
 MT_CHECKED mt_status mt_cuda_free_bytes(size_t *bytes, int device);

@@ -58,10 +58,16 @@ int least_driver() {
     return CUDART_VERSION >= 13000 ? 580 : CUDART_VERSION >= 12000 ? 525 : 450;
 }
 
+/* The newest CUDA that the driver supports, or 0 without a driver. */
+int driver_version() {
+    int version = 0;
+    return cudaDriverGetVersion(&version) == cudaSuccess ? version : 0;
+}
+
 mt_status explain_driver() {
-    int supported = 0;
+    int supported = driver_version();
     char number[32] = "";
-    if (cudaDriverGetVersion(&supported) != cudaSuccess || supported == 0)
+    if (supported == 0)
         return MT_FAIL(MT_FAULT, "no NVIDIA driver is installed; this build needs driver %d or later",
                        least_driver());
     if (FILE *file = fopen("/sys/module/nvidia/version", "re")) {
@@ -120,6 +126,10 @@ mt_device_visit::mt_device_visit(int device) {
 mt_device_visit::~mt_device_visit() {
     if (goes_back && driver().set_context(before) != 0)
         mt_log("CUDA failed to go back to the caller's device");
+}
+
+bool mt_cuda_has_driver() {
+    return driver_version() > 0;
 }
 
 /* A failure here says that there is no GPU to lose, so it is never noted as one that sticks. */
