@@ -7,13 +7,35 @@
 #include "base/file.h"
 #include "base/text.h"
 
+/* inih cuts a longer one short. */
+enum { LONGEST_SECTION = 49 };
+
+static const char blanks[] = " \t\v\f";
+
 typedef struct {
     mt_ini_setting *take;
     void *context;
     const char *next;
     int line;
+    char text[MT_INI_LINE]; /* of that line, since inih drops parts of its own copy */
     mt_failure failure;
 } parser;
+
+static bool is_comment_or_nothing(const char *text) {
+    text += strspn(text, blanks);
+    return *text == '\0' || *text == '#' || *text == ';';
+}
+
+static mt_status check_section(const char *line) {
+    const char *bracket = strchr(line, ']');
+    if (*line != '[' || bracket == NULL)
+        return MT_OK;
+    if (bracket - line - 1 > LONGEST_SECTION)
+        return MT_FAIL(MT_BAD_INPUT, "a section's name is over %d characters long", LONGEST_SECTION);
+    if (!is_comment_or_nothing(bracket + 1))
+        return MT_FAIL(MT_BAD_INPUT, "text follows the section's bracket; put it on a line of its own");
+    return MT_OK;
+}
 
 /* Feeds inih one line without its indentation, which it would take for a continued value. */
 static char *next_line(char *line, int size, void *argument) {
@@ -22,26 +44,75 @@ static char *next_line(char *line, int size, void *argument) {
         return NULL;
     size = MT_MIN(size, MT_INI_LINE);
     p->line++;
-    p->next += strspn(p->next, " \t");
+    p->next += strspn(p->next, blanks);
     size_t length = strcspn(p->next, "\r\n");
     if (length + 2 > (size_t)size && *p->next != '#' && *p->next != ';')
         mt_failure_keep(&p->failure,
                         MT_FAIL(MT_BAD_INPUT, "line %d: over %d characters long", p->line, size - 2));
-    (void)snprintf(line, (size_t)size, "%.*s", (int)MT_MIN(length, (size_t)size - 2), p->next);
+    (void)snprintf(p->text, sizeof p->text, "%.*s", (int)MT_MIN(length, (size_t)size - 2), p->next);
+    mt_failure_keep(&p->failure, mt_at_index(check_section(p->text), "line", (size_t)p->line));
     p->next += length;
     p->next += strncmp(p->next, "\r\n", 2) == 0 ? 2 : *p->next != '\0';
-    return line;
+    return memcpy(line, p->text, strlen(p->text) + 1);
 }
 
-static int on_setting(void *argument, const char *section, const char *name, const char *given) {
+/* A comment starts with #, or with a semicolon after a blank. */
+static size_t length_before_comment(const char *text) {
+    size_t length = 0;
+    for (; text[length] != '\0' && text[length] != '#'; length++)
+        if (text[length] == ';' && length > 0 && strchr(blanks, text[length - 1]) != NULL)
+            break;
+    return length;
+}
+
+/* `text` is all that follows the name's = or colon. Sets `comment` to what follows the value. */
+static mt_status read_value(char value[MT_INI_LINE], const char **comment, const char *text) {
+    const char *start = text + strspn(text, blanks);
+    bool is_quoted = *start == '"';
+    start = is_quoted ? start + 1 : text;
+    size_t length = is_quoted ? strcspn(start, "\"") : length_before_comment(start);
+    (void)snprintf(value, MT_INI_LINE, "%.*s", (int)length, start);
+    *comment = start + length + (start[length] == '"');
+    if (strchr(value, '"') != NULL || !is_comment_or_nothing(*comment))
+        return MT_FAIL(MT_BAD_INPUT, "the quotes hold only a part of the value; put one pair round all of it");
+    return MT_OK;
+}
+
+/* Only a # after a blank is plainly a comment. After any other mark, a number could be more of the value, and a
+ * name with = another setting. Neither is quoted in the message, since it may be a secret cut-off. */
+static mt_status read_comment(char next_item[MT_INI_LINE], const char *comment) {
+    const char *mark = comment + strspn(comment, blanks);
+    *next_item = '\0';
+    if (*mark == '\0' || (*mark == '#' && strchr(blanks, mark[-1]) != NULL))
+        return MT_OK;
+    const char *word = mark + 1 + strspn(mark + 1, blanks);
+    size_t length = strcspn(word, " \t;,#=");
+    char follower = word[length + strspn(word + length, blanks)];
+    if (follower == '\0' || strchr(";,#", follower) != NULL)
+        (void)snprintf(next_item, MT_INI_LINE, "%.*s", (int)length, word);
+    if (follower != '=' && !mt_parse_double(&(double){0}, next_item))
+        return MT_OK;
+    return MT_FAIL(
+        MT_BAD_INPUT,
+        "what follows \"%c\" would be dropped as a comment; put commas between items, each setting on "
+        "a line of its own, and \" # \" before a comment",
+        *mark);
+}
+
+static mt_status take_setting(const parser *p, const char *section, const char *name) {
+    char value[MT_INI_LINE], next_item[MT_INI_LINE];
+    const char *comment;
+    const char *sign = p->text + strcspn(p->text, "=:");
+    MT_TRY(read_value(value, &comment, *sign != '\0' ? sign + 1 : sign));
+    MT_TRY(read_comment(next_item, comment));
+    return p->take(p->context, &(mt_ini_line){section, name, mt_text_trim(value), next_item});
+}
+
+static int on_setting(void *argument, const char *section, const char *name, const char *shortened_value) {
     parser *p = argument;
-    char value[MT_INI_LINE];
-    bool quoted = given[0] == '"';
-    (void)snprintf(value, sizeof value, "%s", given + quoted);
-    value[strcspn(value, quoted ? "\"" : "\"#")] = '\0';
+    (void)shortened_value;
     if (p->failure.status == MT_OK)
-        mt_failure_keep(&p->failure, mt_at_index(p->take(p->context, section, name, mt_text_trim(value)),
-                                                 "line", (size_t)p->line));
+        mt_failure_keep(&p->failure, mt_at_index(take_setting(p, section, name), "line", (size_t)p->line));
     return 1;
 }
 

@@ -10,13 +10,11 @@
 
 #include "base/file.h"
 #include "base/text.h"
-#include "net/model_name.h"
 
 enum { ADDRESS, KEY, ROWS_PER_HOUR, MODELS, REVEAL, BANDS, SECOND_KEY };
 static const char *const setting_names[SECOND_KEY] = {"address", "key",    "rows-per-hour",
                                                       "models",  "reveal", "bands"};
 
-/* inih cuts a section's name off here, by when the name in it is too long anyway. */
 enum { LONGEST_SECTION = 49, MOST_MEMBERS = 4096 };
 
 typedef struct {
@@ -101,21 +99,58 @@ static mt_status set_key(mt_member *member, int setting, const char *value) {
     return MT_OK;
 }
 
-/* An empty value could mean all or nothing. The cut-offs are for the model owner to read. */
-static mt_status set_permission(mt_member *member, int setting, const char *value) {
-    static const char *const reveals[] = {"label", "scores", "band", NULL};
-    if (value[strspn(value, ", \t")] == '\0')
-        return MT_FAIL(MT_BAD_INPUT, "%s has no value", setting_names[setting]);
-    if (setting == REVEAL && mt_text_find(reveals, value) < 0)
-        return MT_FAIL(MT_BAD_INPUT, "reveal is label, scores or band");
-    if (setting == MODELS)
-        MT_TRY(mt_model_list_covers(&(bool){false}, value, &(mt_model_name){0}));
-    char *text = setting == MODELS ? member->models : setting == BANDS ? member->bands : member->reveal;
-    memcpy(text, value, strlen(value) + 1);
+static mt_status set_models(mt_member *member, const mt_ini_line *line) {
+    if (*line->next_item != '\0')
+        return MT_FAIL(MT_BAD_INPUT,
+                       "\"%s\" would be dropped as a comment; put commas between models, and \" # \" before a "
+                       "comment",
+                       line->next_item);
+    MT_TRY(mt_model_list_covers(&(bool){false}, line->value, &(mt_model_name){0}));
+    (void)snprintf(member->models, sizeof member->models, "%s", line->value);
     return MT_OK;
 }
 
-static mt_status set_value(mt_member *member, int setting, const char *value) {
+/* `suffix` is what follows the setting's name: a dot and a model's name, or nothing. */
+static mt_status find_terms(mt_stated_terms **terms, mt_member *member, const char *suffix) {
+    *terms = &member->for_all;
+    if (*suffix == '\0')
+        return MT_OK;
+    const char *model = suffix + 1;
+    MT_TRY(mt_check_model_name(model));
+    for (*terms = member->named; *terms < member->named + member->named_count; ++*terms)
+        if (strcmp((*terms)->model, model) == 0)
+            return MT_OK;
+    if (member->named_count == MT_MOST_NAMED_MODELS)
+        return MT_FAIL(MT_BAD_INPUT, "over the limit of %d models with terms of their own in one section",
+                       MT_MOST_NAMED_MODELS);
+    member->named_count++;
+    (void)snprintf((*terms)->model, sizeof(*terms)->model, "%s", model);
+    return MT_OK;
+}
+
+/* The cut-offs are for the model owner to read. */
+static mt_status set_terms(mt_member *member, int setting, const mt_ini_line *line) {
+    static const char *const reveals[] = {"label", "scores", "band", NULL};
+    mt_stated_terms *terms;
+    MT_TRY(find_terms(&terms, member, line->name + strlen(setting_names[setting])));
+    /* A colon ends a setting's name too, so the version of reveal.NAME:VERSION lands in the value. */
+    if (strchr(line->value, '=') != NULL)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "%s has a second \"=\", or names a version; terms hold for all of a model's",
+                       line->name);
+    if (setting == REVEAL && mt_text_find(reveals, line->value) < 0)
+        return MT_FAIL(MT_BAD_INPUT, "reveal is label, scores or band");
+    char *text = setting == REVEAL ? terms->reveal : terms->bands;
+    if (*text != '\0')
+        return MT_FAIL(MT_BAD_INPUT, "[%s] has a second %s", line->section, line->name);
+    memcpy(text, line->value, strlen(line->value) + 1);
+    if (*terms->bands != '\0' && *terms->reveal != '\0' && strcmp(terms->reveal, "band") != 0)
+        return MT_FAIL(MT_BAD_INPUT, "[%s] has bands, but reveal = %s", line->section, terms->reveal);
+    return MT_OK;
+}
+
+static mt_status set_value(mt_member *member, int setting, const mt_ini_line *line) {
+    const char *value = line->value;
     bool is_feature_owner = member->role == MT_FEATURE_OWNER;
     if (setting == KEY || setting == SECOND_KEY)
         return set_key(member, setting, value);
@@ -124,31 +159,45 @@ static mt_status set_value(mt_member *member, int setting, const char *value) {
         return is_feature_owner ? MT_OK : mt_address_parse(&member->address, value);
     if (!is_feature_owner)
         return MT_FAIL(MT_BAD_INPUT, "only a feature owner has %s", setting_names[setting]);
+    /* An empty value could mean all or nothing. */
+    if (setting != ROWS_PER_HOUR && value[strspn(value, ", \t")] == '\0')
+        return MT_FAIL(MT_BAD_INPUT, "%s has no value", line->name);
     if (setting != ROWS_PER_HOUR)
-        return set_permission(member, setting, value);
+        return setting == MODELS ? set_models(member, line) : set_terms(member, setting, line);
     if (!mt_parse_unsigned(&member->rows_per_hour, value) || member->rows_per_hour == 0)
         return MT_FAIL(MT_BAD_INPUT, "rows-per-hour is a whole number from 1 up, in digits alone");
     return MT_OK;
 }
 
-static mt_status take_setting(void *context, const char *section, const char *name, const char *value) {
+static bool may_name_a_model(int setting) {
+    return setting == REVEAL || setting == BANDS;
+}
+
+static bool is_setting(const char *name, int setting) {
+    size_t length = may_name_a_model(setting) ? strcspn(name, ".") : strlen(name);
+    return length == strlen(setting_names[setting]) && strncasecmp(name, setting_names[setting], length) == 0;
+}
+
+static mt_status take_setting(void *context, const mt_ini_line *line) {
     parser *p = context;
     size_t index;
     int setting = 0;
-    MT_TRY(find_member(p, &index, section));
+    MT_TRY(find_member(p, &index, line->section));
     mt_member *member = mt_member_at(p->cluster, index);
-    while (setting < SECOND_KEY && strcasecmp(name, setting_names[setting]) != 0)
+    while (setting < SECOND_KEY && !is_setting(line->name, setting))
         setting++;
     if (setting == SECOND_KEY)
-        return MT_FAIL(MT_BAD_INPUT, "\"%s\" is not address, key, rows-per-hour, models, reveal or bands",
-                       name);
+        return MT_FAIL(MT_BAD_INPUT,
+                       "\"%s\" is not address, key, rows-per-hour, models, reveal, bands, reveal.NAME or "
+                       "bands.NAME",
+                       line->name);
     if (setting == KEY && member->role == MT_FEATURE_OWNER && (p->seen[index] >> KEY & 1) != 0)
         setting = SECOND_KEY;
-    if (p->seen[index] >> setting & 1)
-        return MT_FAIL(MT_BAD_INPUT, "[%s] has a %s %s", section, setting == SECOND_KEY ? "third" : "second",
-                       name);
+    if ((p->seen[index] >> setting & 1) != 0 && !may_name_a_model(setting))
+        return MT_FAIL(MT_BAD_INPUT, "[%s] has a %s %s", line->section,
+                       setting == SECOND_KEY ? "third" : "second", line->name);
     p->seen[index] |= 1U << setting;
-    return set_value(member, setting, value);
+    return set_value(member, setting, line);
 }
 
 static mt_status check_member(const parser *p, size_t index) {
@@ -163,9 +212,6 @@ static mt_status check_member(const parser *p, size_t index) {
     if (first != member)
         return MT_FAIL(MT_BAD_INPUT, "[%s] and [%s] have the same key", section_of(theirs, first),
                        section_of(ours, member));
-    if (*member->bands != '\0' && *member->reveal != '\0' && strcmp(member->reveal, "band") != 0)
-        return MT_FAIL(MT_BAD_INPUT, "[%s] has bands, but reveal = %s", section_of(ours, member),
-                       member->reveal);
     return MT_OK;
 }
 
@@ -191,8 +237,9 @@ mt_status mt_cluster_load(mt_cluster *cluster, const char *path) {
 }
 
 mt_status mt_cluster_create(const char *directory, const mt_address addresses[MT_PARTIES]) {
-    if (strlen(directory) > PATH_MAX - 32 || (mkdir(directory, 0700) != 0 && errno != EEXIST))
+    if (strlen(directory) > PATH_MAX - 32 || (mkdir(directory, MT_PRIVATE_FOLDER) != 0 && errno != EEXIST))
         return MT_FAIL(MT_BAD_INPUT, "%.200s: %s", directory, strerror(errno == 0 ? ENAMETOOLONG : errno));
+    MT_TRY(mt_sync_folder_of(directory));
     MT_BUFFER(text);
     char paths[MT_PARTIES + 1][PATH_MAX], address[MT_ADDRESS_TEXT], key_text[MT_PUBLIC_KEY_TEXT];
     mt_status status = MT_OK;

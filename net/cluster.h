@@ -7,8 +7,15 @@
 #include "net/address.h"
 #include "net/identity.h"
 #include "net/link.h"
+#include "net/model_name.h"
 
-enum { MT_LONGEST_NAME = 32 };
+enum { MT_LONGEST_NAME = 32, MT_MOST_NAMED_MODELS = 16 };
+
+/* What a feature owner's answers hold, as it is spelt. A text is empty if the section does not say. */
+typedef struct {
+    char model[MT_LONGEST_MODEL_NAME + 1]; /* the NAME of reveal.NAME and bands.NAME */
+    char reveal[8], bands[MT_INI_LINE];
+} mt_stated_terms;
 
 /* One section of the file. */
 typedef struct {
@@ -18,8 +25,9 @@ typedef struct {
     mt_public_key second_key; /* a feature owner's while it rotates; else the first again */
     mt_address address;       /* a server's */
     uint64_t rows_per_hour;   /* a feature owner's cap, or 0 */
-    /* What a feature owner may have, as it is spelt; empty if the section does not say. */
-    char models[MT_INI_LINE], reveal[8], bands[MT_INI_LINE];
+    char models[MT_INI_LINE]; /* those that a feature owner may use, as they are spelt; empty for all */
+    mt_stated_terms for_all, named[MT_MOST_NAMED_MODELS];
+    size_t named_count;
 } mt_member;
 
 typedef struct {

@@ -6,6 +6,8 @@
 #include "api/handles.h"
 #include "api/shelf.h"
 #include "base/file.h"
+#include "model/names.h"
+#include "model/stored_digest.h"
 #include "service/fingerprint.h"
 
 /* A file that is written again within one tick of its clock keeps its times. So the times of one that is this
@@ -20,19 +22,22 @@ typedef struct {
 typedef struct {
     mt_loader *loader;
     const mt_cluster *cluster;
+    const mt_catalog *present;
     mt_model_name name;
     mostree_options options;
+    bool has_own_bands;
     char path[PATH_MAX];
     double memory, largest_session; /* that the other versions leave, and that they need */
 } version;
 
 static mt_status take_stamp(stamp *taken, const version *v, const char *folder) {
     MT_BUFFER(seen);
-    char nonce[PATH_MAX], options[PATH_MAX] = "";
-    mt_nonce_path(nonce, v->path);
+    char nonce[PATH_MAX], terms_key[PATH_MAX], options[PATH_MAX] = "";
+    mt_secret_path(nonce, v->path, MT_NONCE_FILE);
+    mt_secret_path(terms_key, v->path, MT_TERMS_KEY_FILE);
     if (folder != NULL)
         MT_TRY(mt_join_path(options, folder, "options.ini"));
-    const char *const paths[] = {v->path, nonce, options, v->options.records};
+    const char *const paths[] = {v->path, nonce, terms_key, options, v->options.records};
     *taken = (stamp){.name = v->name};
     for (size_t i = 0; i < MT_COUNT(paths); i++) {
         struct stat file = {0};
@@ -57,12 +62,13 @@ static bool was_seen(const mt_loader *loader, const stamp *now) {
     return false;
 }
 
-/* The padding and the methods change no answer, so they are left out. */
+/* The padding and the methods change no answer, so they are left out. Unfinished jobs store what follows from
+ * this text, so it must stay the same for the same terms. */
 static mt_status derive_terms_key(mt_served_model *served, const mostree_model *model, const mt_nonce *nonce) {
     MT_BUFFER(text);
     char file[MT_DIGEST_TEXT], records[MT_DIGEST_TEXT], columns[MT_SCHEMA_DIGEST_TEXT];
-    MT_TRY(
-        mt_schema_digest(columns, model->records.count > 0 ? &model->records.for_rows : &model->forest.schema));
+    MT_TRY(mt_stored_columns_digest(columns, model->records.count > 0 ? &model->records.for_rows
+                                                                      : &model->forest.schema));
     mt_buffer_printf(&text, "mostree-terms-1 %s %s %s %u %u %d",
                      mt_digest_text(file, model->forest.file_digest),
                      mt_digest_text(records, model->records.digest), columns, model->shape.key_bits,
@@ -80,10 +86,14 @@ static mt_status identify(mt_served_model *served, const mostree_model *model, c
         MT_TRY(mt_nonce_derive(nonce, v->loader->identity, model->forest.file_digest));
     served->edition.model = v->name;
     MT_TRY(mt_fingerprint(served->edition.fingerprint, nonce, model->forest.file_digest));
+    MT_TRY(mt_terms_secret(served->terms_secret, v->loader->identity, v->path));
+    MT_TRY(mt_sha256(served->revealed_columns, v->options.revealed, sizeof v->options.revealed));
     return derive_terms_key(served, model, nonce);
 }
 
-static void take_over(mt_served_model *served, mostree_model *model) {
+static void take_over(mt_served_model *served, mostree_model *model, const version *v) {
+    served->shares_cutoffs = model->options.cutoffs.count > 0 && !v->has_own_bands;
+    memcpy(served->records_path, model->options.records, sizeof served->records_path);
     served->reveal = model->options.reveal;
     served->cutoffs = model->options.cutoffs;
     served->score_form = model->score_form;
@@ -108,6 +118,65 @@ static mt_status check_room_for_sessions(mt_served_model *model, const version *
         ceil(ldexp(needed, -20)), floor(ldexp(left, -20)), mt_lookup_remedy(&model->shape));
 }
 
+/* A label is also the default, which for a regression means its number. Only one that was asked for is refused,
+ * and not in a trial, whose user has the model anyway. */
+static mt_status check_label(const mt_served_model *served, const version *v) {
+    size_t option = 0;
+    while (strcmp(mt_option_list[option].name, "reveal") != 0)
+        option++;
+    bool asks_for_label = served->reveal == MT_REVEAL_LABEL && mt_option_given(&v->options, option) != NULL;
+    if (asks_for_label && !served->shape.classifier && !v->options.is_trial)
+        return MT_FAIL(MT_BAD_INPUT, "a regression has no label, so reveal = label cannot hide its number; "
+                                     "choose band, or scores to give the number");
+    return mt_check_reveal(&served->forest.schema, served->reveal);
+}
+
+/* mt_split_features has put the records' columns last. */
+static bool is_in_records(const mt_served_model *model, size_t feature) {
+    return feature >= mt_row_features(&model->shape);
+}
+
+/* A column that the records have lost would be asked of the feature owners, by a name that has been secret. One
+ * that they have gained would overrule the feature owners' own cells. A new model may bring and drop columns.
+ */
+static mt_status compare_columns(const mt_served_model *loaded, const mt_served_model *before,
+                                 const version *v) {
+    MT_SCOPE(scope);
+    const mt_names *names = &loaded->forest.schema.feature_names;
+    const char *path = loaded->records.count > 0 ? loaded->records_path : v->path;
+    bool is_same_version = mt_model_name_covers(&before->edition.model, &v->name);
+    bool is_same_file = mt_same(loaded->forest.file_digest, before->forest.file_digest, MT_DIGEST_SIZE);
+    mt_name_index index;
+    MT_TRY(mt_name_index_build(&scope, &index, &before->forest.schema.feature_names, false));
+    for (size_t f = 0; f < names->count; f++) {
+        long place = mt_name_index_find(&index, names->items[f]);
+        if (place < 0 || is_in_records(loaded, f) == is_in_records(before, (size_t)place))
+            continue;
+        if (!is_in_records(loaded, f))
+            return MT_FAIL(MT_BAD_INPUT,
+                           "%s: the records have lost the column \"%.80s\", which feature owners would then be "
+                           "asked for; restore it, or restart the server if that is meant",
+                           path, names->items[f]);
+        if (is_same_version && is_same_file)
+            return MT_FAIL(MT_BAD_INPUT,
+                           "%s: the records have gained the column \"%.80s\", which feature owners have been "
+                           "giving; remove it, or restart the server if that is meant",
+                           path, names->items[f]);
+    }
+    return MT_OK;
+}
+
+/* A new version that reads the same file as an old one is held to that one's columns too. */
+static mt_status check_columns(const mt_served_model *loaded, const version *v) {
+    for (size_t i = 0; i < v->present->count; i++) {
+        const mt_served_model *before = v->present->models[i];
+        if (before->records.count > 0 && (mt_model_name_covers(&before->edition.model, &v->name) ||
+                                          strcmp(before->records_path, loaded->records_path) == 0))
+            MT_TRY(compare_columns(loaded, before, v));
+    }
+    return MT_OK;
+}
+
 static mt_status load_version(mt_served_model *served, const version *v) {
     mostree_model *model;
     MT_TRY(mostree_model_load(&model, v->path, &v->options));
@@ -115,11 +184,12 @@ static mt_status load_version(mt_served_model *served, const version *v) {
         mt_log("%s: %zu records, with %u of the model's %u columns", v->options.records, model->records.count,
                model->shape.lookup.columns, model->shape.features);
     mt_status status = identify(served, model, v);
-    take_over(served, model);
+    take_over(served, model, v);
     mostree_model_free(model);
     MT_TRY(status);
-    MT_TRY(mt_at(mt_check_reveal(&served->forest.schema, served->reveal), v->path));
-    MT_TRY(mt_at(mt_served_pad(served, mt_kinds_needed(served, v->cluster, false), v->memory), v->path));
+    MT_TRY(check_columns(served, v)); /* check: the records' columns */
+    MT_TRY(mt_at(check_label(served, v), v->path));
+    MT_TRY(mt_at(mt_served_pad(served, mt_kinds_needed(served, v->cluster), v->memory), v->path));
     return mt_at(check_room_for_sessions(served, v), v->path);
 }
 
@@ -129,11 +199,12 @@ static mt_status renew_version(mt_served_model **model, mt_buffer *stamps, versi
     char name[MT_MODEL_NAME_TEXT], fingerprint[MT_DIGEST_TEXT];
     if (folder != NULL) {
         MT_TRY(mt_find_model_file(v->path, folder));
-        MT_TRY(mt_read_version_options(&v->options, folder));
+        MT_TRY(mt_read_version_options(&v->options, &v->has_own_bands, folder));
+    } else if (!v->options.is_trial) {
+        MT_TRY(mt_check_lone_model(v->path));
     }
     MT_TRY(take_stamp(&now, v, folder));
-    bool lacks_tables =
-        *model == NULL || (mt_kinds_needed(*model, v->cluster, false) & ~mt_served_kinds(*model)) != 0;
+    bool lacks_tables = *model == NULL || (mt_kinds_needed(*model, v->cluster) & ~mt_served_kinds(*model)) != 0;
     if (lacks_tables || !was_seen(v->loader, &now)) {
         mt_served_model *loaded = mt_alloc(1, sizeof *loaded);
         if (loaded == NULL)
@@ -151,9 +222,10 @@ static mt_status renew_version(mt_served_model **model, mt_buffer *stamps, versi
     return MT_OK;
 }
 
-static mt_status list_versions(mt_buffer *listed, mt_scope *memory, const mt_loader *loader) {
+static mt_status list_versions(mt_buffer *listed, mt_failure *stray, mt_scope *memory,
+                               const mt_loader *loader) {
     if (loader->model_path == NULL)
-        return mt_list_shelf(listed, memory, loader->options->models);
+        return mt_list_shelf(listed, stray, memory, loader->options->models);
     mt_buffer_append(listed, &(mt_shelved){.name = {"model", 1}}, sizeof(mt_shelved));
     return mt_buffer_status(listed);
 }
@@ -177,7 +249,7 @@ mt_status mt_load_catalog(mt_catalog *catalog, mt_loader *loader, const mt_catal
     mt_failure failure = {0};
     version *v = mt_take(&scope, 1, sizeof *v);
     MT_TRY(mt_scope_status(&scope));
-    MT_TRY(list_versions(&list, &scope, loader));
+    MT_TRY(list_versions(&list, &failure, &scope, loader));
     const mt_shelved *listed = (const mt_shelved *)list.data;
     size_t count = list.size / sizeof *listed;
     mt_served_model **models = catalog->models;
@@ -185,7 +257,7 @@ mt_status mt_load_catalog(mt_catalog *catalog, mt_loader *loader, const mt_catal
     for (size_t i = 0; i < count; i++)
         models[i] = mt_served_keep(mt_catalog_find(present, &listed[i].name));
     for (size_t i = 0; i < count; i++) {
-        *v = (version){loader, cluster, listed[i].name, .options = *loader->options};
+        *v = (version){loader, cluster, present, listed[i].name, .options = *loader->options};
         (void)snprintf(v->path, sizeof v->path, "%s", loader->model_path != NULL ? loader->model_path : "");
         make_way(v, models, count, i);
         mt_status status = renew_version(&models[i], &stamps, v, listed[i].folder);
@@ -193,12 +265,10 @@ mt_status mt_load_catalog(mt_catalog *catalog, mt_loader *loader, const mt_catal
             mt_log("%s", mt_error());
         mt_failure_keep(&failure, status);
     }
-    for (size_t i = 0; i < count; i++) {
-        if (models[i] == NULL)
-            continue;
-        (void)mt_kinds_needed(models[i], cluster, true);
-        models[catalog->count++] = models[i];
-    }
+    for (size_t i = 0; i < count; i++)
+        if (models[i] != NULL)
+            models[catalog->count++] = models[i];
+    mt_catalog_follow(catalog, present);
     mt_buffer_free(&loader->stamps);
     loader->stamps = stamps;
     return mt_failure_raise(&failure);

@@ -15,7 +15,7 @@ typedef struct {
 
 /* Fills `catalog`, which comes empty, and must be cleared whatever the outcome. A version that is bad keeps
  * what it was in `present`, or is left out, and the first such failure is returned. If the folder cannot be
- * read, `catalog` stays empty. One thread at a time. */
+ * read, `catalog` stays all zeros. One thread at a time. */
 MT_CHECKED mt_status mt_load_catalog(mt_catalog *catalog, mt_loader *loader, const mt_catalog *present,
                                      const mt_cluster *cluster);
 

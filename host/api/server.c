@@ -60,7 +60,10 @@ static mt_status load_models(mostree_server *server, bool *changed) {
     mt_failure failure = {0};
     mt_failure_keep(&failure, mt_load_catalog(&catalog, &server->loader, &server->admission.catalog,
                                               &server->endpoint->cluster));
-    *changed = catalog.count > 0 && mt_admission_set_catalog(&server->admission, &catalog);
+    /* The models stay only if their folder could not be read. An empty folder withdraws them all. */
+    *changed = catalog.loads > 0 && mt_admission_set_catalog(&server->admission, &catalog);
+    /* Terms that do not fit cost only their own feature owner that version, and have been logged. */
+    (void)!mt_catalog_check_terms(&server->admission.catalog, &server->endpoint->cluster);
     return mt_failure_raise(&failure);
 }
 
@@ -115,6 +118,7 @@ static mt_status start(mostree_server *server, const char *cluster, const char *
     server->loader = mt_loader_for(endpoint, options, server->model_path);
     if (endpoint->self == MT_MODEL_OWNER)
         MT_TRY(load_models(server, &(bool){false}));
+    MT_TRY(mt_admission_start(&server->admission));
     mt_address address =
         options->bind.port != 0 ? options->bind : mt_endpoint_server(endpoint, endpoint->self).address;
     MT_TRY(mt_listener_open(&server->listener, endpoint, &address, listener_memory(options),
@@ -201,7 +205,7 @@ int mostree_server_reload(mostree_server *server) {
     /* The operator may have meant to remove the one that is barred. */
     for (mt_account *account = server->accounts.first; account != NULL && failure.status == MT_OK;
          account = account->next)
-        mt_account_lift_bar(account);
+        mt_account_review_bar(account);
     if (server->endpoint->self == MT_MODEL_OWNER)
         mt_failure_keep(&failure, reload_models(server));
     return mt_failure_raise(&failure);
@@ -224,7 +228,14 @@ int mostree_server_check(mostree_server *server) {
 int mostree_server_metrics(const mostree_server *server, char **text) {
     MT_BUFFER(out);
     MT_TRY(check_process(server));
+    mt_accounts_write_totals(&out, &server->accounts);
     mt_accounts_write_metrics(&out, &server->accounts);
+    return mt_give_text(text, &out);
+}
+
+mt_status mt_server_totals(const mostree_server *server, char **text) {
+    MT_BUFFER(out);
+    mt_accounts_write_totals(&out, &server->accounts);
     return mt_give_text(text, &out);
 }
 

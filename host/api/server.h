@@ -11,4 +11,7 @@ MT_CHECKED mt_status mt_check_server_role(const mt_endpoint *endpoint, const mos
 /* How a model owner loads its versions. Its arguments must outlive it. */
 mt_loader mt_loader_for(const mt_endpoint *endpoint, const mostree_options *options, const char *model);
 
+/* Like mostree_server_metrics, but it names no feature owner. */
+MT_CHECKED mt_status mt_server_totals(const mostree_server *server, char **text);
+
 #endif

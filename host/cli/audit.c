@@ -1,9 +1,10 @@
-/* `usage` and `fingerprint`. */
+/* `usage`, `unbar` and `fingerprint`. */
 #include <openssl/ssl.h>
 #include <stdio.h>
 
 #include "base/file.h"
 #include "cli/cli.h"
+#include "service/accounts.h"
 #include "service/fingerprint.h"
 #include "service/journal.h"
 #include "service/state_folder.h"
@@ -28,6 +29,18 @@ mt_status mt_cli_usage(const mt_arguments *arguments) {
     if (out.size > 0 && !out.failed)
         (void)fputs((const char *)out.data, stdout);
     return status;
+}
+
+mt_status mt_cli_unbar(const mt_arguments *arguments) {
+    char folder[PATH_MAX];
+    bool was_barred;
+    MT_TRY(find_state(folder, arguments));
+    MT_TRY(mt_unbar(&was_barred, folder, arguments->operand));
+    if (was_barred)
+        printf("%s is let back in once the server has had SIGHUP, or starts\n", arguments->operand);
+    else
+        printf("%s is not barred\n", arguments->operand);
+    return MT_OK;
 }
 
 static mt_status derive_nonce(mt_nonce *nonce, const char *key, const uint8_t file_digest[MT_DIGEST_SIZE]) {

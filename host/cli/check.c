@@ -102,6 +102,8 @@ static void check_models(checkup *c, const char *model) {
     mt_catalog catalog = {0};
     mt_loader loader = mt_loader_for(c->endpoint, c->options, model);
     tell(c, mt_load_catalog(&catalog, &loader, &none, &c->endpoint->cluster), "loading within --memory");
+    tell(c, mt_catalog_check_terms(&catalog, &c->endpoint->cluster),
+         "each feature owner's terms for each version");
     for (size_t i = 0; i < catalog.count; i++) {
         char words[MT_EDITION_WORDS];
         tell(c, MT_OK, "%s", mt_edition_words(words, "", &catalog.models[i]->edition));

@@ -46,7 +46,7 @@ typedef struct {
 
 typedef mt_status mt_subcommand(const mt_arguments *arguments);
 MT_CHECKED mt_subcommand mt_cli_local, mt_cli_query, mt_cli_init, mt_cli_keygen, mt_cli_serve, mt_cli_gateway,
-    mt_cli_predict, mt_cli_inspect, mt_cli_check, mt_cli_usage, mt_cli_fingerprint, mt_cli_bench;
+    mt_cli_predict, mt_cli_inspect, mt_cli_check, mt_cli_usage, mt_cli_unbar, mt_cli_fingerprint, mt_cli_bench;
 
 /* Takes SIGTERM, SIGINT and SIGHUP over, before any thread is started. SIGINT ends the process within a second,
  * and so does the closing of `lifeline`, unless that is -1. */

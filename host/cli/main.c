@@ -82,6 +82,8 @@ static const struct command {
      PARTY | MT_FOR_HOST | MT_FOR_SERVER | MT_FOR_MODEL | MT_FOR_OWNER | MT_FOR_CLIENT},
     {"usage", NULL, "sum the model owner's record of answers, as CSV", mt_cli_usage, 0, FLAG(KEY),
      MT_FOR_STATE},
+    {"unbar", "NAME", "let a feature owner back in after a failed check; then send the server SIGHUP",
+     mt_cli_unbar, 0, FLAG(KEY), MT_FOR_STATE},
     {"fingerprint", NULL, "show a model's fingerprint, and what opens it to an auditor", mt_cli_fingerprint,
      FLAG(MODEL), FLAG(KEY), 0},
     {"bench", "job|kernels|make|paper|scale", "measure this machine", mt_cli_bench, 0,

@@ -32,7 +32,6 @@ typedef enum {
     MT_MSG_ECHO,
     MT_MSG_GRANT,
     MT_MSG_NEWS,
-    MT_MSG_START,
     MT_MSG_GOODBYE,
     /* Sharing, selecting and computing. */
     MT_MSG_INPUT,

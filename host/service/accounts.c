@@ -13,7 +13,7 @@
 #include "base/file.h"
 #include "service/state_folder.h"
 
-/* Every batch is written at once, and forced to the disk this often. */
+/* What has changed is forced to the disk this often. */
 static const double sync_interval = 1;
 
 mt_status mt_accounts_open(mt_accounts *accounts) {
@@ -32,6 +32,28 @@ mt_status mt_accounts_open(mt_accounts *accounts) {
     return MT_OK;
 }
 
+/* The lock is held. A failure is logged once, and mt_accounts_sync tries again. */
+static mt_status save(mt_account *account, bool to_disk) {
+    if (account->path == NULL || account->is_damaged)
+        return MT_OK;
+    if (to_disk)
+        account->next_sync = mt_now() + sync_interval;
+    mt_status status = mt_usage_save(&account->usage, account->path, to_disk);
+    if (status != MT_OK && !account->failed_to_save)
+        mt_log("%s", mt_error());
+    account->failed_to_save = status != MT_OK;
+    account->is_unsynced = status != MT_OK || !to_disk;
+    return status;
+}
+
+void mt_accounts_sync(mt_accounts *accounts) {
+    for (mt_account *account = accounts->first; account != NULL; account = account->next) {
+        MT_LOCKED(&account->lock);
+        if (account->is_unsynced && mt_now() >= account->next_sync)
+            (void)save(account, true);
+    }
+}
+
 static void free_account(mt_account *account) {
     free(account->path);
     mt_free(account);
@@ -40,6 +62,8 @@ static void free_account(mt_account *account) {
 void mt_accounts_close(mt_accounts *accounts) {
     for (mt_account *account = accounts->first, *next; account != NULL; account = next) {
         next = account->next;
+        if (account->is_unsynced)
+            (void)save(account, true);
         free_account(account);
     }
     if (accounts->directory != NULL && accounts->directory_lock >= 0)
@@ -133,17 +157,17 @@ static uint64_t this_minute(void) {
 /* The lock is held. */
 static uint64_t rows_remaining(mt_account *account) {
     bool clock_stepped_back = mt_usage_settle(&account->usage, this_minute());
-    if (clock_stepped_back && account->path != NULL &&
-        mt_usage_save(&account->usage, account->path, true) != MT_OK)
-        mt_log("%s", mt_error());
-    uint64_t taken = mt_usage_in_hour(&account->usage, this_minute()) + account->held;
+    if (clock_stepped_back)
+        (void)save(account, true);
+    uint64_t taken = mt_usage_in_hour(&account->usage, this_minute()) + account->held + account->under_way;
     return account->cap == 0 ? UINT64_MAX : account->cap - MT_MIN(taken, account->cap);
 }
 
 /* The lock is held. */
 static void drop_if_outdated(mt_hold *hold, const mt_account *account) {
     if (hold->cap_changes != account->cap_changes)
-        *hold = (mt_hold){.rows = 0, .cap_changes = account->cap_changes};
+        hold->rows = 0;
+    hold->cap_changes = account->cap_changes;
 }
 
 mt_grant mt_account_hold(mt_account *account, mt_hold *hold, uint64_t rows) {
@@ -155,8 +179,7 @@ mt_grant mt_account_hold(mt_account *account, mt_hold *hold, uint64_t rows) {
     return (mt_grant){hold->rows, account->cap};
 }
 
-/* Rows count from when they are answered, so that none can be saved up. They are written down first. */
-mt_status mt_account_count(mt_account *account, mt_hold *hold, uint64_t rows) {
+mt_status mt_account_begin_batch(mt_account *account, mt_hold *hold, uint64_t rows) {
     MT_LOCKED(&account->lock);
     drop_if_outdated(hold, account); /* check: an outdated hold */
     uint64_t set_aside = MT_MIN(rows, hold->rows);
@@ -165,17 +188,43 @@ mt_status mt_account_count(mt_account *account, mt_hold *hold, uint64_t rows) {
                        (unsigned long long)account->cap);
     hold->rows -= set_aside;
     account->held -= set_aside;
-    mt_usage_add(&account->usage, this_minute(), rows);
-    if (account->path == NULL || account->cap == 0)
-        return MT_OK;
-    bool to_disk = mt_now() >= account->next_sync;
-    if (to_disk)
-        account->next_sync = mt_now() + sync_interval;
-    if (mt_usage_save(&account->usage, account->path, to_disk) == MT_OK)
-        return MT_OK;
-    /* The path is no business of the peers'. */
-    mt_log("%s", mt_error());
-    return MT_FAIL(MT_FAULT, "the model-owner cannot write to its --state");
+    hold->under_way += rows;
+    account->under_way += rows;
+    return MT_OK;
+}
+
+/* Rows count from when they are answered, so that none can be saved up. Under a cap they are written down at
+ * once. Without one, nothing relies on the file yet, so it is left to mt_accounts_sync. */
+mt_status mt_account_count(mt_account *account, mt_hold *hold, uint64_t *minute, uint64_t rows) {
+    MT_LOCKED(&account->lock);
+    hold->under_way -= rows;
+    account->under_way -= rows;
+    *minute = this_minute();
+    mt_usage_add(&account->usage, *minute, rows);
+    account->is_unsynced = true;
+    mt_status status = account->cap != 0 ? save(account, mt_now() >= account->next_sync) : MT_OK;
+    if (status != MT_OK)
+        mt_usage_take_back(&account->usage, *minute, rows);
+    return status;
+}
+
+void mt_account_take_back(mt_account *account, uint64_t minute, uint64_t rows) {
+    MT_LOCKED(&account->lock);
+    mt_usage_take_back(&account->usage, minute, rows);
+    (void)save(account, false);
+}
+
+void mt_account_end_session(mt_account *account, mt_hold *hold) {
+    MT_LOCKED(&account->lock);
+    drop_if_outdated(hold, account);
+    account->held -= hold->rows;
+    account->under_way -= hold->under_way;
+    *hold = (mt_hold){0};
+}
+
+bool mt_account_has_batches(mt_account *account, const mt_hold *hold) {
+    MT_LOCKED(&account->lock);
+    return hold->under_way > 0;
 }
 
 bool mt_account_is_capped(mt_account *account) {
@@ -193,30 +242,57 @@ bool mt_account_is_barred(mt_account *account) {
     return account->usage.barred;
 }
 
-/* The lock is held. */
-static void set_barred(mt_account *account, bool barred) {
-    account->usage.barred = barred;
-    if (account->path != NULL && !account->is_damaged &&
-        mt_usage_save(&account->usage, account->path, true) != MT_OK)
-        mt_log("%s", mt_error());
-}
-
+/* The file is written even for a second incident, which may have come after an `unbar`. */
 void mt_account_bar(mt_account *account, const char *cause) {
     MT_LOCKED(&account->lock);
-    if (!account->usage.barred) {
+    if (!account->usage.barred)
         (void)snprintf(account->bar_cause, sizeof account->bar_cause, "%s", cause);
-        set_barred(account, true);
-    }
-    mt_log("incident: %s: barred until SIGHUP: %s", account->name, cause);
+    account->usage.barred = true;
+    (void)save(account, true);
+    mt_log("incident: %s: barred until `mostree unbar`: %s", account->name, cause);
 }
 
-void mt_account_lift_bar(mt_account *account) {
+/* A file that is gone, or that the bar never reached, says nothing of what the operator wants. */
+void mt_account_review_bar(mt_account *account) {
     MT_LOCKED(&account->lock);
-    if (!account->usage.barred)
+    if (!account->usage.barred || account->path == NULL)
         return;
-    set_barred(account, false);
+    mt_usage stored;
+    if (account->failed_to_save || mt_is_absent(account->path) ||
+        mt_usage_load(&stored, account->path) != MT_OK) {
+        (void)save(account, true);
+        return;
+    }
+    if (stored.barred) /* check: only unbar */
+        return;
+    account->usage.barred = false;
     mt_log("%s is no longer barred. The cause was: %s", account->name,
            *account->bar_cause != '\0' ? account->bar_cause : "an incident before the last restart");
+}
+
+/* The two servers may share a folder. The file is rewritten in place, so it keeps its owner if root does this.
+ */
+mt_status mt_unbar(bool *was_barred, const char *directory, const char *name) {
+    static const int servers[] = {MT_MODEL_OWNER, MT_HELPER};
+    bool is_known = false;
+    *was_barred = false;
+    MT_TRY(mt_check_member_name(name));
+    for (size_t i = 0; i < MT_COUNT(servers); i++) {
+        char path[PATH_MAX];
+        mt_usage usage;
+        MT_TRY(mt_usage_path(path, directory, servers[i], name));
+        MT_TRY(mt_usage_load(&usage, path));
+        is_known |= !mt_is_absent(path);
+        if (!usage.barred)
+            continue;
+        *was_barred = true;
+        usage.barred = false;
+        MT_TRY(mt_usage_save(&usage, path, true));
+    }
+    if (is_known)
+        return MT_OK;
+    return MT_FAIL(MT_BAD_INPUT, "%s holds no bar and no rows of %s; check the name, and --state or --key",
+                   directory, name);
 }
 
 void mt_account_strike(mt_account *account, const char *cause) {
@@ -224,6 +300,12 @@ void mt_account_strike(mt_account *account, const char *cause) {
     account->metrics.unfinished_checks++;
     mt_log("unfinished check: %s: its next session waits %g s: %s", account->name,
            mt_strikes_add(&account->strikes, mt_now()), cause);
+}
+
+void mt_account_note_guess(mt_account *account) {
+    MT_LOCKED(&account->lock);
+    mt_log("%s has an unfinished job under other terms than today's; its next session waits %g s",
+           account->name, mt_strikes_add(&account->strikes, mt_now()));
 }
 
 bool mt_account_admit(mt_account *account) {
@@ -240,7 +322,7 @@ static void write_family(mt_buffer *out, const mt_accounts *accounts, int family
         [UNFINISHED] = {"feature_owner_unfinished_checks_total", "counter",
                         "Sessions that ended between a challenge and its verdict."},
         [IN_SESSION] = {"feature_owner_in_session", "gauge", "Sessions under way."},
-        [BARRED] = {"feature_owner_barred", "gauge", "1 from a failed check until SIGHUP."},
+        [BARRED] = {"feature_owner_barred", "gauge", "1 from a failed check until `mostree unbar`."},
         [REMAINING] = {"feature_owner_rows_remaining", "gauge", "Rows that its cap still allows."}};
     mt_metrics_describe(out, families[family][0], families[family][1], families[family][2]);
     for (mt_account *account = accounts->first; account != NULL; account = account->next) {
@@ -257,11 +339,19 @@ static void write_family(mt_buffer *out, const mt_accounts *accounts, int family
     }
 }
 
-void mt_accounts_write_metrics(mt_buffer *out, const mt_accounts *accounts) {
+void mt_accounts_write_totals(mt_buffer *out, const mt_accounts *accounts) {
     mt_metrics total = {0};
-    for (const mt_account *account = accounts->first; account != NULL; account = account->next)
+    size_t barred = 0;
+    for (mt_account *account = accounts->first; account != NULL; account = account->next) {
         mt_metrics_add(&total, &account->metrics);
+        barred += mt_account_is_barred(account);
+    }
     mt_metrics_write(out, &total);
+    mt_metrics_describe(out, "barred", "gauge", "Feature owners that are barred.");
+    mt_buffer_printf(out, "mostree_barred %zu\n", barred);
+}
+
+void mt_accounts_write_metrics(mt_buffer *out, const mt_accounts *accounts) {
     for (int family = 0; family < FAMILIES; family++)
         write_family(out, accounts, family);
     mt_metrics_describe(out, "feature_owner_aborts_total", "counter", "Sessions that failed, by cause.");

@@ -10,17 +10,51 @@
 /* How long a place is kept for a feature owner that has said it will be back. */
 static const double seconds_to_come_back = 5;
 
+/* Memory counts as short for this long after a session has lacked it. */
+static const double seconds_of_a_shortage = 2;
+
 /* One key may have this many more connections than there are places, while they are being turned away. */
 enum { SPARE_VISITS = 32 };
 
 void mt_admission_open(mt_admission *admission, const mt_admission_settings *settings) {
-    *admission =
-        (mt_admission){*settings, PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, .feature_owners = 1};
+    *admission = (mt_admission){*settings, PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER,
+                                PTHREAD_COND_INITIALIZER, .feature_owners = 1};
     mt_turns_open(&admission->turns, settings->memory, settings->endpoint->timeout,
                   settings->endpoint->self == MT_HELPER);
 }
 
+/* Waits for the next round. Returns false once the server has been stopped. */
+static bool end_due_sessions(mt_admission *admission) {
+    const double seconds_between_rounds = 0.25;
+    MT_LOCKED(&admission->lock);
+    if (admission->settings.endpoint->interrupted)
+        return false;
+    mt_wait_until(&admission->stopped, &admission->lock, mt_now() + seconds_between_rounds);
+    bool memory_is_short = mt_now() < admission->turns.short_at + seconds_of_a_shortage;
+    for (mt_visit *v = LIST_FIRST(&admission->visits); v != NULL; v = LIST_NEXT(v, others))
+        if (v->has_slot && !v->leaving)
+            mt_end_slot_if_due(v, memory_is_short);
+    return true;
+}
+
+/* Does what falls due with time alone, and so must not wait for some session's next batch. */
+static void *run_upkeep(void *argument) {
+    mt_admission *admission = argument;
+    while (end_due_sessions(admission)) {
+        mt_journal_sync(admission->settings.journal);
+        mt_accounts_sync(admission->settings.accounts);
+    }
+    return NULL;
+}
+
+mt_status mt_admission_start(mt_admission *admission) {
+    admission->has_upkeep = pthread_create(&admission->upkeep, NULL, run_upkeep, admission) == 0;
+    return admission->has_upkeep ? MT_OK : MT_FAIL(MT_FAULT, "cannot start a thread");
+}
+
 void mt_admission_close(mt_admission *admission) {
+    if (admission->has_upkeep)
+        pthread_join(admission->upkeep, NULL);
     (void)mt_catalog_clear(&admission->catalog);
 }
 
@@ -79,7 +113,7 @@ static void leave_place(mt_visit *v) {
 /* The place is free before the connections close, so a feature owner who comes straight back finds it so. */
 static void leave_session(mt_visit *v) {
     if (v->account != NULL) {
-        (void)mt_account_hold(v->account, &v->hold, 0);
+        mt_account_end_session(v->account, &v->hold);
         /* Otherwise each thread's heap would keep what this session used, beside what the next one takes. */
         malloc_trim(0);
     }
@@ -217,6 +251,7 @@ void mt_admission_stop(mt_admission *admission) {
         if (v->has_slot && !v->leaving)
             mt_mesh_wind_down(&v->mesh);
     admission->settings.endpoint->interrupted = true;
+    pthread_cond_signal(&admission->stopped);
     pthread_cond_broadcast(&admission->changed);
     for (mt_visit *v = LIST_FIRST(&admission->visits); v != NULL; v = LIST_NEXT(v, others))
         if (!v->leaving)

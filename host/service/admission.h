@@ -26,16 +26,20 @@ typedef struct {
 typedef struct {
     mt_admission_settings settings;
     pthread_mutex_t lock; /* guards the members below */
-    pthread_cond_t changed;
+    pthread_cond_t changed, stopped;
     LIST_HEAD(, mt_visit) visits;
     mt_catalog catalog;    /* whoever sets it may also read it without the lock */
     uint64_t reviews;      /* so far, of the catalog or the cluster file */
     size_t feature_owners; /* in the cluster file */
     mt_turns turns;        /* has a lock of its own, which is taken after that one */
+    pthread_t upkeep;
+    bool has_upkeep;
 } mt_admission;
 
 void mt_admission_open(mt_admission *admission, const mt_admission_settings *settings);
-/* The listener is closed and the sessions have ended. */
+/* Once the accounts and the journal are open: starts the thread that keeps deadlines and syncs the state. */
+MT_CHECKED mt_status mt_admission_start(mt_admission *admission);
+/* It has been stopped, the listener is closed and the sessions have ended. */
 void mt_admission_close(mt_admission *admission);
 
 mt_welcome mt_admission_welcome;

@@ -6,17 +6,17 @@
 #include "base/file.h"
 #include "base/text.h"
 
-void mt_nonce_path(char path[PATH_MAX], const char *model_path) {
+void mt_secret_path(char path[PATH_MAX], const char *model_path, const char *name) {
     const char *slash = strrchr(model_path, '/'), *file = slash != NULL ? slash + 1 : model_path;
-    (void)snprintf(path, PATH_MAX, "%s.nonce", model_path);
+    (void)snprintf(path, PATH_MAX, "%s.%s", model_path, name);
     if (mt_is_absent(path) && strncmp(file, "model.", strlen("model.")) == 0)
-        (void)snprintf(path, PATH_MAX, "%.*snonce", (int)(file - model_path), model_path);
+        (void)snprintf(path, PATH_MAX, "%.*s%s", (int)(file - model_path), model_path, name);
 }
 
-mt_status mt_nonce_read(mt_nonce *nonce, const char *model_path) {
+static mt_status read_secret(mt_nonce *nonce, const char *model_path, const char *name) {
     MT_BUFFER(contents);
     char path[PATH_MAX];
-    mt_nonce_path(path, model_path);
+    mt_secret_path(path, model_path, name);
     *nonce = (mt_nonce){""};
     if (mt_is_absent(path))
         return MT_OK;
@@ -28,10 +28,29 @@ mt_status mt_nonce_read(mt_nonce *nonce, const char *model_path) {
     if (!is_text || text[length] != '\0' || length < MT_SHORTEST_NONCE || length > MT_LONGEST_NONCE)
         return MT_FAIL(
             MT_BAD_INPUT,
-            "%s: a nonce is one word of %d to %d random letters and digits, as from `openssl rand -hex 32`",
-            path, MT_SHORTEST_NONCE, MT_LONGEST_NONCE);
+            "%s: a %s is one word of %d to %d random letters and digits, as from `openssl rand -hex 32`", path,
+            name, MT_SHORTEST_NONCE, MT_LONGEST_NONCE);
     memcpy(nonce->text, text, length);
     return MT_OK;
+}
+
+mt_status mt_nonce_read(mt_nonce *nonce, const char *model_path) {
+    return read_secret(nonce, model_path, MT_NONCE_FILE);
+}
+
+mt_status mt_terms_secret(uint8_t secret[MT_DIGEST_SIZE], SSL_CTX *identity, const char *model_path) {
+    MT_SCOPE(scope);
+    mt_nonce *key = mt_take(&scope, 1, sizeof *key), *nonce = mt_take(&scope, 1, sizeof *nonce);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(read_secret(key, model_path, MT_TERMS_KEY_FILE));
+    MT_TRY(mt_nonce_read(nonce, model_path));
+    memset(secret, 0, MT_DIGEST_SIZE);
+    if (*key->text == '\0')
+        return identity != NULL ? mt_identity_derive(secret, identity, "mostree-terms-key-1") : MT_OK;
+    if (strcmp(key->text, nonce->text) == 0)
+        return MT_FAIL(MT_BAD_INPUT, "%s: its terms-key is its nonce, which auditors get; draw another",
+                       model_path);
+    return mt_sha256(secret, key->text, strlen(key->text));
 }
 
 mt_status mt_nonce_derive(mt_nonce *nonce, SSL_CTX *identity, const uint8_t file_digest[MT_DIGEST_SIZE]) {

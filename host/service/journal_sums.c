@@ -1,8 +1,9 @@
-/* Reading the record of answers. */
+/* Reading the record of answers. Each line is judged alone, so damage costs only the lines that it has hit. */
 #include <dirent.h>
 #include <errno.h>
 #include <fnmatch.h>
 #include <inttypes.h>
+#include <search.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -11,21 +12,67 @@
 #include "net/cluster.h"
 #include "service/journal.h"
 
-enum { WORD, NUMBER, TIME, FEATURE_OWNER, MODEL, VERSION, FINGERPRINT, SESSION_WORDS };
+/* How many words each kind of line has. */
+enum { OLD_BATCH_WORDS = 2, BATCH_WORDS = 4, OLD_SESSION_WORDS = 7, SESSION_WORDS = 8 };
 
+enum { COLUMNS_TEXT = MT_LONGEST_NAME + MT_MODEL_NAME_TEXT + MT_DIGEST_TEXT + 4 };
+
+/* An item of a search tree, which is ordered by the keys. */
 typedef struct {
-    uint64_t number, rows;
-    char columns[MT_LONGEST_NAME + MT_MODEL_NAME_TEXT + MT_DIGEST_TEXT +
-                 4]; /* those between the day and the rows */
-} session;
+    char key[COLUMNS_TEXT];
+    char columns[COLUMNS_TEXT];
+    uint64_t rows;
+} item;
 
-static int by_number(const void *a, const void *b) {
-    uint64_t x = ((const session *)a)->number, y = ((const session *)b)->number;
-    return (x > y) - (x < y);
+/* One day's file. The columns are those of the CSV between the day and the rows. */
+typedef struct {
+    const char *path, *date;
+    mt_buffer *out;
+    void *sums;         /* the rows, by their columns */
+    void *versions;     /* the columns after the feature owner, by their tag */
+    void *old_sessions; /* the columns, by a session's number in format 1 */
+    size_t line, damaged;
+} day;
+
+static int by_key(const void *a, const void *b) {
+    return strverscmp(a, b);
 }
 
-static int by_columns(const void *a, const void *b) {
-    return strverscmp(((const session *)a)->columns, ((const session *)b)->columns);
+static const item *find(void *const *tree, const char *key) {
+    item *const *found = tfind(key, tree, by_key);
+    return found != NULL ? *found : NULL;
+}
+
+static mt_status find_or_add(item **found, void **tree, const char *key) {
+    if ((*found = (item *)find(tree, key)) != NULL)
+        return MT_OK;
+    if ((*found = mt_alloc(1, sizeof **found)) == NULL)
+        return MT_OUT_OF_MEMORY();
+    (void)snprintf((*found)->key, COLUMNS_TEXT, "%s", key);
+    if (tsearch(*found, tree, by_key) != NULL)
+        return MT_OK;
+    mt_free(*found);
+    return MT_OUT_OF_MEMORY();
+}
+
+static mt_status set_columns(void **tree, const char *key, const char *columns) {
+    item *found;
+    MT_TRY(find_or_add(&found, tree, key));
+    (void)snprintf(found->columns, COLUMNS_TEXT, "%s", columns);
+    return MT_OK;
+}
+
+static mt_status add_rows(day *d, const char *columns, uint64_t rows) {
+    item *sum;
+    MT_TRY(find_or_add(&sum, &d->sums, columns));
+    sum->rows += rows;
+    return MT_OK;
+}
+
+static mt_status pass_over(day *d) {
+    mt_log("%s: line %zu is damaged or cut off, and is not counted", d->path, d->line);
+    d->damaged++;
+    return MT_OK;
 }
 
 /* A spreadsheet would take a name that starts with a dash for a formula. */
@@ -33,83 +80,146 @@ static const char *guard(const char *name) {
     return *name == '-' ? "'" : "";
 }
 
-static bool add_session(mt_buffer *sessions, char *const *words) {
-    session added = {0};
+/* The three words are a model, its version and its fingerprint. */
+static bool read_version(char columns[COLUMNS_TEXT], char *const *words) {
     uint64_t version;
-    const session *last = sessions->size > 0 ? (const session *)(sessions->data + sessions->size) - 1 : NULL;
-    const char *fingerprint = words[FINGERPRINT];
-    if (strcmp(words[WORD], "session") != 0 || !mt_parse_unsigned(&added.number, words[NUMBER]) ||
-        (last != NULL && last->number >= added.number) || mt_check_member_name(words[FEATURE_OWNER]) != MT_OK ||
-        mt_check_model_name(words[MODEL]) != MT_OK || !mt_parse_version(&version, words[VERSION]) ||
+    const char *fingerprint = words[2];
+    if (mt_check_model_name(words[0]) != MT_OK || !mt_parse_version(&version, words[1]) ||
         strlen(fingerprint) != MT_DIGEST_TEXT - 1 ||
         strspn(fingerprint, "0123456789abcdef") != MT_DIGEST_TEXT - 1)
         return false;
-    (void)snprintf(added.columns, sizeof added.columns, "%s%s,%s%s,%" PRIu64 ",%s", guard(words[FEATURE_OWNER]),
-                   words[FEATURE_OWNER], guard(words[MODEL]), words[MODEL], version, fingerprint);
-    mt_buffer_append(sessions, &added, sizeof added);
+    (void)snprintf(columns, COLUMNS_TEXT, "%s%s,%" PRIu64 ",%s", guard(words[0]), words[0], version,
+                   fingerprint);
     return true;
 }
 
-static bool add_batch(const mt_buffer *sessions, char *const *words) {
-    session wanted;
-    if (sessions->size == 0 || !mt_parse_unsigned(&wanted.number, words[0]) ||
-        !mt_parse_unsigned(&wanted.rows, words[1]))
-        return false;
-    session *found = bsearch(&wanted, sessions->data, sessions->size / sizeof wanted, sizeof wanted, by_number);
-    if (found != NULL)
-        found->rows += wanted.rows;
-    return found != NULL;
+static bool join_columns(char columns[COLUMNS_TEXT], const char *feature_owner, const char *version) {
+    return mt_check_member_name(feature_owner) == MT_OK &&
+           snprintf(columns, COLUMNS_TEXT, "%s%s,%s", guard(feature_owner), feature_owner, version) <
+               COLUMNS_TEXT;
 }
 
-static bool add_line(mt_buffer *sessions, char *line) {
+static mt_status add_session(day *d, char *const *words) {
+    enum { MODEL = 3, TAG = 6 };
+    char version[COLUMNS_TEXT];
+    if (!read_version(version, &words[MODEL]) || strlen(words[TAG]) != MT_TAG_DIGITS)
+        return pass_over(d);
+    return set_columns(&d->versions, words[TAG], version);
+}
+
+/* If the session's line is lost, the rows still count for their feature owner, under no model. */
+static mt_status add_batch(day *d, char *const *words) {
+    enum { FEATURE_OWNER, TAG, ROWS };
+    char columns[COLUMNS_TEXT];
+    uint64_t rows;
+    const item *version = find(&d->versions, words[TAG]);
+    if (!mt_parse_unsigned(&rows, words[ROWS]) ||
+        !join_columns(columns, words[FEATURE_OWNER], version != NULL ? version->columns : ",,"))
+        return pass_over(d);
+    return add_rows(d, columns, rows);
+}
+
+static mt_status add_old_session(day *d, char *const *words) {
+    enum { NUMBER = 1, FEATURE_OWNER = 3, MODEL = 4 };
+    char version[COLUMNS_TEXT], columns[COLUMNS_TEXT];
+    if (strcmp(words[0], "session") != 0 || !mt_parse_version(&(uint64_t){0}, words[NUMBER]) ||
+        !read_version(version, &words[MODEL]) || !join_columns(columns, words[FEATURE_OWNER], version))
+        return pass_over(d);
+    const item *same_number = find(&d->old_sessions, words[NUMBER]);
+    if (same_number == NULL)
+        return set_columns(&d->old_sessions, words[NUMBER], columns);
+    /* Batches with this number could now be of either session, so they count for neither. */
+    MT_TRY(set_columns(&d->old_sessions, words[NUMBER], ""));
+    return pass_over(d);
+}
+
+static mt_status add_old_batch(day *d, char *const *words) {
+    uint64_t rows;
+    const item *session = find(&d->old_sessions, words[0]);
+    if (session == NULL || *session->columns == '\0' || !mt_parse_unsigned(&rows, words[1]))
+        return pass_over(d);
+    return add_rows(d, session->columns, rows);
+}
+
+static mt_status check_heading(day *d, const char *version_text) {
+    uint64_t version;
+    if (!mt_parse_unsigned(&version, version_text) || version == 0)
+        return pass_over(d);
+    if (version <= MT_JOURNAL_VERSION)
+        return MT_OK;
+    mt_log("%s: line %zu names format %" PRIu64 ", and we read up to %d; upgrade", d->path, d->line, version,
+           MT_JOURNAL_VERSION);
+    d->damaged++;
+    return MT_OK;
+}
+
+static bool has_its_checksum(const char *line) {
+    char checksum[MT_TAG_DIGITS + 1];
+    const char *blank = strrchr(line, ' ');
+    if (blank == NULL)
+        return false;
+    mt_journal_checksum(checksum, line, (size_t)(blank - line));
+    return strcmp(blank + 1, checksum) == 0;
+}
+
+static mt_status add_line(day *d, char *line) {
     char *words[SESSION_WORDS + 1];
     size_t count = 0;
+    bool is_intact = has_its_checksum(line);
     while (line != NULL && count < MT_COUNT(words))
         words[count++] = strsep(&line, " ");
-    return count == SESSION_WORDS ? add_session(sessions, words) : count == 2 && add_batch(sessions, words);
+    if (is_intact && count == SESSION_WORDS)
+        return add_session(d, words);
+    if (is_intact && count == BATCH_WORDS)
+        return add_batch(d, words);
+    if (count == 2 && strcmp(words[0], MT_JOURNAL_FORMAT) == 0)
+        return check_heading(d, words[1]);
+    if (count == OLD_SESSION_WORDS)
+        return add_old_session(d, words);
+    return count == OLD_BATCH_WORDS ? add_old_batch(d, words) : pass_over(d);
 }
 
-static mt_status read_lines(mt_buffer *sessions, size_t *damaged, FILE *file, const char *path) {
+static mt_status read_lines(day *d, FILE *file) {
     char *line = NULL;
-    size_t room = 0, number = 0;
+    size_t room = 0;
     mt_status status = MT_OK;
     for (ssize_t length; status == MT_OK && (length = getline(&line, &room, file)) > 0;) {
         bool is_whole = line[length - 1] == '\n' && strlen(line) == (size_t)length;
-        char *text = mt_text_trim(line);
-        if (++number == 1 && strcmp(text, MT_JOURNAL_HEADING) != 0)
-            status = MT_FAIL(
-                MT_BAD_INPUT,
-                "%s: line 1 is not \"" MT_JOURNAL_HEADING "\"; if it names a later version, upgrade", path);
-        else if (number > 1 && (!is_whole || (*text != '\0' && !add_line(sessions, text)))) {
-            mt_log("%s: line %zu is damaged or cut off, and is not counted", path, number);
-            ++*damaged;
-        }
+        bool has_byte_order_mark = strncmp(line, "\xef\xbb\xbf", 3) == 0;
+        char *text = mt_text_trim(has_byte_order_mark ? line + 3 : line);
+        d->line++;
+        if (!is_whole && !has_its_checksum(text))
+            status = pass_over(d);
+        else if (*text != '\0')
+            status = add_line(d, text);
     }
     free(line);
     MT_TRY(status);
-    return ferror(file) ? MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno)) : mt_buffer_status(sessions);
+    return ferror(file) ? MT_FAIL(MT_BAD_INPUT, "%s: %s", d->path, strerror(errno)) : MT_OK;
+}
+
+/* These two kinds of visit come in the order of the keys. */
+static void write_sum(const void *node, VISIT visit, void *context) {
+    const day *d = context;
+    const item *sum = *(const item *const *)node;
+    if (visit == postorder || visit == leaf)
+        mt_buffer_printf(d->out, "%.10s,%s,%" PRIu64 "\n", d->date, sum->key, sum->rows);
 }
 
 static mt_status sum_day(mt_buffer *out, size_t *damaged, const char *directory, const char *name) {
-    MT_BUFFER(sessions);
     char path[PATH_MAX];
     MT_TRY(mt_join_path(path, directory, name));
     FILE *file = fopen(path, "re");
     if (file == NULL)
         return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
-    mt_status status = read_lines(&sessions, damaged, file, path);
+    day d = {.path = path, .date = name + strlen("answered-"), .out = out};
+    mt_status status = read_lines(&d, file);
     (void)fclose(file);
-    session *all = (session *)sessions.data;
-    size_t count = sessions.size / sizeof *all;
-    if (count > 0)
-        qsort(all, count, sizeof *all, by_columns);
-    for (size_t i = 0; i < count; i++) {
-        if (i + 1 < count && by_columns(&all[i], &all[i + 1]) == 0)
-            all[i + 1].rows += all[i].rows;
-        else
-            mt_buffer_printf(out, "%.10s,%s,%" PRIu64 "\n", name + strlen("answered-"), all[i].columns,
-                             all[i].rows);
-    }
+    twalk_r(d.sums, write_sum, &d);
+    tdestroy(d.sums, mt_free);
+    tdestroy(d.versions, mt_free);
+    tdestroy(d.old_sessions, mt_free);
+    *damaged += d.damaged;
     return status;
 }
 

@@ -54,6 +54,9 @@ double mt_served_release(mt_served_model *model) {
 
 bool mt_served_equal(const mt_served_model *a, const mt_served_model *b) {
     return mt_same(a->terms_key, b->terms_key, sizeof a->terms_key) &&
-           memcmp(&a->shape, &b->shape, sizeof a->shape) == 0 && a->reveal == b->reveal &&
-           mt_same(&a->cutoffs, &b->cutoffs, sizeof a->cutoffs) && mt_served_kinds(a) == mt_served_kinds(b);
+           mt_same(a->terms_secret, b->terms_secret, sizeof a->terms_secret) &&
+           mt_same(a->revealed_columns, b->revealed_columns, sizeof a->revealed_columns) &&
+           a->shares_cutoffs == b->shares_cutoffs && memcmp(&a->shape, &b->shape, sizeof a->shape) == 0 &&
+           a->reveal == b->reveal && mt_same(&a->cutoffs, &b->cutoffs, sizeof a->cutoffs) &&
+           mt_served_kinds(a) == mt_served_kinds(b);
 }

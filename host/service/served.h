@@ -3,6 +3,7 @@
 #ifndef MT_SERVICE_SERVED_H
 #define MT_SERVICE_SERVED_H
 
+#include <limits.h>
 #include <stdatomic.h>
 
 #include "model/bands.h"
@@ -15,14 +16,18 @@ enum { MT_TABLES_FOR_LABELS, MT_TABLES_FOR_SCORES, MT_TABLE_KINDS };
 
 typedef struct {
     atomic_size_t users;
-    mt_edition edition;                /* but for its `terms` */
-    uint8_t terms_key[MT_DIGEST_SIZE]; /* a secret digest of all in them but what is revealed */
-    mt_reveal reveal;                  /* to a feature owner whose section does not say */
+    mt_edition edition;                   /* but for its `terms` */
+    uint8_t terms_key[MT_DIGEST_SIZE];    /* a digest of all in them but what is revealed, keyed by the nonce */
+    uint8_t terms_secret[MT_DIGEST_SIZE]; /* see mt_terms_secret */
+    uint8_t revealed_columns[MT_DIGEST_SIZE]; /* a digest of its --reveal-categories */
+    mt_reveal reveal;                         /* to a feature owner whose section does not say */
     mt_cutoffs cutoffs;
+    bool shares_cutoffs; /* they are the command line's, which other models may take too */
     mt_score_form score_form;
     mt_shape shape;
-    mt_forest forest;                        /* once it is padded, only its schema is left */
-    mt_records records;                      /* all zeros if it has none */
+    mt_forest forest;   /* once it is padded, only its schema is left */
+    mt_records records; /* all zeros if it has none */
+    char records_path[PATH_MAX];
     mt_padded_forest padded[MT_TABLE_KINDS]; /* one that nobody needs is all zeros */
     double bytes, session_bytes;             /* its own, and the least of a session with it */
 } mt_served_model;

@@ -4,9 +4,15 @@
 /* What a session holds before it has a plan. */
 static const double least_of_a_session = 1e6;
 
-/* After a change to what its section reveals, a session has this share of --timeout to make way for the next.
- */
+/* A session whose terms have shrunk has this share of --timeout to make way for the next. One with a replaced
+ * model is idle once it has had no batch for as long. */
 static const double share_on_old_terms = 1.0 / 3;
+
+/* After its deadline a session is left this long to finish the checks of batches that have been recorded. */
+static const double seconds_to_finish = 1;
+
+static const char terms_have_ended[] =
+    "what this feature owner may have of that version has changed, or the version is withdrawn; connect anew";
 
 /* Where there are several feature owners, none gets over half of the places. The lock is held. */
 static const char *why_no_place(const mt_visit *v) {
@@ -55,22 +61,46 @@ static mt_grant hold_rows(void *context, size_t rows) {
     return mt_account_hold(v->account, &v->hold, rows);
 }
 
-static mt_status count_rows(void *context, size_t rows) {
+static mt_status check_deadline(mt_visit *v) {
+    return v->ends_at > 0 && mt_now() > v->ends_at ? refuse(v, terms_have_ended) : MT_OK;
+}
+
+static mt_status begin_batch(void *context, size_t rows) {
     mt_visit *v = context;
-    mt_failure failure = {0};
-    if (v->ends_at > 0 && mt_now() > v->ends_at)
-        return refuse(v, "this feature owner's reveal has changed; connect anew"); /* check: old terms */
-    mt_failure_keep(&failure, mt_account_count(v->account, &v->hold, rows));
-    return failure.status == MT_BAD_INPUT ? refuse(v, failure.text) : mt_failure_raise(&failure);
+    v->last_batch_at = mt_now();
+    MT_TRY(check_deadline(v));
+    return mt_account_begin_batch(v->account, &v->hold, rows) == MT_OK ? MT_OK : refuse(v, mt_error());
+}
+
+static mt_status write_down(mt_visit *v, size_t rows) {
+    uint64_t minute;
+    MT_TRY(mt_account_count(v->account, &v->hold, &minute, rows));
+    if (mt_journal_add(v->admission->settings.journal, &v->entry, rows) == MT_OK)
+        return MT_OK;
+    mt_log("%s", mt_error());
+    mt_account_take_back(v->account, minute, rows);
+    return MT_FAULT;
 }
 
 static mt_status record_rows(void *context, size_t rows) {
     mt_visit *v = context;
-    if (mt_journal_add(v->admission->settings.journal, &v->entry, rows) == MT_OK)
-        return MT_OK;
-    /* The path is no business of the peers'. */
-    mt_log("%s", mt_error());
-    return MT_FAIL(MT_FAULT, "the model-owner cannot write to its --state");
+    v->last_batch_at = mt_now();
+    MT_TRY(check_deadline(v));
+    /* The cause has been logged. The path in it is no business of the peers'. */
+    return write_down(v, rows) == MT_OK ? MT_OK
+                                        : MT_FAIL(MT_FAULT, "the model-owner cannot write to its --state");
+}
+
+/* Each answer tests one guess at the secret terms. That is less than the answer to a row tells, but no cap
+ * counts it, so a session gets one, and wrong guesses are slowed down. */
+static mt_status had_terms(void *context, bool *same, const uint8_t digest[MT_DIGEST_SIZE]) {
+    mt_visit *v = context;
+    if (atomic_exchange(&v->has_asked_about_terms, true))
+        return refuse(v, "a session may ask about an earlier job's terms only once");
+    *same = mt_same(digest, v->offer.former_digest, MT_DIGEST_SIZE);
+    if (!*same)
+        mt_account_note_guess(v->account);
+    return MT_OK;
 }
 
 /* The lock is held. */
@@ -122,11 +152,12 @@ static void offer_memory(mt_visit *v, mt_session_settings *settings) {
 
 static void offer_model(mt_visit *v, mt_session_settings *settings, const mt_offer *offer) {
     v->offer = *offer;
+    v->last_batch_at = mt_now();
     v->entry = (mt_journal_entry){.feature_owner = v->account->name, .edition = &v->offer.edition};
     settings->records = &mt_served_keep(offer->model)->records;
     settings->forest = offer->forest;
     settings->edition = offer->edition;
-    settings->cutoffs = offer->cutoffs;
+    settings->cutoffs = offer->terms.cutoffs.count;
     settings->cutoff_keys = v->offer.cutoff_keys;
 }
 
@@ -142,12 +173,12 @@ static mt_status find_account(mt_visit *v) {
         return refuse(v, "the state file of this feature owner is damaged; the operator's log says more");
     if (mt_account_is_barred(v->account))
         return refuse(v, "a check failed in a session of this feature owner, which is barred until the "
-                         "operator sends SIGHUP");
+                         "operator runs `mostree unbar`");
     return MT_OK;
 }
 
 mt_status mt_take_slot(mt_visit *v, mt_session_settings *settings) {
-    static const mt_server_calls calls = {keep_place, hold_rows, count_rows, record_rows};
+    static const mt_server_calls calls = {keep_place, hold_rows, begin_batch, record_rows, had_terms};
     mt_admission *admission = v->admission;
     mt_offer offer = {0};
     MT_LOCKED(&admission->lock);
@@ -169,15 +200,19 @@ mt_status mt_take_slot(mt_visit *v, mt_session_settings *settings) {
     return MT_OK;
 }
 
-/* A session may go on with a version that has been replaced, but not with one that is now forbidden. */
+/* A session may go on with a version that has been replaced, as long as it learns no more than a new one would.
+ */
 static void review_offer(mt_visit *v, const mt_member *member) {
+    const mt_catalog *catalog = &v->admission->catalog;
     mt_offer next;
     if (!mt_may_use(member, v->offer.model))
         (void)refuse(v, "this feature owner may no longer use that model"); /* check: a forbidden model */
-    if (v->ends_at == 0 &&
-        (strcmp(member->reveal, v->member.reveal) != 0 || strcmp(member->bands, v->member.bands) != 0))
+    if (mt_catalog_upholds(catalog, member, &v->offer))
+        v->ends_at = 0;
+    else if (v->ends_at == 0)
         v->ends_at = mt_now() + share_on_old_terms * v->admission->settings.endpoint->timeout;
-    bool has_next = mt_catalog_offer(&next, &v->admission->catalog, member, &call_of(v)->model) == MT_OK;
+    v->has_old_model = mt_catalog_find(catalog, &v->offer.edition.model) != v->offer.model;
+    bool has_next = mt_catalog_offer(&next, catalog, member, &call_of(v)->model) == MT_OK;
     if (has_next && next.forest == NULL)
         return;
     if (!has_next || next.model != v->offer.model || v->ends_at > 0)
@@ -196,4 +231,13 @@ void mt_review_slot(mt_visit *v) {
         v->replaced = true;
     if (v->offer.model != NULL)
         review_offer(v, &member);
+}
+
+void mt_end_slot_if_due(mt_visit *v, bool memory_is_short) {
+    double grace = share_on_old_terms * v->admission->settings.endpoint->timeout;
+    bool is_idle = !mt_account_has_batches(v->account, &v->hold) && mt_now() > v->last_batch_at + grace;
+    if (v->ends_at > 0 && mt_now() > v->ends_at + seconds_to_finish)
+        (void)refuse(v, terms_have_ended);
+    else if (memory_is_short && v->has_old_model && is_idle)
+        (void)refuse(v, "this idle session held a replaced model, whose memory others need; connect anew");
 }

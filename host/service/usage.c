@@ -27,6 +27,12 @@ void mt_usage_add(mt_usage *usage, uint64_t minute, uint64_t rows) {
     usage->recent[slot].rows += rows;
 }
 
+void mt_usage_take_back(mt_usage *usage, uint64_t minute, uint64_t rows) {
+    size_t slot = minute % MT_USAGE_MINUTES;
+    if (usage->recent[slot].minute == minute)
+        usage->recent[slot].rows -= MT_MIN(rows, usage->recent[slot].rows);
+}
+
 bool mt_usage_settle(mt_usage *usage, uint64_t minute) {
     uint64_t rows = 0;
     bool any = false;
@@ -72,7 +78,8 @@ mt_status mt_usage_parse(mt_usage *usage, mt_buffer *text) {
         whole = read_number(&next, &usage->recent[i].minute) && read_number(&next, &usage->recent[i].rows);
     usage->barred = barred != 0;
     if (!whole || next[strspn(next, " \t\r\n")] != '\0')
-        return MT_FAIL(MT_BAD_INPUT, "it is damaged; remove it to start this feature owner's hour afresh");
+        return MT_FAIL(MT_BAD_INPUT,
+                       "it is damaged; remove it to start this feature owner's hour afresh, without any bar");
     return MT_OK;
 }
 
@@ -96,7 +103,7 @@ mt_status mt_usage_save(const mt_usage *usage, const char *path, bool to_disk) {
     MT_TRY(mt_buffer_status(&text));
     int file = open(path, O_WRONLY | O_CLOEXEC);
     if (file < 0 && errno == ENOENT)
-        return mt_file_replace(path, text.data, text.size, 0600);
+        return mt_file_replace(path, text.data, text.size, MT_PRIVATE_FILE);
     if (file < 0)
         return MT_FAIL(MT_FAULT, "%s: %s", path, strerror(errno));
     mt_status status = mt_write_all(file, path, text.data, text.size);

@@ -24,6 +24,8 @@ typedef struct {
 bool mt_usage_settle(mt_usage *usage, uint64_t minute);
 uint64_t mt_usage_in_hour(const mt_usage *usage, uint64_t minute);
 void mt_usage_add(mt_usage *usage, uint64_t minute, uint64_t rows);
+/* Undoes mt_usage_add, unless those rows have been moved or have expired since. */
+void mt_usage_take_back(mt_usage *usage, uint64_t minute, uint64_t rows);
 
 /* A file that does not exist says that nothing has been used. */
 MT_CHECKED mt_status mt_usage_load(mt_usage *usage, const char *path);

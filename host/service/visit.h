@@ -21,7 +21,10 @@ typedef struct mt_visit {
     /* The model owner's. */
     mt_member member;       /* its section, when it came */
     mt_offer offer;         /* whose model it keeps */
-    _Atomic double ends_at; /* no batch starts after this; or 0 */
+    _Atomic double ends_at; /* no batch starts or is recorded after this; or 0 */
+    _Atomic double last_batch_at;
+    bool has_old_model; /* the catalog no longer holds it, so this session keeps it in memory */
+    atomic_bool has_asked_about_terms;
     mt_journal_entry entry;
 } mt_visit;
 
@@ -29,6 +32,8 @@ typedef struct mt_visit {
 MT_CHECKED mt_status mt_take_slot(mt_visit *visit, mt_session_settings *settings);
 /* After the cluster file or the models have changed. The lock is held. */
 void mt_review_slot(mt_visit *visit);
+/* Ends a session that is past its deadline, or that idly keeps others out. The lock is held. */
+void mt_end_slot_if_due(mt_visit *visit, bool memory_is_short);
 
 /* For a caller that only watches: keeps it told until it goes. */
 MT_CHECKED mt_status mt_serve_watcher(mt_visit *visit);

@@ -92,6 +92,59 @@ static mt_status grant_rows(mt_track *track, size_t rows) {
     return MT_OK;
 }
 
+/* It takes the place of a plan, and no plan without tracks has a batch. */
+static const mt_plan question_about_cap = {.batch = 1};
+
+mt_status mt_ask_what_remains(mt_session *session, mt_grant *grant) {
+    mt_party *party = mt_first_party(session);
+    int model_owner = mt_side_of(party, MT_MODEL_OWNER);
+    mt_status status = mt_send(party, model_owner, MT_MSG_PLAN, &question_about_cap, sizeof question_about_cap);
+    if (status == MT_OK)
+        status = mt_receive_public(party, model_owner, MT_MSG_GRANT, grant, sizeof *grant, false);
+    return mt_abort_on_failure(session, status);
+}
+
+mt_status mt_hear_plan(mt_track *track, mt_plan *plan) {
+    const mt_session_settings *settings = &track->session->settings;
+    mt_party *party = &track->party;
+    int feature_owner = mt_side_of(party, MT_FEATURE_OWNER);
+    for (;;) {
+        MT_TRY(mt_receive_public(party, feature_owner, MT_MSG_PLAN, plan, sizeof *plan, true));
+        if (!settings->capped || settings->server == NULL || !mt_same(plan, &question_about_cap, sizeof *plan))
+            return MT_OK;
+        mt_grant grant = settings->server->hold_rows(settings->context, 1);
+        (void)settings->server->hold_rows(settings->context, 0);
+        MT_TRY(mt_send(party, feature_owner, MT_MSG_GRANT, &grant, sizeof grant));
+    }
+}
+
+static mt_status ask_about_terms(mt_track *track, bool *same, const uint8_t digest[MT_DIGEST_SIZE]) {
+    mt_party *party = &track->party;
+    int model_owner = mt_side_of(party, MT_MODEL_OWNER);
+    mt_command command = {.action = MT_ASK_TERMS};
+    uint8_t answer;
+    MT_TRY(mt_send(party, model_owner, MT_MSG_COMMAND, &command, sizeof command));
+    MT_TRY(mt_send(party, model_owner, MT_MSG_NEWS, digest, MT_DIGEST_SIZE));
+    MT_TRY(mt_receive_public(party, model_owner, MT_MSG_NEWS, &answer, sizeof answer, false));
+    *same = answer == 1;
+    return MT_OK;
+}
+
+mt_status mt_ask_about_terms(mt_session *session, bool *same, const uint8_t digest[MT_DIGEST_SIZE]) {
+    return mt_abort_on_failure(session, ask_about_terms(&session->tracks[0], same, digest));
+}
+
+static mt_status answer_about_terms(mt_track *track) {
+    const mt_session_settings *settings = &track->session->settings;
+    mt_party *party = &track->party;
+    int feature_owner = mt_side_of(party, MT_FEATURE_OWNER);
+    uint8_t digest[MT_DIGEST_SIZE];
+    bool same;
+    MT_TRY(mt_receive_public(party, feature_owner, MT_MSG_NEWS, digest, sizeof digest, false));
+    MT_TRY(settings->server->had_terms(settings->context, &same, digest));
+    return mt_send(party, feature_owner, MT_MSG_NEWS, &(uint8_t){same}, 1);
+}
+
 static mt_status run_batch(mt_track *track, const mt_query_io *io) {
     mt_session *session = track->session;
     size_t rows = io->rows.count;
@@ -129,21 +182,9 @@ static mt_status take_turn(mt_track *track, const mt_command *command) {
     return rows > 0 ? mt_begin_turn(track, rows) : MT_OK;
 }
 
-/* The helper has its turn last. */
-static mt_status start_together(mt_track *track, const mt_command *command) {
-    mt_party *party = &track->party;
-    uint32_t waits_from = track->session->plan.waits_from;
-    if (waits_from == 0 || rows_at_work(track, command) < waits_from)
-        return MT_OK;
-    if (mt_self(party) == MT_HELPER)
-        return mt_send_both(party, MT_MSG_START, NULL, 0);
-    return mt_receive_public(party, mt_side_of(party, MT_HELPER), MT_MSG_START, NULL, 0, false);
-}
-
 static mt_status run_command(mt_track *track, const mt_command *command, const mt_query_io *io) {
     if (command->action == MT_END)
         return MT_OK;
-    MT_TRY(start_together(track, command));
     track->stock_unproved = command->action == MT_STOCK;
     if (command->action == MT_STOCK)
         return fill_pools(track, command->rows, track->session->plan.batch);
@@ -193,6 +234,8 @@ static mt_status serve_command(mt_track *track, const mt_command *command) {
     mt_party *party = &track->party;
     if (command->action == MT_HOLD && mt_self(party) == MT_MODEL_OWNER)
         return grant_rows(track, command->rows);
+    if (command->action == MT_ASK_TERMS && mt_self(party) == MT_MODEL_OWNER && settings->server != NULL)
+        return answer_about_terms(track);
     if (command->action == MT_POLL)
         return run_poll(track, command->rows != 0);
     if (!is_in_range(command, &track->session->plan))

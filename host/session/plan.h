@@ -17,7 +17,6 @@ typedef struct {
     uint32_t batch;  /* the most rows that advance together */
     uint32_t tracks; /* batches under way at once */
     uint32_t ripple_from; /* batches of this many rows or more compare by a ripple; 0 if none does */
-    uint32_t waits_from;  /* batches of this many rows or more start at the helper's word; 0 if none does */
     uint32_t method;
     uint32_t usual_rows;      /* in a batch. Each party chooses its back end by them */
     mt_route route;           /* the walk's */

@@ -111,14 +111,10 @@ static mt_status find_leaves(mt_context *context, mt_planes leaves, const mt_sha
     return mt_matrix_to_leaves(&stages, leaves, rows, model->places);
 }
 
-/* A feature owner that breaks off the checks with one server can still get its results from the other. So such
- * a batch is recorded too. One that fails a check is an incident instead. */
-static mt_status check_and_record(mt_context *context, const mt_query_io *io) {
-    mt_failure failure = {0};
-    mt_failure_keep(&failure, mt_context_check(context));
-    if (io->record != NULL && failure.status != MT_CHEAT)
-        mt_failure_keep(&failure, io->record(io->context, io->rows.count));
-    return mt_failure_raise(&failure);
+/* Once the model owner has joined in the checks, the helper may release the results whatever the model owner
+ * then finds or does. Before that, nobody can. So this is the moment at which a batch counts. */
+static mt_status record_batch(const mt_query_io *io) {
+    return io->record != NULL ? io->record(io->context, io->rows.count) : MT_OK;
 }
 
 void mt_query_expect(mt_context *context, const mt_shared_model *model, size_t count) {
@@ -149,7 +145,8 @@ mt_status mt_query_run(mt_context *context, const mt_shared_model *model, const 
     MT_TRY(combine(&b, &result, leaves));
     if (shape->cutoffs > 0)
         MT_TRY(find_band(&b, &result, &model->cutoffs));
-    MT_TRY(check_and_record(context, io)); /* before: release */
+    MT_TRY(record_batch(io));          /* before: the checks */
+    MT_TRY(mt_context_check(context)); /* before: release */
     MT_TRY(release(&b, io->results, 0, result));
     if (!shape->lookup.reveals_found)
         return MT_OK;

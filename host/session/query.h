@@ -9,7 +9,7 @@
 typedef struct {
     mt_batch_cells rows;
     uint64_t *results;
-    /* If it is set, it hears of the rows before they are released, and can prevent that. */
+    /* If it is set, it hears of the rows before they are checked and released, and can prevent that. */
     mt_status (*record)(void *context, size_t rows);
     void *context;
 } mt_query_io;

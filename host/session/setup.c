@@ -1,15 +1,14 @@
 #include "session/setup.h"
 
 #include "base/clock.h"
+#include "session/commands.h"
 #include "session/meet.h"
 #include "session/room.h"
 #include "session/tally.h"
 #include "session/tracks.h"
 
 static mt_status hear_plan(mt_session *session) {
-    mt_party *party = mt_first_party(session);
-    return mt_receive_public(party, mt_side_of(party, MT_FEATURE_OWNER), MT_MSG_PLAN, &session->plan,
-                             sizeof session->plan, true);
+    return mt_hear_plan(&session->tracks[0], &session->plan);
 }
 
 static mt_status exchange_plan(mt_session *session) {

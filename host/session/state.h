@@ -34,12 +34,14 @@ typedef struct {
 typedef struct {
     /* The feature owner will be back at once, for the session that replaces this one. */
     void (*keep_place)(void *context);
-    /* The model owner's. The first sets rows aside, in place of those set aside before. The second counts a
-     * batch, and fails if that passes the cap. */
+    /* The model owner's. The first sets rows aside, in place of those set aside before. The second comes before
+     * a batch, and fails if that would pass the cap. */
     mt_grant (*hold_rows)(void *context, size_t rows);
     mt_status (*count_rows)(void *context, size_t rows);
-    /* Also the model owner's: writes down that a batch is released, before it is. */
+    /* Also the model owner's: counts a batch and writes it down, before its checks. */
     mt_status (*record_rows)(void *context, size_t rows);
+    /* Also the model owner's: see mt_ask_about_terms. */
+    mt_status (*had_terms)(void *context, bool *same, const uint8_t digest[MT_DIGEST_SIZE]);
 } mt_server_calls;
 
 typedef struct {

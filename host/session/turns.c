@@ -161,6 +161,8 @@ static mt_status await_turn(mt_turns *turns, mt_lease *lease) {
         }
         if (is_first)
             expel_overdue(turns);
+        if (!could_ever_fit(turns, lease))
+            turns->short_at = mt_now();
         if (!could_ever_fit(turns, lease) && mt_now() > start + turns->timeout)
             return MT_FAIL(MT_BAD_INPUT,
                            "it is busy: other sessions' tables leave no room for so large a batch");
@@ -232,6 +234,7 @@ mt_status mt_tenant_admit(mt_tenant *tenant, double tables, double largest_batch
     double deadline = mt_now() + patience;
     MT_LOCKED(&tenant->turns->lock);
     for (const char *reason; (reason = why_no_room(tenant, tables, largest_batch)) != NULL;) {
+        tenant->turns->short_at = mt_now();
         if (mt_now() >= deadline)
             return MT_FAIL(MT_BAD_INPUT, "%s", reason);
         MT_TRY(pause_for(tenant, MT_TICK, true));

@@ -52,6 +52,7 @@ typedef struct mt_turns {
     double capacity, promised, pooled, leased;
     bool has_rivals; /* there are several feature owners, so none may have over half for its tables */
     uint64_t tickets;
+    _Atomic double short_at; /* when a tenant last lacked room that others' tables or models hold */
 } mt_turns;
 
 void mt_turns_open(mt_turns *turns, double capacity, double timeout, bool by_arrival);

@@ -25,9 +25,9 @@ def test_a_flipped_bit_ends_in_exit_4_and_is_always_logged(trio, message):
     assert done.stdout == "" and "the check" in done.stderr
     wait_for(lambda: "incident: feature-owner: " in trio.log("model-owner"))
     trio.stop("helper")
-    trio.start("helper")
+    trio.start("helper", "--state", trio.folder / "honest")
     assert "barred until" in trio.query(status=3).stderr
-    trio.hang_up("model-owner")
+    trio.unbar("feature-owner", "model-owner")
     wait_for(lambda: "no longer barred" in trio.log("model-owner"))
     assert trio.query().stdout == clear_answers()
 
@@ -57,8 +57,8 @@ def test_a_gateway_stays_unready_until_sighup(small):
     assert first_answer(url, request([[0, 0]])) == -503
     wait_for(lambda: "incident" in small.log("feature-owner") and "incident" in small.log("model-owner"))
     small.stop("helper")
-    small.start("helper")
-    small.hang_up("model-owner")
+    small.start("helper", "--state", small.folder / "honest")
+    small.unbar("feature-owner", "model-owner")
     wait_for(lambda: "no longer barred" in small.log("model-owner"))
     assert small.query(**ONE_ROW).stdout == "prediction\n1\n"
     with pytest.raises(AssertionError):
@@ -78,7 +78,7 @@ def test_a_claim_is_logged_as_that_peers_word_and_so_is_its_lifting(small):
     assert "the helper claims that a check failed" in incident
     # All of the peer's words stand inside one pair of quotes.
     assert incident.count('"') == 2 and incident.endswith('deviated"')
-    small.hang_up("model-owner")
+    small.unbar("feature-owner", "model-owner")
     wait_for(lambda: "no longer barred" in small.log("model-owner"))
     assert "claims that a check failed" in small.log("model-owner").split("no longer barred")[1]
 

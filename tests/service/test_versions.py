@@ -224,7 +224,7 @@ def test_each_feature_owner_has_its_own_reveal_and_cutoffs(shelved):
     members = {"classes": ["good", "bad"], "link": "normalise"}
     shelve(shelved.model, "risk", 3, ([0.9, 0.1], [0.7, 0.3]), "reveal = band\nbands = 0.2\n", **members)
     for name, lines in (
-        ("fine", "bands = 0.05, 0.08, 0.25"),
+        ("fine", "bands.risk = 0.05, 0.08, 0.25"),
         ("trusted", "reveal = scores"),
         ("plain", "reveal = label"),
     ):
@@ -244,7 +244,7 @@ def test_one_that_gets_bands_never_gets_more_from_a_model_without_them(shelved):
     shelve(shelved.model, "kinds", 1, ([1, 0, 0], [0, 0, 1]), classes=["a", "b", "c"])
     shelve(shelved.model, "price", 1, options="reveal = band\nbands = 10.5\n")
     shelved.add("clinic", "bands = 0.5\n")
-    shelved.add("plain", "reveal = label\n")
+    shelved.add("plain", "reveal = label\nreveal.price = band\n")
     assert "gets only bands" in answer(shelved.serve(), "kinds", "clinic", status=3)
     assert (
         "clinic is refused kinds:1" in shelved.log("model-owner") and answer(shelved, "price", "plain") == "0"

@@ -193,6 +193,11 @@ class Trio(contextlib.AbstractContextManager):
             self.processes[role].send_signal(signal.SIGHUP)
             wait_for(lambda role=role, before=before: self.log(role).count("read the cluster file") > before)
 
+    def unbar(self, name, *roles):
+        for role in roles:
+            run("unbar", name, "--key", self.folder / f"{role}.key")
+        self.hang_up(*roles)
+
     def reload(self):
         """Sends the model owner SIGHUP, and waits until it has been through its models."""
 
