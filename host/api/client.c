@@ -10,6 +10,7 @@
 #include "model/keys.h"
 #include "model/results.h"
 #include "net/rendezvous.h"
+#include "session/commands.h"
 
 /* The keeper lets a busy caller alone, fills in portions so that a new query never waits long, and else only
  * asks now and then whether the model has been replaced. */
@@ -264,12 +265,22 @@ const char *mostree_session_model(const mostree_session *session, const char *me
     return index >= 0 && mostree_session_schema(session) != NULL ? values[index] : NULL;
 }
 
+/* A set-up may take a hundred megabytes. After this refusal the session can still be prepared later. */
+static mt_status refuse_spent_cap(mostree_session *s) {
+    mt_grant grant;
+    if (!s->session.capped || s->outwaits_cap)
+        return MT_OK;
+    MT_TRY(keep(s, mt_ask_what_remains(&s->session, &grant)));
+    return grant.held > 0 ? MT_OK : mt_cap_refusal(grant.cap, 0);
+}
+
 int mostree_session_prepare(mostree_session *session, size_t rows, int keep_warm) {
     MT_TRY(check_process(session));
     MT_LOCKED(&session->lock);
     MT_TRY(usable(session));
     if (session->session.plan.tracks != 0)
         return MT_OK;
+    MT_TRY(refuse_spent_cap(session));
     mt_conditions *conditions = &session->session.conditions;
     conditions->request = session->options.plan;
     mt_fit_request(&conditions->request, &session->session.shape);

@@ -15,6 +15,7 @@ struct mostree_session {
     mt_metrics *metrics;
     bool owns_endpoint;
     bool only_describes;  /* it will send no row, and so need agree to nothing */
+    bool outwaits_cap;    /* it is set up even while its cap is spent, to refuse each request alone */
     atomic_bool stopping; /* any thread may set it; see mt_session_settings */
     uint8_t replaces[16]; /* see mt_call */
     mt_turns *turns;      /* if it shares this process's memory with other sessions; else NULL */

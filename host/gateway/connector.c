@@ -82,6 +82,7 @@ static mt_status open_line(mt_connector *c, mt_line *line, bool *no_room) {
     MT_TRY(mt_client_create(&line->session, grounds->endpoint, &grounds->metrics, grounds->options));
     line->session->options.model_name = c->wanted;
     line->session->turns = &grounds->turns;
+    line->session->outwaits_cap = true;
     memcpy(line->session->replaces, c->kept_place, sizeof c->kept_place);
     memset(c->kept_place, 0, sizeof c->kept_place);
     MT_TRY(mt_client_connect(line->session, no_room, has_a_place));

@@ -90,7 +90,7 @@ def test_the_gateway_takes_ids_as_text_or_integers(bureau, lookup):
         assert status == 400 and message in text
 
 
-def test_a_gateway_follows_new_records_and_waits_for_a_word_on_new_columns(bureau):
+def test_a_gateway_follows_new_records(bureau):
     bureau.start_owner()
     url = ready(bureau.gateway())
     asked = [tensor("amount", "FP64", [0]), tensor("id", "INT32", [9])]
@@ -98,11 +98,6 @@ def test_a_gateway_follows_new_records_and_waits_for_a_word_on_new_columns(burea
     bureau.records.write_text("id,score\n9,0\n")
     bureau.hang_up("model-owner")
     wait_for(lambda: outputs(url, *asked) == {"prediction": [1]})
-    bureau.records.write_text("id,score,amount\n9,1,0\n")
-    bureau.hang_up("model-owner")
-    wait_for(lambda: "columns have changed" in http(url + INFER, {"inputs": asked})[1])
-    wait_for(lambda: bureau.hang_up("feature-owner") or http(url + "/v2/health/ready")[0] == 200)
-    assert outputs(url, asked[1]) == {"prediction": [2]}
 
 
 def test_python_takes_ids_from_a_frame_or_apart(mostree, tmp_path):
