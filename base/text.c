@@ -98,7 +98,7 @@ static const char *add_digits(uint64_t *number, const char *text) {
 }
 
 /* Up to 15 digits and their power of ten are both exact doubles, so one division rounds correctly. */
-static const char *scan_short_decimal(double *value, const char *text) {
+static inline const char *scan_short_decimal(double *value, const char *text) {
     static const double tens[] = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
                                   1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
     bool negative = *text == '-';
@@ -118,17 +118,23 @@ static const char *scan_short_decimal(double *value, const char *text) {
     return text;
 }
 
-size_t mt_parse_short_decimals(double *values, size_t most, const char *text, char delimiter) {
-    for (size_t count = 0; count < most; text++) {
-        text = scan_short_decimal(&values[count++], text);
-        if (text == NULL || *text != delimiter)
-            return text != NULL && *text == '\0' ? count : 0;
+size_t mt_scan_short_decimals(double *values, size_t most, const char **text, char delimiter) {
+    size_t count = 0;
+    const char *cell = *text;
+    while (count < most && cell != NULL) {
+        const char *end = scan_short_decimal(&values[count], cell);
+        if (end == NULL || (*end != delimiter && *end != '\0'))
+            break;
+        cell = *end != '\0' ? end + 1 : NULL;
+        count++;
     }
-    return 0;
+    *text = cell;
+    return count;
 }
 
 bool mt_parse_double(double *value, const char *text) {
-    if (mt_parse_short_decimals(value, 1, text, ',') == 1)
+    const char *rest = scan_short_decimal(value, text);
+    if (rest != NULL && *rest == '\0')
         return true;
     /* strtod would also take hexadecimal and "nan(...)". */
     if (is_space(*text) || strpbrk(text, "xX(") != NULL)

@@ -26,9 +26,9 @@ int mt_text_find(const char *const *words, const char *word);
 
 /* True if all of `text` is a decimal number, an infinity or NaN. */
 bool mt_parse_double(double *value, const char *text);
-/* If `text` is at most `most` numbers like -12.5, of up to 15 digits, with one delimiter between neighbours and
- * nothing else, returns how many. Else returns 0, and `values` is spoiled. */
-size_t mt_parse_short_decimals(double *values, size_t most, const char *text, char delimiter);
+/* Reads up to `most` cells for as long as each is a plain decimal of at most 15 digits, and returns how many it
+ * has read. Moves `text` to the next cell, or sets it to NULL after the last one. */
+size_t mt_scan_short_decimals(double *values, size_t most, const char **text, char delimiter);
 bool mt_parse_unsigned(uint64_t *value, const char *text);
 
 /* True for a whole number in digits that is 2^53 or more in size. Neighbours of that size share a double. */

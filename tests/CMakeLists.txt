@@ -45,6 +45,8 @@ foreach(name IN ITEMS base field kernels links matrix plans protocol records tur
   add_test_program(test_${name} unit/${name}.c)
   add_labelled_test(${name} unit test_${name})
 endforeach()
+add_test_program(test_plain_rows unit/rows.c WRAP mt_take_plain_row mt_log)
+add_labelled_test(plain_rows unit test_plain_rows)
 
 find_path(SIMDE_FOLDER simde/x86/gfni.h)
 if(SIMDE_FOLDER AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")

@@ -52,7 +52,7 @@ static char *unquote(char **out, char *in, mt_quotes quotes) {
     return in;
 }
 
-static char *cut_cell(char **cell, char *in, mt_dialect dialect) {
+char *mt_cut_cell(char **cell, char *in, mt_dialect dialect) {
     char delimiter = dialect.delimiter;
     for (size_t skip; (skip = blank(in, delimiter)) > 0;)
         in += skip;
@@ -73,7 +73,7 @@ static char *cut_cell(char **cell, char *in, mt_dialect dialect) {
 
 static char *cut_untrimmed_cell(char **cell, char *in, mt_dialect dialect) {
     if (in[strspn(in, " ")] == '"' && dialect.quotes != MT_QUOTES_NONE)
-        return cut_cell(cell, in, dialect);
+        return mt_cut_cell(cell, in, dialect);
     *cell = strsep(&in, (char[]){dialect.delimiter, '\0'});
     return in;
 }
@@ -94,11 +94,26 @@ static mt_status split(mt_buffer *cells, char *line, mt_dialect dialect,
 }
 
 mt_status mt_split_cells(mt_buffer *cells, char *line, mt_dialect dialect) {
-    return split(cells, line, dialect, cut_cell);
+    return split(cells, line, dialect, mt_cut_cell);
 }
 
 mt_status mt_split_untrimmed(mt_buffer *cells, char *line, mt_dialect dialect) {
-    return split(cells, line, dialect, dialect.delimiter == ' ' ? cut_cell : cut_untrimmed_cell);
+    return split(cells, line, dialect, dialect.delimiter == ' ' ? mt_cut_cell : cut_untrimmed_cell);
+}
+
+mt_status mt_split_copy_untrimmed(mt_untrimmed_cells *out, const char *line, mt_dialect dialect) {
+    out->cells.size = 0;
+    if (strpbrk(line, " \t\xa0") == NULL)
+        return MT_OK;
+    out->line.size = 0;
+    mt_buffer_append(&out->line, line, strlen(line) + 1);
+    MT_TRY(mt_buffer_status(&out->line));
+    return mt_split_untrimmed(&out->cells, (char *)out->line.data, dialect);
+}
+
+void mt_untrimmed_cells_free(mt_untrimmed_cells *untrimmed) {
+    mt_buffer_free(&untrimmed->line);
+    mt_buffer_free(&untrimmed->cells);
 }
 
 bool mt_is_rule(const char *line) {

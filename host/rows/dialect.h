@@ -26,6 +26,18 @@ MT_CHECKED mt_status mt_split_cells(mt_buffer *cells, char *line, mt_dialect dia
 /* The same cells, with the blanks around those that are not quoted. */
 MT_CHECKED mt_status mt_split_untrimmed(mt_buffer *cells, char *line, mt_dialect dialect);
 
+/* Cuts only the first cell from `line`, as mt_split_cells would. Returns the rest, or NULL after the last. */
+char *mt_cut_cell(char **cell, char *line, mt_dialect dialect);
+
+/* A line's cells with their blanks, which may belong to a category. There are none if it has no blanks. */
+typedef struct {
+    mt_buffer line, cells;
+} mt_untrimmed_cells;
+
+/* Leaves `line` as it is. */
+MT_CHECKED mt_status mt_split_copy_untrimmed(mt_untrimmed_cells *out, const char *line, mt_dialect dialect);
+void mt_untrimmed_cells_free(mt_untrimmed_cells *untrimmed);
+
 /* Lines that database shells draw around a table: ----+----, and (20 rows). */
 bool mt_is_rule(const char *line);
 bool mt_is_footer(const char *line);

@@ -220,7 +220,5 @@ mt_status mt_reader_start(mt_reader *r) {
     r->last_column = r->id_column;
     for (size_t i = 0; i < schema->features + r->keep.count; i++)
         r->last_column = MT_MAX(r->last_column, r->columns[i]);
-    if (r->categories == NULL && r->keep.count == 0 && schema->id == NULL)
-        r->numbers = mt_take(&r->memory, r->width, sizeof *r->numbers);
-    return mt_scope_status(&r->memory);
+    return MT_OK;
 }

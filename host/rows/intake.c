@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <poll.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 #include <zlib.h>
 
@@ -136,6 +137,11 @@ bool mt_intake_ready(const mt_intake *intake) {
     const int patience_ms = 20;
     return has_packed_bytes(intake) ||
            poll(&(struct pollfd){intake->descriptor, POLLIN, 0}, 1, patience_ms) != 0;
+}
+
+bool mt_intake_is_file(const mt_intake *intake) {
+    struct stat facts;
+    return fstat(intake->descriptor, &facts) == 0 && S_ISREG(facts.st_mode);
 }
 
 void mt_intake_free(mt_intake *intake) {

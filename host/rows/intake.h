@@ -16,6 +16,8 @@ typedef struct {
 MT_CHECKED mt_status mt_intake_read(mt_intake *intake, mt_buffer *out, bool *ended);
 /* Whether a read would return at once, or nearly. */
 bool mt_intake_ready(const mt_intake *intake);
+/* Whether it is a regular file, which never waits for a writer. */
+bool mt_intake_is_file(const mt_intake *intake);
 void mt_intake_free(mt_intake *intake);
 
 #endif

@@ -42,8 +42,9 @@ static void note_whole_lines(mt_lines *lines, size_t new_from) {
     }
 }
 
-mt_status mt_lines_read_more(mt_lines *lines) {
+static mt_status read_more(mt_lines *lines) {
     discard_front(&lines->text, lines->next);
+    lines->discarded += lines->next;
     lines->whole_until -= MT_MIN(lines->whole_until, lines->next);
     lines->filler_until -= MT_MIN(lines->filler_until, lines->next);
     lines->next = 0;
@@ -63,6 +64,23 @@ mt_status mt_lines_read_more(mt_lines *lines) {
     MT_TRY(decode(lines));
     note_whole_lines(lines, text_before);
     return MT_OK;
+}
+
+mt_status mt_lines_read_more(mt_lines *lines) {
+    if (lines->failure.status == MT_OK)
+        mt_failure_keep(&lines->failure, read_more(lines));
+    return mt_failure_raise(&lines->failure);
+}
+
+void mt_lines_fill(mt_lines *lines, size_t bytes) {
+    while (!lines->ended && mt_lines_bytes_ahead(lines) < bytes && mt_intake_is_file(&lines->intake) &&
+           mt_lines_read_more(lines) == MT_OK)
+        continue;
+}
+
+/* A read that fails may have reached the end too, but then the text is not all of the file. */
+static bool has_ended(const mt_lines *lines) {
+    return lines->ended && lines->failure.status == MT_OK;
 }
 
 static const char byte_order_mark[] = "\xef\xbb\xbf";
@@ -133,19 +151,21 @@ mt_status mt_lines_next(mt_lines *lines, char **line) {
         size_t length = so_far.length;
         if (start != NULL && length < left && start[length] == '\0')
             return MT_FAIL(MT_BAD_INPUT, "line %zu: a zero byte, so this is not a text file", lines->line);
-        if (length > MT_MAX_LINE || (so_far.open_quote && lines->ended))
+        if (length > MT_MAX_LINE || (so_far.open_quote && has_ended(lines)))
             return MT_FAIL(MT_BAD_INPUT, "line %zu: %s", lines->line,
                            so_far.open_quote ? "a quote is never closed" MT_QUOTES_REMEDY
                                              : "longer than the limit of 64 MiB");
-        if (length < left || lines->ended) {
+        if (length < left || has_ended(lines)) {
             *line = start;
             if (start == NULL)
                 return MT_OK;
+            size_t mark = mark_length(start);
+            lines->last_line = (mt_span){lines->discarded + lines->next + mark, length - mark};
             lines->after_return = start[length] == '\r';
             lines->next += length + (length < left);
             lines->next_line += 1 + so_far.breaks;
             start[length] = '\0';
-            *line += mark_length(start);
+            *line += mark;
             return MT_OK;
         }
         MT_TRY(mt_lines_read_more(lines));
@@ -162,7 +182,7 @@ bool mt_lines_peek(const mt_lines *lines, mt_peek *peek, mt_buffer *copy) {
         }
         line_so_far found = {0};
         measure_line(&found, start, lines->dialect);
-        bool is_last = lines->ended && peek->offset + found.length == mt_lines_bytes_ahead(lines);
+        bool is_last = has_ended(lines) && peek->offset + found.length == mt_lines_bytes_ahead(lines);
         if (found.open_quote || (start[found.length] == '\0' && !is_last))
             return false;
         peek->offset += found.length + 1;
@@ -183,7 +203,7 @@ mt_status mt_lines_end_with(mt_lines *lines, bool *ends, const char *characters)
         lines->filler_until = MT_MAX(lines->filler_until, lines->next);
         lines->filler_until += strspn((const char *)lines->text.data + lines->filler_until, characters);
         bool all_filler = lines->filler_until == lines->text.size;
-        *ends = all_filler && lines->ended;
+        *ends = all_filler && has_ended(lines);
         if (lines->ended || !all_filler || lines->text.size > MT_MAX_LINE || !mt_intake_ready(&lines->intake))
             return MT_OK;
         MT_TRY(mt_lines_read_more(lines));

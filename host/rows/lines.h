@@ -9,6 +9,11 @@
 
 enum { MT_MAX_LINE = 64 << 20 };
 
+/* A stretch of the file's decoded text. */
+typedef struct {
+    size_t start, length;
+} mt_span;
+
 typedef struct {
     mt_intake intake;
     mt_dialect dialect;
@@ -16,6 +21,9 @@ typedef struct {
     iconv_t utf16;       /* or NULL */
     mt_buffer raw, text; /* not yet decoded; decoded */
     size_t next;         /* in `text` */
+    size_t discarded;    /* bytes that have left the front of `text` */
+    mt_span last_line;   /* where the line that was given out last lay */
+    mt_failure failure;  /* of a read, which is not tried again */
     size_t bytes_read, line, next_line;
     /* What earlier scans of `text` found, so that none is repeated. */
     size_t whole_until;  /* the end of the last whole line that is not empty */
@@ -44,6 +52,10 @@ MT_CHECKED mt_status mt_lines_read_more(mt_lines *lines);
 static inline size_t mt_lines_bytes_ahead(const mt_lines *lines) {
     return lines->text.size - lines->next;
 }
+
+/* Reads on until `bytes` lie ahead, as far as that needs no writer. A failure is kept for whoever gets there.
+ */
+void mt_lines_fill(mt_lines *lines, size_t bytes);
 
 /* How many of the file's own bytes the lines so far account for. */
 double mt_lines_bytes_used(const mt_lines *lines);

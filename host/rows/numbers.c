@@ -1,9 +1,6 @@
 #include "rows/numbers.h"
 
-#include <math.h>
-
-#include "base/text.h"
-#include "model/keys.h"
+#include <string.h>
 
 /* A cell as it reads with each decimal mark. The other mark may group its thousands. */
 typedef struct {
@@ -89,12 +86,18 @@ static mt_status settle_doubt(mt_reader *r, size_t feature, char written) {
     return MT_OK;
 }
 
-mt_status mt_read_number_cell(mt_reader *r, double *value, size_t feature) {
-    const char *cell = ((char **)r->cells.data)[r->columns[feature]], *mark = strpbrk(cell, ".,");
+bool mt_read_settled_number(const mt_reader *r, double *value, const char *cell, size_t feature) {
+    if (strpbrk(cell, ".,") == NULL)
+        return mt_cell_number(value, cell, '.');
     bool is_settled = r->marks.decimal != 0 && (r->marks.was_given || r->notes[feature].showed_its_mark);
-    if ((mark == NULL || is_settled) &&
-        mt_cell_number(value, cell, (char)(mark == NULL ? '.' : r->marks.decimal)))
+    return is_settled && mt_cell_number(value, cell, r->marks.decimal);
+}
+
+mt_status mt_read_number_cell(mt_reader *r, double *value, size_t feature) {
+    const char *cell = ((char **)r->cells.data)[r->columns[feature]];
+    if (mt_read_settled_number(r, value, cell, feature))
         return MT_OK;
+    const char *mark = strpbrk(cell, ".,");
     readings found = read_both_ways(cell);
     if (mark == NULL || (!found.takes_point && !found.takes_comma))
         return MT_FAIL(MT_BAD_INPUT, "not a number, nor a missing value");
@@ -114,15 +117,6 @@ mt_status mt_read_number_cell(mt_reader *r, double *value, size_t feature) {
     return MT_FAIL(MT_BAD_INPUT, "its decimal mark differs from the rest of the file's");
 }
 
-bool mt_read_plain_row(const mt_reader *r, double *values, const char *line) {
-    if (r->numbers == NULL ||
-        mt_parse_short_decimals(r->numbers, r->width, line, r->lines.dialect.delimiter) != r->width)
-        return false;
-    bool takes_points =
-        r->marks.decimal == '.' || (r->marks.assumed_from != 0 && !delimiter_hints_at_commas(r));
-    if (!takes_points && strchr(line, '.') != NULL)
-        return false;
-    for (size_t i = 0; i < r->schema->features; i++)
-        values[i] = r->numbers[r->columns[i]];
-    return mt_check_cells(values, r->schema->features, r->schema->key_bits) == MT_OK;
+bool mt_takes_points(const mt_reader *r) {
+    return r->marks.decimal == '.' || (r->marks.assumed_from != 0 && !delimiter_hints_at_commas(r));
 }

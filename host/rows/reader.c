@@ -6,6 +6,7 @@
 
 #include "model/keys.h"
 #include "rows/numbers.h"
+#include "rows/plain_rows.h"
 
 void mt_reader_tell(const mt_reader *r, const char *format, ...) {
     char text[MT_ERROR_SIZE];
@@ -40,19 +41,19 @@ static void tell_of_match(mt_reader *r, size_t feature, mt_match match) {
 }
 
 static mt_status read_category(mt_reader *r, double *value, size_t feature) {
-    const mt_buffer *cells = r->untrimmed_cells.size == r->cells.size ? &r->untrimmed_cells : &r->cells;
-    mt_spelling how = {.blanks = r->notes[feature].blanks, .decimal = r->marks.decimal};
+    const mt_buffer *cells = r->untrimmed.cells.size == r->cells.size ? &r->untrimmed.cells : &r->cells;
     r->spare.size = 0;
     mt_cell_decode(&r->spare, ((char **)cells->data)[r->columns[feature]]);
     MT_TRY(mt_buffer_status(&r->spare));
     tell_of_match(r, feature,
-                  mt_match_category(value, &r->categories[feature], (const char *)r->spare.data, how));
+                  mt_match_category(value, &r->categories[feature], (const char *)r->spare.data,
+                                    mt_spelling_of(r, feature)));
     return MT_OK;
 }
 
-/* `marker` is how a column of numbers writes a missing value. Each is looked up once in a run of them. */
+/* Each word for a missing number is looked up once in a run of them. */
 static void warn_if_a_category(mt_reader *r, const char *marker) {
-    if (r->categories == NULL || r->told_of_marker || *marker == '\0' || strcmp(marker, r->last_marker) == 0)
+    if (!mt_must_look_up_marker(r, marker))
         return;
     (void)snprintf(r->last_marker, sizeof r->last_marker, "%s", marker);
     for (size_t f = 0; f < r->schema->features && !r->told_of_marker; f++) {
@@ -65,6 +66,16 @@ static void warn_if_a_category(mt_reader *r, const char *marker) {
     }
 }
 
+/* No answer is written from the present row on. If a peer counts the rows, the others are still read. */
+static mt_status stop_answers(mt_reader *r, mt_status status) {
+    if (!r->is_watched || status != MT_BAD_INPUT)
+        return status;
+    if (r->bad_cell.status == MT_OK)
+        r->good_rows = r->counts.rows;
+    mt_failure_keep(&r->bad_cell, status);
+    return MT_OK;
+}
+
 static mt_status report_bad_cell(mt_reader *r, mt_status status, size_t column) {
     if (r->header.count > 0)
         mt_set_error("line %zu, column %zu (%.60s): %s", r->lines.line, column + 1, r->header.items[column],
@@ -75,40 +86,20 @@ static mt_status report_bad_cell(mt_reader *r, mt_status status, size_t column) 
         mt_failure_keep(&r->complaint, status);
         return MT_OK;
     }
-    if (!r->is_watched || status != MT_BAD_INPUT)
-        return status;
-    if (r->bad_cell.status == MT_OK)
-        r->good_rows = r->counts.rows;
-    mt_failure_keep(&r->bad_cell, status);
-    return MT_OK;
+    return stop_answers(r, status);
 }
 
 /* Splitting spoils the line, so the cells with their blanks come from a copy. */
 static mt_status split_row(mt_reader *r, char *line) {
-    r->untrimmed_cells.size = 0;
-    if (r->categories != NULL && strpbrk(line, " \t\xa0") != NULL) {
-        r->untrimmed_line.size = 0;
-        mt_buffer_append(&r->untrimmed_line, line, strlen(line) + 1);
-        MT_TRY(mt_buffer_status(&r->untrimmed_line));
-        MT_TRY(mt_split_untrimmed(&r->untrimmed_cells, (char *)r->untrimmed_line.data, r->lines.dialect));
-    }
+    if (r->categories != NULL)
+        MT_TRY(mt_split_copy_untrimmed(&r->untrimmed, line, r->lines.dialect));
     return mt_split_cells(&r->cells, line, r->lines.dialect);
-}
-
-/* 7.0 or 1.2E+11: what pandas and spreadsheets make of a column of whole numbers. */
-static bool is_spelt_as_a_float(const char *id) {
-    const char *rest = id + strspn(id, "0123456789");
-    if (rest == id || (*rest != '.' && *rest != ','))
-        return false;
-    bool only_zeros = rest[1 + strspn(rest + 1, "0")] == '\0';
-    rest += 1 + strspn(rest + 1, "0123456789");
-    return only_zeros || ((*rest == 'e' || *rest == 'E') && rest[1] == '+');
 }
 
 static mt_status read_id(mt_reader *r, mt_buffer *ids, const char *cell) {
     if (r->schema->id == NULL)
         return MT_OK;
-    if (!r->told_of_id && is_spelt_as_a_float(cell)) {
+    if (!r->told_of_id && mt_is_spelt_as_a_float(cell)) {
         mt_reader_tell(
             r, "warning: line %zu: the ID is spelt like a float. An ID is its exact text, so 7.0 is not 7",
             r->lines.line);
@@ -139,8 +130,8 @@ static void warn_of_joined_lines(const mt_reader *r, const char *line) {
 
 static mt_status read_row(mt_reader *r, double *values, mt_read_rows *rows, char *line) {
     size_t features = r->schema->features;
-    if (mt_read_plain_row(r, values, line))
-        return MT_OK;
+    if (mt_take_plain_row(r, values, rows))
+        return mt_read_rows_status(rows);
     bool doubts_quotes = r->lines.dialect.quotes == MT_QUOTES_AUTO && strchr(line, '"') != NULL;
     if (doubts_quotes)
         warn_of_joined_lines(r, line);
@@ -149,10 +140,12 @@ static mt_status read_row(mt_reader *r, double *values, mt_read_rows *rows, char
     size_t count = r->cells.size / sizeof *cells, width = r->width;
     while (count > width && *cells[count - 1] == '\0')
         count--;
-    while (count < width && r->header.count == r->width && *r->header.items[width - 1] == '\0' &&
-           width > r->last_column + 1)
+    while (count < width && r->header.count == r->width && *r->header.items[width - 1] == '\0')
         width--;
-    if (count != width)
+    /* An open lookup shows the model owner each ID. So the ID is read before anything that its names decide. */
+    if (count == width && count > r->id_column)
+        MT_TRY(read_id(r, &rows->ids, cells[r->id_column]));
+    if (count != width || count <= r->last_column)
         return MT_FAIL(MT_BAD_INPUT, "line %zu: %zu columns, where %zu are expected%s", r->lines.line, count,
                        r->width, doubts_quotes ? MT_QUOTES_REMEDY : "");
     for (size_t i = 0; i < features; i++) {
@@ -169,8 +162,7 @@ static mt_status read_row(mt_reader *r, double *values, mt_read_rows *rows, char
     }
     for (size_t k = 0; k < r->keep.count; k++)
         mt_cell_decode(&rows->kept, cells[r->columns[features + k]]);
-    MT_TRY(mt_buffer_status(&rows->kept));
-    return read_id(r, &rows->ids, cells[r->id_column]);
+    return mt_buffer_status(&rows->kept);
 }
 
 static mt_status add_missing_row(mt_reader *r, double *values, mt_read_rows *rows, bool has_kept_cells) {
@@ -179,12 +171,12 @@ static mt_status add_missing_row(mt_reader *r, double *values, mt_read_rows *row
     for (size_t k = 0; k < r->keep.count && !has_kept_cells; k++)
         mt_cell_decode(&rows->kept, "");
     MT_TRY(mt_buffer_status(&rows->kept));
-    return read_id(r, &rows->ids, "");
+    bool has_id = rows->ids.size > rows->count * sizeof(mt_id);
+    return has_id ? MT_OK : read_id(r, &rows->ids, "");
 }
 
 /* A stray quote joins lines, so a bad row that spans several may be many rows. It is never skipped. */
 static mt_status read_row_or_skip(mt_reader *r, double *values, mt_read_rows *rows, char *line) {
-    size_t ids_size = rows->ids.size;
     bool spans_lines = strpbrk(line, "\r\n") != NULL;
     mt_status status = read_row(r, values, rows, line);
     if (status != MT_OK && status != MT_BAD_INPUT)
@@ -192,10 +184,11 @@ static mt_status read_row_or_skip(mt_reader *r, double *values, mt_read_rows *ro
     mt_failure_keep(&r->complaint, status);
     if (r->complaint.status == MT_OK)
         return MT_OK;
-    if (spans_lines)
-        return MT_FAIL(MT_BAD_INPUT, "%s. Its quotes span several lines, so it cannot be skipped",
-                       r->complaint.text);
-    rows->ids.size = ids_size;
+    if (spans_lines) {
+        mt_set_error("%s. Its quotes span several lines, so it cannot be skipped", r->complaint.text);
+        /* Whether a cell is bad depends on the peer's names, and the number of cells does not. */
+        MT_TRY(status == MT_OK ? stop_answers(r, MT_BAD_INPUT) : MT_BAD_INPUT);
+    }
     return add_missing_row(r, values, rows, status == MT_OK);
 }
 
@@ -292,6 +285,7 @@ mt_status mt_reader_read(mt_reader *r, mt_read_rows *rows, size_t most) {
         MT_TRY(add_row(r, rows, NULL));
     while (rows->count < most && !r->ended && (rows->count == before || mt_lines_ready(&r->lines))) {
         char *line;
+        MT_TRY(mt_prepare_plain_rows(r));
         MT_TRY(next_line(r, &line));
         if (line == NULL)
             continue;
@@ -307,6 +301,12 @@ mt_status mt_reader_read(mt_reader *r, mt_read_rows *rows, size_t most) {
     return MT_OK;
 }
 
+mt_status mt_read_rows_status(const mt_read_rows *rows) {
+    MT_TRY(mt_buffer_status(&rows->cells));
+    MT_TRY(mt_buffer_status(&rows->ids));
+    return mt_buffer_status(&rows->kept);
+}
+
 void mt_read_rows_free(mt_read_rows *rows) {
     mt_buffer_free(&rows->cells);
     mt_buffer_free(&rows->ids);
@@ -317,7 +317,7 @@ void mt_reader_free(mt_reader *reader) {
     mt_lines_free(&reader->lines);
     mt_buffer_free(&reader->cells);
     mt_buffer_free(&reader->spare);
-    mt_buffer_free(&reader->untrimmed_line);
-    mt_buffer_free(&reader->untrimmed_cells);
+    mt_untrimmed_cells_free(&reader->untrimmed);
+    mt_plain_rows_free(reader->plain_rows);
     mt_scope_end(&reader->memory);
 }

@@ -41,6 +41,7 @@ typedef struct {
     mt_lines lines;         /* with its descriptor and its quotes */
     const char *records; /* the path, if this is the model owner's file. Warnings then name it and its option */
     bool skips_bad_rows; /* they count as all missing. See mt_read_rows */
+    unsigned threads;    /* that may read at once; 0 counts as 1 */
 
     mt_names header, untrimmed_header;
     size_t header_line; /* or 0 */
@@ -53,8 +54,8 @@ typedef struct {
     size_t id_column, last_column;
     mt_categories *categories; /* NULL if the model has none */
     mt_column_notes *notes;
-    double *numbers;   /* of one line; NULL if some column is needed as text */
-    size_t blank_line; /* the first one after the header, or 0 */
+    struct mt_plain_rows *plain_rows; /* NULL before the first */
+    size_t blank_line;                /* the first one after the header, or 0 */
     bool ended, seen_a_value, told_of_blank_line, told_of_id;
     bool told_of_marker;
     char last_marker[16]; /* the word for a missing number that was last met */
@@ -62,11 +63,12 @@ typedef struct {
     size_t good_rows;     /* before that */
     mt_failure complaint; /* about the present row, if bad rows are skipped */
     mt_line_counts counts;
-    mt_buffer cells, spare, untrimmed_line, untrimmed_cells;
+    mt_buffer cells, spare;
+    mt_untrimmed_cells untrimmed;
     mt_scope memory;
 } mt_reader;
 
-/* Reads up to the first row. The first eight members are set, and the rest are zero. */
+/* Reads up to the first row. The first nine members are set, and the rest are zero. */
 MT_CHECKED mt_status mt_reader_start(mt_reader *reader);
 
 /* May come before that for a file with IDs, if the header is to decide the schema's features. So far the schema
@@ -90,6 +92,9 @@ static inline void mt_read_rows_clear(mt_read_rows *rows) {
     rows->count = rows->cells.size = rows->ids.size = rows->kept.size = 0;
 }
 
+/* Fails if memory ran out while rows were added. */
+MT_CHECKED mt_status mt_read_rows_status(const mt_read_rows *rows);
+
 void mt_read_rows_free(mt_read_rows *rows);
 
 void mt_reader_free(mt_reader *reader);
@@ -97,6 +102,16 @@ void mt_reader_free(mt_reader *reader);
 /* For the reader's own files. Only the user hears a message, so it may depend on the names. It never quotes a
  * cell, which is a secret. */
 void mt_reader_tell(const mt_reader *reader, const char *format, ...) MT_PRINTF(2, 3);
+
+static inline mt_spelling mt_spelling_of(const mt_reader *reader, size_t feature) {
+    return (mt_spelling){.blanks = reader->notes[feature].blanks, .decimal = reader->marks.decimal};
+}
+
+/* `marker` is how a column of numbers writes a missing value. It might be a category too. */
+static inline bool mt_must_look_up_marker(const mt_reader *reader, const char *marker) {
+    return reader->categories != NULL && !reader->told_of_marker && *marker != '\0' &&
+           strcmp(marker, reader->last_marker) != 0;
+}
 
 static inline bool mt_reads_categories(const mt_reader *reader, size_t feature) {
     return reader->categories != NULL && reader->categories[feature].count > 0;

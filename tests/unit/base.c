@@ -58,22 +58,27 @@ START_TEST(short_decimals_equal_strtod) {
         double wanted = strtod(text, &end), got;
         bool valid = end != text && *end == '\0';
         size_t digits = strlen(text) - (*text == '-') - (strchr(text, '.') != NULL);
-        ck_assert_uint_eq(mt_parse_short_decimals(&got, 1, text, ','), valid && digits <= 15);
+        ck_assert_uint_eq(mt_scan_short_decimals(&got, 1, &(const char *){text}, ','), valid && digits <= 15);
         ck_assert(mt_parse_double(&got, text) == valid);
         ck_assert_msg(!valid || mt_double_bits(got) == mt_double_bits(wanted), "%s", text);
     }
 }
 END_TEST
 
-START_TEST(a_line_of_short_decimals_has_nothing_else) {
-    static const char *const others[] = {"",     ";",     "1;",    ";1",      "1;;2",
-                                         "1; 2", "1,5;2", "1e3;2", "1;2;3;4", "1;2;3;"};
+START_TEST(a_run_of_short_decimals_ends_at_any_other_cell) {
+    static const struct {
+        const char *line, *rest;
+        size_t count;
+    } cases[] = {{"", "", 0},       {";", ";", 0},         {"1;", "", 1},           {"1;;2", ";2", 1},
+                 {"1; 2", " 2", 1}, {"1,5;2", "1,5;2", 0}, {"1e3;2", "1e3;2", 0},   {"1;2;3;4", "4", 3},
+                 {"1;2;3;", "", 3}, {"1;2", NULL, 2},      {"-1.5;.25;7.", NULL, 3}};
     double values[3];
-    ck_assert_uint_eq(mt_parse_short_decimals(values, 3, "-1.5;.25;7.", ';'), 3);
+    for (size_t i = 0; i < MT_COUNT(cases); i++) {
+        const char *text = cases[i].line;
+        ck_assert_uint_eq(mt_scan_short_decimals(values, 3, &text, ';'), cases[i].count);
+        ck_assert_pstr_eq(text, cases[i].rest);
+    }
     ck_assert(values[0] == -1.5 && values[1] == 0.25 && values[2] == 7);
-    ck_assert_uint_eq(mt_parse_short_decimals(values, 3, "1;2", ';'), 2);
-    for (size_t i = 0; i < MT_COUNT(others); i++)
-        ck_assert_msg(mt_parse_short_decimals(values, 3, others[i], ';') == 0, "%s", others[i]);
 }
 END_TEST
 
@@ -216,6 +221,6 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, a_long_array_is_read_whole_or_left_to_the_parser);
     tcase_add_test(tests, an_arena_gives_zeros_whatever_the_order);
     tcase_add_test(tests, short_decimals_equal_strtod);
-    tcase_add_test(tests, a_line_of_short_decimals_has_nothing_else);
+    tcase_add_test(tests, a_run_of_short_decimals_ends_at_any_other_cell);
     tcase_add_loop_test(tests, fields_are_packed_end_to_end, 1, 65);
 }
