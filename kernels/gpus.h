@@ -2,7 +2,7 @@
 #ifndef MT_KERNELS_GPUS_H
 #define MT_KERNELS_GPUS_H
 
-#include "kernels/backend.h"
+#include "kernels/check/pace.h"
 
 enum { MT_MOST_GPUS = 16 };
 
@@ -25,7 +25,8 @@ typedef struct {
 typedef struct {
     mt_devices usable;
     double free_bytes; /* on the fullest of them */
-    double cpu_pace;   /* to compare them with, under `auto`; see mt_cpu_pace */
+    /* Only `auto` has a choice to make, and so times the slowest of them and this CPU. */
+    mt_pace pace, cpu_pace;
 } mt_gpus;
 
 /* Under `auto`, GPUs are only looked for if they are `wanted`. Each is tested against the CPU before its first
@@ -33,8 +34,15 @@ typedef struct {
  * `cuda`. */
 MT_CHECKED mt_status mt_find_gpus(mt_gpus *gpus, const mt_backend_request *request, bool wanted);
 
-/* If they have less room than `bytes`, this fails under `cuda`, and under `auto` takes them off the list. */
-MT_CHECKED mt_status mt_require_gpu_room(mt_gpus *gpus, const mt_backend_request *request, double bytes);
+/* The seconds that looking for GPUs would take now. CUDA starts only once in a process. */
+double mt_seconds_to_find_gpus(void);
+
+/* Whether this host has an NVIDIA driver, and the request allows its use. Asking does not start CUDA. */
+bool mt_may_have_gpus(const mt_backend_request *request);
+
+/* The GPUs cannot serve a session, for the cause in this thread's error. This fails under `cuda`, and under
+ * `auto` takes them off the list. */
+MT_CHECKED mt_status mt_give_up_gpus(mt_gpus *gpus, const mt_backend_request *request);
 
 /* For a track. They take the GPUs in turn, or the CPU if there are none. */
 MT_CHECKED mt_status mt_open_back_end(mt_backend **backend, const mt_gpus *gpus, size_t track,

@@ -47,6 +47,7 @@ static const struct {
     double sent_byte;               /* a byte that is sent, and one received */
     double kept_byte;               /* a byte that is kept and wiped */
     double wake;                    /* waking a party that sleeps between messages */
+    double track;                   /* a further track's thread and connections */
     double fresh_byte;              /* a byte of memory when it is first touched */
     double proof_term;              /* one term in all three proofs */
     double weighed_bit;             /* a bit that is turned into terms on all four sides */
@@ -93,16 +94,19 @@ static const struct {
     .sent_byte = 3e-9,
     .kept_byte = 0.15e-9,
     .wake = 100e-6,
+    .track = 2e-3,
     .fresh_byte = 1e-9,
     .proof_term = 16e-9,
     .weighed_bit = 0.16e-9,
 };
 
-/* For a modest GPU. These are counted, not measured. */
+/* For a data centre's GPU. These are counted, not measured. `auto` times the kernels of the device at hand. */
 static const struct {
-    double cores; /* of the CPU above, whose work it does in the same time */
-    double round; /* a round's launches, copies and wait */
-    double byte;  /* through pinned memory and the bus */
-} mt_gpu_prices = {.cores = 40, .round = 40e-6, .byte = 0.2e-9};
+    double selection_cores; /* of the CPU above, whose selections it does in the same time */
+    double other_cores;     /* the same for all other steps */
+    double round;           /* a round's launches, copies and wait */
+    double byte;            /* over the bus, to or from pinned memory */
+    double start;           /* starting CUDA in a process, with the self-test and the timing */
+} mt_gpu_prices = {.selection_cores = 120, .other_cores = 10, .round = 40e-6, .byte = 0.05e-9, .start = 0.5};
 
 #endif

@@ -7,8 +7,9 @@
 #include "base/crypto.h"
 #include "base/memory.h"
 
-/* The outgoing buffer takes a whole frame with TLS's overhead. */
-enum { OUTGOING_BYTES = 72 << 10, INCOMING_BYTES = 120 << 10 };
+/* A call of the system costs far more than the bytes that it moves, so each buffer takes several frames. TLS
+ * adds less than 1 KiB to one. */
+enum { FRAME_ON_THE_WIRE = 65 << 10, OUTGOING_BYTES = 4 * FRAME_ON_THE_WIRE, INCOMING_BYTES = OUTGOING_BYTES };
 
 /* While the track asks for nothing, reading stops here. The rest waits in TCP's buffers and at the sender. */
 enum { READ_AHEAD_BYTES = MT_MOST_HELD_BYTES / 2 };
@@ -87,7 +88,8 @@ static mt_status flush(mt_connection *c) {
 
 /* SSL_get_error takes anything in this thread's error queue for the cause, also what the host program left. */
 static int read_tls(mt_connection *c, void *data, size_t size) {
-    ERR_clear_error();
+    if (ERR_peek_error() != 0)
+        ERR_clear_error();
     return SSL_read(c->tls, data, (int)size);
 }
 
@@ -176,8 +178,11 @@ mt_status mt_connection_write(mt_connection *connection, mt_frame_type type, con
     if (written && size > copied)
         written = SSL_write(tls, (const uint8_t *)data + copied, (int)(size - copied)) > 0;
     mt_wipe(front.start, copied);
-    if (written)
-        return flush(connection);
+    if (written) {
+        /* The rest of a message follows at once, and may leave together with this piece. */
+        bool has_room = BIO_ctrl_get_write_guarantee(SSL_get_wbio(tls)) >= FRAME_ON_THE_WIRE;
+        return type == MT_FRAME_PIECE && has_room ? MT_OK : flush(connection);
+    }
     /* TLS has stopped for what it read, and the connection's failure says why. */
     ERR_clear_error();
     mt_connection_fail(connection, MT_FAIL(MT_PEER, "can no longer be written to"));

@@ -5,7 +5,6 @@
 #include <stdio.h>
 
 #include "base/file.h"
-#include "base/parallel.h"
 #include "base/resources.h"
 #include "base/text.h"
 
@@ -141,7 +140,7 @@ void mt_options_copy(mostree_options *copy, const mostree_options *options) {
     }
     *copy = (mostree_options){
         .timeout = 30, .sessions = 64, .model_name.version = MT_ANY_VERSION, .memory = mt_memory_limit() / 2};
-    copy->backend.threads = mt_cores();
+    copy->backend.threads = mt_core_limit();
 }
 
 mostree_options *mostree_options_new(void) {

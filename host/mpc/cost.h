@@ -18,8 +18,9 @@ typedef struct {
     double offline_scratch;              /* the same for making vectors, which is one call for a whole batch */
     double offline_fixed;                /* bytes on top of that, as many as the largest size needs */
     double gates;                        /* that the ledger keeps */
-    double host_seconds; /* the part of `seconds` that no back end takes: cells, dealing and digests */
-    bool watches_rows;   /* so tags are yet to be checked */
+    double host_seconds;      /* the part of `seconds` that no back end takes: cells, dealing and digests */
+    double selection_seconds; /* the part of `seconds` that is selections, at which a GPU is best */
+    bool watches_rows;        /* so tags are yet to be checked */
 } mt_cost;
 
 static inline void mt_cost_scratch(mt_cost *cost, double bytes) {
@@ -29,6 +30,12 @@ static inline void mt_cost_scratch(mt_cost *cost, double bytes) {
 static inline void mt_cost_on_host(mt_cost *cost, double seconds) {
     cost->seconds += seconds;
     cost->host_seconds += seconds;
+}
+
+static inline void mt_cost_of_scans(mt_cost *cost, double scans, const mt_scan_size *size) {
+    double seconds = scans * mt_scan_seconds(size);
+    cost->seconds += seconds;
+    cost->selection_seconds += seconds;
 }
 
 /* Adds `times` calls, one after another. */
@@ -44,6 +51,7 @@ static inline void mt_cost_add(mt_cost *sum, const mt_cost *call, double times) 
     sum->offline_fixed = fmax(sum->offline_fixed, call->offline_fixed);
     sum->gates += times * call->gates;
     sum->host_seconds += times * call->host_seconds;
+    sum->selection_seconds += times * call->selection_seconds;
     sum->watches_rows |= call->watches_rows;
     mt_cost_scratch(sum, call->scratch);
 }

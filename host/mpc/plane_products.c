@@ -151,7 +151,7 @@ static void add_product_cost(mt_cost *cost, const mt_table_size *size, size_t qu
     size_t words = mt_words_for(queries);
     if (is_wide(size)) {
         mt_scan_size scan = scan_of(size, queries);
-        cost->seconds += products * times * mt_scan_seconds(&scan);
+        mt_cost_of_scans(cost, products * times, &scan);
         return;
     }
     /* A plane is fetched once for all columns, which costs about as much as two of them. */

@@ -187,7 +187,8 @@ void mt_dealt_cost(mt_cost *cost, const mt_cut *cut, size_t lanes) {
     cost->kept += keys + (double)(lanes * sizeof(mt_positions)) + mt_rows_bytes((double)lanes, width, true);
     cost->bits += (double)lanes * (4 * cut->block_bits + 64);
     /* Of the three parties' six scans, two are of a blank component and read only its tags. */
-    cost->seconds += (4 * mt_scan_seconds(&whole) + 2 * mt_scan_seconds(&tags)) / MT_PARTIES;
+    mt_cost_of_scans(cost, 4.0 / MT_PARTIES, &whole);
+    mt_cost_of_scans(cost, 2.0 / MT_PARTIES, &tags);
     cost->seconds += (double)lanes * mt_cpu_prices.dealt_lane;
     mt_cost_scratch(cost, 2 * mt_rows_bytes((double)lanes, width + 4 * 64, true));
     mt_watch_rows_cost(cost, (double)lanes, width);

@@ -278,7 +278,7 @@ void mt_deal_dpf_cost(mt_cost *cost, unsigned bits, size_t count) {
     cost->offline_rounds = fmax(cost->offline_rounds, 5);
     /* Beside the keys: one share of c, and d twice. */
     cost->offline_bits += (double)count * (8 * sent + 3 * 64);
-    cost->seconds += MT_SIDES * mt_scan_seconds(&check);
+    mt_cost_of_scans(cost, MT_SIDES, &check);
     mt_cost_on_host(cost, (double)count * mt_cpu_prices.dealt_vector);
     mt_cost_on_host(cost,
                     kind == MT_KEYS_DPF ? (double)count * mt_key_levels(bits) * mt_cpu_prices.dealt_level : 0);

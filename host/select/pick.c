@@ -64,7 +64,7 @@ void mt_pick_blocks_cost(mt_cost *cost, const mt_cut *cut, size_t lanes) {
     const double scans = 4.0 / 3;
     size_t groups = cut->shape.groups, length = (size_t)1 << cut->block_bits, width = mt_block_width(cut);
     mt_scan_size scan = mt_scan_of(cut, lanes);
-    cost->seconds += scans * mt_scan_seconds(&scan);
+    mt_cost_of_scans(cost, scans, &scan);
     cost->seconds += MT_SIDES * (double)(lanes * mt_words_for(length)) * mt_cpu_prices.picked_word;
     /* The vectors are here as keys and as planes; the blocks have their evidence and their message. */
     double keys = MT_SIDES * (double)(lanes * key_words(cut) * sizeof(uint64_t));

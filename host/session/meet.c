@@ -118,11 +118,32 @@ static mt_status hear_announcement(mt_session *session) {
     return mt_offers(&session->shape, MT_METHOD_MATRIX) ? hear_category_columns(session) : MT_OK;
 }
 
+/* An mt_pace in whole units, so that every bit pattern from a peer is a number. */
+typedef struct {
+    uint64_t selections, other_steps;
+} told_pace;
+
+static const double pace_unit = 1e-6;
+
 /* What a party can spare. Goes on the wire as it is, from each server to the feature owner, who plans. */
 typedef struct {
     uint64_t memory, spare, threads, gpus, gpu_bytes, crowding;
-    uint64_t gpus_required, cpu_pace_in_thousandths, takes_turns;
+    uint64_t gpus_required;
+    told_pace cpu_pace, gpu_pace;
 } room;
+
+static told_pace pace_to_tell(mt_pace pace) {
+    return (told_pace){(uint64_t)ceil(pace.selections / pace_unit),
+                       (uint64_t)ceil(pace.other_steps / pace_unit)};
+}
+
+static mt_pace pace_of(told_pace told) {
+    return (mt_pace){(double)told.selections * pace_unit, (double)told.other_steps * pace_unit};
+}
+
+static told_pace slower_pace(told_pace a, told_pace b) {
+    return (told_pace){MT_MAX(a.selections, b.selections), MT_MAX(a.other_steps, b.other_steps)};
+}
 
 /* No plan could use more threads or GPUs than it has tracks, so more are not told of. */
 static room our_room(const mt_session *session) {
@@ -134,9 +155,9 @@ static room our_room(const mt_session *session) {
                   .gpus = MT_MIN(session->gpus.usable.count, (size_t)MT_MAX_TRACKS),
                   .gpu_bytes = (uint64_t)(share_of_a_gpu * session->gpus.free_bytes),
                   .crowding = mt_crowding(),
-                  .takes_turns = session->settings.tenant != NULL,
                   .gpus_required = session->settings.backend.choice == MT_BACKEND_CUDA,
-                  .cpu_pace_in_thousandths = (uint64_t)(1e3 * session->gpus.cpu_pace)};
+                  .cpu_pace = pace_to_tell(session->gpus.cpu_pace),
+                  .gpu_pace = pace_to_tell(session->gpus.pace)};
 }
 
 static room smaller_room(room a, room b) {
@@ -146,9 +167,9 @@ static room smaller_room(room a, room b) {
                   .gpus = MT_MIN(a.gpus, b.gpus),
                   .gpu_bytes = MT_MIN(a.gpu_bytes, b.gpu_bytes),
                   .crowding = MT_MAX(a.crowding, b.crowding),
-                  .takes_turns = MT_MAX(a.takes_turns, b.takes_turns),
                   .gpus_required = MT_MIN(a.gpus_required, b.gpus_required),
-                  .cpu_pace_in_thousandths = MT_MAX(a.cpu_pace_in_thousandths, b.cpu_pace_in_thousandths)};
+                  .cpu_pace = slower_pace(a.cpu_pace, b.cpu_pace),
+                  .gpu_pace = slower_pace(a.gpu_pace, b.gpu_pace)};
 }
 
 static mt_status tell_room(mt_session *session) {
@@ -170,9 +191,10 @@ static mt_status hear_rooms(mt_session *session, uint64_t *crowding) {
     found->threads = (unsigned)least.threads;
     found->gpus = (unsigned)least.gpus;
     found->gpu_bytes = (double)least.gpu_bytes;
-    found->takes_turns = least.takes_turns != 0;
     found->gpus_required = least.gpus_required != 0;
-    found->cpu_pace = least.gpus > 0 ? (double)least.cpu_pace_in_thousandths / 1e3 : 0;
+    /* Without a GPU at each party there is nothing to compare, and plans go by the usual prices. */
+    found->cpu_pace = least.gpus > 0 ? pace_of(least.cpu_pace) : (mt_pace){0};
+    found->gpu_pace = least.gpus > 0 ? pace_of(least.gpu_pace) : (mt_pace){0};
     *crowding = least.crowding;
     return MT_OK;
 }
@@ -185,7 +207,6 @@ static void note_laps(mt_conditions *found, double short_lap, double long_lap, u
     double sending = (long_lap - short_lap) / MT_PARTIES - queueing;
     found->latency = fmin(found->latency, fmax(short_lap / MT_PARTIES - queueing, 0));
     found->bytes_per_second = fmax(found->bytes_per_second, MT_PROBE_BYTES / fmax(sending, 1e-5));
-    found->crowded |= crowding > 0;
 }
 
 /* A probe is an empty message and then a long one of zeros, which go round the ring of three links. */

@@ -1,16 +1,26 @@
 #include "session/planner.h"
 
+#include <float.h>
+
 #include "session/query.h"
 #include "walk/steps.h"
 
-/* Beyond these, more memory for batches or for larger tables is only taken if the user asks. */
-static const double batch_budget = 320e6, modest_tables = 160e6;
+/* Beyond these, more memory for a busy track's batch or for larger tables is only taken if the user asks. */
+static const double budget_of_a_track = 160e6, budget_beside_a_gpu = 320e6, modest_tables = 160e6;
+
+/* Of the room on a GPU, so that other sessions, or the other parties of a trial, find some too. */
+static const double share_of_a_gpu_for_batches = 1.0 / 3;
+
+/* Of --memory: what a job holds of rows that it has read. */
+static const double share_for_rows = 1.0 / 16;
 
 enum {
-    FAST_BATCH = 2048,
+    FAST_BATCH = 8192,
     GPU_BATCH = 16384,
     OPEN_ENDED_BATCH = 1024,
-    FAST_TRACKS = 2,
+    LOOKUP_BATCH = 2048,
+    TRACKS_ON_ONE_CORE = 2,
+    TRACKS_FOR_A_GPU = 8,
     SLOW_TRACKS = 4,
     FEWEST_ROWS_A_TRACK = 32,
     LANES_IN_A_PASS = 1024
@@ -78,15 +88,24 @@ static void choose_route(const search *s, mt_plan *plan) {
     plan->ripple_from = plan_seconds(s, &rippling) < plan_seconds(s, plan);
 }
 
-/* On a fast link a second track pays only once there are several batches. */
+/* A track keeps one core busy. A GPU is only full if several tracks feed it, however few cores there are. */
+static unsigned most_busy_tracks(const mt_conditions *c) {
+    unsigned least = c->gpus > 0 ? MT_MAX(c->gpus, (unsigned)TRACKS_FOR_A_GPU) : TRACKS_ON_ONE_CORE;
+    return MT_MIN(MT_MAX(c->threads, least), (unsigned)MT_MAX_TRACKS);
+}
+
+/* On a fast link, a track pays only if there is a batch for it. On a slow one, tracks also fill each other's
+ * waits, and a long job gets as many as can compute at once. */
 static uint32_t tracks_for(const search *s, size_t batch) {
     const mt_conditions *c = s->conditions;
     if (c->request.tracks != 0)
         return c->request.tracks;
     if (!mt_link_is_slow(c))
-        return c->rows > batch ? s->fast_tracks : 1;
+        return (uint32_t)MT_MIN(mt_ceil_div(c->rows, batch), (size_t)s->fast_tracks);
     size_t least = c->request.batch != 0 ? c->request.batch : FEWEST_ROWS_A_TRACK;
-    return (uint32_t)MT_MIN(mt_ceil_div(c->rows, least), (size_t)SLOW_TRACKS);
+    size_t waiting = MT_MIN(mt_ceil_div(c->rows, least), (size_t)SLOW_TRACKS);
+    size_t computing = MT_MIN(c->rows / FAST_BATCH, (size_t)most_busy_tracks(c));
+    return (uint32_t)MT_MAX(waiting, computing);
 }
 
 static mt_plan plan_with_batch(const search *s, size_t batch) {
@@ -104,7 +123,7 @@ static size_t largest_useful_batch(const search *s) {
     if (c->open_ended)
         return OPEN_ENDED_BATCH;
     size_t most = mt_link_is_slow(c) ? MT_MAX_BATCH : c->gpus > 0 ? GPU_BATCH : FAST_BATCH;
-    size_t rows = mt_ceil_div(c->rows, tracks_for(s, most));
+    size_t rows = mt_ceil_div(c->rows, tracks_for(s, LANES_IN_A_PASS));
     return MT_MIN(rows > MT_LANES_IN_A_WORD ? mt_ceil_div(rows, MT_LANES_IN_A_WORD) * MT_LANES_IN_A_WORD : rows,
                   most);
 }
@@ -122,9 +141,13 @@ static size_t smaller_batch(size_t batch, double share) {
 /* A table is scanned many times faster for a bundle of rows than for each alone. So one bundle may pass the
  * budget: by a little with any stride, and by much if no shorter stride is left to try. */
 static double budget_for(const mt_conditions *c, const mt_plan *plan) {
+    unsigned busy_tracks = MT_MAX(MT_MIN(plan->tracks, most_busy_tracks(c)), (unsigned)TRACKS_ON_ONE_CORE);
+    double budget = busy_tracks * (c->gpus > 0 ? budget_beside_a_gpu : budget_of_a_track);
     if (plan->batch > MT_LANES_IN_A_WORD || c->rows < MT_LANES_IN_A_WORD)
-        return batch_budget;
-    return batch_budget * (plan->stride == MT_MAX(c->request.stride, 1U) ? 6 : 1.25);
+        return budget;
+    double for_bundles =
+        TRACKS_ON_ONE_CORE * budget_of_a_track * (plan->stride == MT_MAX(c->request.stride, 1U) ? 6 : 1.25);
+    return fmax(budget, for_bundles);
 }
 
 /* A model that takes most of a server's spare memory still gets batches of some size. */
@@ -133,18 +156,27 @@ static double room_for_batches(const mt_conditions *c, const mt_estimate *estima
     return c->spare > 0 ? fmin(allowed, fmax(c->spare - estimate->setup.kept, c->spare / 2)) : allowed;
 }
 
+/* How many times the plan's batches would fit in the tightest of the limits. */
+static double share_that_fits(const search *s, const mt_plan *plan) {
+    const mt_conditions *c = s->conditions;
+    mt_estimate estimate = mt_estimate_of(plan, s->shape, c->gpus > 0);
+    double own = plan->tracks * estimate.track_memory;
+    double with_links = own + plan->tracks * MT_SIDES * estimate.link_bytes;
+    double cells = (double)plan->tracks * plan->batch * s->shape->features * sizeof(double);
+    double share = fmin(budget_for(c, plan) / own, room_for_batches(c, &estimate) / with_links);
+    share = fmin(share, share_for_rows * c->memory / cells);
+    if (c->gpus == 0)
+        return share;
+    share = fmin(share, c->gpu_bytes / estimate.gpu_bytes);
+    return fmin(share, share_of_a_gpu_for_batches * c->gpu_bytes / (plan->tracks * estimate.workspace));
+}
+
 /* The largest batch that fits, with the route that suits it. */
 static mt_plan fit(const search *s) {
-    const mt_conditions *c = s->conditions;
     for (size_t batch = largest_useful_batch(s);;) {
         mt_plan plan = plan_with_batch(s, batch);
-        mt_estimate estimate = mt_estimate_of(&plan, s->shape, s->conditions->gpus > 0);
-        double own = plan.tracks * estimate.track_memory;
-        double with_links = own + plan.tracks * MT_SIDES * estimate.link_bytes;
-        double share = fmin(budget_for(c, &plan) / own, room_for_batches(c, &estimate) / with_links);
-        if (c->gpus > 0)
-            share = fmin(share, c->gpu_bytes / estimate.gpu_bytes);
-        if (share >= 1 || batch == 1 || c->request.batch != 0)
+        double share = share_that_fits(s, &plan);
+        if (share >= 1 || batch == 1 || s->conditions->request.batch != 0)
             return plan;
         batch = smaller_batch(batch, share);
     }
@@ -192,13 +224,17 @@ static void consider(ranking *best, const search *s) {
             .plan = plan, .seconds = seconds, .least_memory = best->least_memory, .is_modest = is_modest};
 }
 
+/* Tries one track, and then twice as many each time, for as long as the job has a word of rows for each. */
 static void consider_tracks(ranking *best, search s) {
-    /* Each GPU needs a track to feed it. */
-    unsigned most = MT_MIN(MT_MAX(s.conditions->gpus, (unsigned)FAST_TRACKS), (unsigned)MT_MAX_TRACKS);
-    if (mt_link_is_slow(s.conditions) || s.conditions->rows == 1)
-        most = 1;
-    for (s.fast_tracks = 1; s.fast_tracks <= most; s.fast_tracks++)
+    const mt_conditions *c = s.conditions;
+    bool is_settled = mt_link_is_slow(c) || c->request.tracks != 0;
+    size_t rows_for_two = c->rows > 1 ? 2 : 1;
+    size_t most = MT_MIN(MT_MAX(c->rows / MT_LANES_IN_A_WORD, rows_for_two), (size_t)most_busy_tracks(c));
+    for (s.fast_tracks = 1;; s.fast_tracks = (unsigned)MT_MIN(2 * (size_t)s.fast_tracks, most)) {
         consider(best, &s);
+        if (is_settled || s.fast_tracks == most)
+            return;
+    }
 }
 
 /* A lookup is the same for any method and stride, so it is settled first. Wider blocks would spare little
@@ -207,7 +243,7 @@ static mt_lookup_route choose_lookup(const mt_shape *shape, const mt_conditions 
     const size_t widest_block = 1 << 13;
     search s = {
         .shape = shape, .conditions = c, .widest_block = widest_block, .fast_tracks = 1, .may_deal = true};
-    mt_plan plan = {.batch = (uint32_t)MT_MIN(largest_useful_batch(&s), (size_t)FAST_BATCH), .tracks = 1};
+    mt_plan plan = {.batch = (uint32_t)MT_MIN(largest_useful_batch(&s), (size_t)LOOKUP_BATCH), .tracks = 1};
     for (unsigned table = 0; table < MT_LOOKUP_TABLES; table++) {
         mt_table_use use = mt_lookup_use(shape, table, mt_usual_rows(&plan, c));
         if (use.reads > 0)
@@ -259,7 +295,7 @@ static ranking rank_matrices(const mt_shape *shape, const mt_conditions *c, doub
     search s = {.shape = shape,
                 .conditions = c,
                 .modest_bytes = fmax(modest_tables, near * smallest),
-                .fast_tracks = 1};
+                .fast_tracks = most_busy_tracks(c)};
     mt_lookup_route lookup = choose_lookup(shape, c);
     for (size_t i = 0; i < count; i++) {
         s.form = forms[i];
@@ -305,21 +341,22 @@ static void choose_circuits(mt_plan *plan, const mt_shape *shape, const mt_condi
         plan->ripple_from /= 2;
 }
 
-bool mt_may_gain_from_gpu(const mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions) {
-    /* An open-ended session goes on for long enough to make up for that. */
-    double seconds_to_look = conditions->open_ended ? 0 : 0.1;
+/* The device is not known yet, so this takes one whose kernels need no time at all. */
+double mt_most_gain_from_gpu(const mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions) {
     mt_conditions with = *conditions, without = *conditions;
     with.gpus = 1;
+    with.gpu_pace = (mt_pace){.selections = DBL_MIN, .other_steps = DBL_MIN};
     without.gpus = 0;
-    return mt_plan_seconds(plan, shape, &with) + seconds_to_look < mt_plan_seconds(plan, shape, &without);
+    return mt_plan_seconds(plan, shape, &without) - mt_plan_seconds(plan, shape, &with);
 }
 
-bool mt_gains_from_gpu(const mt_plan *plan, const mt_shape *shape, double cpu_pace) {
+bool mt_gains_from_gpu(const mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions) {
     mt_cost batch = {0};
     mt_query_cost(&batch, shape, plan, MT_MAX(plan->usual_rows, 1U));
-    mt_conditions with = {.bytes_per_second = INFINITY, .gpus = 1};
-    mt_conditions without = {.bytes_per_second = INFINITY, .cpu_pace = cpu_pace};
-    return mt_price(&batch, &with, 1) < mt_price(&batch, &without, 1);
+    mt_conditions without = *conditions;
+    without.gpus = 0;
+    return mt_seconds_between_batches(&batch, conditions, plan->tracks) <
+           mt_seconds_between_batches(&batch, &without, plan->tracks);
 }
 
 /* A service on a slow link expects a few rows at once, but often gets one, whose caller waits for seconds. So

@@ -11,12 +11,12 @@ MT_CHECKED mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const 
 /* The least that a party needs for a session of one row. */
 double mt_least_memory(const mt_shape *shape);
 
-/* Looking for a GPU takes a moment. This says whether one could save more than that on the job of a plan that
- * was chosen without. */
-bool mt_may_gain_from_gpu(const mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions);
+/* The most seconds that any GPU could save on the job of a plan that was chosen without one. */
+double mt_most_gain_from_gpu(const mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions);
 
-/* Whether a party with a GPU, and a CPU of that pace, is quicker on the GPU with the plan's usual batch. */
-bool mt_gains_from_gpu(const mt_plan *plan, const mt_shape *shape, double cpu_pace);
+/* Whether one party's GPUs are quicker than all its cores, with the plan's usual batch on every track. Of the
+ * conditions, only that party's threads, GPUs and paces count. */
+bool mt_gains_from_gpu(const mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions);
 
 /* A method is near if it takes less than `margin` times as long as the other. */
 typedef struct {

@@ -11,15 +11,34 @@ static const double least_latency = 200e-6, most_bytes_per_second = 250e6;
 /* The latency is that of the quickest probe, but a round waits for the slowest of three links. */
 static const double latency_margin = 1.25;
 
-static double back_end_seconds(const mt_cost *cost, const mt_conditions *c) {
-    double on_a_core = cost->seconds - cost->host_seconds + cost->terms * mt_cpu_prices.proof_term +
-                       cost->kept * mt_cpu_prices.kept_byte;
+/* Threads of one process get in each other's way. With only one core, two tracks still fill each other's gaps.
+ */
+static const double share_of_a_core = 0.85, pace_on_one_core = 1.05;
+
+static mt_pace back_end_pace(const mt_conditions *c) {
+    mt_pace timed = c->gpus > 0 ? c->gpu_pace : c->cpu_pace;
+    if (timed.selections > 0)
+        return timed;
     if (c->gpus == 0)
-        return on_a_core * (c->cpu_pace > 0 ? c->cpu_pace : 1);
-    /* What is sent comes down, and as much goes up. */
-    double moved = 2 * (cost->bits + cost->offline_bits) / 8;
-    return on_a_core / mt_gpu_prices.cores + (cost->rounds + cost->offline_rounds) * mt_gpu_prices.round +
+        return (mt_pace){.selections = 1, .other_steps = 1};
+    return (mt_pace){.selections = 1 / mt_gpu_prices.selection_cores,
+                     .other_steps = 1 / mt_gpu_prices.other_cores};
+}
+
+/* For which one core, or a whole GPU, is at work. */
+static double back_end_seconds(const mt_cost *cost, const mt_conditions *c) {
+    mt_pace pace = back_end_pace(c);
+    double other_steps = cost->seconds - cost->host_seconds - cost->selection_seconds +
+                         cost->terms * mt_cpu_prices.proof_term + cost->kept * mt_cpu_prices.kept_byte;
+    /* What is sent comes down from a GPU, and as much goes up. */
+    double moved = c->gpus > 0 ? 2 * (cost->bits + cost->offline_bits) / 8 : 0;
+    return cost->selection_seconds * pace.selections + other_steps * pace.other_steps +
            moved * mt_gpu_prices.byte;
+}
+
+/* For which a track waits for launches and copies, and keeps neither a core nor the GPU busy. */
+static double gpu_delay(const mt_cost *cost, const mt_conditions *c) {
+    return c->gpus > 0 ? (cost->rounds + cost->offline_rounds) * mt_gpu_prices.round : 0;
 }
 
 static double round_seconds(const mt_conditions *c, double sharing_tracks) {
@@ -32,7 +51,25 @@ double mt_price(const mt_cost *cost, const mt_conditions *c, double sharing_trac
     double bytes = (cost->bits + cost->offline_bits) / 8;
     return (cost->rounds + cost->offline_rounds) * round_seconds(c, sharing_tracks) +
            bytes * (mt_cpu_prices.sent_byte + 1 / fmin(c->bytes_per_second, most_bytes_per_second)) +
-           cost->host_seconds + back_end_seconds(cost, c);
+           cost->host_seconds + back_end_seconds(cost, c) + gpu_delay(cost, c);
+}
+
+static double cores_at_work(const mt_conditions *c, double sharing_tracks) {
+    if (sharing_tracks < 2)
+        return 1;
+    return c->threads >= 2 ? share_of_a_core * fmin(sharing_tracks, c->threads) : pace_on_one_core;
+}
+
+/* With GPUs, the busier of the host and the devices sets the pace. The other one's time and the delays are
+ * hidden the better, the more tracks there are. */
+double mt_seconds_between_batches(const mt_cost *batch, const mt_conditions *c, double sharing_tracks) {
+    double whole = mt_price(batch, c, sharing_tracks);
+    if (c->gpus == 0)
+        return whole / cores_at_work(c, sharing_tracks);
+    double delay = gpu_delay(batch, c), on_one_gpu = back_end_seconds(batch, c);
+    double on_hosts = (whole - on_one_gpu - delay) / cores_at_work(c, sharing_tracks);
+    double on_gpus = on_one_gpu / fmin(sharing_tracks, c->gpus);
+    return fmax(on_hosts, on_gpus) + (fmin(on_hosts, on_gpus) + delay) / sharing_tracks;
 }
 
 size_t mt_usual_rows(const mt_plan *plan, const mt_conditions *c) {
@@ -45,17 +82,11 @@ size_t mt_usual_rows(const mt_plan *plan, const mt_conditions *c) {
 double mt_job_seconds(const mt_cost *setup, const mt_cost *batch, double track_memory, const mt_plan *plan,
                       const mt_conditions *c) {
     double batches = (double)c->rows / (double)mt_usual_rows(plan, c);
-    /* Tracks wait for the link at the same time. */
     double sharing_tracks = fmin(ceil(batches), plan->tracks);
-    /* They compute at the same time too, if there are cores or GPUs. If not, they still fill each other's gaps.
-     */
-    unsigned workers = MT_MAX(c->threads, c->gpus);
-    double pace = sharing_tracks < 2 || c->crowded ? 1
-                  : workers >= 2                   ? 0.85 * fmin(sharing_tracks, workers)
-                                                   : 1.05;
     double setup_weight = c->open_ended ? open_ended_setup_weight : 1;
-    double fresh = plan->tracks * track_memory * mt_cpu_prices.fresh_byte;
-    return fresh + setup_weight * mt_price(setup, c, 1) + batches * mt_price(batch, c, sharing_tracks) / pace;
+    double fresh = plan->tracks * track_memory * mt_cpu_prices.fresh_byte / cores_at_work(c, sharing_tracks);
+    return fresh + setup_weight * mt_price(setup, c, 1) + (plan->tracks - 1) * mt_cpu_prices.track +
+           batches * mt_seconds_between_batches(batch, c, sharing_tracks);
 }
 
 double mt_plan_seconds(const mt_plan *plan, const mt_shape *shape, const mt_conditions *c) {

@@ -2,24 +2,23 @@
 #ifndef MT_SESSION_PRICES_H
 #define MT_SESSION_PRICES_H
 
+#include "kernels/check/pace.h"
 #include "session/estimate.h"
 #include "session/request.h"
 
 typedef struct {
     mt_plan_request request;
     bool open_ended;    /* later calls may bring more rows */
-    bool crowded;       /* other work wants a party's cores */
     bool gpus_required; /* every party will use its GPUs whatever the plan */
-    bool takes_turns;   /* some party shares its memory between sessions */
     size_t rows;        /* expected at once */
     double latency, bytes_per_second;
-    double longest_query; /* seconds online that a lone row may take; 0 for no limit */
-    double memory;        /* the least that any of the three parties allows */
-    double spare;         /* the least that any would like batches to keep to; 0 for no wish */
-    unsigned threads;     /* the fewest that any may keep busy */
-    unsigned gpus;        /* the fewest that any party has */
-    double gpu_bytes;     /* the least that is free on any of them */
-    double cpu_pace; /* see mt_cpu_pace. That of the slowest party; 0 unless all have a GPU to compare with */
+    double longest_query;       /* seconds online that a lone row may take; 0 for no limit */
+    double memory;              /* the least that any of the three parties allows */
+    double spare;               /* the least that any would like batches to keep to; 0 for no wish */
+    unsigned threads;           /* the fewest that any may keep busy */
+    unsigned gpus;              /* the fewest that any party has */
+    double gpu_bytes;           /* the least that is free on any of them */
+    mt_pace cpu_pace, gpu_pace; /* those of the slowest party. Without timings, kernels/prices.h stands */
 } mt_conditions;
 
 /* A link is slow if waiting for it, not computing, sets the pace. */
@@ -29,6 +28,9 @@ static inline bool mt_link_is_slow(const mt_conditions *c) {
 
 /* Seconds for one party, when so many tracks wait for the link at the same time. */
 double mt_price(const mt_cost *cost, const mt_conditions *c, double sharing_tracks);
+
+/* Seconds from one batch's end to the next one's, while so many tracks run batches like it. */
+double mt_seconds_between_batches(const mt_cost *batch, const mt_conditions *c, double sharing_tracks);
 
 /* The rows of a typical batch. An open-ended session has room for more. */
 size_t mt_usual_rows(const mt_plan *plan, const mt_conditions *c);

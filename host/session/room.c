@@ -4,7 +4,7 @@
 
 /* What an idle session holds beside its tables; and each track: its thread, and its two connections with what
  * they read ahead. */
-static const double least_of_a_session = 1e6, least_of_a_track = 1.3e6;
+static const double least_of_a_session = 1e6, least_of_a_track = 1.7e6;
 
 static const mt_conditions slow_link = {.rows = 1, .latency = 0.04, .bytes_per_second = 5e6};
 

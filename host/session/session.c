@@ -1,5 +1,6 @@
 #include "session/session.h"
 
+#include "session/back_ends.h"
 #include "session/commands.h"
 #include "session/meet.h"
 #include "session/room.h"
@@ -45,8 +46,8 @@ void mt_session_end(mt_session *session) {
     for (mt_track *track = session->tracks; track < end; track++) {
         mt_shared_model_end(&track->mirror);
         mt_party_end(&track->party);
-        mt_engine_close(&track->engine);
     }
+    mt_close_back_ends(session);
     mt_scope_end(&session->memory);
     mt_scope_end(&session->schema.memory);
     if (tenant != NULL)
@@ -89,10 +90,26 @@ mt_status mt_session_serve(mt_session *session) {
     return mt_abort_on_failure(session, say_goodbye(session));
 }
 
+/* A job must be able to win CUDA's start back. An open-ended session goes on for long enough to do so. This CPU
+ * is only timed for a job that is long by the usual prices, and on a host that may have a GPU. */
+static mt_status decide_on_looking(bool *looks, const mt_session *session, const mt_plan *plan) {
+    mt_conditions conditions = session->conditions;
+    double seconds_to_look = conditions.open_ended ? 0 : mt_seconds_to_find_gpus();
+    *looks = !conditions.gpus_required &&
+             mt_most_gain_from_gpu(plan, &session->shape, &conditions) > seconds_to_look;
+    if (!*looks || !mt_may_have_gpus(&session->settings.backend))
+        return MT_OK;
+    MT_TRY(mt_cpu_pace(&conditions.cpu_pace));
+    *looks = mt_most_gain_from_gpu(plan, &session->shape, &conditions) > seconds_to_look;
+    return MT_OK;
+}
+
 static mt_status choose_plan(mt_session *session, mt_plan *plan) {
     const mt_conditions *conditions = &session->conditions;
     MT_TRY(mt_plan_choose(plan, &session->shape, conditions));
-    if (!conditions->gpus_required && mt_may_gain_from_gpu(plan, &session->shape, conditions)) {
+    bool looks;
+    MT_TRY(decide_on_looking(&looks, session, plan));
+    if (looks) {
         MT_TRY(mt_ask_for_gpus(session));
         if (conditions->gpus > 0)
             MT_TRY(mt_plan_choose(plan, &session->shape, conditions));

@@ -1,6 +1,7 @@
 #include "session/setup.h"
 
 #include "base/clock.h"
+#include "session/back_ends.h"
 #include "session/commands.h"
 #include "session/meet.h"
 #include "session/room.h"
@@ -22,29 +23,12 @@ static mt_status exchange_plan(mt_session *session) {
     return hear_plan(session);
 }
 
-/* Leaves the session its GPUs only if it will use them. */
-static mt_status choose_back_end(mt_session *session) {
-    const mt_backend_request *request = &session->settings.backend;
-    /* A server that goes on to other sessions starts its GPUs only once, so even a short job is a reason to
-     * look. */
-    bool lasts = session->settings.server != NULL && !session->settings.alone;
-    if (lasts && mt_gains_from_gpu(&session->plan, &session->shape, 1))
-        MT_TRY(mt_look_for_gpus(session));
-    if (session->gpus.usable.count == 0)
-        return MT_OK;
-    if (request->choice == MT_BACKEND_AUTO &&
-        !mt_gains_from_gpu(&session->plan, &session->shape, session->gpus.cpu_pace))
-        session->gpus = (mt_gpus){0};
-    return mt_require_gpu_room(&session->gpus, request,
-                               mt_estimate_of(&session->plan, &session->shape, true).gpu_bytes);
-}
-
 /* A peer may dial the plan's tracks as soon as it has our digest, so the link must allow them before that.
  * Without a valid plan there is nothing to make room for. */
 static mt_status make_room(mt_session *session, mt_estimate *estimate, bool valid) {
     if (!valid)
         return MT_OK;
-    MT_TRY(choose_back_end(session));
+    MT_TRY(mt_open_back_ends(session));
     *estimate = mt_estimate_of(&session->plan, &session->shape, session->gpus.usable.count > 0);
     if (estimate->memory > session->settings.memory)
         return MT_FAIL(MT_BAD_INPUT, "the session needs more memory than the %s's --memory allows%s",
@@ -94,10 +78,7 @@ static mt_status agree(mt_session *session, mt_block pair_keys[MT_SIDES], mt_est
 static mt_status equip_tracks(mt_session *session, const mt_estimate *estimate,
                               const mt_block pair_keys[MT_SIDES]) {
     for (mt_track *track = session->tracks; track < session->tracks + session->plan.tracks; track++) {
-        mt_backend *backend;
-        MT_TRY(
-            mt_open_back_end(&backend, &session->gpus, track->party.track, session->settings.backend.threads));
-        MT_TRY(mt_engine_open(&track->engine, backend));
+        mt_release_reserve(track);
         MT_TRY(mt_party_equip(&track->party, &track->engine, pair_keys, (size_t)estimate->workspace));
     }
     return MT_OK;

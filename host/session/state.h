@@ -71,6 +71,7 @@ typedef struct {
     mt_session *session;
     mt_party party;
     mt_engine engine;
+    mt_words reserve; /* holds its room on a GPU until set-up takes that */
     mt_context context;
     const mt_shared_model *model;   /* on its device */
     mt_shared_model mirror;         /* if it is the first track on any device but the first */

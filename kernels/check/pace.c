@@ -2,6 +2,8 @@
 
 #include "base/clock.h"
 #include "kernels/cpu/cpu.h"
+#include "kernels/cuda/cuda.h"
+#include "kernels/estimate.h"
 
 const mt_step_case mt_timed_cases[] = {
     /* These four take most of a batch's time, and so set the pace. */
@@ -45,42 +47,100 @@ const mt_step_case mt_timed_cases[] = {
 
 const size_t mt_timed_case_count = MT_COUNT(mt_timed_cases);
 
-enum { PACING_CASES = 4 };
+enum { PACING_CASES = 4, GROWTH = 4, LARGEST_SCALE = 64 };
 
-/* What those take together on the Zen 3 core that the planner's constants are for; see `mostree bench kernels`.
- */
-static const double reference_seconds = 0.75e-3;
+/* What the three that are no selection take together on the Zen 3 core that the planner's prices are for; see
+ * `mostree bench kernels`. */
+static const double reference_seconds = 0.57e-3;
 
-static mt_status add_time(double *seconds, mt_backend *cpu, const mt_step *step) {
-    const double seconds_to_repeat = 1.5e-3;
+static const double seconds_to_repeat = 1.5e-3;
+
+/* The same step for `scale` times as many lanes, and so with `scale` times the work. */
+static mt_step enlarged(mt_step step, size_t scale) {
+    if (step.kind == MT_TERMS) {
+        step.terms.groups *= scale;
+    } else if (step.kind == MT_LANE_PICK) {
+        step.lane_pick.words *= scale;
+    } else if (step.kind == MT_CROSS) {
+        step.cross.pages *= scale;
+    } else {
+        step.select.per_group *= scale;
+        step.select.ring.capacity *= scale;
+    }
+    return step;
+}
+
+static mt_status time_step(double *seconds, mt_backend *backend, const mt_step *step) {
     MT_SCOPE(scope);
     mt_trial trial;
     mt_trial_times fastest;
     MT_TRY(mt_trial_make(&scope, &trial, step, &(mt_block){0, 0}));
-    MT_TRY(mt_trial_time(cpu, &fastest, &trial, seconds_to_repeat));
-    *seconds += fastest.whole;
+    MT_TRY(mt_trial_time(backend, &fastest, &trial, seconds_to_repeat));
+    *seconds = fastest.whole;
     return MT_OK;
 }
 
-static mt_status measure(double *pace) {
-    mt_backend *cpu;
-    double seconds = 0;
-    MT_TRY(mt_cpu_open_best(&cpu, 1));
-    mt_status status = MT_OK;
-    for (size_t i = 0; status == MT_OK && i < PACING_CASES; i++)
-        status = add_time(&seconds, cpu, &mt_timed_cases[i].step);
-    mt_backend_close(cpu);
-    MT_TRY(status);
-    *pace = seconds / reference_seconds;
+/* A step that suits one core leaves most of a GPU idle. So it is enlarged up to `largest_scale` times, for as
+ * long as trying it stays brief. The result is the time for the work of the original step. */
+static mt_status time_work(double *seconds, mt_backend *backend, const mt_step *step, size_t largest_scale) {
+    const double brief_trial = 8e-3;
+    *seconds = INFINITY;
+    for (size_t scale = 1; scale <= largest_scale; scale *= GROWTH) {
+        mt_step larger = enlarged(*step, scale);
+        double start = mt_now(), taken;
+        MT_TRY(time_step(&taken, backend, &larger));
+        *seconds = fmin(*seconds, taken / (double)scale);
+        if (mt_now() - start > brief_trial)
+            break;
+    }
     return MT_OK;
 }
 
-mt_status mt_cpu_pace(double *pace) {
+static double price_of(const mt_select_step *selection) {
+    return mt_scan_seconds(&(mt_scan_size){.kind = selection->ring.kind,
+                                           .groups = selection->groups,
+                                           .per_group = selection->per_group,
+                                           .rows = selection->rows,
+                                           .words = selection->words});
+}
+
+static mt_status time_cases(mt_pace *pace, mt_backend *backend, size_t largest_scale) {
+    mt_pace found = {0};
+    for (size_t i = 0; i < PACING_CASES; i++) {
+        const mt_step *step = &mt_timed_cases[i].step;
+        double seconds;
+        MT_TRY(time_work(&seconds, backend, step, largest_scale));
+        if (step->kind == MT_SELECT)
+            found.selections = seconds / price_of(&step->select);
+        else
+            found.other_steps += seconds / reference_seconds;
+    }
+    *pace = found;
+    return MT_OK;
+}
+
+/* Closes the back end. */
+static mt_status measure(mt_pace *pace, mt_backend *backend, size_t largest_scale) {
+    mt_status status = time_cases(pace, backend, largest_scale);
+    mt_backend_close(backend);
+    return status;
+}
+
+mt_status mt_cpu_pace(mt_pace *pace) {
     static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-    static double measured;
+    static mt_pace measured;
     MT_LOCKED(&lock);
-    if (measured == 0)
-        MT_TRY(measure(&measured));
+    if (measured.selections == 0) {
+        mt_backend *cpu;
+        MT_TRY(mt_cpu_open_best(&cpu, 1));
+        MT_TRY(measure(&measured, cpu, 1));
+    }
     *pace = measured;
     return MT_OK;
+}
+
+mt_status mt_gpu_pace(mt_pace *pace, int device) {
+    mt_backend *gpu;
+    MT_TRY(mt_cuda_open(&gpu, device));
+    return measure(pace, gpu, LARGEST_SCALE);
 }

@@ -7,14 +7,16 @@ import pytest
 from parties import BUILD, ROOT, SANITIZED, free_port, http, run, wait_for
 
 ON_MODEL = BUILD / "tests/mostree_on_model"
-# So padded, even a stump is worth a GPU for many rows.
-LARGE = ["--pad-nodes", 1 << 18, "--pad-depth", 24]
+# So padded, even a stump is worth a GPU for many rows, and on the fastest CPU.
+LARGE = ["--pad-nodes", 1 << 21, "--pad-depth", 22]
 MANY = 320
 AFTER_THE_SELF_TEST = 140  # launches
 ANSWERS = "prediction\n" + "1\n" * MANY
 
 
 def serve(trio, *options, **faults):
+    """Unless told otherwise, the device's events say that it is very quick."""
+    faults = {"LAUNCH_NANOSECONDS": 1000} | faults
     trio.start("model-owner", *LARGE, "--backend", "cpu")
     return trio.start(
         "helper", *options, program=ON_MODEL, env={f"MODEL_{k}": str(v) for k, v in faults.items()}
@@ -38,6 +40,19 @@ def test_auto_takes_the_gpu_for_a_long_job_only(small, tmp_path):
     wait_for(lambda: f"answered {MANY} rows on cuda" in small.log("helper"))
     stats = statistics_of(tmp_path, "--model", small.model, "--input=-", input="0,0\n", program=ON_MODEL)
     assert stats["backend"].startswith("cpu") and not any(stats["device"].values())
+
+
+def test_auto_leaves_a_gpu_that_its_events_show_to_be_slow(small):
+    serve(small, LAUNCH_NANOSECONDS=20_000_000)
+    assert ask(small).stdout == ANSWERS
+    wait_for(lambda: f"answered {MANY} rows on cpu" in small.log("helper"))
+
+
+def test_auto_says_nothing_on_a_host_without_a_driver(small):
+    serve(small, DRIVER=0)
+    assert ask(small).stdout == ANSWERS
+    wait_for(lambda: f"answered {MANY} rows on cpu" in small.log("helper"))
+    assert "GPU" not in small.log("helper")
 
 
 def random_model(path, trees, depth, features):
@@ -91,8 +106,9 @@ def test_only_messages_cross_and_a_round_takes_few_launches(tmp_path, shape, opt
     ("faults", "causes"),
     [
         ({"DRIVER": 11040}, ["supports CUDA 11.4", "driver 525 or later"]),
-        ({"DRIVER": 0}, ["no NVIDIA driver", "driver 525 or later"]),
-        ({"CAPACITY": 2 << 20}, ["MiB on the GPU"]),
+        ({"CAPACITY": 24 << 20}, ["MiB on the GPU"]),
+        # The device reports room, but another process takes it first.
+        ({"CAPACITY": 1 << 30, "TAKEN": 1000 << 20}, ["out of memory"]),
         ({"CAPACITY": 1000}, ["out of memory"]),
         ({"FATAL_LAUNCH": 1}, ["illegal memory access"]),
     ],
@@ -103,9 +119,10 @@ def test_auto_says_once_why_it_took_the_cpu(small, faults, causes):
     assert all(small.log("helper").count(cause) == 1 for cause in causes)
 
 
-def test_cuda_refuses_to_start_on_an_old_driver(small):
-    assert serve(small, "--backend", "cuda", DRIVER=11040).wait(30) == 1
-    assert "no usable GPU: the NVIDIA driver" in small.log("helper")
+@pytest.mark.parametrize(("driver", "cause"), [(11040, "the NVIDIA driver"), (0, "no NVIDIA driver")])
+def test_cuda_refuses_to_start_without_a_fit_driver(small, driver, cause):
+    assert serve(small, "--backend", "cuda", DRIVER=driver).wait(30) == 1
+    assert all(words in small.log("helper") for words in ("no usable GPU", cause, "driver 525 or later"))
 
 
 def test_a_full_device_ends_the_session_and_not_the_server(small):

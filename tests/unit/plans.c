@@ -1,4 +1,5 @@
 /* The planner's choices, and whether the layers' costs are what a session really sends. */
+#include "kernels/gpus.h"
 #include "session/offers.h"
 #include "tests/support/trio.h"
 
@@ -109,27 +110,90 @@ START_TEST(plans_know_of_a_gpu) {
 }
 END_TEST
 
-START_TEST(a_gpu_is_sought_for_long_jobs_and_taken_by_this_cpus_pace) {
-    mt_conditions few = job_of(10, false, 1e10), many = job_of(50000, false, 1e10);
+START_TEST(a_gpu_is_sought_only_for_a_job_that_outlasts_its_start) {
+    mt_conditions few = job_of(20, false, 1e10), many = job_of(50000, false, 1e10);
     mt_plan small = plan_for(&mnist, few.rows, false, 1e10), large = plan_for(&mnist, many.rows, false, 1e10);
-    ck_assert(!mt_may_gain_from_gpu(&small, &mnist, &few) && mt_may_gain_from_gpu(&large, &mnist, &many));
-    large.usual_rows = large.batch;
-    ck_assert(mt_gains_from_gpu(&large, &mnist, 1) && !mt_gains_from_gpu(&large, &mnist, 0.05));
-    large.usual_rows = 1;
-    ck_assert(!mt_gains_from_gpu(&large, &mnist, 1));
+    ck_assert_double_lt(mt_most_gain_from_gpu(&small, &mnist, &few), mt_seconds_to_find_gpus());
+    ck_assert_double_gt(mt_most_gain_from_gpu(&large, &mnist, &many), mt_seconds_to_find_gpus());
+    many.cpu_pace = (mt_pace){.selections = 0.1, .other_steps = 0.1};
+    ck_assert_double_lt(mt_most_gain_from_gpu(&large, &mnist, &many), mt_seconds_to_find_gpus());
+}
+END_TEST
+
+static bool gains(const mt_shape *shape, unsigned threads, mt_pace gpu) {
+    mt_conditions job = job_of(1000000, false, 1e11);
+    job.threads = threads;
+    mt_plan plan;
+    OK(mt_plan_choose(&plan, shape, &job));
+    plan.usual_rows = plan.batch;
+    job.gpus = 1;
+    job.gpu_pace = gpu;
+    return mt_gains_from_gpu(&plan, shape, &job);
+}
+
+/* A huge tree is nearly all selections, and a boosted model has few. */
+START_TEST(a_gpu_is_taken_by_its_own_timings_against_all_cores) {
+    const mt_shape huge_tree = {1, 24, 30, 32, 1, 1, 32, 0, 0, MT_SOURCE_AUTO, .method = MT_METHOD_WALK};
+    const mt_pace good_at_selections = {.selections = 0.01, .other_steps = 0.3};
+    const mt_pace good_at_the_rest = {.selections = 0.12, .other_steps = 0.01};
+    ck_assert(gains(&huge_tree, 16, good_at_selections) && !gains(&huge_tree, 16, good_at_the_rest));
+    ck_assert(!gains(&boosted, 16, good_at_selections) && gains(&boosted, 16, good_at_the_rest));
+    ck_assert(gains(&boosted, 1, good_at_selections));
 }
 END_TEST
 
 START_TEST(a_gpu_gets_larger_batches_unless_the_cpus_are_quicker) {
-    mt_conditions job = job_of(200000, false, 1e10);
+    mt_conditions job = job_of(2000000, false, 1e10);
     mt_plan on_cpus = plan_for(&mnist, job.rows, false, 1e10), plan;
     job.gpus = 1;
-    job.gpu_bytes = 8e9;
+    job.gpu_bytes = 6e10;
     OK(mt_plan_choose(&plan, &mnist, &job));
     ck_assert_uint_gt(plan.batch, on_cpus.batch);
-    job.cpu_pace = 0.01;
+    job.gpu_pace = (mt_pace){.selections = 10, .other_steps = 10};
     OK(mt_plan_choose(&plan, &mnist, &job));
     ck_assert_uint_le(plan.batch, on_cpus.batch);
+}
+END_TEST
+
+START_TEST(tracks_follow_the_cores) {
+    static const unsigned threads[] = {1, 2, 5, 12, 16, 64}, tracks[] = {2, 2, 5, 12, 16, 16};
+    mt_conditions job = job_of(1000000, false, 1.2e10);
+    mt_plan plan;
+    job.threads = threads[_i];
+    OK(mt_plan_choose(&plan, &boosted, &job));
+    ck_assert_uint_eq(plan.tracks, tracks[_i]);
+    ck_assert_uint_ge(plan.batch, 1024);
+    job.rows = 20;
+    OK(mt_plan_choose(&plan, &boosted, &job));
+    ck_assert_uint_le(plan.tracks, 2);
+}
+END_TEST
+
+START_TEST(batches_follow_the_memory) {
+    mt_conditions job = job_of(1000000, false, 1.2e10);
+    mt_plan roomy, cramped;
+    job.threads = 16;
+    OK(mt_plan_choose(&roomy, &tuned, &job));
+    job.memory = 1e9;
+    OK(mt_plan_choose(&cramped, &tuned, &job));
+    ck_assert_uint_lt((size_t)cramped.batch * cramped.tracks, (size_t)roomy.batch * roomy.tracks);
+    ck_assert_double_le(mt_estimate_of(&cramped, &tuned, false).memory, job.memory);
+}
+END_TEST
+
+/* Three parties of a trial must fit on the one device. */
+START_TEST(a_large_gpu_is_kept_full_whatever_the_cores) {
+    const mt_shape *shape = _i % 2 ? &tuned : &boosted;
+    mt_conditions job = job_of(1000000, false, 1.2e10);
+    mt_plan plan;
+    job.threads = _i < 2 ? 1 : 16;
+    job.gpus = 1;
+    job.gpus_required = true;
+    job.gpu_bytes = 0.75 * 80e9;
+    OK(mt_plan_choose(&plan, shape, &job));
+    ck_assert_uint_ge(plan.tracks, 8);
+    ck_assert_uint_ge(plan.batch, 2048);
+    ck_assert_double_le(MT_PARTIES * mt_estimate_of(&plan, shape, true).gpu_bytes, 80e9);
 }
 END_TEST
 
@@ -214,7 +278,11 @@ void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, a_service_on_a_slow_link_keeps_a_lone_row_quick, 0, 3);
     tcase_add_test(tests, a_large_forest_fills_the_matrix_kernel);
     tcase_add_test(tests, plans_know_of_a_gpu);
-    tcase_add_test(tests, a_gpu_is_sought_for_long_jobs_and_taken_by_this_cpus_pace);
+    tcase_add_test(tests, a_gpu_is_sought_only_for_a_job_that_outlasts_its_start);
+    tcase_add_test(tests, a_gpu_is_taken_by_its_own_timings_against_all_cores);
+    tcase_add_loop_test(tests, tracks_follow_the_cores, 0, 6);
+    tcase_add_test(tests, batches_follow_the_memory);
+    tcase_add_loop_test(tests, a_large_gpu_is_kept_full_whatever_the_cores, 0, 4);
     tcase_add_test(tests, a_gpu_gets_larger_batches_unless_the_cpus_are_quicker);
     tcase_add_test(tests, auto_deals_for_large_tables_only);
     tcase_add_loop_test(tests, plans_out_of_range_are_invalid, 0, 10);

@@ -108,12 +108,22 @@ START_TEST(the_least_limit_of_a_group_and_those_above_it_counts) {
                                            {"memory", NULL},
                                            {"a/memory.max", "5000\n"},
                                            {"a/b/memory.max", "max\n"},
+                                           {"a/b/cpu.max", "max 100000\n"},
+                                           {"a/cpu.max", "250000 100000\n"},
+                                           {"c", NULL},
+                                           {"c/memory.high", "3000\n"},
+                                           {"cpu", NULL},
+                                           {"cpu/cpu.cfs_quota_us", "400000\n"},
+                                           {"cpu/cpu.cfs_period_us", "100000\n"},
                                            {"memory/memory.limit_in_bytes", "7000\n"},
                                            {"self", ""}};
     static const struct {
         const char *membership;
-        double limit;
-    } cases[] = {{"0::/a/b\n", 5000}, {"0::/\n", INFINITY}, {"5:cpu:/a\n4:memory:/docker/1\n", 7000}};
+        double limit, cores;
+    } cases[] = {{"0::/a/b\n", 5000, 2.5},
+                 {"0::/c\n", 3000, INFINITY},
+                 {"0::/\n", INFINITY, INFINITY},
+                 {"5:cpu:/a\n4:memory:/docker/1\n", 7000, 4}};
     char folder[] = "groups-XXXXXX", path[PATH_MAX];
     ck_assert_ptr_nonnull(mkdtemp(folder));
     for (size_t i = 0; i < MT_COUNT(files); i++)
@@ -122,6 +132,7 @@ START_TEST(the_least_limit_of_a_group_and_those_above_it_counts) {
     for (size_t i = 0; i < MT_COUNT(cases); i++) {
         write_file(folder, "self", cases[i].membership);
         ck_assert(mt_cgroup_memory_limit(path, folder) == cases[i].limit);
+        ck_assert(mt_cgroup_core_limit(path, folder) == cases[i].cores);
     }
     for (size_t i = MT_COUNT(files); i-- > 0;) {
         OK(mt_join_path(path, folder, files[i][0]));
