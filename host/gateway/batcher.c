@@ -52,7 +52,11 @@ mt_status mt_batcher_check(mt_batcher *batcher) {
     bool is_resting = b->is_asleep || (b->is_opening && b->has_tried);
     if (is_resting && b->line.columns == NULL)
         return MT_OK;
-    return why_away(b) != NULL ? MT_FAIL(MT_PEER, "%s", why_away(b)) : mt_columns_check(b->line.columns);
+    if (why_away(b) != NULL)
+        return MT_FAIL(MT_PEER, "%s", why_away(b));
+    /* Other changes spare callers who send inputs by name, and a load balancer must go on sending those. */
+    const mt_order_fit *fit = &b->line.columns->fit;
+    return fit->id_changed || fit->columns_changed ? mt_columns_check(b->line.columns) : MT_OK;
 }
 
 bool mt_batcher_is_new(mt_batcher *batcher) {

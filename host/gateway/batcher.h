@@ -53,7 +53,7 @@ void mt_batcher_stop(mt_batcher *batcher);
 
 /* The present columns, for the caller to release; or NULL, with the reason as this thread's error. */
 mt_columns_given *mt_batcher_columns(mt_batcher *batcher);
-/* Fails, with the reason, unless requests of every form are taken. Being asleep does not count against that. */
+/* Fails, with the reason, unless the route is ready. Being asleep does not count against that. */
 MT_CHECKED mt_status mt_batcher_check(mt_batcher *batcher);
 /* Whether it is trying to open its first session. */
 bool mt_batcher_is_new(mt_batcher *batcher);

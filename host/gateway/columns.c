@@ -1,6 +1,7 @@
 #include "gateway/columns.h"
 
 #include "base/text.h"
+#include "model/catboost_hash.h"
 #include "model/json/json_out.h"
 
 static mt_status map_features(mt_columns_given *c) {
@@ -13,6 +14,14 @@ static mt_status map_features(mt_columns_given *c) {
     return MT_OK;
 }
 
+/* CatBoost's files may name a category only by a hash of its text, which cannot be made into a hidden cell. */
+static bool lack_their_texts(const mt_names *names) {
+    for (size_t i = 0; i < names->count; i++)
+        if (strncmp(names->items[i], MT_HASHED_NAME_PREFIX, strlen(MT_HASHED_NAME_PREFIX)) == 0)
+            return true;
+    return false;
+}
+
 /* A code means what its category's name would. So one that the model has lost is like any that it has not seen.
  */
 static mt_status map_codes(mt_columns_given *c) {
@@ -22,8 +31,9 @@ static mt_status map_codes(mt_columns_given *c) {
     for (size_t i = 0; i < c->served.features; i++) {
         const mt_names *names = mt_categories_of(&c->order.lists, c->fit.place[i]);
         mt_codes *codes = &c->codes[i];
-        codes->count = names->count;
-        if (mt_names_equal(names, mt_categories_of(&c->served, i)))
+        bool is_hidden = mt_has_hashed_cells(&c->categories[i]);
+        codes->count = is_hidden && lack_their_texts(names) ? 0 : names->count;
+        if (codes->count == 0 || (!is_hidden && mt_names_equal(names, mt_categories_of(&c->served, i))))
             continue;
         codes->cells = mt_take(&c->memory, names->count, sizeof *codes->cells);
         MT_TRY(mt_scope_status(&c->memory));

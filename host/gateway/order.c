@@ -116,11 +116,19 @@ static mt_number_meaning meaning_in(const mt_categories *categories) {
     return are_numbers ? MT_NUMBER_IS_CATEGORY : MT_NUMBER_IS_CODE;
 }
 
+/* A column whose names are hidden or unread has no codes, but only one empty name that stands in for them. */
+static const mt_names *codes_of(const extension *x, size_t feature) {
+    static const mt_names none = {NULL, 0};
+    const mt_categories *categories = &x->categories[feature];
+    return categories->ignored || mt_has_hashed_cells(categories) ? &none
+                                                                  : mt_categories_of(x->served, feature);
+}
+
 /* A list of texts may gain or lose a numeral, and the callers' numbers still mean what they did. */
 static bool can_keep_meaning(mt_number_meaning old, const mt_categories *now) {
     mt_number_meaning meaning = meaning_in(now);
     if (old == MT_NUMBER_IS_CODE && meaning == MT_NUMBER_IS_CATEGORY)
-        return now->kind == MT_CATEGORIES_TEXTS;
+        return now->kind == MT_CATEGORIES_TEXTS && !mt_has_hashed_cells(now);
     return old == meaning || (old == MT_NUMBER_IS_CATEGORY && meaning == MT_NUMBER_IS_CODE);
 }
 
@@ -128,7 +136,7 @@ static bool can_keep_meaning(mt_number_meaning old, const mt_categories *now) {
 static mt_status start_column(const extension *x, size_t feature, bool had_codes) {
     mt_number_meaning meaning = meaning_in(&x->categories[feature]);
     x->fit->numbers_changed[feature] = had_codes || meaning == MT_NUMBER_IS_CODE;
-    return set_column(x->order, x->fit->place[feature], meaning, mt_categories_of(x->served, feature));
+    return set_column(x->order, x->fit->place[feature], meaning, codes_of(x, feature));
 }
 
 /* Old codes keep their categories, and new categories get the codes after them. */
@@ -139,10 +147,14 @@ static mt_status extend_column(const extension *x, size_t feature, size_t known)
     MT_SCOPE(scope);
     mt_number_meaning meaning = x->before->meanings[known];
     const mt_names *old = mt_categories_of(&x->before->lists, known);
+    /* No number can change its meaning if all were refused before, or if none is taken for a code now. */
+    bool were_refused = meaning == MT_NUMBER_IS_CODE && old->count == 0;
+    if (were_refused || (meaning == MT_NUMBER_IS_UNREAD && mt_has_hashed_cells(now)))
+        return start_column(x, feature, false);
     mt_names codes = {NULL, 0};
     mt_status status =
         can_keep_meaning(meaning, now)
-            ? join_names(&scope, &codes, &(const char *){NULL}, old, mt_categories_of(x->served, feature))
+            ? join_names(&scope, &codes, &(const char *){NULL}, old, codes_of(x, feature))
             : MT_FAIL(MT_BAD_INPUT, "a number in its column %zu would mean something else than before",
                       feature + 1);
     if (status == MT_BAD_INPUT) {
@@ -178,6 +190,7 @@ static mt_status extend_columns(const extension *x) {
         note_conflict(x->fit);
     else
         MT_TRY(status);
+    x->fit->columns_changed = status != MT_OK;
     bool keeps_places = x->before != NULL && status == MT_OK;
     const mt_schema *source =
         keeps_places && x->before->lists.feature_names.count > 0 ? &x->before->lists : served;

@@ -29,7 +29,7 @@ typedef struct {
     /* Empty, unless the new order would give some request another meaning. Then it says why, and the members
      * below say which requests are affected, beside all those that go by position. */
     char conflict[MT_ERROR_SIZE / 2];
-    bool id_changed, classes_changed;
+    bool id_changed, columns_changed, classes_changed;
     bool *numbers_changed; /* for each of the model's features */
 } mt_order_fit;
 

@@ -179,11 +179,17 @@ mt_status mt_inference_write(mt_buffer *out, mt_buffer *binary, const mt_inferen
     return mt_buffer_status(out);
 }
 
-static void write_categories(mt_buffer *out, const mt_schema *given) {
+/* A column whose names are hidden has no codes, and shows the model's one empty name. */
+static void write_categories(mt_buffer *out, const mt_columns_given *columns) {
+    const mt_schema *given = &columns->order.lists;
+    bool has_any = given->categories != NULL || columns->served.categories != NULL;
     mt_buffer_printf(out, "[");
-    for (size_t i = 0; given->categories != NULL && i < given->features; i++) {
+    for (size_t i = 0; has_any && i < given->features; i++) {
+        const mt_names *names = mt_categories_of(given, i);
+        if (names->count == 0 && columns->feature_at[i] != MT_DROPPED)
+            names = mt_categories_of(&columns->served, columns->feature_at[i]);
         mt_buffer_append(out, ",", i > 0);
-        mt_json_quote_all(out, &given->categories[i]);
+        mt_json_quote_all(out, names);
     }
     mt_buffer_printf(out, "]");
 }
@@ -206,7 +212,7 @@ static void write_names(mt_buffer *out, const mt_columns_given *columns, bool sc
     mt_buffer_printf(out, "\"schema\":\"%s\"", columns->digest);
     mt_json_quote_all(&list, &given->feature_names);
     write_parameter(out, "feature_names", &list, scalar);
-    write_categories(&list, given);
+    write_categories(&list, columns);
     write_parameter(out, "categories", &list, scalar);
     mt_json_quote_all(&list, served->scores && served->classes.count > 0 ? &given->classes : &served->classes);
     write_parameter(out, "classes", &list, scalar);

@@ -58,17 +58,26 @@ static mt_status refuse_if_changed(mt_inference *request, const mt_columns_given
     return request->awaits_approval ? MT_BAD_INPUT : MT_OK;
 }
 
+static mt_status refuse_hidden_number(const reading *r, size_t feature) {
+    return MT_FAIL(MT_BAD_INPUT,
+                   "the categories of column %zu are hidden, so they have no codes; send the categories "
+                   "themselves, in an input with the column's name, and texts as BYTES",
+                   r->columns->fit.place[feature] + 1);
+}
+
 static mt_status read_code(reading *r, double *cell, size_t feature, double code) {
     const mt_categories *categories = &r->columns->categories[feature];
     const mt_codes *codes = &r->columns->codes[feature];
     bool is_listed = code >= 0 && code < (double)codes->count;
+    if (!is_listed && mt_has_hashed_cells(categories))
+        return refuse_hidden_number(r, feature);
     /* A code that callers were never given is none of the model's either, since it has no more than they. */
     *cell = is_listed && codes->cells != NULL ? codes->cells[(size_t)code] : code;
     /* Where categories are themselves numbers, the caller may have meant one of those. */
     if (categories->has_numerals || categories->kind == MT_CATEGORIES_TESTED) {
         double by_value;
         (void)mt_match_number(&by_value, categories, code);
-        r->request->doubtful_codes += by_value >= 0 && by_value != *cell;
+        r->request->doubtful_codes += (by_value >= 0 || mt_has_hashed_cells(categories)) && by_value != *cell;
     }
     r->request->matches[MT_MATCH_UNSEEN] +=
         categories->kind != MT_CATEGORIES_TESTED && code >= (double)codes->count;
@@ -78,15 +87,18 @@ static mt_status read_code(reading *r, double *cell, size_t feature, double code
 static mt_status read_number(reading *r, double *cell, size_t feature, double number, bool is_named) {
     const mt_columns_given *columns = r->columns;
     mt_number_meaning meaning = columns->order.meanings[columns->fit.place[feature]];
-    *cell = number;
-    if (isnan(number) || columns->categories[feature].ignored)
+    const mt_categories *categories = &columns->categories[feature];
+    *cell = categories->ignored ? NAN : number;
+    if (isnan(*cell))
         return MT_OK;
     MT_TRY(refuse_if_changed(r->request, columns, columns->fit.numbers_changed[feature]));
     if (meaning == MT_NUMBER_IS_VALUE)
         return MT_OK;
     if (meaning == MT_NUMBER_IS_CODE || !is_named)
         return read_code(r, cell, feature, number);
-    r->request->matches[mt_match_number(cell, &columns->categories[feature], number)]++;
+    if (mt_has_hashed_cells(categories) && !categories->has_numerals)
+        return refuse_hidden_number(r, feature);
+    r->request->matches[mt_match_number(cell, categories, number)]++;
     return MT_OK;
 }
 

@@ -22,12 +22,11 @@ def columns(trio, names, tested):
     split_on(trio.model, names.index(tested), feature_names=list(names), n_features=len(names))
 
 
-def sites(trio, names, cold="north", others=("b",)):
+def sites(trio, names, cold="north"):
     """A model that answers 1 for the site `cold`, and else 2."""
     tree = {"left_categories": [[names.index(cold)], None, None]}
-    lists = [names] + [None] * len(others)
     draft = trio.model.with_suffix(".new")
-    stump(draft, tree=tree, feature_names=["site", *others], n_features=len(lists), category_names=lists)
+    stump(draft, tree=tree, feature_names=["site", "b"], category_names=[names, None])
     draft.replace(trio.model)
 
 
@@ -125,7 +124,42 @@ def test_a_column_that_gains_categories_takes_their_names_but_no_numbers(small):
     sites(small, ["south", "north"])
     roll_out(small)
     assert [first_answer(url, by_name(site=site, b=0)) for site in ("north", "south", 1)] == [1, 2, -503]
-    assert first_answer(url, request([[1, 0]])) == -503
+    assert first_answer(url, request([[1, 0]])) == -503 and http(f"{url}/v2/health/ready")[0] == 200
+
+
+def test_a_list_that_grows_until_it_is_hidden_keeps_its_codes(small):
+    sites(small, ["south", "north"])
+    url = ready(small.serve().gateway())
+    sites(small, [f"site {number}" for number in range(100)] + ["north", "south"])
+    roll_out(small)
+    for _ in range(2):
+        assert metadata(url)["categories"][0] == ["south", "north"]
+        assert [first_answer(url, request([[code, 0]])) for code in (0, 1, 100)] == [2, 1, -400]
+        assert [first_answer(url, by_name(site=site, b=0)) for site in ("site 3", "north", 1)] == [2, 1, 1]
+        url = ready(restart(small))
+
+
+def test_a_hidden_column_takes_names_and_no_codes(small):
+    sites(small, [f"site {number}" for number in range(100)] + ["north"])
+    url = ready(small.serve().gateway())
+    assert metadata(url)["categories"] == [[""], []]
+    assert [first_answer(url, by_name(site=site, b=0)) for site in ("north", "site 3", 100)] == [1, 2, -400]
+    status, text = http(url + INFER, request([[100, 0]]))
+    assert status == 400 and "BYTES" in text
+    assert first_answer(url, request([[None, 0]])) == first_answer(url, by_name(site=None, b=0)) > 0
+    sites(small, ["south", "north"])
+    roll_out(small)
+    assert [first_answer(url, request([[code, 0]])) for code in (0, 1)] == [2, 1]
+
+
+def test_what_stood_in_an_unread_column_does_not_become_a_code(small):
+    split_on(small.model, 1, feature_names=["site", "b"], category_names=[["north", "south"], None])
+    url = ready(small.serve().gateway())
+    assert first_answer(url, request([[0, 1]])) == 2
+    sites(small, ["north", "south"])
+    roll_out(small)
+    assert first_answer(url, request([[0, 1]])) == -503
+    assert first_answer(ready(url), by_name(site="north", b=1)) == 1
 
 
 def test_a_waiting_request_is_read_for_the_model_that_answers_it(small):
@@ -144,7 +178,7 @@ def test_a_waiting_request_is_read_for_the_model_that_answers_it(small):
         callers = pool.map(call, range(4))
         try:
             for number in (1, 0):
-                sites(small, lists[number], cold="east", others=["b"][: 1 - number])
+                sites(small, lists[number], cold="east")
                 roll_out(small)
         finally:
             finished.set()
