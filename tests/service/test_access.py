@@ -116,9 +116,32 @@ def test_a_web_page_cannot_call_a_gateway_without_a_token(small):
 
 
 def test_with_a_token_any_host_will_do(small, secrets):
-    url = ready(
-        small.serve().gateway("--token-file", secrets["token-file"], f"--metrics=127.0.0.1:{free_port()}")
-    )
+    url = ready(small.serve().gateway("--token-file", secrets["token-file"]))
     foreign = {"Host": "scores.example", "Origin": "https://page.example"}
     assert http(url + INFER, request([[0, 0]]), foreign | BEARER)[0] == 200
     assert first_answer(url, request([[0, 0]])) == -401
+
+
+@pytest.mark.parametrize("has_token", [False, True])
+def test_only_a_trusted_caller_sees_customers_in_the_metrics(small, secrets, has_token):
+    small.add("clinic")
+    address = f"127.0.0.1:{free_port()}"
+    small.start("helper", "--metrics", address, *["--token-file", secrets["token-file"]] * has_token)
+    wait_for(lambda: http(f"http://{address}/health")[0] == 200)
+    for headers, is_trusted in (({}, not has_token), (BEARER, True), ({"Host": "page.example"}, False)):
+        status, text = http(f"http://{address}/metrics", None, headers)
+        assert status == 200 and "mostree_rows_total" in text and ("clinic" in text) == is_trusted
+
+
+def test_metrics_off_loopback_name_no_customer_and_keep_a_token_from_plain_http(small, secrets, namespace):
+    small.add("clinic")
+    small.launcher = namespace("alone")
+    exposed = ["--metrics=0.0.0.0:9400", "--token-file", secrets["token-file"]]
+    assert small.start("helper", *exposed).wait(30) == 2 and "--plain-http" in small.log("helper")
+    for options, has_names in ((exposed[:1], False), ([*exposed, "--plain-http"], True)):
+        small.start("helper", *options)
+        curl = ["curl", "-sf", "--noproxy", "*", "--oauth2-bearer", TOKEN, "http://127.0.0.1:9400/metrics"]
+        fetch = lambda: run(*small.launcher[1:], *curl, program="ip", status=None).stdout  # noqa: B023, E731
+        wait_for(fetch)
+        assert ("clinic" in fetch()) == has_names
+        small.stop("helper")

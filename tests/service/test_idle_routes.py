@@ -60,3 +60,26 @@ def test_warm_sessions_stay_open(shelved):
     opened = shelved.log("feature-owner").count("ready for requests")
     assert [infer(url, route) for route in ("risk", "fraud")] == [20, 70]
     assert shelved.log("feature-owner").count("ready for requests") == opened
+
+
+def test_a_route_that_opens_under_a_spent_cap_answers_429(shelved):
+    shelved.start("model-owner", "--rows-per-hour", 1, "--sessions", 1)
+    shelved.start("helper")
+    url = ready(shelved.gateway())
+    assert infer(url, "risk") == 20
+    for route in ("fraud", "risk/versions/1"):
+        assert http(f"{url}/v2/models/{route}/infer", request([[0, 0]]))[0] == 429
+    ready(url)
+
+
+def test_open_and_closed_routes_follow_terms_that_shrink(shelved):
+    url = ready(shelved.serve("--sessions", 2).gateway())
+    assert {route: infer(url, route) for route in ROUTES} == ROUTES
+    cluster = shelved.folder / "cluster.ini"
+    cluster.write_text(
+        cluster.read_text().replace("[feature-owner]\n", "[feature-owner]\nmodels = risk\nbands = 15\n")
+    )
+    shelved.hang_up("model-owner")
+    wait_for(lambda: [infer(url, route) for route in list(ROUTES)[:3]] == [1, 0, 1])
+    assert http(f"{url}/v2/models/fraud/infer", request([[0, 0]]))[0] == 404
+    ready(url)
