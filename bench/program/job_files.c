@@ -50,11 +50,21 @@ static bool ends_line(uint8_t byte) {
     return byte == '\n' || byte == '\r';
 }
 
-/* Where the line starts that is the `rows`-th from the end, not counting blank ones. */
-static size_t find_first_row(const mt_buffer *text, size_t rows) {
+/* Where the last line with a value ends. A spreadsheet may add lines of empty cells, which get no answer. */
+static size_t find_end_of_rows(const mt_buffer *text) {
     size_t at = text->size;
+    while (at > 0 && strchr("\r\n \t,;", text->data[at - 1]) != NULL)
+        at--;
+    while (at < text->size && !ends_line(text->data[at]))
+        at++;
+    return at;
+}
+
+/* Where the line starts that is the `rows`-th before `end`, not counting blank ones. */
+static size_t find_first_row(const mt_buffer *text, size_t end, size_t rows) {
+    size_t at = end;
     for (size_t row = 0; row < rows; row++) {
-        while (at > 0 && ends_line(text->data[at - 1]))
+        while (at > 0 && strchr("\r\n ", text->data[at - 1]) != NULL)
             at--;
         while (at > 0 && !ends_line(text->data[at - 1]))
             at--;
@@ -64,12 +74,10 @@ static size_t find_first_row(const mt_buffer *text, size_t rows) {
 
 mt_status mt_repeat_rows(const mt_memory_file *file, const mt_buffer *text, size_t rows, size_t copies) {
     static const char name[] = "the repeated rows", mark[] = "\xEF\xBB\xBF";
-    size_t start = find_first_row(text, rows), end = text->size;
+    size_t end = find_end_of_rows(text), start = find_first_row(text, end, rows);
     /* A byte-order mark belongs to the file, and not to its first row. */
     if (start == 0 && strncmp((const char *)text->data, mark, strlen(mark)) == 0)
         start = strlen(mark);
-    while (end > start && ends_line(text->data[end - 1]))
-        end--;
     const char *line_end = strstr((const char *)text->data, "\r\n") != NULL ? "\r\n" : "\n";
     MT_TRY(mt_write_all(file->descriptor, name, text->data, start));
     for (size_t copy = 0; copy < copies; copy++) {

@@ -85,6 +85,7 @@ static mt_status start(mostree_session **session, trial *t, const char *program,
         return MT_FAIL(MT_BAD_INPUT, "local needs --model FILE, or --models DIR");
     MT_TRY(create_files(t));
     MT_TRY(mostree_session_open(session, t->paths[CLUSTER], t->paths[MT_FEATURE_OWNER], options));
+    MT_TRY(mt_note_opened_files(&(*session)->files, NULL, NULL, model, options->stats));
     MT_TRY(start_server(*session, t, program, MT_MODEL_OWNER, model));
     MT_TRY(start_server(*session, t, program, MT_HELPER, NULL));
     return mt_children_await(&(*session)->children);
