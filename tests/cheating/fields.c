@@ -1,7 +1,5 @@
 /* Every field that a peer sends is tried out of range. Fields are found as the bytes and words of whatever a
  * party receives as public, so one that is added later is tried too. */
-#include <stdio.h>
-
 #include "session/commands.h"
 #include "tests/cheating/replay.h"
 #include "tests/support/routes.h"
@@ -67,16 +65,10 @@ static void expect_plan_to_work(const recording *r, lie l) {
 /* A lie must never look like a fault of the victim's own, nor make a feature owner send a plan for which the
  * servers would bar it. */
 static void expect_no_harm(const recording *r, lie l) {
-    const told *m = told_at(r, l.message);
-    char words[120];
-    (void)snprintf(words, sizeof words, "%u at byte %zu of the %s's message of kind %d to the %s", l.value,
-                   l.offset, mt_role_name(m->from), m->kind, mt_role_name(r->victim));
-    /* After a crash, Check prints the last mark. */
-    _mark_point(words, 0);
     mt_failure outcome = replay_with(r, l).outcome;
     if (outcome.status == MT_FAULT || (r->victim == MT_FEATURE_OWNER && strstr(outcome.text, "\"plan\"")))
-        ck_abort_msg("%s: %s", words, outcome.text);
-    if (outcome.status == MT_OK && m->kind == MT_MSG_PLAN && r->victim == MT_HELPER)
+        ck_abort_msg("%s: %s", words_for_lie(r, l), outcome.text);
+    if (outcome.status == MT_OK && told_at(r, l.message)->kind == MT_MSG_PLAN && r->victim == MT_HELPER)
         expect_plan_to_work(r, l);
 }
 

@@ -1,5 +1,6 @@
 #include "tests/cheating/replay.h"
 
+#include <stdio.h>
 #include <sys/time.h>
 
 #include "model/results.h"
@@ -14,6 +15,14 @@ static struct {
     size_t next[MT_PARTIES][MT_MESSAGE_KINDS];
     reaction reaction;
 } now;
+
+const char *words_for_lie(const recording *r, lie l) {
+    static char words[120];
+    const told *m = told_at(r, l.message);
+    (void)snprintf(words, sizeof words, "%u at byte %zu of the %s's message of kind %d to the %s", l.value,
+                   l.offset, mt_role_name(m->from), m->kind, mt_role_name(r->victim));
+    return words;
+}
 
 static void note_message(recording *r, told message_told) {
     uint8_t *copy = mt_take(&r->memory, message_told.size, 1);
@@ -42,9 +51,11 @@ static mt_status recite(int from, mt_message kind, uint8_t *data, size_t size) {
     const told *m = told_at(now.script, index);
     for (size_t i = 0; i < size; i++)
         data[i] = i < m->size ? m->data[i] : 0;
-    if (index == now.lie.message && now.lie.offset + now.lie.width <= size) {
+    if (index == now.lie.message && now.lie.width > 0 && now.lie.offset + now.lie.width <= size) {
         memcpy(data + now.lie.offset, &now.lie.value, now.lie.width);
         now.reaction.heard = true;
+        /* After a crash, Check prints the last mark. */
+        _mark_point(words_for_lie(now.script, now.lie), 0);
     }
     return MT_OK;
 }
@@ -65,11 +76,8 @@ WRAPPED(mt_require, (const mt_party *party, bool holds, const char *check, int s
 }
 
 static void expect_within_memory(size_t count, size_t size) {
-    if (now.script == NULL || (double)count * (double)size <= VICTIMS_MEMORY)
-        return;
-    const told *m = told_at(now.script, now.lie.message);
-    ck_abort_msg("%u at byte %zu of a message of kind %d makes the %s take more than its memory", now.lie.value,
-                 now.lie.offset, m->kind, mt_role_name(now.script->victim));
+    if (now.script != NULL && (double)count * (double)size > VICTIMS_MEMORY)
+        ck_abort_msg("%s: it takes more than its memory", words_for_lie(now.script, now.lie));
 }
 
 WRAPPED_AS(void *, calloc, (size_t count, size_t size)) {
@@ -155,7 +163,8 @@ static void ignore_abort(mt_link *link, mt_status status, const char *reason) {
     (void)link, (void)status, (void)reason;
 }
 
-/* A victim that loops for ever ends the test by a signal. Processor time does not depend on the machine's load. */
+/* A victim that loops for ever ends the test by a signal. Processor time does not depend on the machine's load.
+ */
 static void limit_processor_time(time_t seconds) {
     ck_assert_int_eq(setitimer(ITIMER_VIRTUAL, &(struct itimerval){.it_value.tv_sec = seconds}, NULL), 0);
 }

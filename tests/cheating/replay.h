@@ -51,5 +51,7 @@ static inline const told *told_at(const recording *r, size_t index) {
 }
 
 reaction replay_with(const recording *r, lie l);
+/* For a failure's message. They last until the next call. */
+const char *words_for_lie(const recording *r, lie l);
 
 #endif
