@@ -28,8 +28,8 @@ static const struct {
     {2 * (size_t)SUM, {"one tree's outputs", MODEL(.trees = 1)}},
     {2, {"a band", MODEL(.trees = 3, .classes = 2, .one_sum = true), SCORES, .cutoffs = {2, {-0.3, 0.4}}}},
     {1, {"one tree's band", MODEL(.trees = 1, .classes = 2, .one_sum = true), SCORES, .cutoffs = {1, {0.1}}}},
-    {2, {"a hidden lookup", MODEL(.trees = 2, .classes = 3), .records = {MT_LOOKUP_HIDDEN, 9, 1}}},
-    {2, {"an open lookup", MODEL(.trees = 2, .classes = 3), .records = {MT_LOOKUP_OPEN, 9, 1}}},
+    {2, {"a hidden lookup", MODEL(.trees = 2, .classes = 3), .records = {MT_LOOKUP_HIDDEN, 9, .columns = 1}}},
+    {2, {"an open lookup", MODEL(.trees = 2, .classes = 3), .records = {MT_LOOKUP_OPEN, 9, .columns = 1}}},
     {2,
      {"found, by a hidden lookup", MODEL(.trees = 2, .classes = 3),
       .records = {MT_LOOKUP_HIDDEN, 9, 1, .reveals_found = true}}},
@@ -79,8 +79,8 @@ END_TEST
 
 enum { CATEGORIES = 10, MOST_TESTS = 6 };
 
-/* A chain of `tests` tests on a column of numbers, and then one that sends the first `singled_out` of the
- * categories left. Each of those adds two bounds to the category column. */
+/* A chain of `tests` tests on a column of numbers, and then one that sends the first `singled_out` categories
+ * left. The more it names, the more bounds the category column has. */
 static void import_chain(mt_forest *forest, size_t tests, size_t singled_out) {
     MT_BUFFER(text);
     enum { LEFT, RIGHT, FEATURE, THRESHOLD, SETS, VALUE, MEMBERS };

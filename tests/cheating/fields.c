@@ -1,5 +1,6 @@
 /* Every field that a peer sends is tried out of range. Fields are found as the bytes and words of whatever a
  * party receives as public, so one that is added later is tried too. */
+#include "model/hiding.h"
 #include "session/commands.h"
 #include "tests/cheating/replay.h"
 #include "tests/support/routes.h"
@@ -19,14 +20,15 @@ static const route sessions[SESSIONS] = {
     [WALK_AND_BANDS] = {"the walk, an open lookup and bands", MODEL(.trees = 2, .classes = 2, .one_sum = true),
                         .rows = ROWS, .request = {.stride = 1}, .forced = {.block_bits = 1, .mixed = true},
                         .disclosure = {.scores = true, .method = MT_METHOD_WALK}, .cutoffs = {2, {-0.3, 0.4}},
-                        .records = {MT_LOOKUP_OPEN, 5, 1}},
+                        .records = {MT_LOOKUP_OPEN, 5, .columns = 1}},
     [NAMES_AND_SCORES] = {"names and scores", MODEL(.trees = 1), .rows = ROWS, .request = {.stride = 2},
                           .disclosure = {.scores = true}}};
 
-/* It has the longest kind of names: with categories, and with members that have a calibration. */
+/* It has the longest kind of names: with categories that are sent and that are hidden, and with members that
+ * have a calibration. */
 static const char named_model[] =
     "{\"format\":\"mostree-forest\",\"version\":3,\"n_features\":3,\"input_type\":\"float32\","
-    "\"feature_names\":[\"x\",\"y\",\"z\"],\"category_names\":[null,[\"p\",\"q\"],null],"
+    "\"feature_names\":[\"x\",\"y\",\"z\"],\"category_names\":[null,[\"p\",\"q\"],[\"r\"]],"
     "\"classes\":[\"a\",\"b\",\"c\"],\"boosting\":{\"base\":[0,0,0],\"link\":\"identity\",\"wide\":true},"
     "\"members\":[{\"weight\":1,\"link\":\"softmax\",\"maps\":[{\"x\":[0,1],\"y\":[0.1,0.9]},{},{}]}],"
     "\"trees\":[{\"left\":[1,-1,-1],\"right\":[2,-1,-1],\"feature\":[1,0,0],\"threshold\":[0,0,0],"
@@ -43,6 +45,9 @@ static void open_stage(stage *s, session_name name, int victim) {
     if (name == NAMES_AND_SCORES) {
         mt_forest_free(&s->stage.forest);
         OK(import_text(&s->stage.forest, named_model));
+        OK(mt_choose_hidden_columns(&s->stage.forest, s->stage.forest.schema.features, &(mt_names){0}));
+        OK(mt_hide_categories(&s->stage.forest, (uint8_t[MT_DIGEST_SIZE]){1}, VICTIMS_MEMORY));
+        ck_assert(s->stage.forest.schema.is_hiding);
     }
     record_session(&s->recorded, &s->stage.setting, victim);
     reaction to_the_truth = replay_with(&s->recorded, (lie){0});
@@ -128,7 +133,7 @@ END_TEST
 /* A word of a structure that goes on the wire as it is. */
 typedef struct {
     mt_message kind;
-    size_t offset;
+    uint32_t offset;
 } field;
 
 #define SHAPE(member) \
@@ -170,8 +175,7 @@ static bool needs_no_bound(field f) {
         return f.offset == offsetof(mt_shape, matrix.category_columns[0]);
     /* Only the entries of a route that the model has tables for are read. The sweep above tries those. */
     bool is_in_route = f.offset - offsetof(mt_plan, route) < sizeof(mt_route);
-    bool is_a_threshold = f.offset >= offsetof(mt_plan, ripple_from) && f.offset < offsetof(mt_plan, method);
-    return f.kind == MT_MSG_PLAN && (is_in_route || is_a_threshold);
+    return f.kind == MT_MSG_PLAN && (is_in_route || f.offset == offsetof(mt_plan, ripple_from));
 }
 
 /* A new field fails this until it has a bound, or is named above. */
@@ -182,7 +186,7 @@ START_TEST(every_number_of_a_shape_a_plan_and_a_command_has_a_bound) {
     open_stage(&s, MATRIX_AND_LOOKUP, MT_HELPER);
     for (field f = {ends[_i].kind, 0}; f.offset < ends[_i].offset; f.offset += sizeof(uint32_t))
         ck_assert_msg(needs_no_bound(f) || is_refused(&s.recorded, f, UINT32_MAX),
-                      "the number at byte %zu of the structure of kind %d has no bound", f.offset, f.kind);
+                      "the number at byte %u of the structure of kind %d has no bound", f.offset, f.kind);
     close_stage(&s);
 }
 END_TEST
@@ -256,7 +260,7 @@ START_TEST(a_number_just_beyond_its_bound_is_refused) {
     for (size_t i = 0; i < MT_COUNT(just_beyond); i++) {
         field f = just_beyond[i].field;
         ck_assert_msg((int)just_beyond[i].session != _i || is_refused(&s.recorded, f, just_beyond[i].value),
-                      "%u passes at byte %zu of the structure of kind %d", just_beyond[i].value, f.offset,
+                      "%u passes at byte %u of the structure of kind %d", just_beyond[i].value, f.offset,
                       f.kind);
     }
     close_stage(&s);

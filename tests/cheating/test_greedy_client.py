@@ -7,6 +7,7 @@ from parties import CHEATER, ONE_ROW, SERVERS, run, stump
 
 
 def test_the_server_keeps_a_cap_that_its_client_ignores(small):
+    """It fails without the mark "check: cap" in the source."""
     small.start("model-owner", "--rows-per-hour", 5)
     small.start("helper")
     greedy = {"program": CHEATER, "env": {"SPOIL": "grant"}, "rows": "-", "input": "0,0\n" * 3}
@@ -17,6 +18,7 @@ def test_the_server_keeps_a_cap_that_its_client_ignores(small):
 
 @pytest.mark.parametrize("first_cap", ["", "rows-per-hour = 9000000000\n"])
 def test_rows_that_were_set_aside_do_not_outlive_a_change_of_the_cap(small, first_cap):
+    """It fails without the mark "check: an outdated hold" in the source."""
     cluster = small.folder / "cluster.ini"
     small.add("hoarder")
     without_cap = cluster.read_text()
@@ -36,6 +38,7 @@ def test_a_server_stocks_only_once_between_proofs(trio):
 
 
 def test_a_session_ends_when_its_model_is_forbidden(small):
+    """It fails without the mark "check: a forbidden model" in the source."""
     small.add("clinic")
     query = small.serve().hold_open(name="clinic")
     with (small.folder / "cluster.ini").open("a") as cluster:
@@ -56,7 +59,7 @@ def test_a_session_does_not_keep_its_scores_once_its_section_has_bands(small):
 
 
 def test_a_fingerprint_confirms_no_guess_at_the_model(small):
-    """Whoever has the same file, but not the owner's key, gets another."""
+    """Whoever has the same file, but not the owner's key, gets another. That is "check: a secret nonce"."""
     fingerprints = {
         run("fingerprint", "--model", small.model, "--key", small.folder / f"{role}.key").stdout.split()[1]
         for role in SERVERS
@@ -65,6 +68,7 @@ def test_a_fingerprint_confirms_no_guess_at_the_model(small):
 
 
 def test_one_that_gets_labels_is_refused_a_model_that_has_only_scores(small):
+    """It fails without the mark "check: labels alone" in the source."""
     member = {"weight": 1, "link": "sigmoid", "maps": [{}]}
     boosting = {"base": [0], "link": "identity"}
     stump(small.model, ([-1], [1]), version=3, classes=["no", "yes"], boosting=boosting, members=[member])

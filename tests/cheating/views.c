@@ -202,12 +202,12 @@ END_TEST
 
 void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, the_statistics_find_each_kind_of_leak, 0, 4);
-    tcase_add_loop_test(tests, the_feature_owner_learns_its_output_and_no_more, 0,
-                        OUTPUT_CASES * (is_soak() ? MT_PARTIES : 1));
     tcase_add_loop_test(tests, a_curious_party_learns_nothing, 0, MT_PARTIES * MT_COUNT(honest_runs));
     tcase_add_loop_test(tests, a_lookup_shows_neither_the_id_nor_the_records, 0,
                         MT_PARTIES * (is_soak() ? MT_PARTIES : 1));
     for (int i = 0; i < (int)cheat_count; i++)
         if (cheats[i].viewed)
             tcase_add_loop_test(tests, a_cheater_learns_nothing, i, i + 1);
+    tcase_add_loop_test(tests, the_feature_owner_learns_its_output_and_no_more, 0,
+                        OUTPUT_CASES * (is_soak() ? MT_PARTIES : 1));
 }
