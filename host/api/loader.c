@@ -184,6 +184,8 @@ static mt_status load_version(mt_served_model *served, const version *v) {
         mt_log("%s: %zu records, with %u of the model's %u columns", v->options.records, model->records.count,
                model->shape.lookup.columns, model->shape.features);
     mt_status status = identify(served, model, v);
+    if (status == MT_OK)
+        status = mt_at(mt_model_hide(model, v->loader->identity), v->path);
     take_over(served, model, v);
     mostree_model_free(model);
     MT_TRY(status);

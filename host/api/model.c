@@ -63,6 +63,16 @@ int mostree_schema_keeps_all_categories(const mostree_schema *schema, size_t fea
            strncmp(first, MT_HASHED_NAME_PREFIX, strlen(MT_HASHED_NAME_PREFIX)) != 0;
 }
 
+int mostree_schema_hidden(const mostree_schema *schema, size_t feature) {
+    const mt_schema *s = inner(schema);
+    mt_hidden_kind kind = feature < s->features ? mt_hidden_kind_of(s, feature) : MT_NOT_HIDDEN;
+    if (kind == MT_HIDDEN_TEXTS)
+        return MOSTREE_HIDDEN_TEXTS;
+    if (kind == MT_HIDDEN_CATBOOST)
+        return MOSTREE_HIDDEN_CATBOOST;
+    return mt_hides_numbers(kind) ? MOSTREE_HIDDEN_NUMBERS : MOSTREE_NOT_HIDDEN;
+}
+
 int mostree_schema_encode(const mostree_schema *schema, double *cells, size_t *unseen, size_t feature,
                           const char *const *names, size_t count) {
     return mostree_schema_match(schema, cells, unseen, &(size_t){0}, feature, names, count);

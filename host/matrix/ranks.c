@@ -154,6 +154,13 @@ static bool extends_digit(mt_search_step step) {
     return step.digit > 0 && !step.starts_digit;
 }
 
+/* See MT_FOLDED_BITS. Of a unit vector, this leaves a unit vector. */
+static mt_planes fold_ranks(mt_planes ranks) {
+    mt_planes lowest = mt_plane(ranks, 0);
+    mt_planes_add_many(lowest, lowest, mt_plane(ranks, 1), ranks.count / 2, 2 * ranks.step);
+    return mt_planes_every(ranks, 0, 2, ranks.count / 2);
+}
+
 static mt_status take_step(searching *all, mt_reading *const *digits, unsigned number) {
     begin_step(all, number);
     mt_planes above = mt_take_planes(all->memory, 1, all->compared_lanes);
@@ -174,8 +181,11 @@ static mt_status take_step(searching *all, mt_reading *const *digits, unsigned n
     MT_TRY(extend_vectors(all, extensions, count));
     for (size_t i = 0; i < all->active_count; i++) {
         const search *s = all->active[i];
-        if (s->step.ends_digit)
-            mt_reading_put(digits[s->step.digit], s->kind->first_row, s->step.digit == 0 ? s->known : s->digit);
+        if (!s->step.ends_digit)
+            continue;
+        mt_planes vector = s->step.digit == 0 ? s->known : s->digit;
+        mt_reading_put(digits[s->step.digit], s->kind->first_row,
+                       s->kind->is_folded ? fold_ranks(vector) : vector);
     }
     return MT_OK;
 }

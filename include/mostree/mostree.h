@@ -8,9 +8,9 @@
  * MOSTREE_BAD_INPUT, and freeing it does nothing.
  *
  * Cells are doubles, row after row, in the model's order of features. NaN is a missing value, and a category is
- * its number. An answer is mostree_schema_width() doubles: a regression's outputs; or a class number, followed
- * under reveal=scores by each class's probability. With several targets, each one's class number comes first,
- * and then each one's probabilities.
+ * its number, unless its column is hidden. An answer is mostree_schema_width() doubles: a regression's outputs;
+ * or a class number, followed under reveal=scores by each class's probability. With several targets, each one's
+ * class number comes first, and then each one's probabilities.
  *
  * If the model owner holds some of the columns in records, the features are just the others, and there may be
  * none. Each row then needs an ID, which is text: an integer is its decimal digits. NULL, "" and any ID without
@@ -89,12 +89,17 @@ int mostree_schema_match(const mostree_schema *schema, double *cells, size_t *un
                          size_t feature, const char *const *names, size_t count);
 /* 0 if the feature has no categories, or only those that a split names. Codes then mean nothing to a user. */
 int mostree_schema_keeps_all_categories(const mostree_schema *schema, size_t feature);
+/* A session is not told the names of a hidden column. That has just the name "", and no codes: its cells are
+ * NaN, or come from mostree_schema_match or mostree_schema_encode, and hold only for the same model. A
+ * prediction refuses any other cell. This says what its categories are. A model in the clear hides nothing. */
+enum { MOSTREE_NOT_HIDDEN, MOSTREE_HIDDEN_TEXTS, MOSTREE_HIDDEN_NUMBERS, MOSTREE_HIDDEN_CATBOOST };
+int mostree_schema_hidden(const mostree_schema *schema, size_t feature);
 /* For a model without names: what a column is called in a table that has all of these. Or NULL. */
 const char *mostree_schema_likely_feature(const mostree_schema *schema, size_t index);
 
 enum { MOSTREE_DIGEST_SIZE = 65 };
-/* Stands for the columns, categories and classes, and any ID's name. The option "schema" accepts only a model
- * that has it. */
+/* Stands for the columns, categories and classes, how cells are read, and any ID's name and lookup. The option
+ * "schema" accepts only a model that has it. */
 int mostree_schema_digest(const mostree_schema *schema, char digest[MOSTREE_DIGEST_SIZE]);
 
 /* ---- A model in the clear, for its owner. ---- */

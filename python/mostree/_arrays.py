@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ._frames import category_cells, columns_of, number_cells, spelling, table_cells, warn_of_unseen
 from ._library import BadInputError
-from ._schema import Schema
+from ._schema import Hidden, Schema
 
 # CatBoost may keep only hashes. These numbers are tried on them, to see whether its categories are numbers.
 _SMALL_NUMBERS = [str(number) for number in range(-1, 1000)]
@@ -39,12 +39,32 @@ def _coded_cells(schema: Schema, feature: int, numbers: NDArray[np.float64]) -> 
     return numbers
 
 
+def _has_texts(values: NDArray[Any]) -> bool:
+    return values.dtype.kind in "OUT" and any(isinstance(value, str) for value in values)
+
+
+def _hidden_cells(schema: Schema, feature: int, values: NDArray[Any]) -> NDArray[np.float64]:
+    """To XGBoost and LightGBM a number in an array is a code, which only the model owner could look up."""
+    if (
+        schema.hidden[feature] == Hidden.NUMBERS
+        and not _has_texts(values)
+        and not np.isnan(number_cells(feature, values)).all()
+    ):
+        raise BadInputError(
+            f"the numbers in column {feature} could be codes, but its categories are hidden, and so have none; "
+            "pass a data frame that holds the categories themselves"
+        )
+    return category_cells(schema, feature, feature, values)
+
+
 def _column_cells(schema: Schema, feature: int, values: NDArray[Any]) -> NDArray[np.float64]:
     if not schema.categories[feature]:
         return number_cells(feature, values)
+    if schema.hidden[feature] != Hidden.NO:
+        return _hidden_cells(schema, feature, values)
     if schema.categories[feature] == [""]:
         return np.full(len(values), np.nan)
-    if any(isinstance(value, str) for value in (values if values.dtype.kind in "OUT" else [])):
+    if _has_texts(values):
         return category_cells(schema, feature, feature, values)
     numbers = number_cells(feature, values)
     # A double would round such an integer onto another category, and it is no code.

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import numbers
 import warnings
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._library import BadInputError
-from ._schema import Schema
+from ._schema import Hidden, Schema
 
 
 class UnseenCategoryWarning(UserWarning):
@@ -93,12 +94,23 @@ def warn_of_unseen(name: Any, unseen: int, total: int) -> None:
         warnings.warn(message, UnseenCategoryWarning, stacklevel=2)
 
 
+def _holds_only_numbers(values: list[Any]) -> bool:
+    present = (value for value in values if not is_missing(value))
+    return isinstance(next(present, None), numbers.Real) and all(
+        isinstance(value, numbers.Real) for value in present
+    )
+
+
 def category_cells(schema: Schema, feature: int, name: Any, series: Any) -> NDArray[np.float64]:
+    values = values_of(series)
+    # Codes, or texts that have lost their leading zeros, would all count as unseen, and nobody could tell.
+    if schema.hidden[feature] == Hidden.TEXTS and _holds_only_numbers(values):
+        raise BadInputError(
+            f"column {name!r} holds numbers, but its categories are texts. They are hidden, and so have no "
+            "codes; pass the texts themselves, as in training"
+        )
     places: dict[str, int] = {}
-    indices = [
-        -1 if is_missing(value) else places.setdefault(spelling(value), len(places))
-        for value in values_of(series)
-    ]
+    indices = [-1 if is_missing(value) else places.setdefault(spelling(value), len(places)) for value in values]
     cells, unseen, doubtful = schema.match(feature, list(places))
     warn_of_unseen(name, unseen, len(places))
     if doubtful:

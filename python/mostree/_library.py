@@ -12,6 +12,7 @@ from typing import Any
 
 PROGRAM = Path(__file__).with_name("mostree")
 Option = str | int | float | bool | os.PathLike[str] | Sequence[float] | Sequence[str]
+_REPEATED = ("keep", "reveal_categories")
 
 
 class Error(Exception):
@@ -60,6 +61,7 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "schema_has_found": (c_int, [c_void_p]),
     "schema_likely_feature": (c_char_p, [c_void_p, c_size_t]),
     "schema_keeps_all_categories": (c_int, [c_void_p, c_size_t]),
+    "schema_hidden": (c_int, [c_void_p, c_size_t]),
     "schema_match": (c_int, [c_void_p, c_void_p, c_void_p, c_void_p, c_size_t, c_void_p, c_size_t]),
     "schema_digest": (c_int, [c_void_p, c_char_p]),
     "model_read": (c_int, [c_void_p, c_char_p, c_void_p]),
@@ -122,5 +124,5 @@ class Options:
             raise MemoryError
         weakref.finalize(self, lib.mostree_options_free, self._as_parameter_)
         for name, value in settings.items():
-            for each in value if name == "keep" and isinstance(value, list | tuple) else [value]:
+            for each in value if name in _REPEATED and isinstance(value, list | tuple) else [value]:
                 check(lib.mostree_options_set(self, name.replace("_", "-").encode(), _spelt(each)))

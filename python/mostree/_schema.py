@@ -1,6 +1,7 @@
 """What a model takes and gives, as the library tells it."""
 
 import ctypes
+import enum
 import functools
 import itertools
 from collections.abc import Callable
@@ -15,6 +16,15 @@ from ._library import c_texts, check, library
 def _names(name_at: Callable[[int], bytes | None]) -> list[str]:
     names = itertools.takewhile(lambda name: name is not None, map(name_at, itertools.count()))
     return [(name or b"").decode(errors="replace") for name in names]
+
+
+class Hidden(enum.IntEnum):
+    """What the categories of a column are, if the model owner keeps their names to itself."""
+
+    NO = 0
+    TEXTS = 1
+    NUMBERS = 2
+    CATBOOST = 3
 
 
 class Matches(NamedTuple):
@@ -43,6 +53,7 @@ class Schema:
             _names(functools.partial(lib.mostree_schema_category, handle, feature))
             for feature in range(self.features)
         ]
+        self.hidden = [Hidden(lib.mostree_schema_hidden(handle, feature)) for feature in range(self.features)]
         self.has_codes = [
             bool(lib.mostree_schema_keeps_all_categories(handle, feature)) for feature in range(self.features)
         ]

@@ -23,7 +23,7 @@ bool mt_matrix_choices_are_valid(mt_matrix_choices choices, const mt_shape *shap
  * rank bits or more is *folded*: its search finds one bit more, rank 2k reads row k of the outcome table, and
  * every odd rank reads row 0. A column that is not hidden has each bound twice, and so no odd ranks. The size
  * alone decides, so the helper does not learn which columns are hidden. */
-enum { MT_FOLDED_BITS = 99 };
+enum { MT_FOLDED_BITS = 7 };
 
 /* Features whose ranks have the same form. Each has a *place*: the ordinary ones come first, and then the
  * category columns by their rank bits. */
