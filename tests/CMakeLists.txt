@@ -41,7 +41,7 @@ function(add_labelled_test name label)
   set_tests_properties(${name} PROPERTIES LABELS ${label} TIMEOUT 900 SKIP_RETURN_CODE 77)
 endfunction()
 
-foreach(name IN ITEMS base field kernels links matrix plans protocol records turns wire)
+foreach(name IN ITEMS base field kernels links matrix pins plans protocol records turns wire)
   add_test_program(test_${name} unit/${name}.c)
   add_labelled_test(${name} unit test_${name})
 endforeach()
@@ -86,6 +86,10 @@ add_executable(cheating_mostree cheating/spoiler.c)
 target_link_libraries(cheating_mostree PRIVATE mostree_program mostree_core no_gpu mostree_onnx_schema test_settings)
 target_link_options(cheating_mostree PRIVATE
   LINKER:--wrap=mt_send,--wrap=mt_receive_public,--wrap=mt_session_hold,--wrap=mt_session_ask)
+
+add_executable(nosy_mostree cheating/nosy.c)
+target_link_libraries(nosy_mostree PRIVATE mostree_program mostree_core no_gpu mostree_onnx_schema test_settings)
+target_link_options(nosy_mostree PRIVATE LINKER:--wrap=mt_records_copy)
 
 add_executable(careless_host service/careless_host.c)
 target_link_libraries(careless_host PRIVATE mostree_core no_gpu mostree_onnx_schema test_settings)
