@@ -31,7 +31,9 @@ services:
     command: >-
       gateway --cluster /run/secrets/cluster --key /run/secrets/feature-owner --listen 0.0.0.0:8000
       --token-file /run/secrets/token --tls-cert /run/secrets/tls-cert --tls-key /run/secrets/tls-key
+      --state /state
     secrets: [cluster, feature-owner, token, tls-cert, tls-key]
+    volumes: ["./trial/state:/state"]
     ports: ["127.0.0.1:8000:8000"]
 
 secrets:

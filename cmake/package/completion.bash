@@ -7,7 +7,7 @@ _mostree() {
     elif [[ $word == -* ]]; then
         choices=$("$1" "${COMP_WORDS[1]}" --help 2>/dev/null | awk '/^  --/ {print $1}')
     elif [[ $before == bench ]]; then
-        choices="kernels paper scale"
+        choices=$("$1" bench --help | awk 'NR == 1 {gsub(/\|/, " ", $4); print $4}')
     else
         choices=$("$1" "${COMP_WORDS[1]}" --help 2>/dev/null |
             awk -v option="$before" '$1 == option && $2 ~ /\|/ {gsub(/\|/, "\n", $2); print $2}' | grep -x '[a-z0-9]*')

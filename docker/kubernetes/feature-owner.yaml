@@ -22,6 +22,7 @@ spec:
             - --key=/keys/0.key
             - --metrics=0.0.0.0:9400
             - --memory=3072
+            - --state=/state
             - --listen=0.0.0.0:8000
             - --token-file=/keys/token
             - --tls-cert=/tls/tls.crt
@@ -39,10 +40,12 @@ spec:
             - {name: clusters, mountPath: /clusters}
             - {name: keys, mountPath: /keys}
             - {name: tls, mountPath: /tls}
+            - {name: state, mountPath: /state}
       volumes:
         - {name: clusters, configMap: {name: mostree-clusters}}
         - {name: keys, secret: {secretName: mostree-feature-owner-keys, defaultMode: 288}} # 0440
         - {name: tls, secret: {secretName: mostree-gateway-tls, defaultMode: 288}}
+        - {name: state, persistentVolumeClaim: {claimName: mostree-gateway-state}}
 ---
 # Sends each connection to a gateway that is ready.
 apiVersion: v1
@@ -51,3 +54,9 @@ metadata: {name: mostree}
 spec:
   selector: {app: mostree-gateway}
   ports: [{name: https, port: 8000}]
+---
+# Keeps the order of a tensor's columns. All replicas must agree on that, so they mount it at once.
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata: {name: mostree-gateway-state}
+spec: {accessModes: [ReadWriteMany], resources: {requests: {storage: 1Gi}}}

@@ -6,9 +6,9 @@
 #include "api/handles.h"
 #include "api/shelf.h"
 #include "base/file.h"
-#include "model/names.h"
 #include "model/stored_digest.h"
 #include "service/fingerprint.h"
+#include "service/record_columns.h"
 
 /* A file that is written again within one tick of its clock keeps its times. So the times of one that is this
  * young prove nothing. */
@@ -131,52 +131,6 @@ static mt_status check_label(const mt_served_model *served, const version *v) {
     return mt_check_reveal(&served->forest.schema, served->reveal);
 }
 
-/* mt_split_features has put the records' columns last. */
-static bool is_in_records(const mt_served_model *model, size_t feature) {
-    return feature >= mt_row_features(&model->shape);
-}
-
-/* A column that the records have lost would be asked of the feature owners, by a name that has been secret. One
- * that they have gained would overrule the feature owners' own cells. A new model may bring and drop columns.
- */
-static mt_status compare_columns(const mt_served_model *loaded, const mt_served_model *before,
-                                 const version *v) {
-    MT_SCOPE(scope);
-    const mt_names *names = &loaded->forest.schema.feature_names;
-    const char *path = loaded->records.count > 0 ? loaded->records_path : v->path;
-    bool is_same_version = mt_model_name_covers(&before->edition.model, &v->name);
-    bool is_same_file = mt_same(loaded->forest.file_digest, before->forest.file_digest, MT_DIGEST_SIZE);
-    mt_name_index index;
-    MT_TRY(mt_name_index_build(&scope, &index, &before->forest.schema.feature_names, false));
-    for (size_t f = 0; f < names->count; f++) {
-        long place = mt_name_index_find(&index, names->items[f]);
-        if (place < 0 || is_in_records(loaded, f) == is_in_records(before, (size_t)place))
-            continue;
-        if (!is_in_records(loaded, f))
-            return MT_FAIL(MT_BAD_INPUT,
-                           "%s: the records have lost the column \"%.80s\", which feature owners would then be "
-                           "asked for; restore it, or restart the server if that is meant",
-                           path, names->items[f]);
-        if (is_same_version && is_same_file)
-            return MT_FAIL(MT_BAD_INPUT,
-                           "%s: the records have gained the column \"%.80s\", which feature owners have been "
-                           "giving; remove it, or restart the server if that is meant",
-                           path, names->items[f]);
-    }
-    return MT_OK;
-}
-
-/* A new version that reads the same file as an old one is held to that one's columns too. */
-static mt_status check_columns(const mt_served_model *loaded, const version *v) {
-    for (size_t i = 0; i < v->present->count; i++) {
-        const mt_served_model *before = v->present->models[i];
-        if (before->records.count > 0 && (mt_model_name_covers(&before->edition.model, &v->name) ||
-                                          strcmp(before->records_path, loaded->records_path) == 0))
-            MT_TRY(compare_columns(loaded, before, v));
-    }
-    return MT_OK;
-}
-
 static mt_status load_version(mt_served_model *served, const version *v) {
     mostree_model *model;
     MT_TRY(mostree_model_load(&model, v->path, &v->options));
@@ -189,10 +143,12 @@ static mt_status load_version(mt_served_model *served, const version *v) {
     take_over(served, model, v);
     mostree_model_free(model);
     MT_TRY(status);
-    MT_TRY(check_columns(served, v)); /* check: the records' columns */
+    const char *state = v->loader->state, *place = served->records.count > 0 ? served->records_path : v->path;
+    MT_TRY(mt_at(mt_check_record_columns(served, v->present, state), place)); /* check: the records' columns */
     MT_TRY(mt_at(check_label(served, v), v->path));
     MT_TRY(mt_at(mt_served_pad(served, mt_kinds_needed(served, v->cluster), v->memory), v->path));
-    return mt_at(check_room_for_sessions(served, v), v->path);
+    MT_TRY(mt_at(check_room_for_sessions(served, v), v->path));
+    return v->loader->writes_state ? mt_keep_record_columns(served, state) : MT_OK;
 }
 
 /* `model` comes as the present one, or NULL, and is kept. */

@@ -11,6 +11,8 @@ typedef struct {
     SSL_CTX *identity;      /* see mt_nonce_derive */
     double memory;          /* for all models and sessions */
     mt_buffer stamps;       /* what the files of each loaded version looked like. Starts as zero */
+    const char *state;      /* the server's folder, or NULL */
+    bool writes_state;
 } mt_loader;
 
 /* Fills `catalog`, which comes empty, and must be cleared whatever the outcome. A version that is bad keeps

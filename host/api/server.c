@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "api/handles.h"
+#include "api/shelf.h"
 #include "base/overwrite.h"
 #include "service/admission.h"
 #include "service/presence.h"
@@ -116,6 +117,8 @@ static mt_status start(mostree_server *server, const char *cluster, const char *
     if (model != NULL && (server->model_path = strdup(model)) == NULL)
         return MT_OUT_OF_MEMORY();
     server->loader = mt_loader_for(endpoint, options, server->model_path);
+    server->loader.state = state;
+    server->loader.writes_state = state != NULL;
     if (endpoint->self == MT_MODEL_OWNER)
         MT_TRY(load_models(server, &(bool){false}));
     MT_TRY(mt_admission_start(&server->admission));
@@ -167,6 +170,20 @@ void mostree_server_stop(mostree_server *server) {
         mt_admission_stop(&server->admission);
 }
 
+/* The cluster file takes effect before the models, so that no new model is ever served on old terms. Terms for
+ * a model that is still to be loaded must not pass for a misspelling meanwhile. */
+static void expect_models(mostree_server *server) {
+    MT_SCOPE(scope);
+    MT_BUFFER(list);
+    /* Any failure comes again, and is reported, when the models are loaded. */
+    if (*server->options.models == '\0' ||
+        mt_list_shelf(&list, &(mt_failure){0}, &scope, server->options.models) != MT_OK)
+        return;
+    const mt_shelved *listed = (const mt_shelved *)list.data;
+    for (size_t i = 0; i < list.size / sizeof *listed; i++)
+        mt_admission_expect(&server->admission, &listed[i].name);
+}
+
 static mt_status reload_cluster(mostree_server *server) {
     mt_cluster cluster = {0};
     mt_status status = mt_endpoint_read_cluster(server->endpoint, &cluster);
@@ -201,6 +218,7 @@ int mostree_server_reload(mostree_server *server) {
     MT_TRY(check_process(server));
     MT_LOCKED(&server->reloading);
     mt_failure failure = {0};
+    expect_models(server);
     mt_failure_keep(&failure, reload_cluster(server));
     /* The operator may have meant to remove the one that is barred. */
     for (mt_account *account = server->accounts.first; account != NULL && failure.status == MT_OK;

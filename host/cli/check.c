@@ -19,6 +19,7 @@ typedef struct {
     mt_endpoint *endpoint;
     mt_status status;
     mt_listing listing;
+    char state[PATH_MAX]; /* a server's folder; empty if it has no place */
 } checkup;
 
 MT_PRINTF(3, 4) static bool tell(checkup *c, mt_status status, const char *format, ...) {
@@ -76,9 +77,10 @@ static void check_own_address(checkup *c) {
 
 /* A directory that does not exist yet is made at the start. */
 static void check_state(checkup *c) {
-    char directory[PATH_MAX];
+    char *directory = c->state;
     const mt_cluster *cluster = &c->endpoint->cluster;
     if (mt_find_state(directory, c->options->state, &c->endpoint->key) != MT_OK) {
+        *directory = '\0';
         tell(c, MT_BAD_INPUT, "a place for the state");
         return;
     }
@@ -101,6 +103,7 @@ static void check_models(checkup *c, const char *model) {
     static const mt_catalog none;
     mt_catalog catalog = {0};
     mt_loader loader = mt_loader_for(c->endpoint, c->options, model);
+    loader.state = *c->state != '\0' ? c->state : NULL;
     tell(c, mt_load_catalog(&catalog, &loader, &none, &c->endpoint->cluster), "loading within --memory");
     tell(c, mt_catalog_check_terms(&catalog, &c->endpoint->cluster),
          "each feature owner's terms for each version");
@@ -117,10 +120,10 @@ static void check_server(checkup *c, const char *model) {
          has_models = model != NULL || *c->options->models != '\0';
     if (is_model_owner)
         tell(c, mt_check_permissions(&c->endpoint->cluster), "what each feature owner may have");
+    check_state(c);
     if ((has_models || !is_model_owner) &&
         tell(c, mt_check_server_role(c->endpoint, c->options, model), "the options") && has_models)
         check_models(c, model);
-    check_state(c);
     check_own_address(c);
     check_peer(c, is_model_owner ? MT_HELPER : MT_MODEL_OWNER);
 }

@@ -263,8 +263,8 @@ void mt_account_review_bar(mt_account *account) {
         (void)save(account, true);
         return;
     }
-    if (stored.barred) /* check: only unbar */
-        return;
+    if (stored.barred)
+        return; /* check: only unbar */
     account->usage.barred = false;
     mt_log("%s is no longer barred. The cause was: %s", account->name,
            *account->bar_cause != '\0' ? account->bar_cause : "an incident before the last restart");

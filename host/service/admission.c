@@ -224,6 +224,11 @@ bool mt_admission_set_catalog(mt_admission *admission, mt_catalog *catalog) {
     return differs;
 }
 
+void mt_admission_expect(mt_admission *admission, const mt_model_name *model) {
+    MT_LOCKED(&admission->lock);
+    mt_catalog_expect(&admission->catalog, model);
+}
+
 void mt_admission_review(mt_admission *admission, size_t feature_owners) {
     MT_LOCKED(&admission->lock);
     admission->feature_owners = MT_MAX(feature_owners, (size_t)1);

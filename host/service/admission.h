@@ -47,6 +47,8 @@ mt_welcome mt_admission_welcome;
 /* Takes the models over for the sessions to come, and leaves `catalog` empty. Returns whether any is new or
  * gone. One thread at a time. */
 bool mt_admission_set_catalog(mt_admission *admission, mt_catalog *catalog);
+/* See mt_catalog_expect. */
+void mt_admission_expect(mt_admission *admission, const mt_model_name *model);
 /* After the endpoint and the accounts have a new cluster file: ends the sessions of those who are no longer in
  * it. */
 void mt_admission_review(mt_admission *admission, size_t feature_owners);

@@ -33,12 +33,22 @@ static void add_known(mt_catalog *catalog, const mt_known_model *model) {
         catalog->known[catalog->known_count++] = *model;
 }
 
+static mt_known_model newly_known(const mt_model_name *model, uint32_t loads) {
+    mt_known_model known = {.loads = loads};
+    memcpy(known.name, model->name, sizeof known.name);
+    return known;
+}
+
+void mt_catalog_expect(mt_catalog *catalog, const mt_model_name *model) {
+    mt_known_model added = newly_known(model, catalog->loads);
+    add_known(catalog, &added);
+}
+
 /* The models that are served come first, so there is always room for them. */
 void mt_catalog_follow(mt_catalog *catalog, const mt_catalog *before) {
     catalog->loads = before->loads + 1;
     for (size_t i = 0; i < catalog->count; i++) {
-        mt_known_model added = {.reloads = before->loads};
-        memcpy(added.name, catalog->models[i]->edition.model.name, sizeof added.name);
+        mt_known_model added = newly_known(&catalog->models[i]->edition.model, before->loads);
         const mt_known_model *known = find_known(before, added.name);
         add_known(catalog, known != NULL ? known : &added);
     }
@@ -66,8 +76,8 @@ static bool takes_list(const mt_served_model *model, mt_cutoff_source source, co
            terms.source == source;
 }
 
-static uint32_t reloads_before(const mt_catalog *catalog, const mt_served_model *model) {
-    return find_known(catalog, model->edition.model.name)->reloads;
+static uint32_t loads_before(const mt_catalog *catalog, const mt_served_model *model) {
+    return find_known(catalog, model->edition.model.name)->loads;
 }
 
 /* A list can have been meant for only one scale. If a reload brings a model of another, that one alone is
@@ -78,7 +88,7 @@ static mt_status check_scale(const mt_catalog *catalog, const mt_member *feature
         const mt_served_model *other = catalog->models[i];
         char name[MT_MODEL_NAME_TEXT];
         if (mt_have_one_scale(model, other) || !takes_list(other, source, feature_owner) ||
-            reloads_before(catalog, other) > reloads_before(catalog, model))
+            loads_before(catalog, other) > loads_before(catalog, model))
             continue;
         return MT_FAIL(MT_BAD_INPUT,
                        "the same cut-offs would also serve %s, whose scores have another scale; %s",

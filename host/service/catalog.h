@@ -6,10 +6,10 @@
 
 enum { MT_MOST_VERSIONS = 1024 };
 
-/* A model that this process has served, whether or not it still does. */
+/* A model that this process has found in its folder, whether or not it is served now. */
 typedef struct {
     char name[MT_LONGEST_MODEL_NAME + 1];
-    uint32_t reloads; /* that came before it */
+    uint32_t loads; /* of the models, before it came */
 } mt_known_model;
 
 typedef struct {
@@ -29,6 +29,8 @@ mt_served_model *mt_catalog_find(const mt_catalog *catalog, const mt_model_name 
 
 /* For a catalog that has its models: takes over what `before` knew, and adds those. */
 void mt_catalog_follow(mt_catalog *catalog, const mt_catalog *before);
+/* Makes known a model that the next load may bring, so that terms can name it already. */
+void mt_catalog_expect(mt_catalog *catalog, const mt_model_name *model);
 
 /* Warns of each version that a feature owner may use, but is refused since its terms do not fit. Then fails if
  * any of those terms is likely a mistake, and not just a limit of that model. */

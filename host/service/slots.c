@@ -62,7 +62,9 @@ static mt_grant hold_rows(void *context, size_t rows) {
 }
 
 static mt_status check_deadline(mt_visit *v) {
-    return v->ends_at > 0 && mt_now() > v->ends_at ? refuse(v, terms_have_ended) : MT_OK;
+    if (v->ends_at > 0 && mt_now() > v->ends_at)
+        return refuse(v, terms_have_ended); /* check: old terms */
+    return MT_OK;
 }
 
 static mt_status begin_batch(void *context, size_t rows) {
@@ -96,7 +98,7 @@ static mt_status record_rows(void *context, size_t rows) {
 static mt_status had_terms(void *context, bool *same, const uint8_t digest[MT_DIGEST_SIZE]) {
     mt_visit *v = context;
     if (atomic_exchange(&v->has_asked_about_terms, true))
-        return refuse(v, "a session may ask about an earlier job's terms only once");
+        return refuse(v, "a session may ask about an old job only once"); /* check: one guess */
     *same = mt_same(digest, v->offer.former_digest, MT_DIGEST_SIZE);
     if (!*same)
         mt_account_note_guess(v->account);

@@ -58,4 +58,4 @@ def test_the_kubernetes_manifests_fit_the_schemas():
     done = run(
         "--strict", *manifests, program=os.path.join(os.path.dirname(sys.executable), "kubernetes-validate")
     )
-    assert len(manifests) == 3 and done.stdout.count(" passed ") == 11
+    assert len(manifests) == 3 and done.stdout.count(" passed ") == 12

@@ -37,7 +37,12 @@ def test_the_record_counts_what_may_have_been_released_also_in_sessions_that_bro
     print("0,0", file=broken.stdin, flush=True)
     assert broken.stdout.readline() + broken.stdout.readline() == "prediction\n70\n"
     shelved.stop("model-owner")
-    assert usage(state) == {"feature-owner risk:2": 7, "feature-owner risk:1": 2, "clinic fraud:7": 1, "crook risk:2": 1}
+    assert usage(state) == {
+        "feature-owner risk:2": 7,
+        "feature-owner risk:1": 2,
+        "clinic fraud:7": 1,
+        "crook risk:2": 1,
+    }
 
     record = max(state.glob("answered-*"))
     with record.open("a") as cut_off:
