@@ -8,8 +8,6 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <sys/statvfs.h>
-#include <sys/xattr.h>
 #include <unistd.h>
 
 static mt_status read_all(mt_buffer *contents, int descriptor, size_t limit) {
@@ -65,14 +63,36 @@ mt_status mt_file_digest(uint8_t digest[MT_DIGEST_SIZE], const char *path) {
     return mt_at(status, path);
 }
 
-mt_status mt_write_all(int descriptor, const char *name, const void *data, size_t size) {
-    for (size_t done = 0; done < size;) {
-        ssize_t written = write(descriptor, (const uint8_t *)data + done, size - done);
-        if (written < 0 && errno != EINTR)
-            return MT_FAIL(MT_FAULT, "%s: %s", name, strerror(errno));
-        done += (size_t)MT_MAX(written, 0);
+mt_status mt_read_at(int descriptor, void *data, size_t *size, size_t most, uint64_t offset) {
+    for (*size = 0; *size < most;) {
+        ssize_t got = pread(descriptor, (uint8_t *)data + *size, most - *size, (off_t)(offset + *size));
+        if (got == 0)
+            break;
+        if (got < 0 && errno != EINTR)
+            return MT_FAIL(MT_BAD_INPUT, "%s", strerror(errno));
+        *size += (size_t)MT_MAX(got, 0);
     }
     return MT_OK;
+}
+
+mt_status mt_write_counted(int descriptor, const char *name, size_t *written, const void *data, size_t size) {
+    for (*written = 0; *written < size;) {
+        ssize_t taken = write(descriptor, (const uint8_t *)data + *written, size - *written);
+        if (taken < 0 && errno != EINTR)
+            return MT_FAIL(MT_FAULT, "%s: %s", name, strerror(errno));
+        *written += (size_t)MT_MAX(taken, 0);
+    }
+    return MT_OK;
+}
+
+mt_status mt_write_all(int descriptor, const char *name, const void *data, size_t size) {
+    return mt_write_counted(descriptor, name, &(size_t){0}, data, size);
+}
+
+void mt_close_descriptor(int *descriptor) {
+    if (*descriptor >= 0)
+        close(*descriptor);
+    *descriptor = -1;
 }
 
 /* Some file systems cannot sync a folder, and a folder that we may not read cannot be opened for it. Nothing
@@ -127,7 +147,7 @@ mt_status mt_file_replace(const char *path, const void *data, size_t size, mode_
     struct stat old;
     if (stat(path, &old) == 0)
         mode &= old.st_mode;
-    (void)snprintf(draft, sizeof draft, "%s.new", path);
+    (void)snprintf(draft, sizeof draft, "%s" MT_DRAFT_ENDING, path);
     /* A draft that a crash has left would keep its own mode, or could be a link to another file. */
     unlink(draft);
     int descriptor = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
@@ -156,46 +176,33 @@ bool mt_is_absent(const char *path) {
     return lstat(path, &(struct stat){0}) != 0 && errno == ENOENT;
 }
 
-mt_status mt_check_writable(const char *path) {
-    char folder[PATH_MAX];
+bool mt_is_regular_file(const char *path) {
     struct stat facts;
-    bool exists = stat(path, &facts) == 0;
-    if (!exists && errno != ENOENT)
-        return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
-    if (exists && S_ISDIR(facts.st_mode))
+    return strcmp(path, "-") != 0 && stat(path, &facts) == 0 && S_ISREG(facts.st_mode);
+}
+
+mt_status mt_check_folder_of(const char *path) {
+    char copy[PATH_MAX];
+    (void)snprintf(copy, sizeof copy, "%s", path);
+    if (access(dirname(copy), W_OK) == 0)
+        return MT_OK;
+    return MT_FAIL(MT_BAD_INPUT, "%s: no file can be made in its folder: %s", path, strerror(errno));
+}
+
+mt_status mt_check_writable(const char *path) {
+    struct stat facts;
+    if (stat(path, &facts) != 0)
+        return errno == ENOENT ? mt_check_folder_of(path)
+                               : MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
+    if (S_ISDIR(facts.st_mode))
         return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(EISDIR));
-    (void)snprintf(folder, sizeof folder, "%s", path);
-    return access(exists ? path : dirname(folder), W_OK) == 0
-               ? MT_OK
-               : MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
+    return access(path, W_OK) == 0 ? MT_OK : MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
 }
 
 mt_status mt_join_path(char path[PATH_MAX], const char *folder, const char *name) {
     if (snprintf(path, PATH_MAX, "%s/%s", folder, name) < PATH_MAX)
         return MT_OK;
     return MT_FAIL(MT_BAD_INPUT, "%.200s: %s", folder, strerror(ENAMETOOLONG));
-}
-
-/* Kubernetes mounts a Secret read-only, and lets the pod's own group read it. */
-static bool is_on_read_only_mount(const char *path) {
-    struct statvfs mount;
-    return statvfs(path, &mount) == 0 && (mount.f_flag & ST_RDONLY) != 0;
-}
-
-/* systemd hands a credential over with an access list, which shows as the group's bits although the group has
- * none. */
-void mt_warn_if_exposed(const char *path) {
-    struct stat facts;
-    if (stat(path, &facts) != 0 || !S_ISREG(facts.st_mode))
-        return;
-    bool is_mounted = is_on_read_only_mount(path);
-    bool has_access_list = getxattr(path, "system.posix_acl_access", NULL, 0) > 0;
-    bool is_for_our_group = is_mounted && (facts.st_gid == getegid() || group_member(facts.st_gid));
-    bool group_is_exposed = (facts.st_mode & S_IRGRP) != 0 && !has_access_list && !is_for_our_group;
-    if ((facts.st_mode & S_IROTH) != 0 || group_is_exposed)
-        mt_log("warning: other users can read the private key %s; %s", path,
-               is_mounted ? "narrow its mode where it is mounted from, as by a Secret's defaultMode: 0440"
-                          : "run chmod 600 on it");
 }
 
 const char *mt_utf16_encoding(const uint8_t *start, size_t size) {

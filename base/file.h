@@ -16,6 +16,8 @@ MT_CHECKED mt_status mt_file_digest(uint8_t digest[MT_DIGEST_SIZE], const char *
 /* The modes of whatever we make, unless it is meant to be handed round. */
 enum { MT_PRIVATE_FILE = 0600, MT_PRIVATE_FOLDER = 0700 };
 
+#define MT_DRAFT_ENDING ".new"
+
 /* When one of these three writers returns, the file and its name are on the disk. */
 
 /* Makes a new file, and refuses to replace one. */
@@ -34,14 +36,25 @@ MT_CHECKED mt_status mt_sync_file(int descriptor, const char *name);
 
 /* A link that leads nowhere is not absent: its file has gone missing. */
 bool mt_is_absent(const char *path);
+/* False for "-", which stands for a standard stream. */
+bool mt_is_regular_file(const char *path);
+/* Whether a file could be made beside `path`. */
+MT_CHECKED mt_status mt_check_folder_of(const char *path);
 /* Whether a file could be written or made there. It opens nothing. */
 MT_CHECKED mt_status mt_check_writable(const char *path);
 MT_CHECKED mt_status mt_join_path(char path[PATH_MAX], const char *folder, const char *name);
 
 MT_CHECKED mt_status mt_write_all(int descriptor, const char *name, const void *data, size_t size);
+/* The same, but it sets how many bytes were written, also on failure. */
+MT_CHECKED mt_status mt_write_counted(int descriptor, const char *name, size_t *written, const void *data,
+                                      size_t size);
+/* Reads `most` bytes, or as many as the file has after `offset`. Its message does not name the file. */
+MT_CHECKED mt_status mt_read_at(int descriptor, void *data, size_t *size, size_t most, uint64_t offset);
 
-/* Logs a warning if other users can read a file that should be private. */
-void mt_warn_if_exposed(const char *path);
+/* Does nothing for -1, and leaves that. */
+void mt_close_descriptor(int *descriptor);
+/* A descriptor that is closed at the end of its block: `MT_DESCRIPTOR(file) = open(...)`. */
+#define MT_DESCRIPTOR(name) int name __attribute__((cleanup(mt_close_descriptor)))
 
 /* "utf-16le" or "utf-16be" if the first bytes of a text show that encoding, else NULL. */
 const char *mt_utf16_encoding(const uint8_t *start, size_t size);

@@ -81,7 +81,8 @@ mt_status mt_model_answer_file(const mostree_model *model, char counts[MT_COUNTS
     const mt_schema *schema = &model->for_rows;
     mt_answerer answerer = {
         (void *)model, schema, false, {mt_answer_width(schema), copy_answers, schema}, .ask = answer_piece};
-    return mt_answer_file(&answerer, counts, &model->options, output, input);
+    return mt_answer_csv_file(&answerer, counts,
+                              &(mt_file_job){output, input, &model->options, &model->options, &model->files});
 }
 
 int mostree_model_predict_file(const mostree_model *model, const char *output, const char *input) {

@@ -8,8 +8,8 @@
 
 #include "api/handles.h"
 #include "base/text.h"
+#include "job/csv_text.h"
 #include "rows/reader.h"
-#include "rows/writer.h"
 
 enum { ROWS_LISTED = 5 };
 

@@ -1,9 +1,9 @@
 /* Statistics and other text for the caller. */
-#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 
 #include "api/handles.h"
+#include "base/file.h"
 #include "base/text.h"
 
 mt_report mt_report_of(const mt_session *session, bool all_parties) {
@@ -32,56 +32,57 @@ static const char *seconds_text(char text[MT_NUMBER_SIZE], double seconds) {
 }
 
 /* A session without rows has no plan. */
-static void write_method(FILE *file, const mt_plan *plan) {
-    (void)fprintf(file, ",\n \"method\": \"%s\"", plan->tracks == 0 ? "none" : mt_method_names[plan->method]);
+static void write_method(mt_buffer *out, const mt_plan *plan) {
+    mt_buffer_printf(out, ",\n \"method\": \"%s\"", plan->tracks == 0 ? "none" : mt_method_names[plan->method]);
     if (plan->tracks == 0 || plan->method != MT_METHOD_MATRIX)
         return;
-    (void)fprintf(file, ", \"digits\": %u, \"slots\": ", plan->matrix.digits);
+    mt_buffer_printf(out, ", \"digits\": %u, \"slots\": ", plan->matrix.digits);
     if (plan->matrix.slots == MT_COMPLETE)
-        (void)fprintf(file, "\"complete\"");
+        mt_buffer_printf(out, "\"complete\"");
     else
-        (void)fprintf(file, "%u", plan->matrix.slots);
+        mt_buffer_printf(out, "%u", plan->matrix.slots);
 }
 
 /* The helper is told of none. */
-static void write_model(FILE *file, const mt_edition *edition) {
+static void write_model(mt_buffer *out, const mt_edition *edition) {
     char fingerprint[MT_DIGEST_TEXT];
     if (*edition->model.name != '\0')
-        (void)fprintf(
-            file, ",\n \"model\": {\"name\": \"%s\", \"version\": %" PRIu64 ", \"fingerprint\": \"%s\"}",
+        mt_buffer_printf(
+            out, ",\n \"model\": {\"name\": \"%s\", \"version\": %" PRIu64 ", \"fingerprint\": \"%s\"}",
             edition->model.name, edition->model.version, mt_digest_text(fingerprint, edition->fingerprint));
 }
 
-static void write_device(FILE *file, const mt_device_counts *device) {
-    (void)fprintf(file,
-                  ",\n \"device\": {\"launches\": %" PRIu64 ", \"waits\": %" PRIu64 ", \"bytes_up\": %" PRIu64
-                  ", \"bytes_down\": %" PRIu64 "}",
-                  device->launches, device->waits, device->bytes_up, device->bytes_down);
+static void write_device(mt_buffer *out, const mt_device_counts *device) {
+    mt_buffer_printf(out,
+                     ",\n \"device\": {\"launches\": %" PRIu64 ", \"waits\": %" PRIu64
+                     ", \"bytes_up\": %" PRIu64 ", \"bytes_down\": %" PRIu64 "}",
+                     device->launches, device->waits, device->bytes_up, device->bytes_down);
 }
 
 mt_status mt_report_write(const mt_report *report, const char *path) {
     static const char *const names[MT_PHASES] = {"setup", "offline", "online"};
     if (*path == '\0')
         return MT_OK;
-    FILE *file = fopen(path, "we");
-    if (file == NULL)
-        return MT_FAIL(MT_BAD_INPUT, "%s: %s", path, strerror(errno));
-    (void)fprintf(file, "{\"rows\": %zu, \"stride\": %u, \"batch\": %u, \"in_flight\": %u, \"backend\": \"%s\"",
-                  report->rows, report->plan.stride, report->plan.batch, report->plan.tracks, report->backend);
-    write_method(file, &report->plan);
-    write_model(file, &report->edition);
+    MT_BUFFER(text);
+    mt_buffer *out = &text;
+    mt_buffer_printf(
+        out, "{\"rows\": %zu, \"stride\": %u, \"batch\": %u, \"in_flight\": %u, \"backend\": \"%s\"",
+        report->rows, report->plan.stride, report->plan.batch, report->plan.tracks, report->backend);
+    write_method(out, &report->plan);
+    write_model(out, &report->edition);
     char seconds[MT_NUMBER_SIZE];
-    (void)fprintf(file, ",\n \"cpu_seconds\": %s", seconds_text(seconds, report->cpu_seconds));
-    (void)fprintf(file, ", \"kernel_seconds\": %s", seconds_text(seconds, report->kernel_seconds));
-    write_device(file, &report->device);
+    mt_buffer_printf(out, ",\n \"cpu_seconds\": %s", seconds_text(seconds, report->cpu_seconds));
+    mt_buffer_printf(out, ", \"kernel_seconds\": %s", seconds_text(seconds, report->kernel_seconds));
+    write_device(out, &report->device);
     for (int phase = 0; phase < MT_PHASES; phase++) {
         const mt_tally *tally = &report->phases[phase];
-        (void)fprintf(file, ",\n \"%s\": {\"seconds\": %s, \"bytes\": %llu, \"rounds\": %llu}", names[phase],
-                      seconds_text(seconds, tally->seconds), (unsigned long long)tally->bytes,
-                      (unsigned long long)tally->rounds);
+        mt_buffer_printf(out, ",\n \"%s\": {\"seconds\": %s, \"bytes\": %llu, \"rounds\": %llu}", names[phase],
+                         seconds_text(seconds, tally->seconds), (unsigned long long)tally->bytes,
+                         (unsigned long long)tally->rounds);
     }
-    (void)fprintf(file, "}\n");
-    return fclose(file) == 0 ? MT_OK : MT_FAIL(MT_FAULT, "%s: %s", path, strerror(errno));
+    mt_buffer_printf(out, "}\n");
+    MT_TRY(mt_buffer_status(out));
+    return mt_file_write(path, text.data, text.size);
 }
 
 mt_status mt_give_text(char **text, const mt_buffer *buffer) {

@@ -1,9 +1,9 @@
 /* `query`, and `local`, which is the same with servers of its own. */
 #include <signal.h>
-#include <sys/stat.h>
 
 #include "api/client.h"
 #include "api/files.h"
+#include "base/file.h"
 #include "cli/cli.h"
 
 static atomic_bool *volatile stopping;
@@ -18,10 +18,8 @@ static void ask_to_stop(int signal) {
 static mt_status answer_until_stopped(mostree_session *session, const char *output, const char *input) {
     struct sigaction before = {.sa_handler = SIG_DFL},
                      caught = {.sa_handler = ask_to_stop, .sa_flags = SA_RESETHAND | SA_RESTART};
-    struct stat facts;
-    bool is_a_file = strcmp(input, "-") != 0 && stat(input, &facts) == 0 && S_ISREG(facts.st_mode);
     stopping = &session->stopping;
-    (void)sigaction(SIGTERM, is_a_file && strcmp(output, "-") != 0 ? &caught : NULL, &before);
+    (void)sigaction(SIGTERM, mt_is_regular_file(input) && strcmp(output, "-") != 0 ? &caught : NULL, &before);
     mt_status status = mt_client_answer_and_finish(session, output, input);
     (void)sigaction(SIGTERM, &before, NULL);
     return status;
@@ -41,7 +39,8 @@ static mt_status answer_file(mostree_session *session, const mt_arguments *argum
 mt_status mt_cli_query(const mt_arguments *arguments) {
     double start = mt_now();
     mostree_session *session;
-    MT_TRY(mt_check_paths(arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT], arguments->options));
+    MT_TRY(mt_check_csv_paths(arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT],
+                              arguments->options));
     MT_TRY(mostree_session_open(&session, arguments->flag[MT_FLAG_CLUSTER], arguments->flag[MT_FLAG_KEY],
                                 arguments->options));
     mt_failure failure = {0};
@@ -55,7 +54,8 @@ mt_status mt_cli_query(const mt_arguments *arguments) {
 mt_status mt_cli_local(const mt_arguments *arguments) {
     double start = mt_now();
     mostree_session *session;
-    MT_TRY(mt_check_paths(arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT], arguments->options));
+    MT_TRY(mt_check_csv_paths(arguments->flag[MT_FLAG_OUTPUT], arguments->flag[MT_FLAG_INPUT],
+                              arguments->options));
     MT_TRY(mostree_session_local(&session, arguments->program, arguments->flag[MT_FLAG_MODEL],
                                  arguments->options));
     mt_failure failure = {0};

@@ -186,11 +186,42 @@ int mostree_session_predict_ids(mostree_session *session, double *answers, const
                                 const char *const *ids, size_t rows);
 /* After a prediction has failed: how many of its first rows have their answers all the same. */
 size_t mostree_session_answered(const mostree_session *session);
-/* From CSV to CSV, in batches. "-" is standard input or output. Answers written before a failure are right. */
+/* From CSV to CSV, in batches. "-" is standard input or output. Answers written before a failure are right. An
+ * output is refused if the session was opened from it, if another job writes it, or if its job is unfinished
+ * and "resume" is not set. */
 int mostree_session_predict_file(mostree_session *session, const char *output, const char *input);
 /* The same, with the options on rows and files, such as "keep" and "resume", from `options`. */
 int mostree_session_predict_file_with(mostree_session *session, const char *output, const char *input,
                                       const mostree_options *options);
+/* Rows on their way from a file of the caller's own format. */
+typedef struct mostree_rows mostree_rows;
+/* Copies `count` rows, as mostree_session_predict_ids takes them. */
+int mostree_rows_add(mostree_rows *rows, const double *cells, const char *const *ids, size_t count);
+
+/* A format that the caller reads and writes, as the Python package does Parquet. Each function gets `context`
+ * and returns a status, which it explains with mostree_fail. They run on the library's threads, and `read` may
+ * run beside `write`. The peers see when `read` returns, so it must never wait for `write`. The files to be
+ * written exist already, empty and private. */
+typedef struct {
+    void *context;
+    size_t rows; /* in the input */
+    /* Adds `count` rows of the input, from row `first` on. Each call goes on where the last one ended. */
+    int (*read)(void *context, mostree_rows *rows, size_t first, size_t count);
+    /* Writes a part of the output: the answers of the next `count` rows that were read. */
+    int (*write)(void *context, const char *path, const double *answers, size_t count);
+    /* Reads a part or an output whole, and gives its rows. */
+    int (*count)(void *context, size_t *rows, const char *path);
+    /* Writes the output from its parts, of which there may be none. */
+    int (*join)(void *context, const char *path, const char *const *parts, size_t count);
+} mostree_file_format;
+
+/* Sets this thread's mostree_error(), and returns `status`. */
+int mostree_fail(int status, const char *text);
+
+/* Like mostree_session_predict_file_with, between two files of that format; NULL is CSV. The library locks the
+ * output, keeps to the cap, and resumes. Of the options on rows, "keep" only tells it which job this is. */
+int mostree_session_predict_file_as(mostree_session *session, const char *output, const char *input,
+                                    const mostree_file_format *format, const mostree_options *options);
 /* Fails if the session has. `replaced` becomes 1 once a warm session has heard that a newer model awaits the
  * next. */
 int mostree_session_check(mostree_session *session, int *replaced);

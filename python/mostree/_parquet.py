@@ -1,35 +1,34 @@
-"""From a Parquet file of rows to one of answers, a piece at a time. Only then is pyarrow imported."""
+"""Parquet as the source and the sink of a job, which the library runs. Only then is pyarrow imported."""
 
-import hashlib
+import collections
 import os
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._file_format import Cells
 from ._frames import positions
-from ._library import BadInputError, CheatError, Error
+from ._ids import _texts
+from ._library import BadInputError
 from ._schema import Schema
 
-Cells = tuple[NDArray[np.float64], list[str] | None]
-
-_CELLS_IN_A_PIECE = 1 << 21
-_MOST_ROWS_IN_A_PIECE = 1 << 14
+_CELLS_IN_A_BLOCK = 1 << 21
+_MOST_ROWS_IN_A_BLOCK = 1 << 14
+_BYTES_IN_A_ROW_GROUP = 16 << 20
 
 
 @dataclass
-class Answerer:
-    """What a job needs of a session."""
+class Model:
+    """What the files need to know of a session's model."""
 
     schema: Schema
     classes: NDArray[Any]
-    terms: dict[str, Any]
+    identity: dict[str, Any]
     cells: Callable[[Any], Cells]
-    ask: Callable[[Cells], tuple[NDArray[np.float64], Error | None]]
 
 
 def is_parquet(path: str | os.PathLike[str]) -> bool:
@@ -39,39 +38,38 @@ def is_parquet(path: str | os.PathLike[str]) -> bool:
         return file.read(5) == b"PAR1\x15" or os.fspath(path).lower().endswith(".parquet")
 
 
-def _digest(path: Path) -> str:
-    digest = hashlib.sha256()
-    with path.open("rb") as file:
-        while piece := file.read(1 << 20):
-            digest.update(piece)
-    return digest.hexdigest()
+def _open(path: str | os.PathLike[str]) -> Any:
+    import pyarrow.parquet as pq
+
+    return pq.ParquetFile(path, page_checksum_verification=True)
 
 
-def _answer_columns(answerer: Answerer, answers: NDArray[np.float64]) -> dict[str, NDArray[Any]]:
-    """Under the headings that a CSV file has."""
-    schema = answerer.schema
+def _answer_columns(model: Model, answers: NDArray[np.float64], skipped: NDArray[np.bool_]) -> dict[str, Any]:
+    """Under the headings that a CSV file has.
+
+    Labels are spelt out by pyarrow, which lets go of the interpreter's lock. Otherwise the reading of the next
+    rows, which the peers can time, would wait longer for some answers than for others.
+    """
+    import pyarrow as pa
+
+    schema = model.schema
     predictions = schema.targets or schema.prediction_width
-    columns: dict[str, NDArray[Any]] = {}
+    labels = pa.array(model.classes, type=pa.string() if model.classes.dtype == object else None)
+
+    def column(index: int, kind: type = np.float64) -> Any:
+        return pa.array(answers[:, index].astype(kind), mask=skipped)
+
+    columns = {}
     for index in range(predictions):
-        values = answerer.classes[answers[:, index].astype(np.intp)] if schema.targets else answers[:, index]
-        columns["prediction" if predictions == 1 else f"prediction_{index}"] = values
+        name = "prediction" if predictions == 1 else f"prediction_{index}"
+        columns[name] = labels.take(column(index, np.int32)) if schema.targets else column(index)
     for index in range(schema.prediction_width - predictions):
         target, label = divmod(index, len(schema.classes))
         prefix = "p_" if predictions == 1 else f"p_{target}_"
-        columns[prefix + schema.classes[label]] = answers[:, predictions + index]
+        columns[prefix + schema.classes[label]] = column(predictions + index)
     if schema.has_found:
-        columns["found"] = answers[:, -1].astype(np.int8)
+        columns["found"] = column(-1, np.int8)
     return columns
-
-
-def _with_answers(kept: Any, columns: dict[str, NDArray[Any]], skipped: NDArray[np.bool_]) -> Any:
-    import pyarrow as pa
-
-    arrays = [
-        pa.array(values, type=pa.string() if values.dtype == object else None, mask=skipped)
-        for values in columns.values()
-    ]
-    return pa.table([*kept.columns, *arrays], names=[*kept.column_names, *columns])
 
 
 def _columns_to_read(names: list[str], schema: Schema, keep: list[str]) -> list[str]:
@@ -85,96 +83,147 @@ def _columns_to_read(names: list[str], schema: Schema, keep: list[str]) -> list[
     return list(dict.fromkeys(names[place] for place in positions(list(names), wanted)))
 
 
-def _checked_cells(answerer: Answerer, rows: Any, key_bits: int) -> Cells:
-    cells, ids = answerer.cells(rows)
-    is_whole = np.isnan(cells) | ((cells == np.floor(cells)) & (cells >= 0) & (cells < 2.0**key_bits))
-    if key_bits in (8, 16) and not is_whole.all():
-        raise BadInputError(f"a cell is not a whole number of {key_bits} bits")
+def _checked_cells(model: Model, rows: Any, key_bits: int) -> Cells:
+    cells, ids = model.cells(rows)
+    if key_bits in (8, 16):
+        is_whole = np.isnan(cells) | ((cells == np.floor(cells)) & (cells >= 0) & (cells < 2.0**key_bits))
+        if not is_whole.all():
+            raise BadInputError(f"a cell is not a whole number of {key_bits} bits")
     return cells, ids
 
 
+def _id_of_skipped(row: Any, schema: Schema) -> str:
+    """An open lookup shows the IDs. An empty one would tell the model owner which rows fail under its names."""
+    if schema.id is None:
+        return ""
+    try:
+        (place,) = positions(row.column_names, [schema.id])
+        return _texts(row.column(place))[0]
+    except BadInputError:
+        return ""
+
+
 def _cells_or_missing(
-    answerer: Answerer, rows: Any, first: int, settings: dict[str, Any]
+    model: Model, rows: Any, first: int, settings: dict[str, Any]
 ) -> tuple[Cells, NDArray[np.bool_]]:
     """Also says which rows are skipped. They run as all missing."""
     key_bits, skipped = int(settings.get("key_bits", 64)), np.zeros(len(rows), dtype=bool)
     try:
-        return _checked_cells(answerer, rows, key_bits), skipped
+        return _checked_cells(model, rows, key_bits), skipped
     except BadInputError:
-        cells, ids = np.full((len(rows), answerer.schema.features), np.nan), [""] * len(rows)
+        cells, ids = np.full((len(rows), model.schema.features), np.nan), [""] * len(rows)
     for row in range(len(rows)):
         try:
-            one, its_id = _checked_cells(answerer, rows.slice(row, 1), key_bits)
+            one, its_id = _checked_cells(model, rows.slice(row, 1), key_bits)
             cells[row], ids[row] = one[0], its_id[0] if its_id else ""
         except BadInputError as error:
             if settings.get("bad_rows") != "skip":
                 raise BadInputError(f"row {first + row + 1}: {error}") from None
-            warnings.warn(f"row {first + row + 1}: {error}; skipped", stacklevel=4)
-            skipped[row] = True
-    return (cells, None if answerer.schema.id is None else ids), skipped
+            warnings.warn(f"row {first + row + 1}: {error}; skipped", stacklevel=1)
+            skipped[row], ids[row] = True, _id_of_skipped(rows.slice(row, 1), model.schema)
+    return (cells, None if model.schema.id is None else ids), skipped
 
 
-def _pieces(file: Any, columns: list[str], done: int) -> Iterator[Any]:
+def _blocks(file: Any, columns: list[str], first: int) -> Iterator[Any]:
+    """The rows from `first` on, in tables that are small enough to be converted at once."""
     import pyarrow as pa
 
-    rows = max(1, min(_MOST_ROWS_IN_A_PIECE, _CELLS_IN_A_PIECE // max(len(columns), 1)))
+    rows = max(1, min(_MOST_ROWS_IN_A_BLOCK, _CELLS_IN_A_BLOCK // max(len(columns), 1)))
     for group in range(file.num_row_groups):
         size = file.metadata.row_group(group).num_rows
-        if done >= size:
-            done -= size
+        if first >= size:
+            first -= size
             continue
         for batch in file.iter_batches(rows, row_groups=[group], columns=columns):
-            if done < len(batch):
-                yield pa.table(batch.slice(done))
-            done = max(done - len(batch), 0)
+            if first < len(batch):
+                yield pa.table(batch.slice(first))
+            first = max(first - len(batch), 0)
 
 
-def _run(answerer: Answerer, source: Path, output: Path, settings: dict[str, Any]) -> None:
-    import pyarrow.parquet as pq
+class ParquetFiles:
+    """One job's input, and the form of its output. See `_file_format.Format`."""
 
-    from ._parts import Parts
+    def __init__(self, model: Model, source: str | os.PathLike[str], settings: dict[str, Any]) -> None:
+        keep = settings.get("keep", [])
+        self._keep = [keep] if isinstance(keep, str) else list(keep)
+        self._model, self._settings, self._file = model, settings, _open(source)
+        self.rows: int = self._file.metadata.num_rows
+        schema = model.schema
+        self._read = _columns_to_read(self._file.schema_arrow.names, schema, self._keep)
+        too_many = not schema.names and len(self._read) > schema.features > 0
+        if len(self._read) < schema.features or too_many:
+            raise BadInputError(
+                f"{source} has {len(self._read)} columns, and the model needs {schema.features}"
+            )
+        no_rows = self._file.schema_arrow.empty_table().select(self._keep)
+        output = self._with_answers(no_rows, np.empty((0, schema.width)), np.empty(0, dtype=bool)).schema
+        if twice := [name for name in self._keep if output.names.count(name) > 1]:
+            raise BadInputError(f"the output would have two columns called {twice[0]!r}")
+        self._output = output.with_metadata(
+            {f"mostree.{key}": str(value) for key, value in model.identity.items()}
+        )
+        self._blocks: Iterator[Any] | None = None
+        self._unread: Any = []
+        # The kept columns of the rows that await their answers, and which of those rows are skipped.
+        self._waiting: collections.deque[tuple[Any, NDArray[np.bool_]]] = collections.deque()
 
-    keep = settings.get("keep", [])
-    keep = [keep] if isinstance(keep, str) else list(keep)
-    file = pq.ParquetFile(source)
-    read = _columns_to_read(file.schema_arrow.names, answerer.schema, keep)
-    no_answers = _answer_columns(answerer, np.empty((0, answerer.schema.width)))
-    if twice := [name for place, name in enumerate(keep) if name in no_answers or name in keep[:place]]:
-        raise BadInputError(f"the output would have two columns called {twice[0]!r}")
-    if len(read) < answerer.schema.features or (
-        not answerer.schema.names and len(read) > answerer.schema.features > 0
-    ):
-        raise BadInputError(f"{source} has {len(read)} columns, and the model needs {answerer.schema.features}")
-    parts = Parts(
-        output,
-        {**answerer.terms, "input": _digest(source), "keep": keep},
-        settings.get("resume") in (True, "yes"),
-    )
-    if parts.is_joined:
-        return
-    try:
-        for piece in _pieces(file, list(dict.fromkeys(read + keep)), parts.rows):
-            cells, skipped = _cells_or_missing(answerer, piece.select(read), parts.rows, settings)
-            answers, failure = answerer.ask(cells)
-            if len(answers) > 0:
-                parts.add(
-                    _with_answers(
-                        piece.select(keep).slice(0, len(answers)),
-                        _answer_columns(answerer, answers),
-                        skipped[: len(answers)],
-                    )
-                )
-            if failure is not None:
-                raise failure
-    except Error as error:
-        advice = "" if isinstance(error, CheatError) else "; resume=True goes on from there"
-        raise type(error)(f"{error}. {parts.rows} rows are done{advice}") from None
-    parts.join(_with_answers(file.schema_arrow.empty_table().select(keep), no_answers, np.empty(0, dtype=bool)))
+    def _with_answers(self, kept: Any, answers: NDArray[np.float64], skipped: NDArray[np.bool_]) -> Any:
+        import pyarrow as pa
+
+        columns = _answer_columns(self._model, answers, skipped)
+        return pa.table([*kept.columns, *columns.values()], names=[*kept.column_names, *columns])
+
+    def _writer(self, path: str) -> Any:
+        import pyarrow.parquet as pq
+
+        return pq.ParquetWriter(path, self._output, write_page_checksum=True)
+
+    def read(self, add: Callable[[Cells], None], first: int, count: int) -> None:
+        self._blocks = self._blocks or _blocks(self._file, list(dict.fromkeys(self._read + self._keep)), first)
+        end = first + count
+        while first < end:
+            block = self._unread if len(self._unread) > 0 else next(self._blocks, None)
+            if block is None:
+                return
+            rows, self._unread = block.slice(0, end - first), block.slice(end - first)
+            cells, skipped = _cells_or_missing(self._model, rows.select(self._read), first, self._settings)
+            add(cells)
+            self._waiting.append((rows.select(self._keep), skipped))
+            first += len(rows)
+
+    def write(self, path: str, answers: NDArray[np.float64]) -> None:
+        """No block spans two calls. The last call before a failure may end within one."""
+        with self._writer(path) as writer:
+            while len(answers) > 0:
+                kept, skipped = self._waiting.popleft()
+                count = min(len(skipped), len(answers))
+                writer.write_table(self._with_answers(kept.slice(0, count), answers[:count], skipped[:count]))
+                answers = answers[count:]
+
+    def count(self, path: str) -> int:
+        with _open(path) as file:
+            if file.schema_arrow.names != self._output.names:
+                raise BadInputError("its columns are not those of this job")
+            return sum(len(batch) for batch in file.iter_batches())
+
+    def join(self, path: str, parts: list[str]) -> None:
+        import pyarrow as pa
+
+        group: list[Any] = []
+        size = 0
+        with self._writer(path) as writer:
+            for part in parts:
+                with _open(part) as file:
+                    group.append(file.read().cast(self._output))
+                size += group[-1].nbytes
+                if size >= _BYTES_IN_A_ROW_GROUP or part == parts[-1]:
+                    writer.write_table(pa.concat_tables(group))
+                    group, size = [], 0
 
 
-def answer_parquet(
-    answerer: Answerer, source: str | os.PathLike[str], output: str | os.PathLike[str], settings: dict[str, Any]
-) -> None:
+def parquet_files(
+    model: Model, source: str | os.PathLike[str], output: str | os.PathLike[str], settings: dict[str, Any]
+) -> ParquetFiles:
     try:
         import pyarrow as pa
     except ImportError:
@@ -185,11 +234,7 @@ def answer_parquet(
         )
     if os.fspath(output).lower().endswith(".csv"):
         raise BadInputError(f"{output}: a Parquet input gives a Parquet output")
-    if os.path.exists(output) and (os.path.samefile(source, output) or not os.path.isfile(output)):
-        raise BadInputError(f"{output}: the output would overwrite the input, or something that is no file")
     try:
-        _run(answerer, Path(source), Path(output), settings)
-    except Error:
-        raise
+        return ParquetFiles(model, source, settings)
     except (OSError, pa.ArrowException) as error:
-        raise BadInputError(f"from {source} to {output}: {error}") from None
+        raise BadInputError(f"{source}: {error}") from None

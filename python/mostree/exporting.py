@@ -24,6 +24,24 @@ def _readable(rows: Any) -> Any:
     return None
 
 
+def _replace(target: Path, contents: bytes) -> None:
+    """In one step that lasts through a crash. Only its owner may read the result, as far as the old file
+    allowed that, since a model can reflect its training data."""
+    mode = 0o600 & (target.stat().st_mode if target.exists() else 0o600)
+    with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+        draft = Path(folder, target.name)
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+            file.write(contents)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    parent = os.open(target.parent, os.O_RDONLY)
+    try:
+        os.fsync(parent)
+    finally:
+        os.close(parent)
+
+
 def export(estimator: Any, path: str | os.PathLike[str], rows: Any = None) -> Path:
     """Writes a fitted scikit-learn, XGBoost, LightGBM or CatBoost model, or a pipeline around one, to `path`.
 
@@ -31,6 +49,7 @@ def export(estimator: Any, path: str | os.PathLike[str], rows: Any = None) -> Pa
     Give the training frame as `rows` if it has categories or float32 columns, or if the pipeline has a step of
     your own: the estimator may not record all that matters.
     A model that cannot be evaluated exactly raises BadInputError, and leaves `path` as it was.
+    Only its owner can read the file.
     """
     rows = _readable(rows)
     with own_errors(f"this {type(estimator).__name__} cannot be exported"):
@@ -45,8 +64,5 @@ def export(estimator: Any, path: str | os.PathLike[str], rows: Any = None) -> Pa
         )
     with own_errors("the model cannot be written"):
         target = Path(path)
-        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
-            draft = Path(folder, target.name)
-            draft.write_bytes(contents)
-            draft.replace(target)
+        _replace(target, contents)
     return target

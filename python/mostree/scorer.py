@@ -1,17 +1,16 @@
 """A handle for the workers of Dask, Spark or multiprocessing."""
 
-import atexit
 import contextlib
 import itertools
 import os
 import secrets
-import socket
-import threading
-import zlib
+import sys
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from ._library import BadInputError, CheatError, Error, Option, PeerError
+from ._workers import Worker, raise_if_a_check_failed, registry, remember_failed_check
 from .session import Session, connect
 
 Path = str | os.PathLike[str]
@@ -23,44 +22,15 @@ def _listed(paths: Path | Sequence[Path]) -> list[str]:
     return [os.path.abspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
-class _Worker:
-    """What one process has of one scorer. All copies of the scorer in that process share it."""
-
-    def __init__(self, token: str) -> None:
-        self.lock = threading.Lock()
-        self.session: Session | None = None
-        self.failed_check: str | None = None
-        self._claim = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-        self.pair = self._claim_a_number(token) + zlib.crc32(socket.gethostname().encode())
-
-    def _claim_a_number(self, token: str) -> int:
-        """The lowest that no other worker on this host has. A socket's abstract name ends with its process."""
-        for number in range(4096):
-            with contextlib.suppress(OSError):
-                self._claim.bind(f"\0mostree-scorer-{token}-{number}")
-                return number
-        return os.getpid()
-
-    def drop_session(self) -> None:
-        session, self.session = self.session, None
-        try:
-            if session is not None:
-                session.close()
-        except CheatError as error:
-            self.failed_check = str(error)
-        except Error:
-            pass
-
-
-# By process and scorer. A forked child has its parent's entries too, and never uses them.
-_workers: dict[tuple[int, str], _Worker] = {}
-
-
-@atexit.register
-def _say_goodbye() -> None:
-    for (process, _), worker in list(_workers.items()):
-        if process == os.getpid() and not worker.lock.locked():
-            worker.drop_session()
+def _refuse_a_retry_by_spark() -> None:
+    """Spark repeats a failed task, perhaps on another host, and does not tell it why the first try failed."""
+    spark = sys.modules.get("pyspark")
+    task = None if spark is None else spark.TaskContext.get()
+    if task is not None and task.attemptNumber() > 0:
+        raise Error(
+            "Spark is repeating this task, and a scorer refuses that, since the first attempt may have met a "
+            "failed check. Look up that attempt's error, and run the job again unless it is a CheatError"
+        )
 
 
 class Scorer:
@@ -70,7 +40,9 @@ class Scorer:
     Only their paths are pickled, so each worker needs the files there. The settings are those of `connect`.
 
     Making it asks the servers for the model, and every worker then keeps to that version. A lost session is
-    tried again, on the next pair. A failed check is raised, and ends this scorer's use in that process.
+    tried again, on the next pair. A failed check is raised, and ends this scorer's use on that host.
+    A task that Spark repeats is refused, since it could hide one. A session ends soon after the last copy of
+    its scorer in that process is gone.
     """
 
     def __init__(self, cluster: Path | Sequence[Path], key: Path | Sequence[Path], **settings: Option) -> None:
@@ -80,6 +52,7 @@ class Scorer:
         self._pairs = list(zip(clusters, itertools.cycle(keys)))
         self._settings = settings
         self._token = secrets.token_hex(16)
+        registry.end_dropped()
         with self._meet_any_pair() as session:
             self.model, self.fingerprint, self._terms = session.model, session.fingerprint, session._terms
             self.classes_, self.schema, self.id_name_ = session.classes_, session.schema, session.id_name_
@@ -93,44 +66,47 @@ class Scorer:
         cluster, key = self._pairs[-1]
         return connect(cluster, key, **self._settings)
 
-    def _worker(self) -> _Worker:
-        place = (os.getpid(), self._token)
-        return _workers.get(place) or _workers.setdefault(place, _Worker(self._token))
-
-    def _session_of(self, worker: _Worker) -> Session:
+    def _session_of(self, worker: Worker) -> Session:
         if worker.session is None:
+            registry.end_dropped()
             cluster, key = self._pairs[worker.pair % len(self._pairs)]
             worker.session = connect(cluster, key, **self._settings)
             if worker.session._terms != self._terms:
                 raise PeerError(
                     f"under {self._settings['model_name']}, the servers of {cluster} have another model, other "
-                    "records or another reveal than this scorer began with. Pairs also need the same nonce"
+                    "records or another reveal than this scorer began with. Pairs also need the same nonce, "
+                    "and with bands or records the same terms-key"
                 )
         return worker.session
 
-    def _is_lost(self, worker: _Worker) -> bool:
+    def _is_lost(self, worker: Worker) -> bool:
         """A request past the cap leaves its session alive, and is not for another pair to answer."""
         return worker.session is None or worker.session._terms != self._terms or not worker.session._is_alive()
 
     def _with_retries(self, call: Callable[[Session], Any]) -> Any:
-        worker = self._worker()
+        worker = registry.worker_of(self, self._token)
+        tries_left = _TRIES_FOR_EACH_PAIR * len(self._pairs)
         with worker.lock:
-            for tries_left in reversed(range(_TRIES_FOR_EACH_PAIR * len(self._pairs))):
-                if worker.failed_check is not None:
-                    break
+            while True:
+                raise_if_a_check_failed(self._token)
+                _refuse_a_retry_by_spark()
+                tries_left -= 1
                 try:
                     return call(self._session_of(worker))
                 except CheatError as error:
-                    worker.failed_check = str(error)
+                    remember_failed_check(self._token, str(error))
                     worker.drop_session()
+                    raise
                 except PeerError:
                     if not self._is_lost(worker):
                         raise
                     worker.drop_session()
                     worker.pair += 1
                     if tries_left == 0:
+                        raise_if_a_check_failed(self._token)
                         raise
-            raise CheatError(worker.failed_check)
+                finally:
+                    worker.last_used = time.monotonic()
 
     def predict(self, rows: Any, *, ids: Any = None, return_found: bool = False) -> Any:
         """See `Session.predict`."""
@@ -144,6 +120,6 @@ class Scorer:
 
     def close(self) -> None:
         """Ends this process's session. A later call opens another."""
-        worker = self._worker()
+        worker = registry.worker_of(self, self._token)
         with worker.lock:
             worker.drop_session()

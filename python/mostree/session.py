@@ -15,9 +15,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import to_cells
+from ._file_format import Cells, FileFormat
 from ._ids import to_cells_and_ids
-from ._library import PROGRAM, BadInputError, Error, Option, Options, c_texts, check, library, own_errors
-from ._parquet import Answerer, Cells, answer_parquet, is_parquet
+from ._library import (
+    PROGRAM,
+    BadInputError,
+    CheatError,
+    Error,
+    Option,
+    Options,
+    c_texts,
+    check,
+    library,
+    own_errors,
+)
+from ._parquet import Model, is_parquet, parquet_files
 from ._schema import Schema
 from ._waiting import call_and_wait
 from .exporting import export
@@ -96,31 +108,15 @@ class Session:
                 return to_cells(rows, self._schema), None
             return to_cells_and_ids(rows, ids, self._schema)
 
-    def _ask(self, given: Cells) -> tuple[NDArray[np.float64], Error | None]:
-        """After a failure, the answers are those of the first rows."""
-        cells, ids = given
-        answers = np.empty((len(cells), self._schema.width))
-        texts = None if ids is None else c_texts(ids)
-        try:
-            _call(
-                self._handle,
-                library().mostree_session_predict_ids,
-                answers.ctypes.data,
-                cells.ctypes.data,
-                texts,
-                len(cells),
-            )
-        except Error as error:
-            return answers[: library().mostree_session_answered(self._handle)], error
-        return answers, None
-
     def _answers(self, rows: Any, ids: Any, return_found: bool) -> NDArray[np.float64]:
         if return_found and not self._schema.has_found:
             raise BadInputError("return_found needs a model whose owner serves it with reveal_found")
         with self._in_use():
-            answers, error = self._ask(self._cells(rows, ids))
-        if error is not None:
-            raise error
+            cells, ids = self._cells(rows, ids)
+            answers = np.empty((len(cells), self._schema.width))
+            texts = None if ids is None else c_texts(ids)
+            predict = library().mostree_session_predict_ids
+            _call(self._handle, predict, answers.ctypes.data, cells.ctypes.data, texts, len(cells))
         return answers
 
     def predict(self, rows: Any, *, ids: Any = None, return_found: bool = False) -> Any:
@@ -160,17 +156,17 @@ class Session:
         settings = {**self._settings, **settings}
         options = Options(settings)
         with self._in_use(), own_errors("the file cannot be answered"):
+            parquet = None
             if is_parquet(input) or os.fspath(output).lower().endswith(".parquet"):
-                terms = {**self.model, "terms": self._terms, "id": self.id_name_}
-                answer_parquet(
-                    Answerer(self._schema, self.classes_, terms, self._cells, self._ask),
-                    input,
-                    output,
-                    settings,
-                )
-            else:
-                predict = library().mostree_session_predict_file_with
-                _call(self._handle, predict, os.fsencode(output), os.fsencode(input), options)
+                model = Model(self._schema, self.classes_, self.model, self._cells)
+                parquet = FileFormat(parquet_files(model, input, output, settings), self._schema.width)
+            predict = library().mostree_session_predict_file_as
+            try:
+                _call(self._handle, predict, os.fsencode(output), os.fsencode(input), parquet, options)
+            except Error as error:
+                if parquet is not None and parquet.foreign_error and not isinstance(error, CheatError):
+                    raise parquet.foreign_error from error
+                raise type(error)(str(error).replace("--resume", "resume=True")) from None
 
     def close(self) -> None:
         """Says goodbye to the peers. Closing again does nothing, and neither does closing in a forked child."""

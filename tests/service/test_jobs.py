@@ -63,7 +63,7 @@ def test_a_job_whose_parties_are_killed_ten_times_ends_with_the_same_file(job):
     whole, chance = expected(trio, rows), random.Random(time.time() if SOAK else 2)
     trio.serve()
     for kill in range(1, 11):
-        query = trio.start_query(rows, *options, "--resume", "--timeout", 5)
+        query = trio.start_query(rows, *options, "--resume", "--timeout", 5, "--batch", 2048, "--in-flight", 2)
         wait_for(
             lambda kill=kill, query=query: size_of(output) > len(whole) * kill / 16 or query.poll() is not None,
             200,

@@ -41,11 +41,12 @@ def test_a_parquet_job_goes_on_where_it_failed(small, tmp_path, mostree):
         finally:
             small.stop("model-owner")
 
-    with pytest.raises(mostree.PeerError, match="2000 rows are done"):
+    with pytest.raises(mostree.PeerError, match="2500 rows are done"):
         run_job(2500)
     with pytest.raises(mostree.BadInputError, match="other columns are kept"):
-        run_job(3000, keep="a", resume=True)
-    for cap in (3000, 1):
+        run_job(5000, keep="a", resume=True)
+    # The cap outlives the restarts, and has room for each row just once.
+    for cap in (5000, 1):
         run_job(cap, resume=True)
     answers = pd.read_parquet(output)
     assert list(answers) == ["n", "prediction", "p_no", "p_yes"] and answers.n.tolist() == rows.n.tolist()

@@ -1,7 +1,7 @@
 /* Answers as CSV. Labels and kept cells may come from another party, so they stay text wherever they are
  * opened. */
-#ifndef MT_ROWS_WRITER_H
-#define MT_ROWS_WRITER_H
+#ifndef MT_JOB_CSV_TEXT_H
+#define MT_JOB_CSV_TEXT_H
 
 #include "model/schema.h"
 
@@ -18,6 +18,8 @@ const char *mt_write_no_answer(mt_buffer *out, const mt_schema *schema, const ch
 enum { MT_HEADING_PREFIX_SIZE = 32 };
 const char *mt_answer_heading(char prefix[MT_HEADING_PREFIX_SIZE], const mt_schema *schema, size_t column);
 
+/* About as many bytes as the longest answer of this schema has. */
+size_t mt_answer_text_size(const mt_schema *schema);
 /* More than the slowest answer of this schema takes to write. */
 double mt_slowest_row_seconds(const mt_schema *schema);
 

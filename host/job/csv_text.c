@@ -1,12 +1,22 @@
-#include "rows/writer.h"
+#include "job/csv_text.h"
 
 #include <math.h>
 #include <stdio.h>
 
 #include "base/text.h"
 
+/* Most labels and kept cells are ASCII words or numbers, which need no quotes, escapes or apostrophe. */
+static bool is_plain(const char *text) {
+    const unsigned char *at = (const unsigned char *)text;
+    if (*at <= ' ' || strchr("=+-@", *at) != NULL)
+        return false;
+    while (*at >= ' ' && *at < 0x7f && *at != '"' && *at != ',' && *at != ';')
+        at++;
+    return *at == '\0' && at[-1] != ' ';
+}
+
 /* Control codes are spelt out, and an apostrophe keeps a spreadsheet from reading a formula. */
-static void write_text(mt_buffer *out, const char *prefix, const char *text) {
+static void write_guarded_text(mt_buffer *out, const char *prefix, const char *text) {
     MT_SCOPE(scope);
     size_t size = 4 * strlen(text) + 8;
     char *safe = mt_take(&scope, size, 1);
@@ -27,6 +37,13 @@ static void write_text(mt_buffer *out, const char *prefix, const char *text) {
     mt_buffer_append(out, "\"", quoted);
 }
 
+static void write_text(mt_buffer *out, const char *text) {
+    if (is_plain(text))
+        mt_buffer_append(out, text, strlen(text));
+    else
+        write_guarded_text(out, "", text);
+}
+
 const char *mt_answer_heading(char prefix[MT_HEADING_PREFIX_SIZE], const mt_schema *schema, size_t column) {
     size_t predictions = schema->classes.count > 0 ? mt_label_count(schema) : schema->outputs;
     if (column < predictions) {
@@ -45,14 +62,14 @@ const char *mt_answer_heading(char prefix[MT_HEADING_PREFIX_SIZE], const mt_sche
 
 void mt_write_header(mt_buffer *out, const mt_schema *schema, const mt_names *keep) {
     for (size_t k = 0; k < keep->count; k++) {
-        write_text(out, "", keep->items[k]);
+        write_text(out, keep->items[k]);
         mt_buffer_append(out, ",", 1);
     }
     for (size_t i = 0, width = mt_answer_width(schema); i < width; i++) {
         char prefix[MT_HEADING_PREFIX_SIZE];
         const char *class_name = mt_answer_heading(prefix, schema, i);
         if (class_name != NULL)
-            write_text(out, prefix, class_name);
+            write_guarded_text(out, prefix, class_name);
         else
             mt_buffer_printf(out, "%s", prefix);
         mt_buffer_append(out, i + 1 < width ? "," : "\n", 1);
@@ -61,7 +78,7 @@ void mt_write_header(mt_buffer *out, const mt_schema *schema, const mt_names *ke
 
 static const char *write_kept(mt_buffer *out, const char *kept, size_t keep_count) {
     for (size_t k = 0; k < keep_count; k++, kept += strlen(kept) + 1) {
-        write_text(out, "", kept);
+        write_text(out, kept);
         mt_buffer_append(out, ",", 1);
     }
     return kept;
@@ -86,7 +103,7 @@ const char *mt_write_answers(mt_buffer *out, const mt_schema *schema, const doub
         for (size_t i = 0; i < width; i++) {
             char number[MT_NUMBER_SIZE];
             if (i < mt_label_count(schema)) {
-                write_text(out, "", schema->classes.items[(size_t)answer[i]]);
+                write_text(out, schema->classes.items[(size_t)answer[i]]);
             } else {
                 mt_format_double(number, answer[i]);
                 mt_buffer_append(out, number, strlen(number));
@@ -97,11 +114,20 @@ const char *mt_write_answers(mt_buffer *out, const mt_schema *schema, const doub
     return kept;
 }
 
-double mt_slowest_row_seconds(const mt_schema *schema) {
-    const double seconds_a_number = 10e-6, seconds_a_label = 2e-6, seconds_a_byte = 100e-9;
-    size_t labels = mt_label_count(schema), longest = 0;
+static size_t longest_label(const mt_schema *schema) {
+    size_t longest = 0;
     for (size_t i = 0; i < schema->classes.count; i++)
         longest = MT_MAX(longest, strlen(schema->classes.items[i]));
+    return longest;
+}
+
+size_t mt_answer_text_size(const mt_schema *schema) {
+    return mt_label_count(schema) * longest_label(schema) + mt_answer_width(schema) * MT_NUMBER_SIZE;
+}
+
+double mt_slowest_row_seconds(const mt_schema *schema) {
+    const double seconds_a_number = 10e-6, seconds_a_label = 2e-6, seconds_a_byte = 100e-9;
+    size_t labels = mt_label_count(schema), longest = longest_label(schema);
     return (double)labels * (seconds_a_label + (double)longest * seconds_a_byte) +
            (double)(mt_answer_width(schema) - labels) * seconds_a_number;
 }
