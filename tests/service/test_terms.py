@@ -332,3 +332,31 @@ def test_an_auditor_cannot_confirm_a_guess_at_cutoffs_or_records(small, request,
     assert terms_of(mostree, other, names) == shared
     shutil.copy(small.model / "banded/1/nonce", small.model / "banded/1/terms-key")
     assert "is its nonce" in refusal(small)
+
+
+@pytest.mark.parametrize(("name", "answers"), [("banded", "0 1 0 1"), ("joined", "10 11 10 11")])
+def test_a_job_of_the_release_resumes_only_under_the_same_secret_terms(small, tmp_path, name, answers):
+    copy = shutil.copytree(RELEASED, tmp_path / "copy")
+    small.model = copy / "models"
+    changed = small.model / name / "1" / ("options.ini" if name == "banded" else "records.csv")
+    original = changed.read_text()
+    changed.write_text(original.replace("10.5", "10.25").replace("0,0", "0,0.25"))
+    job = ["--model-name", name, "--output", copy / f"{name}.csv", "--resume"]
+    small.serve().query(*job, rows=copy / "rows.csv", status=2)
+    assert "under other terms" in small.log("model-owner")
+    changed.write_text(original)
+    small.reload()
+    small.query(*job, rows=copy / "rows.csv")
+    assert (copy / f"{name}.csv").read_text().split()[1:] == answers.split()
+
+
+def test_a_session_gets_one_guess_at_the_secret_terms(small, tmp_path, mostree):
+    """check: one guess"""
+    copy = shutil.copytree(RELEASED, tmp_path / "copy")
+    small.model = copy / "models"
+    (small.model / "banded/1/options.ini").write_text("reveal = band\nbands = 10.25\n")
+    session = connect(mostree, small.serve(), "feature-owner", model_name="banded")
+    with pytest.raises(mostree.BadInputError):
+        session.predict_file(copy / "rows.csv", copy / "banded.csv", resume=True)
+    with pytest.raises(mostree.PeerError, match="only once"):
+        session.predict_file(copy / "rows.csv", copy / "banded.csv", resume=True)
