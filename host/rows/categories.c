@@ -246,18 +246,23 @@ static double hidden_cell(const mt_categories *c, const char *cell, mt_spelling 
     return mt_hidden_cell(&c->hidden, &value);
 }
 
-/* Only a heading shows whether blanks around a text are padding. */
-static bool may_be_padded(const mt_categories *c, const char *cell, mt_spelling how) {
-    if (how.typed || how.blanks != MT_BLANKS_IN_DOUBT || c->ignored || mt_hides_numbers(c->hidden.kind))
+/* The blanks around a text may be its writer's, and 1.000 may be a thousand until the file shows its mark. */
+static bool is_in_doubt(const mt_categories *c, const char *cell, mt_spelling how) {
+    if (how.typed || c->ignored)
         return false;
+    if (mt_hides_numbers(c->hidden.kind)) {
+        double by_point, by_comma;
+        return how.decimal == 0 && strpbrk(cell, ".,") != NULL && mt_cell_number(&by_point, cell, '.') &&
+               mt_cell_number(&by_comma, cell, ',') && by_point != by_comma;
+    }
     size_t length = strlen(cell);
-    return mt_text_bare(&cell) != length;
+    return how.blanks != MT_BLANKS_PAD && mt_text_bare(&cell) != length;
 }
 
 mt_match mt_match_category(double *code, const mt_categories *c, const char *cell, mt_spelling how) {
     if (c->hidden.kind != MT_NOT_HIDDEN) {
         *code = hidden_cell(c, cell, how);
-        return may_be_padded(c, cell, how) ? MT_MATCH_LOOKALIKE : MT_MATCH_SURE;
+        return is_in_doubt(c, cell, how) ? MT_MATCH_LOOKALIKE : MT_MATCH_SURE;
     }
     bool missing = false;
     finding found = find(c, cell, how, &missing);

@@ -78,6 +78,13 @@ def test_a_number_is_its_value_and_a_text_is_exact(tmp_path, names, cells, wante
     assert answers(every_third(tmp_path / "m.json", names, unseen="apart"), cells) == wanted
 
 
+@pytest.mark.parametrize(("names", "cell"), [(NAMES, " secret3"), (list(range(950, 1050)), "1.000")])
+def test_a_cell_that_may_be_misread_gets_a_warning(tmp_path, names, cell):
+    words = ["local", "--model", every_third(tmp_path / "m.json", names), "--input", "-"]
+    assert "line 2, column 1" in run(*words, input=f"job;age\n{cell};0\n").stderr
+    assert "line 2" not in run(*words, input=f"job;age\n{names[3]};0\n").stderr
+
+
 def test_an_aligned_table_and_one_without_a_header(tmp_path):
     words = ["local", "--model", every_third(tmp_path / "m.json", unseen="apart"), "--input", "-"]
     assert run(*words, input="job     | age\nsecret3 | 0\nsecret4 | 0\n").stdout.split()[1:] == ["1", "2"]
