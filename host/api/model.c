@@ -204,6 +204,10 @@ static mt_status disclose_hidden(mostree_model *model) {
         return MT_FAIL(status,
                        "with its categories hidden: %s. --reveal-categories COLUMN sends a column's names",
                        mt_error());
+    /* The model's other warnings were given when it was read. */
+    if (disclosure.pad_thresholds != 0 && mt_offers(&clear, MT_METHOD_MATRIX) &&
+        !mt_offers(shape, MT_METHOD_MATRIX))
+        mt_log("warning: the matrix method is not offered: %s", mt_error());
     mt_withdraw_hopeless_method(shape, model->options.memory);
     shape->lookup = clear.lookup;
     if (mt_offers(shape, MT_METHOD_MATRIX))

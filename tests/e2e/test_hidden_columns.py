@@ -152,6 +152,18 @@ def test_the_feature_owners_view_is_the_same_for_two_sets_of_names(small, tmp_pa
     assert views[0] == views[1] and "hidden texts" in views[0][0]
 
 
+def test_a_padded_model_does_not_show_how_many_names_it_hides(tmp_path):
+    padding, public = ["--method=matrix", "--pad-nodes=8", "--pad-thresholds=600"], set()
+    for count in (65, 600):
+        names = [f"n{number}" for number in range(count)]
+        model = every_third(tmp_path / "m.json", names)
+        public.add(run("inspect", "--model", model, *padding).stdout.partition("Both other parties")[2])
+        assert answers(model, names[-3:], *padding) == answers(model, names[-3:], command="predict")
+    assert len(public) == 1 and "fewer than 1024" in public.pop()
+    too_few = ["inspect", "--model", model, "--pad-nodes=1024", "--pad-thresholds=599"]
+    assert "600 hidden categories" in run(*too_few).stderr
+
+
 def test_narrow_keys_need_the_names_of_a_tested_column(tmp_path):
     model = every_third(tmp_path / "m.json", category_names=[NAMES, NAMES])
     assert "--reveal-categories" in run("inspect", "--model", model, "--key-bits=8", status=2).stderr

@@ -30,9 +30,16 @@ static mt_status find_category_bits(unsigned *bits, const mt_grid *grid, size_t 
 }
 
 /* A hash has two bounds, unless the column is folded. One more is for a test that sends all cells left. */
-static unsigned hashed_category_bits(size_t keys) {
-    unsigned unfolded = rank_bits_for(2 * keys + 1);
-    return unfolded < MT_FOLDED_BITS ? unfolded : MT_MAX(rank_bits_for(keys + 1), (unsigned)MT_FOLDED_BITS);
+static mt_status find_hashed_bits(unsigned *bits, size_t keys, const mt_disclosure *disclosure) {
+    /* The number of hidden names is a size too, and a padded model must not show it. */
+    if (hides_size(disclosure) && keys > disclosure->pad_thresholds)
+        return MT_FAIL(MT_BAD_INPUT, "--pad-thresholds %zu is less than its %zu hidden categories",
+                       disclosure->pad_thresholds, keys);
+    size_t announced = hides_size(disclosure) ? disclosure->pad_thresholds : keys;
+    unsigned unfolded = rank_bits_for(2 * announced + 1);
+    *bits =
+        unfolded < MT_FOLDED_BITS ? unfolded : MT_MAX(rank_bits_for(announced + 1), (unsigned)MT_FOLDED_BITS);
+    return MT_OK;
 }
 
 static mt_status describe_features(mt_matrix_shape *matrix, mt_forest *forest, const mt_grids *grids,
@@ -45,7 +52,7 @@ static mt_status describe_features(mt_matrix_shape *matrix, mt_forest *forest, c
         size_t names = hidden != MT_NOT_HIDDEN ? schema->hidden[f].keys : mt_categories_of(schema, f)->count;
         unsigned bits = 0;
         if (mt_is_hashed(hidden))
-            bits = hashed_category_bits(names);
+            MT_TRY(mt_at_index(find_hashed_bits(&bits, names, disclosure), "feature", f));
         else if (names > 0 || grid->has_sets)
             MT_TRY(mt_at_index(find_category_bits(&bits, grid, names, disclosure), "feature", f));
         else
