@@ -13,7 +13,7 @@ static void skip_unless_wanted(void) {
         _exit(EXIT_SUCCESS);
 }
 
-/* MOSTREE_CASE=N runs only the Nth case, as Check's TAP log numbers them. The others pass unseen. */
+/* MOSTREE_CASE=N runs only the Nth case, as Check's TAP log numbers them. The others end at once. */
 static void keep_to_one_case(TCase *tests, const char *number) {
     cases_begun = mmap(NULL, sizeof *cases_begun, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (cases_begun == MAP_FAILED)
