@@ -18,12 +18,15 @@ enum {
     PAD_NODES,
     PAD_THRESHOLDS,
     ALL_TREES,
+    BEST_ITERATION,
     REVEAL_CATEGORIES,
     RECORDS,
     ID,
     LOOKUP,
     PAD_RECORDS,
     REVEAL_FOUND,
+    ANSWER_UNKNOWN,
+    RECORDS_ENCODING,
     RECORDS_DECIMAL,
     RECORDS_QUOTES,
     ID_COLUMN,
@@ -39,6 +42,7 @@ enum {
     SLOTS,
     IN_FLIGHT,
     KEEP,
+    ENCODING,
     HEADER,
     DECIMAL,
     QUOTES,
@@ -70,6 +74,7 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [PAD_NODES] = {"pad-nodes", "N", "pretend that each tree has this many nodes", MT_FOR_MODEL},
     [PAD_THRESHOLDS] = {"pad-thresholds", "N", "pretend that a feature has this many thresholds", MT_FOR_MODEL},
     [ALL_TREES] = {"all-trees", NULL, "use XGBoost's trees past best_iteration too", MT_FOR_MODEL},
+    [BEST_ITERATION] = {"best-iteration", NULL, "stop at XGBoost's best_iteration", MT_FOR_MODEL},
     [REVEAL_CATEGORIES] = {"reveal-categories", "COLUMN",
                            "send this column's category names to feature owners; may be repeated",
                            MT_FOR_MODEL},
@@ -79,6 +84,10 @@ const mt_option mt_option_list[MT_OPTIONS] = {
                 MT_FOR_MODEL},
     [PAD_RECORDS] = {"pad-records", "N", "pretend that there are this many records", MT_FOR_MODEL},
     [REVEAL_FOUND] = {"reveal-found", NULL, "each answer also says whether its ID has a record", MT_FOR_MODEL},
+    [ANSWER_UNKNOWN] = {"answer-unknown", NULL, "answer a row whose ID has no record, with missing values",
+                        MT_FOR_MODEL},
+    [RECORDS_ENCODING] = {"records-encoding", "NAME", "the records' encoding, by iconv's name (UTF-8)",
+                          MT_FOR_MODEL},
     [RECORDS_QUOTES] = {"records-quotes", "auto|doubled|backslash|none", "how the records write a quote (auto)",
                         MT_FOR_MODEL},
     [RECORDS_DECIMAL] = {"records-decimal", "auto|point|comma", "the records' decimal mark (auto)",
@@ -103,6 +112,7 @@ const mt_option mt_option_list[MT_OPTIONS] = {
                MT_FOR_CLIENT},
     [IN_FLIGHT] = {"in-flight", "auto|1..16", "batches under way at once (auto)", MT_FOR_CLIENT},
     [KEEP] = {"keep", "COLUMN", "copy this column to the output; may be repeated", MT_FOR_ROWS},
+    [ENCODING] = {"encoding", "NAME", "the input's encoding, by iconv's name (UTF-8)", MT_FOR_ROWS},
     [HEADER] = {"header", "auto|yes|no", "whether the input has a header (auto)", MT_FOR_ROWS},
     [QUOTES] = {"quotes", "auto|doubled|backslash|none", "how the input writes a quote within quotes (auto)",
                 MT_FOR_ROWS},
@@ -273,6 +283,18 @@ static mt_status set(mostree_options *o, int option, const char *value) {
         return copy_name(o->records, sizeof o->records, value);
     case ID:
         return copy_name(o->id, sizeof o->id, value);
+    case BEST_ITERATION:
+        o->best_iteration = n != 0;
+        break;
+    case ANSWER_UNKNOWN:
+        o->answer_unknown = n != 0;
+        break;
+    case RECORDS_ENCODING:
+        MT_TRY(copy_name(o->records_encoding, sizeof o->records_encoding, value));
+        break;
+    case ENCODING:
+        MT_TRY(copy_name(o->encoding, sizeof o->encoding, value));
+        break;
     case REVEAL_CATEGORIES:
         if (o->revealed_count == MT_MOST_REVEALED)
             return MT_FAIL(MT_BAD_INPUT, "over the limit of %d columns", MT_MOST_REVEALED);

@@ -32,7 +32,7 @@ typedef struct {
     unsigned audience;
 } mt_option;
 
-enum { MT_OPTIONS = 45, MT_MOST_KEPT = 32, MT_MOST_REVEALED = 64, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
+enum { MT_OPTIONS = 49, MT_MOST_KEPT = 32, MT_MOST_REVEALED = 64, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
 extern const mt_option mt_option_list[MT_OPTIONS];
 
 struct mostree_options {
@@ -42,7 +42,8 @@ struct mostree_options {
     size_t pad_records;
     uint64_t rows_per_hour;
     mt_reveal reveal;
-    bool all_trees, open_lookup, reveal_found;
+    bool all_trees, best_iteration, open_lookup, reveal_found, answer_unknown;
+    char records_encoding[MT_OPTION_TEXT];
     char records_decimal;
     mt_quotes records_quotes;
     char bands[32 * MT_MAX_CUTOFFS]; /* the cut-offs as they were spelt */
@@ -54,7 +55,7 @@ struct mostree_options {
     size_t keep_count;
     mt_plan_request plan;
     mt_header_mode header;
-    char decimal;
+    char decimal, encoding[MT_OPTION_TEXT];
     mt_quotes quotes;
     bool resume, skips_bad_rows;
     char keep[MT_MOST_KEPT][MT_COLUMN_TEXT], schema[MT_SCHEMA_DIGEST_TEXT];
