@@ -2,6 +2,8 @@
 
 #include <pthread.h>
 
+#include "kernels/cuda/cuda.h"
+
 typedef struct {
     mt_track *track;
     mt_track_work *work;
@@ -15,13 +17,19 @@ static void *run_track(void *argument) {
     return NULL;
 }
 
+static void *run_own_thread(void *argument) {
+    mt_cuda_own_thread();
+    return run_track(argument);
+}
+
 /* The first track runs on the caller's thread. */
 mt_status mt_on_tracks(mt_session *session, size_t count, mt_track_work *work, void *context) {
     track_thread threads[MT_MAX_TRACKS];
     for (size_t t = 0; t < count; t++)
         threads[t] = (track_thread){.track = &session->tracks[t], .work = work, .context = context};
     size_t started = 1;
-    while (started < count && pthread_create(&threads[started].thread, NULL, run_track, &threads[started]) == 0)
+    while (started < count &&
+           pthread_create(&threads[started].thread, NULL, run_own_thread, &threads[started]) == 0)
         started++;
     mt_failure *gravest = &session->tracks[0].failure;
     if (started < count)

@@ -4,7 +4,7 @@
 #include "kernels/cuda/program.cuh"
 #include "kernels/cuda/queue.cuh"
 #include "kernels/cuda/selection.cuh"
-#include "kernels/cuda/worker.cuh"
+#include "kernels/cuda/weigh.cuh"
 
 extern "C" {
 #include "base/memory.h"
@@ -13,7 +13,8 @@ extern "C" {
 
 namespace {
 
-/* The room for vectors' bits is this share of the free device memory, within these bounds. */
+/* The room for vectors' bits, and for sums that are weighed ahead, is this share of the free device memory,
+ * within these bounds. */
 constexpr size_t ROOM_SHARE = 256, LEAST_ROOM = 256 << 10, MOST_ROOM = 32 << 20;
 
 struct gpu_backend {
@@ -87,6 +88,11 @@ mt_status read_words(mt_backend *backend, void *to, mt_words from, size_t size) 
     return on_device(backend, [&](gpu_backend *gpu) { return gpu->queue.download(to, on_gpu(from), size); });
 }
 
+mt_status weigh_and_list(const mt_launcher &launcher, mt_step step, mt_words room) {
+    MT_CUDA_TRY(mt_launch_weighing(launcher, &step.terms, room), "to launch");
+    return mt_cuda_status(mt_launch_steps(launcher, &step, 1), "to launch");
+}
+
 mt_status run_in_order(gpu_backend *gpu, const mt_step *steps, const mt_step *end, mt_step_part part) {
     /* Such a step would raise an error that sticks, and so end every session of the process. */
     if (!std::all_of(steps, end, [](const mt_step &step) { return mt_step_is_aligned(&step); }))
@@ -95,14 +101,20 @@ mt_status run_in_order(gpu_backend *gpu, const mt_step *steps, const mt_step *en
     mt_launcher launcher = {gpu->queue.stream, gpu->processors, &gpu->base.counts.launches};
     mt_gpu_selector selector = {launcher, reinterpret_cast<uint32_t *>(on_gpu(gpu->bits)),
                                 gpu->bit_words / MT_BLOCK_WORDS, part};
+    auto has_own_kernels = [&](const mt_step &s) {
+        return s.kind == MT_SELECT ||
+               (s.kind == MT_TERMS && mt_weighs_ahead(launcher, s.terms, gpu->bit_words));
+    };
     for (;;) {
-        const mt_step *selection =
-            std::find_if(steps, end, [](const mt_step &s) { return s.kind == MT_SELECT; });
-        MT_CUDA_TRY(mt_launch_steps(launcher, steps, (size_t)(selection - steps)), "to launch");
-        if (selection == end)
+        const mt_step *apart = std::find_if(steps, end, has_own_kernels);
+        MT_CUDA_TRY(mt_launch_steps(launcher, steps, (size_t)(apart - steps)), "to launch");
+        if (apart == end)
             return MT_OK;
-        MT_TRY(mt_gpu_select(selector, selection->select));
-        steps = selection + 1;
+        if (apart->kind == MT_SELECT)
+            MT_TRY(mt_gpu_select(selector, apart->select));
+        else
+            MT_TRY(weigh_and_list(launcher, *apart, gpu->bits));
+        steps = apart + 1;
     }
 }
 

@@ -28,7 +28,10 @@ struct keyed_aes {
     }
 
     DEVICE uint32_t look_up(uint32_t column, unsigned byte) const {
-        return entries[(column >> 8 * byte & 0xff) * WARP + threadIdx.x % WARP];
+        /* In bytes, an entry's offset takes one shift and one logical operation. */
+        uint32_t shifted = byte == 0 ? column << 7 : column >> (8 * byte - 7);
+        uint32_t offset = (shifted & 0xff << 7) | 4 * (threadIdx.x % WARP);
+        return *reinterpret_cast<const uint32_t *>(reinterpret_cast<const uint8_t *>(entries) + offset);
     }
 
     DEVICE uint32_t mix(uint32_t a, uint32_t b, uint32_t c, uint32_t d) const {
@@ -51,19 +54,32 @@ struct keyed_aes {
         return key;
     }
 
-    DEVICE uint4 encrypt(uint4 key, uint4 block) const {
-        uint4 s = block ^ key;
+    /* The blocks share the work on the round keys. */
+    template <unsigned COUNT> DEVICE void encrypt(uint4 key, uint4 (&blocks)[COUNT]) const {
         uint32_t round_constant = 1;
+#pragma unroll
+        for (uint4 &s : blocks)
+            s = s ^ key;
 #pragma unroll 1
         for (unsigned round = 1; round < AES_ROUNDS; round++) {
             key = next_round_key(key, round_constant);
             round_constant = times_x(round_constant);
-            s = key ^ make_uint4(mix(s.x, s.y, s.z, s.w), mix(s.y, s.z, s.w, s.x), mix(s.z, s.w, s.x, s.y),
-                                 mix(s.w, s.x, s.y, s.z));
+#pragma unroll
+            for (uint4 &s : blocks)
+                s = key ^ make_uint4(mix(s.x, s.y, s.z, s.w), mix(s.y, s.z, s.w, s.x), mix(s.z, s.w, s.x, s.y),
+                                     mix(s.w, s.x, s.y, s.z));
         }
-        return next_round_key(key, round_constant) ^
-               make_uint4(substitute(s.x, s.y, s.z, s.w), substitute(s.y, s.z, s.w, s.x),
-                          substitute(s.z, s.w, s.x, s.y), substitute(s.w, s.x, s.y, s.z));
+        key = next_round_key(key, round_constant);
+#pragma unroll
+        for (uint4 &s : blocks)
+            s = key ^ make_uint4(substitute(s.x, s.y, s.z, s.w), substitute(s.y, s.z, s.w, s.x),
+                                 substitute(s.z, s.w, s.x, s.y), substitute(s.w, s.x, s.y, s.z));
+    }
+
+    DEVICE uint4 encrypt(uint4 key, uint4 block) const {
+        uint4 blocks[] = {block};
+        encrypt(key, blocks);
+        return blocks[0];
     }
 };
 
@@ -85,27 +101,41 @@ __host__ __device__ inline size_t blocks_drawn(const mt_draw_step &s) {
     return ceil_div(s.position % 2 + s.runs * s.words, 2);
 }
 
+/* A thread draws this many blocks, which lie as far apart as the step has threads. */
+constexpr unsigned THREAD_BLOCKS = 4;
+
 inline step_size size_of(const mt_draw_step &s) {
-    return {blocks_drawn(s), AES_WORK};
+    return {ceil_div(blocks_drawn(s), THREAD_BLOCKS), THREAD_BLOCKS * AES_WORK};
+}
+
+DEVICE void place_drawn(const mt_draw_step &s, uint64_t position, uint64_t word) {
+    /* A word before the step's position wraps round, and so is left out too. */
+    size_t index = position - s.position;
+    if (index >= s.runs * s.words)
+        return;
+    size_t at = index + quotient(index, s.words) * (s.step - s.words);
+    on_gpu(s.out)[at] = word;
+    if (on_gpu(s.added_to) != nullptr)
+        add_atomically(on_gpu(s.added_to) + at, word);
 }
 
 DEVICE void run(const mt_draw_step &s, worker w, keyed_aes aes) {
-    for (size_t item = w.thread(); item < blocks_drawn(s); item += w.threads()) {
-        /* The counter is big-endian. */
-        uint64_t counter = s.position / 2 + item;
-        uint4 input =
-            make_uint4(0, 0, reverse_bytes((uint32_t)(counter >> 32)), reverse_bytes((uint32_t)counter));
-        uint4 block = aes.encrypt(block_of(on_gpu(s.key)), input);
+    size_t apart = ceil_div(blocks_drawn(s), THREAD_BLOCKS);
+    for (size_t item = w.thread(); item < apart; item += w.threads()) {
+        uint4 blocks[THREAD_BLOCKS];
 #pragma unroll
-        for (size_t half = 0; half < 2; half++) {
-            /* A word before the position wraps round, and so is left out too. */
-            size_t index = 2 * counter + half - s.position;
-            if (index >= s.runs * s.words)
-                continue;
-            size_t at = index / s.words * s.step + index % s.words;
-            on_gpu(s.out)[at] = half_of(block, half);
-            if (on_gpu(s.added_to) != nullptr)
-                add_atomically(on_gpu(s.added_to) + at, half_of(block, half));
+        for (unsigned k = 0; k < THREAD_BLOCKS; k++) {
+            /* The counter is big-endian. */
+            uint64_t counter = s.position / 2 + item + k * apart;
+            blocks[k] =
+                make_uint4(0, 0, reverse_bytes((uint32_t)(counter >> 32)), reverse_bytes((uint32_t)counter));
+        }
+        aes.encrypt(block_of(on_gpu(s.key)), blocks);
+#pragma unroll
+        for (unsigned k = 0; k < THREAD_BLOCKS; k++) {
+            uint64_t counter = s.position / 2 + item + k * apart;
+            place_drawn(s, 2 * counter, half_of(blocks[k], 0));
+            place_drawn(s, 2 * counter + 1, half_of(blocks[k], 1));
         }
     }
 }

@@ -4,19 +4,39 @@
 
 #include "kernels/cuda/worker.cuh"
 
+/* In an addition or a copy, a thread makes this many words of one run. It finds its run only once, and has
+ * several loads under way together. Its words lie as far apart as the run has threads, so that neighbouring
+ * threads touch neighbouring words. */
+constexpr unsigned THREAD_WORDS = 4;
+
 inline step_size size_of(const mt_add_step &s) {
-    return {s.runs * s.words, 1 + (double)s.term_count};
+    double words = (double)smaller(s.words, THREAD_WORDS);
+    return {s.runs * ceil_div(s.words, THREAD_WORDS), words * (1 + (double)s.term_count)};
+}
+
+/* Adds words 0, apart, 2 * apart, ... as far as they are below `count`. */
+DEVICE void add_words(uint64_t (&sums)[THREAD_WORDS], const uint64_t *words, size_t apart, size_t count) {
+#pragma unroll
+    for (unsigned k = 0; k < THREAD_WORDS; k++)
+        if (k * apart < count)
+            sums[k] ^= words[k * apart];
 }
 
 DEVICE void run(const mt_add_step &s, worker w) {
-    for (size_t item = w.thread(); item < s.runs * s.words; item += w.threads()) {
-        size_t run = item / s.words, i = item % s.words;
-        uint64_t sum = s.constant;
+    size_t apart = ceil_div(s.words, THREAD_WORDS);
+    for (size_t item = w.thread(); item < s.runs * apart; item += w.threads()) {
+        size_t run = quotient(item, apart), own = item - run * apart, count = s.words - own;
+        uint64_t sums[THREAD_WORDS] = {};
         if (on_gpu(s.base) != nullptr)
-            sum ^= on_gpu(s.base)[run * s.base_step + i];
+            add_words(sums, on_gpu(s.base) + run * s.base_step + own, apart, count);
+#pragma unroll 1
         for (size_t t = 0; t < s.term_count; t++)
-            sum ^= on_gpu(s.terms)[run * s.term_step + t * s.terms_apart + i];
-        on_gpu(s.out)[run * s.out_step + i] = sum & ~s.cleared;
+            add_words(sums, on_gpu(s.terms) + run * s.term_step + t * s.terms_apart + own, apart, count);
+        uint64_t *out = on_gpu(s.out) + run * s.out_step + own;
+#pragma unroll
+        for (unsigned k = 0; k < THREAD_WORDS; k++)
+            if (k * apart < count)
+                out[k * apart] = (sums[k] ^ s.constant) & ~s.cleared;
     }
 }
 
@@ -26,8 +46,15 @@ __host__ __device__ inline size_t words_of_a_run(const mt_copy_step &s) {
     return words_for(s.length + (starts_words ? 0 : 63));
 }
 
+/* A run's *inner* words, all but its first and its last, are written whole. Its threads share those out, and
+ * its first thread also writes the two ends. */
+__host__ __device__ inline size_t threads_of_a_run(const mt_copy_step &s) {
+    size_t words = words_of_a_run(s);
+    return words > 2 ? ceil_div(words - 2, THREAD_WORDS) : s.length > 0;
+}
+
 inline step_size size_of(const mt_copy_step &s) {
-    return {s.groups * s.runs * words_of_a_run(s), 2};
+    return {s.groups * s.runs * threads_of_a_run(s), 2 * (double)smaller(words_of_a_run(s), THREAD_WORDS)};
 }
 
 DEVICE size_t start_of_run(const mt_bit_runs &runs, size_t group, size_t run) {
@@ -53,22 +80,64 @@ DEVICE void write_bits(uint64_t *word, uint64_t place, uint64_t bits) {
     atomicXor(as_atomic(word), bits);
 }
 
-DEVICE void run(const mt_copy_step &s, worker w) {
-    size_t run_words = words_of_a_run(s);
+/* Writes `count` bits that lie within one word. */
+DEVICE void copy_end(const mt_copy_step &s, size_t to, size_t from, unsigned count) {
     const uint64_t *source = on_gpu(s.from.words);
-    for (size_t item = w.thread(); item < s.groups * s.runs * run_words; item += w.threads()) {
-        size_t group = item / run_words / s.runs, run = item / run_words % s.runs;
+    uint64_t bits = s.spreads ? spread_bit(source[from / 64], from) : read_bits(source, from, count);
+    uint64_t copied = ~(uint64_t)0 >> (64 - count) << to % 64;
+    uint64_t written = s.clears_spare ? ~(uint64_t)0 << to % 64 : copied;
+    write_bits(on_gpu(s.to.words) + to / 64, written, bits << to % 64 & copied);
+}
+
+DEVICE void copy_ends(const mt_copy_step &s, size_t to, size_t from) {
+    copy_end(s, to, from, (unsigned)smaller(s.length, 64 - to % 64));
+    unsigned in_last_word = (to + s.length - 1) % 64 + 1;
+    if (s.length <= in_last_word)
+        return;
+    size_t before = s.length - in_last_word;
+    copy_end(s, to + before, s.spreads ? from : from + before, in_last_word);
+}
+
+/* The 64 bits from bit `shift` of words[0] on. */
+DEVICE uint64_t shifted_word(const uint64_t *words, unsigned shift) {
+    return words[0] >> shift | words[1] << 1 << (63 - shift);
+}
+
+/* Writes words 0, apart, 2 * apart, ... of `out`, as far as they are below `count`. Word 0 comes from bit
+ * `from` on. The run goes on after each inner word, so both source words that are read hold bits of it. */
+DEVICE void copy_inner(const mt_copy_step &s, uint64_t *out, size_t from, size_t apart, size_t count) {
+    const uint64_t *source = on_gpu(s.from.words) + from / 64;
+    /* Two words at a time, since each needs two loads, and all four would take too many registers. */
+#pragma unroll 1
+    for (size_t i = 0; i < count; i += 2 * apart) {
+        size_t next = i + apart < count ? i + apart : i;
+        uint64_t first = shifted_word(source + i, from % 64), second = shifted_word(source + next, from % 64);
+        out[i] = first;
+        out[next] = second;
+    }
+}
+
+DEVICE void spread_inner(const mt_copy_step &s, uint64_t *out, size_t from, size_t apart, size_t count) {
+    uint64_t bits = spread_bit(on_gpu(s.from.words)[from / 64], from);
+#pragma unroll 1
+    for (size_t i = 0; i < count; i += apart)
+        out[i] = bits;
+}
+
+DEVICE void run(const mt_copy_step &s, worker w) {
+    size_t apart = threads_of_a_run(s);
+    for (size_t item = w.thread(); item < s.groups * s.runs * apart; item += w.threads()) {
+        size_t number = quotient(item, apart), own = item - number * apart;
+        size_t group = quotient(number, s.runs), run = number - group * s.runs;
         size_t to = start_of_run(s.to, group, run), from = start_of_run(s.from, group, run);
-        size_t word = to / 64 + item % run_words;
-        size_t first = 64 * word > to ? 64 * word : to;
-        size_t end = smaller(64 * word + 64, to + s.length);
-        if (first >= end)
-            continue;
-        uint64_t bits =
-            s.spreads ? spread_bit(source[from / 64], from) : read_bits(source, from + first - to, end - first);
-        uint64_t copied = ~(uint64_t)0 >> (64 - (end - first)) << first % 64;
-        uint64_t written = s.clears_spare ? ~(uint64_t)0 << first % 64 : copied;
-        write_bits(on_gpu(s.to.words) + word, written, bits << first % 64 & copied);
+        size_t own_word = to / 64 + 1 + own, last_word = (to + s.length - 1) / 64;
+        uint64_t *out = on_gpu(s.to.words) + own_word;
+        if (own == 0)
+            copy_ends(s, to, from);
+        if (own_word < last_word && s.spreads)
+            spread_inner(s, out, from, apart, last_word - own_word);
+        else if (own_word < last_word)
+            copy_inner(s, out, from + 64 * own_word - to, apart, last_word - own_word);
     }
 }
 
@@ -86,7 +155,9 @@ DEVICE void make_plane_word(const mt_transpose_step &s, size_t item) {
     const uint64_t *fields = on_gpu(s.fields) + plane / 64 * s.word_step;
     size_t member = 64 * word / s.groups, group = 64 * word % s.groups;
     uint64_t made = 0;
-    for (size_t lane = 0; lane < smaller(s.lanes - 64 * word, 64); lane++) {
+    unsigned lanes = (unsigned)smaller(s.lanes - 64 * word, 64);
+#pragma unroll 4
+    for (unsigned lane = 0; lane < lanes; lane++) {
         made |= (fields[(group * members + member) * s.field_step] >> plane % 64 & 1) << lane;
         group = group + 1 == s.groups ? 0 : group + 1;
         member += group == 0;
@@ -98,7 +169,9 @@ DEVICE void make_field_word(const mt_transpose_step &s, size_t item) {
     size_t lane = item % s.lanes, word = item / s.lanes;
     const uint64_t *planes = on_gpu(s.planes) + 64 * word * s.plane_step + lane / 64;
     uint64_t made = 0;
-    for (size_t bit = 0; bit < smaller(s.width - 64 * word, 64); bit++)
+    unsigned bits = (unsigned)smaller(s.width - 64 * word, 64);
+#pragma unroll 4
+    for (unsigned bit = 0; bit < bits; bit++)
         made |= (planes[bit * s.plane_step] >> lane % 64 & 1) << bit;
     size_t field = lane / s.groups + lane % s.groups * (s.lanes / s.groups);
     on_gpu(s.fields)[word * s.word_step + field * s.field_step] = made;
@@ -167,6 +240,7 @@ DEVICE void run(const mt_lane_pick_step &s, worker w) {
         const uint64_t *vector = on_gpu(s.vectors) + read * s.whole_rows * s.words + item % s.words;
         const uint64_t *column = on_gpu(s.table) + in_row;
         uint64_t sum = 0;
+#pragma unroll 4
         for (size_t j = 0; j < s.rows; j++)
             sum ^= vector[j * s.words] & column[j * row_step];
         add_atomically(on_gpu(s.out) + read * row_step + in_row, sum);
@@ -183,8 +257,13 @@ DEVICE void run(const mt_plane_pick_step &s, worker w) {
         const uint64_t *column = on_gpu(s.columns) + item / s.words * s.column_words;
         size_t at = item / s.words % s.groups * s.vector_step + item % s.words;
         uint64_t sum = 0;
-        for (size_t j = 0; j < s.rows; j++, at += s.words)
-            sum ^= (vectors[at] ^ (added != nullptr ? added[at] : 0)) & spread_bit(column[j / 64], j);
+        for (size_t first = 0; first < s.rows; first += 64) {
+            uint64_t marks = column[first / 64];
+            unsigned rows = (unsigned)smaller(s.rows - first, 64);
+#pragma unroll 4
+            for (unsigned j = 0; j < rows; j++, at += s.words, marks >>= 1)
+                sum ^= (vectors[at] ^ (added != nullptr ? added[at] : 0)) & spread_bit(marks, 0);
+        }
         add_atomically(on_gpu(s.out) + item, sum);
     }
 }

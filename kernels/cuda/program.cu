@@ -55,11 +55,24 @@ step_size size_of(const mt_select_step & /*step*/) {
     return {0, 0};
 }
 
-__global__ void __launch_bounds__(STEP_THREADS, 1) run_program(const __grid_constant__ program job) {
-    __shared__ uint32_t aes_entries[256 * WARP];
-    keyed_aes aes = {aes_entries};
-    if (job.needs_aes)
-        aes.fill(job.box);
+/* Whether the step does little more than move words. */
+__host__ __device__ constexpr bool is_plain(mt_step_kind kind) {
+    return kind == MT_ADD || kind == MT_COPY || kind == MT_GATE;
+}
+
+/* A kernel takes as many registers as its greediest step, and the plain steps take half as many as the others.
+ * They mostly wait for memory, so a program of plain steps has a kernel of its own, with twice the threads on
+ * each multiprocessor and no shared memory. */
+template <bool IS_PLAIN>
+__global__ void __launch_bounds__(STEP_THREADS, IS_PLAIN ? 2 : 1)
+    run_program(const __grid_constant__ program job) {
+    keyed_aes aes = {};
+    if constexpr (!IS_PLAIN) {
+        __shared__ uint32_t aes_entries[256 * WARP];
+        aes.entries = aes_entries;
+        if (job.needs_aes)
+            aes.fill(job.box);
+    }
     for (uint32_t i = 0; i < job.count; i++) {
         const program_entry &entry = job.entries[i];
         if (entry.starts_stage)
@@ -69,9 +82,11 @@ __global__ void __launch_bounds__(STEP_THREADS, 1) run_program(const __grid_cons
         unsigned thread = (threadIdx.x + STEP_THREADS - WARP * entry.first_warp) % STEP_THREADS;
         worker w = {blockIdx.x - entry.first_block, entry.blocks, thread};
         switch (entry.kind) {
-#define RUN(kind, member)                                                                                   \
-    case kind:                                                                                              \
-        run(*reinterpret_cast<const mt_##member##_step *>(job.bytes + entry.offset), w, aes, job.dpf_keys); \
+#define RUN(kind, member)                                                                        \
+    case kind:                                                                                   \
+        if constexpr (!IS_PLAIN || is_plain(kind))                                               \
+            run(*reinterpret_cast<const mt_##member##_step *>(job.bytes + entry.offset), w, aes, \
+                job.dpf_keys);                                                                   \
         break;
             MT_EACH_STEP(RUN)
 #undef RUN
@@ -157,22 +172,26 @@ class program_builder {
             job.bytes_used += (uint32_t)step.bytes;
             job.blocks = entry.first_block + entry.blocks;
             job.needs_aes |= uses_aes(s.steps[i].kind);
+            all_are_plain &= is_plain(s.steps[i].kind);
             warps += ceil_div(step.size.items, WARP);
         }
     }
 
     /* Does nothing if the program is empty, and leaves it so. */
     cudaError_t launch() {
+        auto *kernel = all_are_plain ? run_program<true> : run_program<false>;
         cudaError_t error =
-            job.count > 0 ? launcher.launch(run_program, job, dim3(job.blocks), STEP_THREADS) : cudaSuccess;
+            job.count > 0 ? launcher.launch(kernel, job, dim3(job.blocks), STEP_THREADS) : cudaSuccess;
         job.count = job.bytes_used = job.blocks = 0;
         job.needs_aes = false;
+        all_are_plain = true;
         return error;
     }
 
   private:
     const mt_launcher &launcher;
     program job = {};
+    bool all_are_plain = true;
 };
 
 } // namespace

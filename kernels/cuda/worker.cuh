@@ -13,15 +13,14 @@ constexpr unsigned STEP_THREADS = 512;
 /* One thread's place among those that run a step. It takes every `threads`-th item from `thread` on. All
  * threads of a block run the same steps, so a step may have barriers and warp operations. */
 struct worker {
-    size_t block, blocks;
-    unsigned thread_in_block;
+    unsigned block, blocks, thread_in_block;
 
     DEVICE size_t thread() const {
-        return block * STEP_THREADS + thread_in_block;
+        return (size_t)block * STEP_THREADS + thread_in_block;
     }
 
     DEVICE size_t threads() const {
-        return blocks * STEP_THREADS;
+        return (size_t)blocks * STEP_THREADS;
     }
 };
 
@@ -39,6 +38,11 @@ __host__ __device__ inline size_t words_for(size_t bits) {
     return ceil_div(bits, 64);
 }
 
+/* A division takes some 25 instructions, and most steps have one run or one group. */
+DEVICE size_t quotient(size_t number, size_t divisor) {
+    return number < divisor ? 0 : number / divisor;
+}
+
 /* All ones if that bit of the word is set. */
 DEVICE uint64_t spread_bit(uint64_t word, size_t bit) {
     return 0 - (word >> bit % 64 & 1);
@@ -48,6 +52,7 @@ DEVICE unsigned long long *as_atomic(uint64_t *word) {
     return reinterpret_cast<unsigned long long *>(word);
 }
 
+/* For device memory only; see folded_elements. */
 DEVICE void add_atomically(uint64_t *sum, uint64_t value) {
     atomicXor(as_atomic(sum), value);
 }

@@ -35,6 +35,9 @@ mt_backend *open_gpu(int device) {
 START_TEST(every_step_is_the_same_on_every_back_end) {
     const mt_step_case *compared = &mt_step_cases[_i / 2];
     have_processors(_i % 2);
+#ifdef CUDA_MODEL
+    cuda_model.has_clmad = _i % 2;
+#endif
     mt_backend *gpu = open_gpu(0), *cpu;
     if (_i % 2 == 0)
         mt_cuda_plan_for_one_processor(gpu);
@@ -310,6 +313,12 @@ START_TEST(the_model_stops_a_misaligned_load) {
 }
 END_TEST
 
+START_TEST(the_model_stops_an_atomic_that_would_retry) {
+    misuse_shared_atomic();
+    ck_abort_msg("a word of shared memory was added to at once");
+}
+END_TEST
+
 START_TEST(the_model_refuses_bad_launches_and_shows_races) {
     ck_assert(!misuse_launch(2, 64, 0));
     ck_assert(misuse_launch(65536, 64, 0) && misuse_launch(1, 1025, 0) && misuse_launch(1, 64, 49 << 10) &&
@@ -328,6 +337,7 @@ static void add_model_tests(TCase *tests) {
     tcase_add_test_raise_signal(tests, the_model_stops_a_host_access, SIGSEGV);
     tcase_add_test_raise_signal(tests, the_model_stops_a_skipped_barrier, SIGABRT);
     tcase_add_test_raise_signal(tests, the_model_stops_a_misaligned_load, SIGABRT);
+    tcase_add_test_raise_signal(tests, the_model_stops_an_atomic_that_would_retry, SIGABRT);
     tcase_add_test(tests, the_model_refuses_bad_launches_and_shows_races);
 }
 #endif

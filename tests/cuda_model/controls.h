@@ -20,6 +20,7 @@ typedef struct {
     int processors;            /* of each device */
     int devices, driver;       /* the latter as a version of CUDA; 0 for no driver */
     int has_pools;             /* whether memory can be allocated in a stream's order */
+    int has_clmad;             /* whether the kernels take the carry-less product of CUDA 13.3 */
     int is_slow;               /* work is never done when it is polled */
 } model_state;
 
@@ -42,6 +43,7 @@ size_t model_count_pinned(unsigned char value);
 void misuse_host_access(void);
 void misuse_skipped_barrier(void);
 void misuse_alignment(void);
+void misuse_shared_atomic(void);
 int misuse_launch(unsigned grid_y, unsigned threads, size_t shared_bytes);
 /* How many threads read a neighbour's value before it was written. */
 unsigned count_stale_reads(int with_barrier);

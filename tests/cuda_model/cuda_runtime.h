@@ -12,6 +12,10 @@
 #include <tuple>
 #include <utility>
 
+extern "C" {
+#include "controls.h"
+}
+
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): these are CUDA's names */
 #define __global__
 #define __device__
@@ -77,6 +81,22 @@ inline int __ffs(int value) {
 }
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 
+/* Two instructions of PTX, by their definitions. A test chooses whether the device has the first. */
+#define MT_HAS_CLMAD (cuda_model.has_clmad != 0)
+
+inline void clmad(uint64_t &low, uint64_t &high, uint64_t x, uint64_t y) {
+    for (unsigned bit = 0; bit < 64; bit++) {
+        uint64_t added = (y >> bit & 1) * x;
+        low ^= added << bit;
+        high ^= added >> 1 >> (63 - bit);
+    }
+}
+
+inline uint64_t mul_wide(uint32_t x, uint32_t y) {
+    return (uint64_t)x * y;
+}
+
+uint32_t atomicXor(uint32_t *address, uint32_t value);
 unsigned long long atomicAnd(unsigned long long *address, unsigned long long value);
 unsigned long long atomicXor(unsigned long long *address, unsigned long long value);
 

@@ -1,8 +1,5 @@
 /* Faulty CUDA code, to show that the model notices. */
 #include "cuda_runtime.h"
-extern "C" {
-#include "controls.h"
-}
 
 namespace {
 
@@ -24,6 +21,11 @@ __global__ void read_neighbour(int with_barrier) {
 __global__ void read_a_block(int offset) {
     alignas(uint4) __shared__ uint64_t words[4];
     stale_reads = reinterpret_cast<const uint4 *>(words + offset)->w;
+}
+
+__global__ void add_a_shared_word() {
+    __shared__ unsigned long long word;
+    atomicXor(&word, 1);
 }
 
 template <class Kernel>
@@ -52,6 +54,10 @@ void misuse_skipped_barrier() {
 
 void misuse_alignment() {
     run(read_a_block, dim3(1), dim3(1), 0, 1);
+}
+
+void misuse_shared_atomic() {
+    run(add_a_shared_word, dim3(1), dim3(1), 0, 0);
 }
 
 int misuse_launch(unsigned grid_y, unsigned threads, size_t shared_bytes) {

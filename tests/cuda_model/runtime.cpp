@@ -11,9 +11,6 @@
 #include <vector>
 
 #include "cuda_runtime.h"
-extern "C" {
-#include "controls.h"
-}
 
 #ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/asan_interface.h>
@@ -195,9 +192,11 @@ double seconds_to_run(const std::function<void()> &thread, dim3 grid, dim3 block
 }
 
 /* Shared memory is static here, and so lies among the program's own data. */
-void require_atomic_place(const unsigned long long *address) {
+template <class Number> void require_atomic_place(const Number *address) {
     const char *place = reinterpret_cast<const char *>(address);
     bool is_shared = place >= &etext && place < &end;
+    if (is_shared && sizeof *address > sizeof(uint32_t))
+        model_fail("a 64-bit atomic in shared memory is a loop that retries on its values");
     if (!is_shared && !within(device_memory[current_device()], address, sizeof *address))
         model_fail("an atomic outside device memory and shared memory");
 }
@@ -386,6 +385,11 @@ cudaError_t cudaMemsetAsync(void *memory, int value, size_t size, cudaStream_t s
             model_fail("only clearing is modelled");
         return enqueue(stream, [=] { clear(static_cast<char *>(memory), size); });
     });
+}
+
+uint32_t atomicXor(uint32_t *address, uint32_t value) {
+    require_atomic_place(address);
+    return std::exchange(*address, *address ^ value);
 }
 
 unsigned long long atomicAnd(unsigned long long *address, unsigned long long value) {
