@@ -41,7 +41,9 @@ def count(code: list[Instruction], *operations: str) -> int:
 def loops(code: list[Instruction]) -> list[list[Instruction]]:
     """From the shortest up. A loop runs from the target of a backward branch to that branch."""
     branches = [(target(i), i.address) for i in code if i.operation.startswith("BRA")]
-    return sorted(([i for i in code if start <= i.address <= end] for start, end in branches if start < end), key=len)
+    return sorted(
+        ([i for i in code if start <= i.address <= end] for start, end in branches if start < end), key=len
+    )
 
 
 def loops_with_lookups(code: list[Instruction]) -> list[list[Instruction]]:

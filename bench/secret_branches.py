@@ -43,6 +43,8 @@ def result_width(instruction: Instruction) -> int:
     parts = set(instruction.operation.split("."))
     if "128" in parts:
         return 4
+    if {"F2I", "U64"} <= parts:
+        return 2
     return 2 if parts & {"64", "WIDE", "CS2R", "CLMAD"} and "32" not in parts else 1
 
 
@@ -66,7 +68,9 @@ def written_and_read(instruction: Instruction) -> tuple[set[str], set[str]]:
     written = set().union(*(registers(operand, result_width(instruction)) for operand in operands[:results]))
     read: set[str] = set()
     for index, operand in enumerate(operands[results:]):
-        is_pair = operation.startswith("CLMAD") or (operation.startswith(("IMAD.WIDE", "UIMAD.WIDE", "IMAD.HI")) and index == 2)
+        is_pair = operation.startswith(("CLMAD", "I2F.U64")) or (
+            operation.startswith(("IMAD.WIDE", "UIMAD.WIDE", "IMAD.HI")) and index == 2
+        )
         read |= registers(operand, 2 if is_pair else 1)
     return written, read
 
