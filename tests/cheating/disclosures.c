@@ -1,7 +1,6 @@
 /* What is told on purpose must be no more than was declared: the results, and the model owner's announcement.
  */
-#include <stdio.h>
-
+#include "model/hiding.h"
 #include "tests/support/routes.h"
 
 /* With so many rows, one more bit for each makes a result longer. The last byte has spare bits too. */
@@ -81,7 +80,7 @@ enum { CATEGORIES = 10, MOST_TESTS = 6 };
 
 /* A chain of `tests` tests on a column of numbers, and then one that sends the first `singled_out` categories
  * left. The more it names, the more bounds the category column has. */
-static void import_chain(mt_forest *forest, size_t tests, size_t singled_out) {
+static void import_chain(mt_forest *forest, size_t tests, size_t categories, size_t singled_out) {
     MT_BUFFER(text);
     enum { LEFT, RIGHT, FEATURE, THRESHOLD, SETS, VALUE, MEMBERS };
     mt_buffer members[MEMBERS] = {0};
@@ -98,8 +97,8 @@ static void import_chain(mt_forest *forest, size_t tests, size_t singled_out) {
     mt_buffer_printf(&text,
                      "{\"format\":\"mostree-forest\",\"version\":1,\"n_features\":2,\"classes\":[\"a\",\"b\"],"
                      "\"input_type\":\"float32\",\"category_names\":[null,[\"c0\"");
-    for (int i = 1; i < CATEGORIES; i++)
-        mt_buffer_printf(&text, ",\"c%d\"", i);
+    for (size_t i = 1; i < categories; i++)
+        mt_buffer_printf(&text, ",\"c%zu\"", i);
     mt_buffer_printf(&text,
                      "]],\"trees\":[{\"left\":[%s-1],\"right\":[%s-1],\"feature\":[%s0],\"threshold\":[%s0],"
                      "\"left_categories\":[%s],null,null],\"value\":[%s[1,0]]}]}",
@@ -111,11 +110,8 @@ static void import_chain(mt_forest *forest, size_t tests, size_t singled_out) {
 }
 
 /* All that the model owner sends before there is a plan, and the sizes of all that follows. */
-static void take_announcement(mt_buffer *told, mt_forest *forest, mt_method method) {
-    trio t = {.forest = forest,
-              .cells = (double[]){0, 0},
-              .rows = 1,
-              .disclosure = {.pad_depth = 16, .pad_nodes = 64, .pad_thresholds = 15, .method = method}};
+static void take_announcement(mt_buffer *told, mt_forest *forest, mt_disclosure padding) {
+    trio t = {.forest = forest, .cells = (double[]){0, 0}, .rows = 1, .disclosure = padding};
     trio_expect_right(&t);
     for (size_t i = 0; i < trio_sent_count(&t, MT_MODEL_OWNER); i++) {
         const message *m = trio_sent(&t, MT_MODEL_OWNER, i);
@@ -129,13 +125,17 @@ static void take_announcement(mt_buffer *told, mt_forest *forest, mt_method meth
 
 /* The smallest model is symmetric too, which a padded owner must not say. */
 START_TEST(a_padded_owner_announces_the_same_for_any_true_size) {
+    mt_disclosure padding = {.pad_depth = 16,
+                             .pad_nodes = 64,
+                             .pad_thresholds = 15,
+                             .method = _i ? MT_METHOD_MATRIX : MT_METHOD_WALK};
     MT_BUFFER(of_the_first);
     for (size_t tests = 0; tests <= MOST_TESTS; tests += 3) {
         for (size_t singled_out = 1; singled_out <= CATEGORIES; singled_out++) {
             MT_BUFFER(told);
             mt_forest forest;
-            import_chain(&forest, tests, singled_out);
-            take_announcement(&told, &forest, _i ? MT_METHOD_MATRIX : MT_METHOD_WALK);
+            import_chain(&forest, tests, CATEGORIES, singled_out);
+            take_announcement(&told, &forest, padding);
             mt_forest_free(&forest);
             if (of_the_first.size == 0)
                 mt_buffer_append(&of_the_first, told.data, told.size);
@@ -147,7 +147,28 @@ START_TEST(a_padded_owner_announces_the_same_for_any_true_size) {
 }
 END_TEST
 
+START_TEST(a_padded_owner_does_not_announce_how_many_names_it_hides) {
+    static const size_t counts[] = {MT_MOST_NAMES_SENT + 1, 400};
+    mt_disclosure padding = {.pad_depth = 4, .pad_nodes = 8, .pad_thresholds = 400, .method = MT_METHOD_MATRIX};
+    mt_buffer told[MT_COUNT(counts)] = {0};
+    for (size_t i = 0; i < MT_COUNT(counts); i++) {
+        mt_forest forest;
+        import_chain(&forest, 1, counts[i], 3);
+        /* The salts follow from it. */
+        memset(forest.file_digest, 0, sizeof forest.file_digest);
+        OK(mt_choose_hidden_columns(&forest, forest.schema.features, &(mt_names){0}));
+        OK(mt_hide_categories(&forest, (uint8_t[MT_DIGEST_SIZE]){1}, 1 << 30));
+        take_announcement(&told[i], &forest, padding);
+        mt_forest_free(&forest);
+    }
+    ck_assert(told[0].size == told[1].size && memcmp(told[0].data, told[1].data, told[0].size) == 0);
+    for (size_t i = 0; i < MT_COUNT(counts); i++)
+        mt_buffer_free(&told[i]);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, all_that_is_opened_is_the_declared_output, 0, 2 * MT_COUNT(outputs));
     tcase_add_loop_test(tests, a_padded_owner_announces_the_same_for_any_true_size, 0, 2);
+    tcase_add_test(tests, a_padded_owner_does_not_announce_how_many_names_it_hides);
 }

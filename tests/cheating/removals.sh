@@ -90,6 +90,8 @@ mutate "part: nothing but the sign of a sum" host/session/query.c \
     test_disclosures
 mutate "part: a padded size for a category column" host/model/tables/matrix_offer.c \
     's/^( *if \()!hides_size\(disclosure\)\) \{/\1names > 0 || !hides_size(disclosure)) {/' test_disclosures
+mutate "part: a padded size for a hidden column" host/model/tables/matrix_offer.c \
+    's/(find_hashed_bits\(&bits, names, )disclosure/\1\&(mt_disclosure){0}/' test_disclosures
 
 mutate "part: the bound on a command's rows" host/session/commands.c 's/ \|\| command->rows > plan->batch//' test_fields
 mutate "part: the check of the matrix method's choices" host/session/plan.c \
