@@ -182,19 +182,17 @@ END_TEST
 static model_context callers_own = {0};
 
 static const struct {
-    model_context *before;
+    model_context *before, *after;
     int device;
-    bool is_own_thread;
-    model_context *after;
-    bool binds_once;
+    bool is_own_thread, binds_once;
 } visits[] = {
-    {NULL, 0, false, &model_primary_contexts[0], true},
-    {NULL, 1, false, NULL, false},
-    {NULL, 1, true, &model_primary_contexts[1], true},
-    {&model_primary_contexts[1], 1, false, &model_primary_contexts[1], true},
-    {&model_primary_contexts[1], 0, false, &model_primary_contexts[1], false},
-    {&model_primary_contexts[0], 1, false, &model_primary_contexts[0], false},
-    {&callers_own, 0, false, &callers_own, false},
+    {NULL, &model_primary_contexts[0], 0, false, true},
+    {NULL, NULL, 1, false, false},
+    {NULL, &model_primary_contexts[1], 1, true, true},
+    {&model_primary_contexts[1], &model_primary_contexts[1], 1, false, true},
+    {&model_primary_contexts[1], &model_primary_contexts[1], 0, false, false},
+    {&model_primary_contexts[0], &model_primary_contexts[0], 1, false, false},
+    {&callers_own, &callers_own, 0, false, false},
 };
 
 /* The model refuses a stream in any context but its own. */
