@@ -58,7 +58,7 @@ mt_status mt_answer_file_as(const mt_answerer *answerer, const mt_file_job *job,
     mt_job_settings settings = settings_of(job, keep);
     MT_TRY(mt_check_job_paths(job->output, job->input, "this format"));
     MT_TRY(check_overwrites(job));
-    mt_caller_source rows = mt_caller_source_of(format, answerer->schema, job->input);
+    mt_caller_source rows = mt_caller_source_of(format, answerer, job->input);
     mt_part_format part_format = {format->context, format->write, format->count, format->join};
     mt_parts_sink parts;
     mt_parts_sink_init(&parts, answerer, &settings, part_format, format->rows);

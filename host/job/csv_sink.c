@@ -129,7 +129,7 @@ static mt_status close_sink(mt_answer_sink *sink, bool is_complete) {
 void mt_csv_sink_init(mt_csv_sink *csv, const mt_answerer *answerer, const mt_row_source *source,
                       const mt_job_settings *settings) {
     *csv = (mt_csv_sink){.sink = {.open = open_sink, .write = write_chunk, .close = close_sink},
-                         .output = {answerer, settings, csv->sink.former_terms},
+                         .output = {answerer, settings, .former_terms = csv->sink.former_terms},
                          .source = source};
     size_t rows_that_fit = mt_ceil_div(BYTES_IN_A_SLICE, mt_answer_text_size(answerer->schema));
     csv->rows_in_a_slice = MT_MIN(rows_that_fit, (size_t)MOST_ROWS_IN_A_SLICE);

@@ -94,8 +94,8 @@ mt_status mt_refuse_changed_job(mt_job_fact fact, const char *path) {
         [MT_JOB_INPUT] = "the input has changed",
         [MT_JOB_MODEL] = "the model has changed; --model-name may still reach the one that is named there",
         [MT_JOB_TERMS] = "the model's records, or what it reveals, have changed",
-        [MT_JOB_OPTIONS] = "other columns are kept, or the rows are read otherwise: --keep, --header, "
-                           "--decimal, --quotes or --id-column differ"};
+        [MT_JOB_OPTIONS] = ("other columns are kept, or the rows are read otherwise: --keep, --header, "
+                            "--decimal, --quotes or --id-column differ")};
     return MT_FAIL(MT_BAD_INPUT, "cannot resume by %s: %s", path, differences[fact]);
 }
 

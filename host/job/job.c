@@ -4,6 +4,7 @@
 
 #include "job/answer_writer.h"
 #include "job/identity.h"
+#include "job/piece_memory.h"
 #include "job/piece_size.h"
 
 /* The results that wait to be written may take this share of --memory, up to MOST_BACKLOG bytes. */
@@ -36,17 +37,6 @@ typedef struct {
     size_t rows_expected, rows_read; /* in this run */
 } job;
 
-/* Growing by steps would copy, wipe and fault in three times as much. */
-static void reserve_cells(mt_buffer *cells, size_t count) {
-    size_t size = cells->size, wanted = count * sizeof(double);
-    if (wanted < cells->capacity)
-        return;
-    if (size == 0)
-        mt_buffer_free(cells);
-    (void)mt_buffer_extend(cells, wanted - size);
-    cells->size = size;
-}
-
 /* Adds rows to those that the piece holds. */
 static void *fill_piece(void *argument) {
     job *j = argument;
@@ -54,7 +44,8 @@ static void *fill_piece(void *argument) {
     size_t before = piece->rows.count;
     size_t at_most = (size_t)(reserve_margin * (double)j->rows_expected);
     size_t to_come = at_most - MT_MIN(at_most, j->rows_read);
-    reserve_cells(&piece->rows.cells, MT_MIN(j->piece_rows, before + to_come) * j->answerer->schema->features);
+    size_t rows = MT_MIN(j->piece_rows, before + to_come);
+    mt_piece_reserve(piece, rows * j->answerer->schema->features, j->settings->threads);
     mt_failure_keep(&piece->failure, j->source->read(j->source, piece, j->piece_rows));
     piece->is_last |= piece->failure.status != MT_OK;
     j->rows_read += piece->rows.count - before;
@@ -136,7 +127,7 @@ static mt_status check_former_terms(const job *j) {
 }
 
 /* Reads a sample, tells the answerer how many rows the whole job will have, and then fills the sample up to
- * the first piece. */
+ * a whole unit. No track works until then, so the first piece is no larger. */
 static mt_status begin(job *j) {
     const mt_answerer *answerer = j->answerer;
     mt_piece *first = &j->slots[0].piece;
@@ -144,8 +135,8 @@ static mt_status begin(job *j) {
     j->filling = &j->slots[0];
     j->piece_rows = mt_sample_rows(answerer->schema, j->settings);
     j->size = (mt_piece_size){j->piece_rows, j->piece_rows};
-    reserve_cells(&first->rows.cells,
-                  MT_MIN(j->piece_rows * answerer->schema->features, j->source->most_cells));
+    size_t cells = MT_MIN(j->piece_rows * answerer->schema->features, j->source->most_cells);
+    mt_piece_reserve(first, cells, j->settings->threads);
     fill_piece(j);
     j->rows_expected = estimate_rows(j, first, start);
     if (first->rows.count == 0 || answerer->begin == NULL)
@@ -154,7 +145,8 @@ static mt_status begin(job *j) {
     bool may_pause = j->source->may_pause && !first->is_last;
     MT_TRY(answerer->begin(answerer->context, &batching, j->rows_expected, may_pause));
     MT_TRY(check_former_terms(j));
-    j->size = mt_piece_size_for(answerer->schema, j->settings, batching);
+    j->size = mt_piece_size_for(answerer->schema, j->settings, batching,
+                                j->source->may_pause ? SIZE_MAX : j->rows_expected);
     j->piece_rows = mt_ceil_div(first->rows.count, j->size.unit) * j->size.unit;
     if (!first->is_last && !may_pause && first->rows.count < j->piece_rows)
         fill_piece(j);
@@ -162,14 +154,14 @@ static mt_status begin(job *j) {
 }
 
 /* A file's next piece is read while this one is answered. A pipe's is not: its writer may be waiting for the
- * answers. Pieces double up to their largest size, so the tracks never wait long for one to be read. */
+ * answers. */
 static mt_status answer_rows(job *j) {
     MT_TRY(begin(j));
     slot *now = &j->slots[0];
+    j->piece_rows = j->size.largest;
     while (!now->piece.is_last) {
         pthread_t thread;
         j->filling = now == &j->slots[0] ? &j->slots[1] : &j->slots[0];
-        j->piece_rows = MT_MIN(2 * j->piece_rows, j->size.largest);
         bool reads_ahead = !j->source->may_pause && pthread_create(&thread, NULL, fill_piece, j) == 0;
         mt_status status = answer_piece(j, now);
         if (reads_ahead)
@@ -220,6 +212,6 @@ mt_status mt_run_job(const mt_answerer *answerer, mt_answer_sink *sink, mt_row_s
     mt_failure_keep(&failure, mt_answer_writer_close(&j.writer));
     mt_failure_keep(&failure, sink->close(sink, failure.status == MT_OK));
     for (size_t i = 0; i < MT_COUNT(j.slots); i++)
-        mt_read_rows_free(&j.slots[i].piece.rows);
+        mt_piece_free(&j.slots[i].piece, settings->threads);
     return tell_rows_done(&j, &failure);
 }

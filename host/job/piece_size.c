@@ -6,6 +6,10 @@ enum { SAMPLE_BYTES = 16 << 20, SAMPLE_ROWS = 4096, USUAL_KEPT_CELL = 32 };
  * each. A lone track waits for nobody. Tiny batches come in larger numbers, up to the size of a sample. */
 enum { BATCHES_FOR_A_TRACK = 4, MOST_BATCHES_FOR_A_TRACK = 64 };
 
+/* Fresh memory costs time too, and wide rows take much. So a piece grows beyond one batch for each track only
+ * while it is small, or is so small a share of the job that its memory is used several times. */
+enum { SMALL_PIECE_BYTES = 64 << 20, PIECES_IN_A_JOB = 8 };
+
 /* Of --memory. One piece is read while another is answered. */
 static const double share_for_a_piece = 1.0 / 16;
 
@@ -26,14 +30,16 @@ size_t mt_sample_rows(const mt_schema *schema, const mt_job_settings *settings) 
     return MT_MAX(rows, (size_t)1);
 }
 
-mt_piece_size mt_piece_size_for(const mt_schema *schema, const mt_job_settings *settings,
-                                mt_batching batching) {
+mt_piece_size mt_piece_size_for(const mt_schema *schema, const mt_job_settings *settings, mt_batching batching,
+                                size_t job_rows) {
     size_t fit = rows_that_fit(schema, settings);
-    size_t busy_tracks = MT_MIN(batching.tracks, MT_MAX(fit / batching.batch, (size_t)1));
+    size_t busy_tracks = MT_MAX(MT_MIN(batching.tracks, fit / batching.batch), (size_t)1);
     size_t unit = batching.batch * busy_tracks;
     size_t units_in_a_sample =
         MT_MIN(mt_sample_rows(schema, settings) / unit, (size_t)MOST_BATCHES_FOR_A_TRACK);
     size_t units = MT_MAX(MT_MIN(busy_tracks, (size_t)BATCHES_FOR_A_TRACK), units_in_a_sample);
-    units = MT_MIN(units, MT_MAX(fit / unit, (size_t)1));
+    size_t worthwhile =
+        MT_MAX(SMALL_PIECE_BYTES / bytes_in_a_row(schema, settings), job_rows / PIECES_IN_A_JOB);
+    units = MT_MIN(units, MT_MAX(MT_MIN(fit, worthwhile) / unit, (size_t)1));
     return (mt_piece_size){unit, unit * units};
 }

@@ -1,5 +1,5 @@
 /* How many rows a job hands over at a time. A peer sees these numbers, so they follow from the model's public
- * sizes, the plan and the options, and never from cells or answers. */
+ * sizes, the plan, the options and the job's length, and never from cells or answers. */
 #ifndef MT_JOB_PIECE_SIZE_H
 #define MT_JOB_PIECE_SIZE_H
 
@@ -13,6 +13,7 @@ typedef struct {
     size_t unit, largest;
 } mt_piece_size;
 
-mt_piece_size mt_piece_size_for(const mt_schema *schema, const mt_job_settings *settings, mt_batching batching);
+mt_piece_size mt_piece_size_for(const mt_schema *schema, const mt_job_settings *settings, mt_batching batching,
+                                size_t job_rows);
 
 #endif

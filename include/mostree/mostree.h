@@ -197,6 +197,10 @@ int mostree_session_predict_file_with(mostree_session *session, const char *outp
 typedef struct mostree_rows mostree_rows;
 /* Copies `count` rows, as mostree_session_predict_ids takes them. */
 int mostree_rows_add(mostree_rows *rows, const double *cells, const char *const *ids, size_t count);
+/* Says why a row cannot be read. No row that is added from now on gets an answer, and the job will fail with
+ * this text. If this call succeeds, go on adding all rows, with missing values for bad cells: the model owner
+ * chose how they are read, and must not see where one fails. If it fails, `read` returns its status. */
+int mostree_rows_refuse(mostree_rows *rows, const char *text);
 
 /* A format that the caller reads and writes, as the Python package does Parquet. Each function gets `context`
  * and returns a status, which it explains with mostree_fail. They run on the library's threads, and `read` may

@@ -21,10 +21,25 @@ _Join = CFUNCTYPE(c_int, c_void_p, c_char_p, POINTER(c_char_p), c_size_t)
 _FAULT, _BAD_INPUT = 1, 2
 
 
+class Rows:
+    """A `mostree_rows`, which lasts for one call of `read`."""
+
+    def __init__(self, handle: int) -> None:
+        self._handle = handle
+
+    def add(self, rows: Cells) -> None:
+        cells, ids = rows
+        texts = None if ids is None else c_texts(ids)
+        check(library().mostree_rows_add(self._handle, cells.ctypes.data, texts, len(cells)))
+
+    def refuse(self, text: str) -> None:
+        check(library().mostree_rows_refuse(self._handle, text.encode(errors="replace")))
+
+
 class Format(Protocol):
     rows: int
 
-    def read(self, add: Callable[[Cells], None], first: int, count: int) -> None: ...
+    def read(self, out: Rows, first: int, count: int) -> None: ...
     def write(self, path: str, answers: NDArray[np.float64]) -> None: ...
     def count(self, path: str) -> int: ...
     def join(self, path: str, parts: list[str]) -> None: ...
@@ -69,12 +84,7 @@ class FileFormat:
         return call
 
     def _read(self, handle: int, first: int, count: int) -> None:
-        def add(rows: Cells) -> None:
-            cells, ids = rows
-            texts = None if ids is None else c_texts(ids)
-            check(library().mostree_rows_add(handle, cells.ctypes.data, texts, len(cells)))
-
-        self._files.read(add, first, count)
+        self._files.read(Rows(handle), first, count)
 
     def _write(self, path: bytes, answers: Any, count: int) -> None:
         self._files.write(os.fsdecode(path), np.ctypeslib.as_array(answers, (count, self._width)))

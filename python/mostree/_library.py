@@ -77,6 +77,7 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "session_predict_ids": (c_int, [c_void_p, c_void_p, c_void_p, c_void_p, c_size_t]),
     "session_predict_file_as": (c_int, [c_void_p, c_char_p, c_char_p, c_void_p, c_void_p]),
     "rows_add": (c_int, [c_void_p, c_void_p, c_void_p, c_size_t]),
+    "rows_refuse": (c_int, [c_void_p, c_char_p]),
     "fail": (c_int, [c_int, c_char_p]),
     "session_model": (c_char_p, [c_void_p, c_char_p]),
     "session_check": (c_int, [c_void_p, c_void_p]),

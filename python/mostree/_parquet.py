@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._file_format import Cells
+from ._file_format import Cells, Rows
 from ._frames import positions
 from ._ids import _texts
 from ._library import BadInputError
@@ -92,36 +92,36 @@ def _checked_cells(model: Model, rows: Any, key_bits: int) -> Cells:
     return cells, ids
 
 
-def _id_of_skipped(row: Any, schema: Schema) -> str:
-    """An open lookup shows the IDs. An empty one would tell the model owner which rows fail under its names."""
-    if schema.id is None:
-        return ""
+def _true_ids(rows: Any, name: str) -> list[str]:
+    """Only an ID that cannot be read itself is left empty."""
     try:
-        (place,) = positions(row.column_names, [schema.id])
-        return _texts(row.column(place))[0]
+        (place,) = positions(rows.column_names, [name])
+        return _texts(rows.column(place))
     except BadInputError:
-        return ""
+        return [""] if len(rows) == 1 else [text for half in _halves(rows) for text in _true_ids(half, name)]
 
 
-def _cells_or_missing(
-    model: Model, rows: Any, first: int, settings: dict[str, Any]
-) -> tuple[Cells, NDArray[np.bool_]]:
-    """Also says which rows are skipped. They run as all missing."""
-    key_bits, skipped = int(settings.get("key_bits", 64)), np.zeros(len(rows), dtype=bool)
+def _all_missing(rows: Any, schema: Schema) -> Cells:
+    """An open lookup shows the IDs. Empty ones would tell the model owner which rows fail under its names."""
+    ids = None if schema.id is None else _true_ids(rows, schema.id)
+    return np.full((len(rows), schema.features), np.nan), ids
+
+
+def _halves(rows: Any) -> tuple[Any, Any]:
+    return rows.slice(0, len(rows) // 2), rows.slice(len(rows) // 2)
+
+
+def _runs(model: Model, rows: Any, key_bits: int) -> Iterator[Cells | BadInputError]:
+    """The cells of each run of good rows, and the error of each bad row, in the rows' order."""
     try:
-        return _checked_cells(model, rows, key_bits), skipped
-    except BadInputError:
-        cells, ids = np.full((len(rows), model.schema.features), np.nan), [""] * len(rows)
-    for row in range(len(rows)):
-        try:
-            one, its_id = _checked_cells(model, rows.slice(row, 1), key_bits)
-            cells[row], ids[row] = one[0], its_id[0] if its_id else ""
-        except BadInputError as error:
-            if settings.get("bad_rows") != "skip":
-                raise BadInputError(f"row {first + row + 1}: {error}") from None
-            warnings.warn(f"row {first + row + 1}: {error}; skipped", stacklevel=1)
-            skipped[row], ids[row] = True, _id_of_skipped(rows.slice(row, 1), model.schema)
-    return (cells, None if model.schema.id is None else ids), skipped
+        run: Cells | BadInputError = _checked_cells(model, rows, key_bits)
+    except BadInputError as error:
+        run = error
+    if isinstance(run, BadInputError) and len(rows) > 1:
+        for half in _halves(rows):
+            yield from _runs(model, half, key_bits)
+    else:
+        yield run
 
 
 def _blocks(file: Any, columns: list[str], first: int) -> Iterator[Any]:
@@ -146,7 +146,9 @@ class ParquetFiles:
     def __init__(self, model: Model, source: str | os.PathLike[str], settings: dict[str, Any]) -> None:
         keep = settings.get("keep", [])
         self._keep = [keep] if isinstance(keep, str) else list(keep)
-        self._model, self._settings, self._file = model, settings, _open(source)
+        self._key_bits = int(settings.get("key_bits", 64))
+        self._skips_bad_rows = settings.get("bad_rows") == "skip"
+        self._model, self._file = model, _open(source)
         self.rows: int = self._file.metadata.num_rows
         schema = model.schema
         self._read = _columns_to_read(self._file.schema_arrow.names, schema, self._keep)
@@ -178,16 +180,42 @@ class ParquetFiles:
 
         return pq.ParquetWriter(path, self._output, write_page_checksum=True)
 
-    def read(self, add: Callable[[Cells], None], first: int, count: int) -> None:
+    def _add_or_skip(self, out: Rows, rows: Any, first: int) -> NDArray[np.bool_]:
+        skipped, row = np.zeros(len(rows), dtype=bool), 0
+        for run in _runs(self._model, rows, self._key_bits):
+            if isinstance(run, BadInputError):
+                warnings.warn(f"row {first + row + 1}: {run}; skipped", stacklevel=1)
+                skipped[row] = True
+            cells = (
+                _all_missing(rows.slice(row, 1), self._model.schema) if isinstance(run, BadInputError) else run
+            )
+            out.add(cells)
+            row += len(cells[0])
+        return skipped
+
+    def _add_or_refuse(self, out: Rows, rows: Any, first: int) -> NDArray[np.bool_]:
+        """A block with a bad row is refused whole."""
+        good: list[Cells] = []
+        for run in _runs(self._model, rows, self._key_bits):
+            if isinstance(run, BadInputError):
+                out.refuse(f"row {first + sum(len(cells) for cells, _ in good) + 1}: {run}")
+                good = [_all_missing(rows, self._model.schema)]
+                break
+            good.append(run)
+        for cells in good:
+            out.add(cells)
+        return np.zeros(len(rows), dtype=bool)
+
+    def read(self, out: Rows, first: int, count: int) -> None:
         self._blocks = self._blocks or _blocks(self._file, list(dict.fromkeys(self._read + self._keep)), first)
+        add = self._add_or_skip if self._skips_bad_rows else self._add_or_refuse
         end = first + count
         while first < end:
             block = self._unread if len(self._unread) > 0 else next(self._blocks, None)
             if block is None:
                 return
             rows, self._unread = block.slice(0, end - first), block.slice(end - first)
-            cells, skipped = _cells_or_missing(self._model, rows.select(self._read), first, self._settings)
-            add(cells)
+            skipped = add(out, rows.select(self._read), first)
             self._waiting.append((rows.select(self._keep), skipped))
             first += len(rows)
 

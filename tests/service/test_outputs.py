@@ -320,13 +320,17 @@ def test_files_and_folders_are_synced_before_anything_relies_on_them(tmp_path, o
 
     def calls(*words):
         text = run(*words, env=os.environ | {"LD_PRELOAD": str(tmp_path / "tracer.so")}).stderr
-        return " ".join(line.replace(str(out), "") for line in text.splitlines() if str(out) in line).strip()
+        return [
+            line.replace(str(out), ".")
+            for line in text.splitlines()
+            if re.match("sync|make|remove", line) and str(out) in line
+        ]
 
-    assert calls("keygen", out / "helper.key", "--address=127.0.0.1:1").startswith("sync /helper.key sync")
-    rows = write_rows(tmp_path / "rows.csv", 3)
-    assert calls(
-        "local", "--model", stump(tmp_path / "m.json", **NAMES), "--input", rows, "--output", out / "o"
-    ).split() == ("sync /o.resume.new make /o.resume sync   sync /o sync   remove /o.resume sync".split())
+    assert calls("keygen", out / "helper.key", "--address=127.0.0.1:1") == ["sync ./helper.key", "sync ."]
+    rows, model = write_rows(tmp_path / "rows.csv", 3), stump(tmp_path / "m.json", **NAMES)
+    begins = ["sync ./o.resume.new", "make ./o.resume", "sync ."]
+    ends = ["sync ./o", "sync .", "remove ./o.resume", "sync ."]
+    assert calls("local", "--model", model, "--input", rows, "--output", out / "o") == begins + ends
 
 
 def test_a_parquet_page_with_a_wrong_checksum_is_refused(job, tmp_path, out, mostree):
@@ -368,6 +372,20 @@ def test_a_skipped_parquet_row_sends_its_true_id(tmp_path, out, mostree, monkeyp
     with trial as session, pytest.warns(UserWarning, match="row 2"):
         session.predict_file(rows, out / "answers.parquet", bad_rows="skip")
     assert sent == ["7", "8"]
+
+
+@pytest.mark.parametrize("is_pinned", [False, True])
+def test_the_servers_cannot_tell_where_a_parquet_cell_is_bad(small, tmp_path, out, mostree, is_pinned):
+    stump(small.model, **NAMES)
+    files, rows = small.serve().files("feature-owner")[1::2], tmp_path / "rows.parquet"
+    cells = ["0"] * 1500 + ["x"] + ["0"] * 18_499
+    pd.DataFrame({"a": cells, "b": 0}).to_parquet(rows, row_group_size=1000)
+    with mostree.connect(*files) as session:
+        pin = {"schema": session.schema} if is_pinned else {}
+    refusal = pytest.raises(mostree.BadInputError, match=r"row 1501.* 1000 rows are done")
+    with mostree.connect(*files, **pin) as session, refusal:
+        session.predict_file(rows, out / "answers.parquet")
+    wait_for(lambda: f"answered {1000 if is_pinned else 20000} rows" in small.log("model-owner"))
 
 
 @pytest.mark.parametrize("threads", [1, 5])
