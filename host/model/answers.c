@@ -41,6 +41,8 @@ static double link_one(mt_link_function link, double sum) {
         return 1 / (1 + exp(-sum));
     case MT_LINK_EXP:
         return exp(sum);
+    case MT_LINK_EXPM1:
+        return expm1(sum);
     case MT_LINK_LOGIT:
         return logit(sum);
     case MT_LINK_SOFTPLUS:

@@ -89,6 +89,27 @@ static void write_names(mt_buffer *out, const mt_schema *schema) {
     mt_buffer_printf(out, "]");
 }
 
+static void write_kinds(mt_buffer *out, const mt_schema *schema) {
+    mt_buffer_printf(out, ",\"category_kinds\":[");
+    for (size_t i = 0; i < schema->features; i++) {
+        mt_buffer_append(out, ",", i > 0);
+        if (mt_categories_of(schema, i)->count > 0)
+            mt_buffer_printf(out, "\"%s\"", mt_category_kind_names[mt_category_kind_of(schema, i)]);
+        else
+            mt_buffer_printf(out, "null");
+    }
+    mt_buffer_printf(out, "]");
+}
+
+static void write_refusals(mt_buffer *out, const mt_schema *schema) {
+    mt_buffer_printf(out, ",\"refuses\":[");
+    for (size_t i = 0; i < schema->features; i++) {
+        mt_buffer_append(out, ",", i > 0);
+        mt_json_quote_refusals(out, mt_refusals_of(schema, i));
+    }
+    mt_buffer_printf(out, "]");
+}
+
 static void write_map(mt_buffer *out, const mt_calibration *calibration) {
     mt_buffer_printf(out, "\"outer\":\"%s\",\"scale\":", mt_link_names[calibration->outer]);
     write_number(out, calibration->scale);
@@ -122,9 +143,11 @@ static void write_members(mt_buffer *out, const mt_schema *schema) {
 void mt_native_write(mt_buffer *out, const mt_forest *forest) {
     const mt_schema *schema = &forest->schema;
     mt_buffer_printf(out,
-                     "{\"format\":\"mostree-forest\",\"version\":%d,\"n_features\":%zu,\"input_type\":\"%s\"",
-                     schema->members > 0 ? 3 : 2, schema->features, schema->float32 ? "float32" : "float64");
+                     "{\"format\":\"mostree-forest\",\"version\":4,\"n_features\":%zu,\"input_type\":\"%s\"",
+                     schema->features, schema->float32 ? "float32" : "float64");
     write_names(out, schema);
+    write_kinds(out, schema);
+    write_refusals(out, schema);
     if (schema->calibration.used) {
         mt_buffer_printf(out, ",\"calibration\":{");
         write_map(out, &schema->calibration);

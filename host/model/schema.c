@@ -8,7 +8,12 @@
 
 const char *const mt_link_names[MT_LINKS + 1] = {
     "identity", "sigmoid", "softmax", "exp",           "normalise", "softplus", "signed-square",
-    "step",     "sorted",  "rising",  "mean-variance", "logit",     NULL};
+    "step",     "sorted",  "rising",  "mean-variance", "logit",     "expm1",    NULL};
+
+const char *const mt_refusal_names[MT_REFUSAL_KINDS + 1] = {"unseen",  "missing",  "infinite", "huge",
+                                                            "inexact", "negative", "zero",     NULL};
+
+const char *const mt_category_kind_names[MT_CATEGORY_KINDS + 1] = {"text", "number", "catboost", NULL};
 
 const mt_names mt_no_names = {(const char *[]){""}, 1};
 
@@ -66,6 +71,44 @@ mt_status mt_schema_add_categories(mt_schema *schema, size_t feature, size_t cou
     return mt_names_create(schema, &schema->categories[feature], count);
 }
 
+mt_status mt_schema_refuse(mt_schema *schema, size_t feature, unsigned refusals) {
+    if (refusals == 0)
+        return MT_OK;
+    if (schema->refusals == NULL)
+        schema->refusals = mt_take(&schema->memory, schema->features, 1);
+    MT_TRY(mt_scope_status(&schema->memory));
+    schema->refusals[feature] |= (uint8_t)refusals;
+    return MT_OK;
+}
+
+static unsigned refusals_if_hidden_as(const mt_schema *schema, size_t feature, mt_hidden_kind hidden) {
+    if (schema->refusals == NULL || hidden == MT_HIDDEN_UNREAD)
+        return 0;
+    unsigned refusals = schema->refusals[feature];
+    return hidden == MT_NOT_HIDDEN ? refusals : refusals & ~(unsigned)MT_REFUSES_UNSEEN;
+}
+
+unsigned mt_refusals_of(const mt_schema *schema, size_t feature) {
+    return refusals_if_hidden_as(schema, feature, mt_hidden_kind_of(schema, feature));
+}
+
+const char *mt_refusal_of_number(unsigned refusals, double cell) {
+    if ((refusals & MT_REFUSES_MISSING) != 0 && isnan(cell))
+        return "the value is missing, which the model's training library refuses here; fill it in";
+    if ((refusals & MT_REFUSES_INFINITE) != 0 && isinf(cell))
+        return "the value is infinite, which the model's training library refuses here; give a finite one";
+    if ((refusals & MT_REFUSES_HUGE) != 0 && isfinite(cell) && isinf((float)cell))
+        return "the value is too large for float32, which the model's training library refuses here";
+    if ((refusals & MT_REFUSES_INEXACT) != 0 && isfinite(cell) && (float)cell != cell)
+        return "--key-bits 32 would round the value, but the model compares doubles; the model owner can "
+               "leave that option out";
+    if ((refusals & MT_REFUSES_NEGATIVE) != 0 && cell < 0)
+        return "the value is negative, which the model's training library refuses here";
+    if ((refusals & MT_REFUSES_ZERO) != 0 && cell == 0)
+        return "the value is zero, which the model's training library refuses here";
+    return NULL;
+}
+
 mt_status mt_schema_add_hidden(mt_schema *schema) {
     if (schema->hidden == NULL)
         schema->hidden = mt_take(&schema->memory, schema->features, sizeof *schema->hidden);
@@ -108,6 +151,18 @@ static void encode_categories(mt_buffer *out, const mt_schema *schema, size_t fe
         mt_buffer_append(out, schema->hidden[feature].salt, MT_SALT_SIZE);
 }
 
+static void encode_refusals(mt_buffer *out, const mt_schema *schema) {
+    for (size_t i = 0; i < schema->features; i++)
+        mt_write_number(out, mt_refusals_of(schema, i), 1);
+}
+
+static bool has_refusals(const mt_schema *schema) {
+    for (size_t i = 0; i < schema->features; i++)
+        if (mt_refusals_of(schema, i) != 0)
+            return true;
+    return false;
+}
+
 static void encode_all_names(mt_buffer *out, const mt_schema *schema) {
     encode_names(out, &schema->feature_names);
     encode_names(out, &schema->classes);
@@ -130,6 +185,9 @@ static void encode_reading_rules(mt_buffer *out, const mt_schema *schema) {
         unsigned kind = kind_code(schema, i, hidden_when_served(schema, i));
         if (kind != MT_CATEGORIES_TEXTS)
             mt_buffer_printf(out, "column %zu is of kind %u\n", i, kind);
+        unsigned refusals = refusals_if_hidden_as(schema, i, hidden_when_served(schema, i));
+        if (refusals != 0)
+            mt_buffer_printf(out, "column %zu refuses %u\n", i, refusals);
         has_named_categories |= mt_categories_of(schema, i)->count > 0;
     }
     /* A line of texts is then not taken for the header at once. */
@@ -228,7 +286,7 @@ static mt_status decode_members(mt_schema *schema, mt_cursor *in) {
     return MT_OK;
 }
 
-enum { FLOAT32 = 1, UNSEEN_APART = 2, CALIBRATED = 4, HAS_MEMBERS = 8 };
+enum { FLOAT32 = 1, UNSEEN_APART = 2, CALIBRATED = 4, HAS_MEMBERS = 8, HAS_REFUSALS = 16 };
 
 void mt_schema_encode(mt_buffer *out, const mt_schema *schema) {
     /* The unit hints at the size of the leaves, so a feature owner who gets only labels is not told it. */
@@ -236,6 +294,7 @@ void mt_schema_encode(mt_buffer *out, const mt_schema *schema) {
     bool calibrated = numbers && schema->calibration.used;
     bool has_members = numbers && schema->members > 0;
     unsigned flags = FLOAT32 * schema->float32 + UNSEEN_APART * schema->unseen_apart;
+    flags += HAS_REFUSALS * has_refusals(schema);
     mt_write_number(out, flags + CALIBRATED * calibrated + HAS_MEMBERS * has_members, 1);
     mt_write_number(out, numbers ? schema->link : MT_LINK_IDENTITY, 1);
     mt_write_number(out, mt_double_bits(numbers ? schema->unit : 1), 8);
@@ -243,6 +302,8 @@ void mt_schema_encode(mt_buffer *out, const mt_schema *schema) {
         encode_calibration(out, &schema->calibration);
     if (has_members)
         encode_members(out, schema);
+    if (has_refusals(schema))
+        encode_refusals(out, schema);
     encode_all_names(out, schema);
 }
 
@@ -283,6 +344,16 @@ static mt_status decode_categories(mt_schema *schema, size_t feature, mt_cursor 
     return MT_OK;
 }
 
+static mt_status decode_refusals(mt_schema *schema, mt_cursor *in) {
+    for (size_t i = 0; i < schema->features && !in->overrun; i++) {
+        uint64_t refusals = mt_read_number(in, 1);
+        if (refusals >> MT_REFUSAL_KINDS != 0)
+            return MT_FAIL(MT_BAD_INPUT, "an unknown kind of refused cells");
+        MT_TRY(mt_schema_refuse(schema, i, (unsigned)refusals));
+    }
+    return MT_OK;
+}
+
 /* With an ID, columns go by name. */
 static mt_status decode_id(mt_schema *schema, mt_cursor *in) {
     mt_names names = {0};
@@ -304,6 +375,8 @@ mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier) {
         MT_TRY(decode_calibration(schema, &schema->calibration, &in));
     if ((flags & HAS_MEMBERS) != 0)
         MT_TRY(decode_members(schema, &in));
+    if ((flags & HAS_REFUSALS) != 0)
+        MT_TRY(decode_refusals(schema, &in));
     MT_TRY(decode_names(schema, &schema->feature_names, &in));
     MT_TRY(decode_names(schema, &schema->classes, &in));
     bool categories = mt_read_number(&in, 1) != 0;

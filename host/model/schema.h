@@ -28,6 +28,7 @@ typedef enum {
     MT_LINK_RISING,
     MT_LINK_MEAN_VARIANCE,
     MT_LINK_LOGIT,
+    MT_LINK_EXPM1,
     MT_LINKS
 } mt_link_function;
 
@@ -49,8 +50,27 @@ typedef enum {
     MT_CATEGORY_KINDS
 } mt_category_kind;
 
+/* As the native format spells them. */
+extern const char *const mt_category_kind_names[MT_CATEGORY_KINDS + 1];
+
 /* Added to the kind of a column that one of CatBoost's counters reads. It is never sent. */
 enum { MT_HAS_COUNTER = 0x80 };
+
+/* The cells of a column that get no answer, mostly because the training library raises an error for them. */
+enum {
+    MT_REFUSES_UNSEEN = 1,
+    MT_REFUSES_MISSING = 2,
+    MT_REFUSES_INFINITE = 4,
+    MT_REFUSES_HUGE = 8, /* a finite number that becomes infinite as a float32 */
+    MT_REFUSES_INEXACT =
+        16, /* a number that no float32 holds, where keys of 32 bits serve a model of doubles */
+    MT_REFUSES_NEGATIVE = 32,
+    MT_REFUSES_ZERO = 64,
+    MT_REFUSAL_KINDS = 7
+};
+
+/* The name of bit i of those, in the native format and in descriptions. */
+extern const char *const mt_refusal_names[MT_REFUSAL_KINDS + 1];
 
 /* All that the feature owner is told of a hidden column, beside its salt. */
 typedef enum {
@@ -125,6 +145,7 @@ typedef struct {
     mt_names classes;        /* none for regression; two if a target has one output, whose sign decides */
     mt_names *categories;    /* NULL, or for each feature the names of its categories 0, 1, ... */
     uint8_t *category_kinds; /* an mt_category_kind for each of those; or NULL if all are texts */
+    uint8_t *refusals;       /* NULL, or for each feature its MT_REFUSES_ bits */
     /* NULL, or one for each feature. A model in the clear keeps its names and codes, so there this only says
      * what serving it would hide. `is_hiding` says that it has been done. */
     mt_hidden_column *hidden;
@@ -158,6 +179,8 @@ MT_CHECKED mt_status mt_names_set(mt_schema *schema, mt_names *names, size_t ind
 MT_CHECKED mt_status mt_schema_number_classes(mt_schema *schema, size_t count);
 /* Room for the names of `feature`'s categories. */
 MT_CHECKED mt_status mt_schema_add_categories(mt_schema *schema, size_t feature, size_t count);
+/* Adds MT_REFUSES_ bits to those of `feature`. */
+MT_CHECKED mt_status mt_schema_refuse(mt_schema *schema, size_t feature, unsigned refusals);
 /* Room for `hidden`, unless it is there. */
 MT_CHECKED mt_status mt_schema_add_hidden(mt_schema *schema);
 
@@ -175,6 +198,15 @@ static inline mt_category_kind mt_category_kind_of(const mt_schema *schema, size
 static inline mt_hidden_kind mt_hidden_kind_of(const mt_schema *schema, size_t feature) {
     return schema->is_hiding ? schema->hidden[feature].kind : MT_NOT_HIDDEN;
 }
+
+/* The MT_REFUSES_ bits that the reader of this schema can apply. Without a hidden column's names it cannot tell
+ * that a category is unseen, so that bit is then left out. */
+unsigned mt_refusals_of(const mt_schema *schema, size_t feature);
+
+/* Why a column with those bits refuses a number, or a missing cell if it is NaN. The reason can follow the
+ * cell's place in a message, and quotes nothing. It is NULL if the cell is accepted. The caller, which knows
+ * the names, deals with MT_REFUSES_UNSEEN, and passes no category's code or hash here. */
+const char *mt_refusal_of_number(unsigned refusals, double cell);
 
 static inline double mt_unseen_cell(const mt_schema *schema) {
     return schema->unseen_apart ? -1.0 : __builtin_nan("");

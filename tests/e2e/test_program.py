@@ -69,7 +69,7 @@ def test_a_slow_writer_gets_each_answer_at_once(tmp_path):
         ({"tree": {"threshold": [0.5]}}, '"threshold" has length 1'),
         ({"tree": {"value": [None, [1], None]}}, "node 2: a leaf's"),
         ({"n_features": 2**20 + 1}, "the limit is 1 to 1048576"),
-        ({"version": 4}, '"version" is 4'),
+        ({"version": 5}, '"version" is 5'),
         (None, "line 1, column 61: the JSON is cut off"),
     ],
 )

@@ -28,9 +28,9 @@ static mt_status refuse_known_others(const mt_buffer *contents) {
     return MT_OK;
 }
 
-static mt_status import_document(mt_forest *forest, const mt_json *root, bool all_trees) {
+static mt_status import_document(mt_forest *forest, const mt_json *root, unsigned choices) {
     if (mt_json_find(root, "learner") != NULL)
-        return mt_import_xgboost(forest, root, all_trees);
+        return mt_import_xgboost(forest, root, (choices & MT_ALL_TREES) != 0);
     if (mt_json_find(root, "features_info") != NULL)
         return mt_import_catboost(forest, root);
     if (mt_json_find(root, "tree_info") != NULL)
@@ -43,7 +43,7 @@ static mt_status import_document(mt_forest *forest, const mt_json *root, bool al
     return mt_import_native(forest, root);
 }
 
-static mt_status import_by_content(mt_forest *forest, mt_buffer *contents, bool all_trees) {
+static mt_status import_by_content(mt_forest *forest, mt_buffer *contents, unsigned choices) {
     MT_SCOPE(scope);
     mt_json root;
     if (contents->size == 0)
@@ -51,7 +51,7 @@ static mt_status import_by_content(mt_forest *forest, mt_buffer *contents, bool 
     MT_TRY(refuse_known_others(contents));
     if (contents->data[0] == '{' && contents->data[1] != 0 && strchr("LlIiU#$", contents->data[1]) != NULL) {
         MT_TRY(mt_ubjson_parse(&scope, &root, contents->data, contents->size));
-        return import_document(forest, &root, all_trees);
+        return import_document(forest, &root, choices);
     }
     if (contents->data[0] == 0x08)
         return mt_import_onnx(forest, contents);
@@ -60,7 +60,7 @@ static mt_status import_by_content(mt_forest *forest, mt_buffer *contents, bool 
     if (*start == '{' || *start == '[') {
         MT_TRY(mt_json_parse(&scope, &root, text, contents->size));
         mt_buffer_free(contents);
-        return import_document(forest, &root, all_trees);
+        return import_document(forest, &root, choices);
     }
     if (strncmp(start, "tree", 4) == 0)
         return mt_import_lightgbm(forest, text);
@@ -68,17 +68,17 @@ static mt_status import_by_content(mt_forest *forest, mt_buffer *contents, bool 
                    "line 1: not a model in the native, XGBoost, LightGBM, CatBoost or ONNX format");
 }
 
-mt_status mt_import(mt_forest *forest, mt_buffer *contents, bool all_trees) {
-    MT_TRY(import_by_content(forest, contents, all_trees));
+mt_status mt_import(mt_forest *forest, mt_buffer *contents, unsigned choices) {
+    MT_TRY(import_by_content(forest, contents, choices));
     return mt_forest_finish(forest);
 }
 
-mt_status mt_import_file(mt_forest *forest, const char *path, bool all_trees) {
+mt_status mt_import_file(mt_forest *forest, const char *path, unsigned choices) {
     MT_BUFFER(contents);
     MT_TRY(mt_file_read(&contents, path, largest_file));
     uint8_t digest[MT_DIGEST_SIZE];
     MT_TRY(mt_sha256(digest, contents.data, contents.size));
-    MT_TRY(mt_at(mt_import(forest, &contents, all_trees), path));
+    MT_TRY(mt_at(mt_import(forest, &contents, choices), path));
     memcpy(forest->file_digest, digest, sizeof digest);
     return MT_OK;
 }

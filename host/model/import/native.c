@@ -249,13 +249,53 @@ static mt_status read_options(mt_schema *schema, const mt_json *root) {
     return MT_OK;
 }
 
+static mt_status read_refusals(mt_schema *schema, size_t feature, const mt_json *words) {
+    if (words->type != MT_JSON_NULL && words->type != MT_JSON_ARRAY && words->type != MT_JSON_NUMBERS)
+        return MT_FAIL(MT_BAD_INPUT, "it is neither null nor an array");
+    for (size_t i = 0; i < mt_json_length(words); i++) {
+        mt_json word = mt_json_item(words, i);
+        int bit = word.type == MT_JSON_TEXT ? mt_text_find(mt_refusal_names, word.text) : -1;
+        if (bit < 0)
+            return MT_FAIL(MT_BAD_INPUT, "item %zu names no kind of cell", i);
+        MT_TRY(mt_schema_refuse(schema, feature, 1U << bit));
+    }
+    return MT_OK;
+}
+
+static mt_status read_kind(mt_schema *schema, size_t feature, const mt_json *word) {
+    if (word->type == MT_JSON_NULL)
+        return MT_OK;
+    int kind = word->type == MT_JSON_TEXT ? mt_text_find(mt_category_kind_names, word->text) : -1;
+    if (kind < 0 || mt_categories_of(schema, feature)->count == 0)
+        return MT_FAIL(MT_BAD_INPUT, "it is no kind of categories, or the feature has no \"category_names\"");
+    schema->category_kinds[feature] = (uint8_t)kind;
+    /* The file does not say whether a counter read the column, so its names are kept as private as if one did.
+     */
+    if (kind == MT_CATEGORIES_TESTED)
+        schema->category_kinds[feature] |= MT_HAS_COUNTER;
+    return MT_OK;
+}
+
+/* Reads an optional member that has an item for each feature. */
+static mt_status read_each_feature(mt_schema *schema, const mt_json *root, const char *key,
+                                   mt_status (*read)(mt_schema *, size_t, const mt_json *)) {
+    const mt_json *items = mt_json_find(root, key);
+    if (items != NULL && mt_json_length(items) != schema->features)
+        return MT_FAIL(MT_BAD_INPUT, "\"%s\" does not have an item for each feature", key);
+    for (size_t i = 0; i < mt_json_length(items); i++) {
+        mt_json item = mt_json_item(items, i);
+        MT_TRY(mt_at(mt_at_index(read(schema, i, &item), "feature", i), key));
+    }
+    return MT_OK;
+}
+
 static mt_status check_version(const mt_json *root) {
     if (strcmp(mt_json_text(root, "format", ""), "mostree-forest") != 0)
         return MT_FAIL(MT_BAD_INPUT,
                        "\"format\" is not \"mostree-forest\", nor is this an XGBoost or CatBoost model");
     double version = mt_json_number(root, "version", 0);
-    if (version != 1 && version != 2 && version != 3)
-        return MT_FAIL(MT_BAD_INPUT, "\"version\" is %g, and this release reads versions 1 to 3", version);
+    if (version != 1 && version != 2 && version != 3 && version != 4)
+        return MT_FAIL(MT_BAD_INPUT, "\"version\" is %g, and this release reads versions 1 to 4", version);
     return MT_OK;
 }
 
@@ -313,6 +353,10 @@ mt_status mt_import_native(mt_forest *forest, const mt_json *root) {
     MT_TRY(boosting != NULL ? start_boosting(forest, root, boosting, second)
                             : start_average(forest, root, trees));
     MT_TRY(read_names(&forest->schema, root));
+    if (mt_json_number(root, "version", 0) >= 4) {
+        MT_TRY(read_each_feature(&forest->schema, root, "category_kinds", read_kind));
+        MT_TRY(read_each_feature(&forest->schema, root, "refuses", read_refusals));
+    }
     if (forest->schema.members > 0)
         MT_TRY(read_members(forest, members, mt_json_number(root, "second_lead", 0)));
     if (second && mt_json_find(root, "calibration") != NULL)

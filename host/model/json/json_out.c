@@ -24,3 +24,12 @@ void mt_json_quote_all(mt_buffer *out, const mt_names *names) {
     }
     mt_buffer_append(out, "]", 1);
 }
+
+void mt_json_quote_refusals(mt_buffer *out, unsigned refusals) {
+    const char *words[MT_REFUSAL_KINDS];
+    mt_names names = {words, 0};
+    for (unsigned bit = 0; bit < MT_REFUSAL_KINDS; bit++)
+        if ((refusals >> bit & 1) != 0)
+            words[names.count++] = mt_refusal_names[bit];
+    mt_json_quote_all(out, &names);
+}

@@ -114,6 +114,16 @@ static mt_status offer_methods(mt_shape *shape, mt_forest *forest, const mt_disc
     return MT_OK;
 }
 
+/* Keys of 32 bits hold a float32. Rounding a double to one could take it across a threshold, so a model of
+ * doubles then answers only the numbers that need no rounding. */
+static mt_status take_only_float32(mt_schema *schema) {
+    schema->float32 = true;
+    for (size_t i = 0; i < schema->features; i++)
+        if (mt_categories_of(schema, i)->count == 0)
+            MT_TRY(mt_schema_refuse(schema, i, MT_REFUSES_INEXACT));
+    return MT_OK;
+}
+
 mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *disclosure) {
     mt_schema *schema = &forest->schema;
     MT_SCOPE(scope);
@@ -123,6 +133,8 @@ mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *d
         size_t count = ++in_group[mt_tree_at(forest, t)->output];
         longest = MT_MAX(longest, count);
     }
+    if (disclosure->key_bits == 32 && !schema->float32)
+        MT_TRY(take_only_float32(schema));
     schema->scores = disclosure->scores && schema->classes.count > 0;
     schema->unit = 1;
     *shape = (mt_shape){.trees = (uint32_t)(longest * mt_group_count(forest)),
