@@ -17,7 +17,7 @@ mt_status mt_receive_on_host(mt_party *party, int side, mt_message kind, uint64_
 mt_status mt_receive_bits(mt_party *party, int side, mt_message kind, mt_words words, size_t bits) {
     MT_SCRATCH(scope, party);
     mt_crossing message;
-    MT_TRY(mt_start_upload(party->engine, &message, &scope, words, mt_words_for(bits)));
+    MT_TRY(mt_start_receiving(party->engine, &message, &scope, words, mt_words_for(bits)));
     MT_TRY(mt_receive_on_host(party, side, kind, message.on_host, bits));
     return mt_end_upload(party->engine, &message);
 }

@@ -212,7 +212,7 @@ mt_status mt_open_receive(mt_party *party, mt_words out, mt_shares shares, size_
     MT_SCRATCH(scope, party);
     mt_crossing missing;
     uint8_t ours[MT_DIGEST_SIZE], theirs[MT_DIGEST_SIZE];
-    MT_TRY(mt_start_upload(party->engine, &missing, &scope, out, mt_words_for(bits)));
+    MT_TRY(mt_start_receiving(party->engine, &missing, &scope, out, mt_words_for(bits)));
     MT_TRY(mt_receive_on_host(party, MT_PREVIOUS, kind, missing.on_host, bits));
     MT_TRY(mt_sha256(ours, missing.on_host, mt_bytes_for(bits)));
     MT_TRY(mt_receive(party, MT_NEXT, kind, theirs, sizeof theirs));
