@@ -75,10 +75,11 @@ add_test_program(test_lookups cheating/lookups.c WRAP mt_hash_id mt_features_wri
 add_test_program(test_disclosures cheating/disclosures.c)
 add_test_program(test_fields "cheating/fields.c;cheating/replay.c" MANY_RUNS WRAP mt_receive_public mt_require calloc mt_alloc_pages)
 add_test_program(test_forger cheating/forger.c WRAP mt_reshare_bits)
+add_test_program(test_secrets cheating/secrets.c MANY_RUNS WRAP free)
 foreach(stride IN ITEMS 1 3)
   add_labelled_test(sweep_stride_${stride} cheating ${CMAKE_COMMAND} -E env SWEEP_STRIDE=${stride} $<TARGET_FILE:test_sweep>)
 endforeach()
-foreach(name IN ITEMS attacks confirmations disclosures errors fields forger lookups masks privacy views)
+foreach(name IN ITEMS attacks confirmations disclosures errors fields forger lookups masks privacy secrets views)
   add_labelled_test(${name} cheating test_${name})
 endforeach()
 

@@ -97,3 +97,9 @@ mutate "part: the bound on a command's rows" host/session/commands.c 's/ \|\| co
 mutate "part: the check of the matrix method's choices" host/session/plan.c \
     's/return mt_matrix_choices_are_valid\(.*/return true;/' test_fields
 mutate "part: the check of the bands' range" host/model/shape.c 's/!bands_are_in_range\(shape\)/false/' test_fields
+
+mutate "part: a pair key beyond 32 bits" host/session/setup.c \
+    's/^( *MT_TRY\(mt_random\(&pair_keys.*)/\1 pair_keys[MT_NEXT] = (mt_block){(uint32_t)pair_keys[MT_NEXT].low, 0};/' test_secrets
+mutate "part: the wiping of frames that came early" net/frames.c '/mt_wipe\(f->data/d' test_secrets
+mutate "part: the secret in a hidden column's salt" host/model/hiding.c \
+    's/(mt_hmac\(digest, secret, )MT_DIGEST_SIZE/\10/' cheating/test_guesses.py
