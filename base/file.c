@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <iconv.h>
 #include <libgen.h>
 #include <openssl/evp.h>
 #include <stdio.h>
@@ -203,45 +202,4 @@ mt_status mt_join_path(char path[PATH_MAX], const char *folder, const char *name
     if (snprintf(path, PATH_MAX, "%s/%s", folder, name) < PATH_MAX)
         return MT_OK;
     return MT_FAIL(MT_BAD_INPUT, "%.200s: %s", folder, strerror(ENAMETOOLONG));
-}
-
-const char *mt_utf16_encoding(const uint8_t *start, size_t size) {
-    if (size < 2)
-        return NULL;
-    bool two_characters = size >= 4;
-    if ((start[0] == 0xff && start[1] == 0xfe) ||
-        (two_characters && start[0] && !start[1] && start[2] && !start[3]))
-        return "utf-16le";
-    if ((start[0] == 0xfe && start[1] == 0xff) ||
-        (two_characters && !start[0] && start[1] && !start[2] && start[3]))
-        return "utf-16be";
-    return NULL;
-}
-
-static mt_status convert(mt_buffer *contents, const char *encoding) {
-    MT_BUFFER(converted);
-    size_t left = contents->size, room = left / 2 * 3;
-    char *in = (char *)contents->data, *out = mt_buffer_extend(&converted, room);
-    MT_TRY(mt_buffer_status(&converted));
-    iconv_t converter = iconv_open("utf-8", encoding);
-    if ((intptr_t)converter == -1)
-        return MT_FAIL(MT_FAULT, "this system cannot decode %s", encoding);
-    size_t result = iconv(converter, &in, &left, &out, &room);
-    iconv_close(converter);
-    if (result == (size_t)-1)
-        return MT_FAIL(MT_BAD_INPUT, "byte %zu: malformed UTF-16", contents->size - left);
-    contents->size = 0;
-    mt_buffer_append(contents, converted.data, converted.size - room);
-    return mt_buffer_status(contents);
-}
-
-mt_status mt_file_decode(mt_buffer *contents) {
-    const char *encoding = mt_utf16_encoding(contents->data, contents->size);
-    if (encoding != NULL)
-        MT_TRY(convert(contents, encoding));
-    if (contents->size >= 3 && memcmp(contents->data, "\xef\xbb\xbf", 3) == 0) {
-        contents->size -= 3;
-        memmove(contents->data, contents->data + 3, contents->size + 1);
-    }
-    return MT_OK;
 }

@@ -6,7 +6,7 @@
 #include <sys/types.h>
 
 #include "base/crypto.h"
-#include "base/memory.h"
+#include "base/encoding.h"
 
 MT_CHECKED mt_status mt_file_read(mt_buffer *contents, const char *path, size_t limit);
 
@@ -55,11 +55,5 @@ MT_CHECKED mt_status mt_read_at(int descriptor, void *data, size_t *size, size_t
 void mt_close_descriptor(int *descriptor);
 /* A descriptor that is closed at the end of its block: `MT_DESCRIPTOR(file) = open(...)`. */
 #define MT_DESCRIPTOR(name) int name __attribute__((cleanup(mt_close_descriptor)))
-
-/* "utf-16le" or "utf-16be" if the first bytes of a text show that encoding, else NULL. */
-const char *mt_utf16_encoding(const uint8_t *start, size_t size);
-
-/* Makes a text file UTF-8 without a byte-order mark, from UTF-16 if it is that. */
-MT_CHECKED mt_status mt_file_decode(mt_buffer *contents);
 
 #endif

@@ -37,6 +37,18 @@ static mt_status check_section(const char *line) {
     return MT_OK;
 }
 
+/* Text that is pasted from a web page has no-break spaces for blanks. Within quotes they stay as they are. */
+static void replace_no_break_spaces(char *line) {
+    char *out = line;
+    for (bool is_quoted = false; *line != '\0'; line++, out++) {
+        is_quoted ^= *line == '"';
+        bool is_space = !is_quoted && strncmp(line, "\xc2\xa0", 2) == 0;
+        line += is_space;
+        *out = (char)(is_space ? ' ' : *line);
+    }
+    *out = '\0';
+}
+
 /* Feeds inih one line without its indentation, which it would take for a continued value. */
 static char *next_line(char *line, int size, void *argument) {
     parser *p = argument;
@@ -50,6 +62,9 @@ static char *next_line(char *line, int size, void *argument) {
         mt_failure_keep(&p->failure,
                         MT_FAIL(MT_BAD_INPUT, "line %d: over %d characters long", p->line, size - 2));
     (void)snprintf(p->text, sizeof p->text, "%.*s", (int)MT_MIN(length, (size_t)size - 2), p->next);
+    replace_no_break_spaces(p->text);
+    size_t indentation = strspn(p->text, blanks);
+    memmove(p->text, p->text + indentation, strlen(p->text + indentation) + 1);
     mt_failure_keep(&p->failure, mt_at_index(check_section(p->text), "line", (size_t)p->line));
     p->next += length;
     p->next += strncmp(p->next, "\r\n", 2) == 0 ? 2 : *p->next != '\0';
@@ -105,6 +120,8 @@ static mt_status take_setting(const parser *p, const char *section, const char *
     const char *sign = p->text + strcspn(p->text, "=:");
     MT_TRY(read_value(value, &comment, *sign != '\0' ? sign + 1 : sign));
     MT_TRY(read_comment(next_item, comment));
+    if (!mt_is_utf8(section) || !mt_is_utf8(name) || !mt_is_utf8(value))
+        return MT_FAIL(MT_BAD_INPUT, "the text is not in the encoding UTF-8; save the file as UTF-8");
     return p->take(p->context, &(mt_ini_line){section, name, mt_text_trim(value), next_item});
 }
 
@@ -116,16 +133,24 @@ static int on_setting(void *argument, const char *section, const char *name, con
     return 1;
 }
 
+/* Settings after a zero byte would be lost in silence. */
+static mt_status check_no_zero_byte(const mt_buffer *text) {
+    const char *start = (const char *)text->data;
+    size_t length = text->size > 0 ? strlen(start) : 0;
+    if (length + mt_count_byte(start, text->size, '\0') == text->size)
+        return MT_OK;
+    return MT_FAIL(MT_BAD_INPUT, "line %zu: a zero byte; save the file as UTF-8",
+                   1 + mt_count_byte(start, length, '\n'));
+}
+
 mt_status mt_ini_parse(mt_buffer *text, mt_ini_setting *take, void *context) {
-    MT_TRY(mt_file_decode(text));
+    /* Without a mark only the settings are checked, since a comment in another encoding does no harm. */
+    if (mt_has_byte_order_mark(text))
+        MT_TRY(mt_file_decode(text));
+    MT_TRY(check_no_zero_byte(text));
     parser p = {take, context, .next = text->size > 0 ? (const char *)text->data : ""};
     int bad_line = ini_parse_stream(next_line, &p, on_setting, &p);
     if (bad_line != 0)
         return MT_FAIL(MT_BAD_INPUT, "line %d: neither a [section] nor a name = value", bad_line);
-    MT_TRY(mt_failure_raise(&p.failure));
-    /* Settings after a zero byte would be lost in silence. */
-    for (size_t i = text->size > 0 ? strlen((const char *)text->data) : 0; i < text->size; i++)
-        if (text->data[i] != 0)
-            return MT_FAIL(MT_BAD_INPUT, "line %d: a zero byte", p.line);
-    return MT_OK;
+    return mt_failure_raise(&p.failure);
 }

@@ -192,7 +192,9 @@ int mostree_model_compare_file(const mostree_model *model, size_t *rows, const c
                              .keep = {keep, options->keep_count},
                              .header_mode = options->header,
                              .marks.decimal = options->decimal,
-                             .lines = {.intake.descriptor = -1, .dialect.quotes = options->quotes}},
+                             .lines = {.intake.descriptor = -1,
+                                       .dialect.quotes = options->quotes,
+                                       .decoder.encoding = options->encoding}},
                     .expected.intake.descriptor = -1,
                     .slack = slack_of(&model->forest)};
     c.schema.scores = c.forest.schema.scores = c.forest.schema.classes.count > 0;

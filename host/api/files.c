@@ -34,6 +34,7 @@ static mt_job_settings settings_of(const mt_file_job *job, const char *keep[MT_M
                              .input = job->input,
                              .keep = {keep, options->keep_count},
                              .id_column = *opened->id_column != '\0' ? opened->id_column : opened->show_id,
+                             .encoding = options->encoding,
                              .header = options->header,
                              .decimal = options->decimal,
                              .quotes = options->quotes,

@@ -52,7 +52,8 @@ static mt_status start_server(mostree_session *s, const trial *t, const char *pr
     size_t count = model != NULL ? 10 : 8;
     unsigned audience = MT_FOR_PARTY | (role == MT_MODEL_OWNER ? MT_FOR_MODEL | MT_FOR_OWNER : 0);
     for (size_t i = 0; i < MT_OPTIONS; i++) {
-        if ((mt_option_list[i].audience & audience) == 0)
+        bool is_replaced = t->servers_backend != NULL && strcmp(mt_option_list[i].name, "backend") == 0;
+        if ((mt_option_list[i].audience & audience) == 0 || is_replaced)
             continue;
         const char *value;
         for (size_t occurrence = 0; (value = mt_option_value(&s->options, i, occurrence)) != NULL;
@@ -64,7 +65,6 @@ static mt_status start_server(mostree_session *s, const trial *t, const char *pr
             arguments[count++] = flag;
         }
     }
-    /* Of two values for an option, the later one holds. */
     if (t->servers_backend != NULL) {
         arguments[count++] = "--backend";
         arguments[count++] = t->servers_backend;

@@ -76,8 +76,8 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [ALL_TREES] = {"all-trees", NULL, "use XGBoost's trees past best_iteration too", MT_FOR_MODEL},
     [BEST_ITERATION] = {"best-iteration", NULL, "stop at XGBoost's best_iteration", MT_FOR_MODEL},
     [REVEAL_CATEGORIES] = {"reveal-categories", "COLUMN",
-                           "send this column's category names to feature owners; may be repeated",
-                           MT_FOR_MODEL},
+                           "send this column's category names to feature owners; may be repeated", MT_FOR_MODEL,
+                           .repeats = true},
     [RECORDS] = {"records", "FILE", "the model owner's own columns as CSV, a line for each ID", MT_FOR_MODEL},
     [ID] = {"id", "COLUMN", "the records' column of IDs", MT_FOR_MODEL},
     [LOOKUP] = {"lookup", "hidden|open", "whether the model owner learns who is asked about (hidden)",
@@ -111,7 +111,8 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [SLOTS] = {"slots", "auto|1|2|4|8|16|complete", "matrix method: a tree's tests in one step (auto)",
                MT_FOR_CLIENT},
     [IN_FLIGHT] = {"in-flight", "auto|1..16", "batches under way at once (auto)", MT_FOR_CLIENT},
-    [KEEP] = {"keep", "COLUMN", "copy this column to the output; may be repeated", MT_FOR_ROWS},
+    [KEEP] = {"keep", "COLUMN", "copy this column to the output; may be repeated", MT_FOR_ROWS,
+              .repeats = true},
     [ENCODING] = {"encoding", "NAME", "the input's encoding, by iconv's name (UTF-8)", MT_FOR_ROWS},
     [HEADER] = {"header", "auto|yes|no", "whether the input has a header (auto)", MT_FOR_ROWS},
     [QUOTES] = {"quotes", "auto|doubled|backslash|none", "how the input writes a quote within quotes (auto)",
@@ -290,9 +291,11 @@ static mt_status set(mostree_options *o, int option, const char *value) {
         o->answer_unknown = n != 0;
         break;
     case RECORDS_ENCODING:
+        MT_TRY(mt_check_encoding(value));
         MT_TRY(copy_name(o->records_encoding, sizeof o->records_encoding, value));
         break;
     case ENCODING:
+        MT_TRY(mt_check_encoding(value));
         MT_TRY(copy_name(o->encoding, sizeof o->encoding, value));
         break;
     case REVEAL_CATEGORIES:
@@ -425,6 +428,7 @@ mt_status mt_options_records(mt_records_request *request, const mostree_options 
                                     .reveals_found = options->reveal_found,
                                     .decimal = options->records_decimal,
                                     .quotes = options->records_quotes,
+                                    .encoding = options->records_encoding,
                                     .memory = options->memory};
     if ((request->path == NULL) != (request->id == NULL))
         return MT_FAIL(MT_BAD_INPUT, "--records FILE and --id COLUMN go together");

@@ -30,6 +30,7 @@ enum {
 typedef struct {
     const char *name, *value, *help; /* a switch has no `value` */
     unsigned audience;
+    bool repeats; /* each value is added. Any other option may be given only once */
 } mt_option;
 
 enum { MT_OPTIONS = 49, MT_MOST_KEPT = 32, MT_MOST_REVEALED = 64, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };

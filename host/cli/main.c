@@ -124,7 +124,16 @@ static void print_help(const struct command *command) {
     }
 }
 
-static mt_status take_option(mt_arguments *arguments, const struct command *command, char ***words) {
+static const char *advice_on_two(const mt_option *option) {
+    if (strcmp(option->name, "model") == 0)
+        return ". --models DIR serves several";
+    return strcmp(option->name, "id") == 0 ? ". An ID is one column, so join several into one in both files"
+                                           : "";
+}
+
+/* `given` has a place for each of option_of's indices. */
+static mt_status take_option(mt_arguments *arguments, bool *given, const struct command *command,
+                             char ***words) {
     const char *name = **words + 2, *equals = strchr(name, '=');
     size_t length = strcspn(name, "=");
     for (size_t i = 0; i < MT_FLAGS + MT_OPTIONS; i++) {
@@ -134,11 +143,12 @@ static mt_status take_option(mt_arguments *arguments, const struct command *comm
         const char *value = equals != NULL ? equals + 1 : option->value == NULL ? "yes" : *++*words;
         if (value == NULL)
             return MT_FAIL(MT_BAD_INPUT, "--%s needs a value: %s", option->name, option->value);
+        if (given[i] && !option->repeats)
+            return MT_FAIL(MT_BAD_INPUT, "--%s is given twice; give it once%s", option->name,
+                           advice_on_two(option));
+        given[i] = true;
         if (i >= MT_FLAGS)
             return mostree_options_set(arguments->options, option->name, value);
-        if (i == MT_FLAG_MODEL && arguments->flag[i] != NULL)
-            mt_log("warning: --model is given twice, and only the last is served or read; --models DIR serves "
-                   "several");
         arguments->flag[i] = value;
         return MT_OK;
     }
@@ -151,13 +161,14 @@ static bool asks_for_help(const char *word) {
 }
 
 static mt_status run(mt_arguments *arguments, const struct command *command, char **words) {
+    bool given[MT_FLAGS + MT_OPTIONS] = {0};
     for (; *words != NULL; words++) {
         if (asks_for_help(*words)) {
             print_help(command);
             return MT_OK;
         }
         if (strncmp(*words, "--", 2) == 0)
-            MT_TRY(take_option(arguments, command, &words));
+            MT_TRY(take_option(arguments, given, command, &words));
         else if (command->operand != NULL && arguments->operand == NULL)
             arguments->operand = *words;
         else

@@ -57,7 +57,7 @@ static mt_status find_rows_done(mt_csv_output *o, const mt_job_identity *identit
     if (resume->format == 0)
         return mt_refuse_to_resume_unknown(resume, o->name);
     if (resume->format == 1)
-        MT_TRY(mt_match_old_job(o->former_terms, identity, &resume->identity, resume->path, settings->input));
+        MT_TRY(mt_match_old_job(o->former_terms, identity, &resume->identity, resume->path, settings));
     else
         MT_TRY(mt_match_job(identity, &resume->identity, resume->path));
     MT_TRY(mt_at(check_header(o), o->name));
@@ -135,8 +135,10 @@ static mt_status add_checkpoint(mt_csv_output *o, mt_checkpoint checkpoint) {
 /* A full disk may have taken the start of the text. Its whole lines stay, since they have been paid for. */
 static mt_status keep_whole_lines(mt_csv_output *o, const mt_buffer *text, size_t written, size_t most_rows) {
     mt_checkpoint whole = {0};
+    bool is_quoted = false;
     for (size_t i = 0; i < written && whole.rows < most_rows; i++) {
-        if (text->data[i] == '\n') {
+        is_quoted ^= text->data[i] == '"';
+        if (text->data[i] == '\n' && !is_quoted) {
             whole.rows++;
             whole.bytes = i + 1;
         }

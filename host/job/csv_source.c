@@ -45,18 +45,19 @@ static mt_status pass_rows(mt_row_source *source, size_t *passed, size_t count) 
 
 mt_status mt_csv_source_open(mt_csv_source *csv, const mt_answerer *answerer, const mt_job_settings *settings) {
     bool is_standard_input = strcmp(settings->input, "-") == 0;
-    *csv = (mt_csv_source){.source = {.name = is_standard_input ? "standard input" : settings->input,
-                                      .texts_in_a_row = settings->keep.count + settings->skips_bad_rows,
-                                      .pass = pass_rows,
-                                      .read = read_piece},
-                           .reader = {.schema = answerer->schema,
-                                      .is_watched = answerer->is_watched,
-                                      .keep = settings->keep,
-                                      .threads = settings->threads,
-                                      .header_mode = settings->header,
-                                      .marks.decimal = settings->decimal,
-                                      .lines.dialect.quotes = settings->quotes,
-                                      .skips_bad_rows = settings->skips_bad_rows}};
+    *csv = (mt_csv_source){
+        .source = {.name = is_standard_input ? "standard input" : settings->input,
+                   .texts_in_a_row = settings->keep.count + settings->skips_bad_rows,
+                   .pass = pass_rows,
+                   .read = read_piece},
+        .reader = {.schema = answerer->schema,
+                   .is_watched = answerer->is_watched,
+                   .keep = settings->keep,
+                   .threads = settings->threads,
+                   .header_mode = settings->header,
+                   .marks.decimal = settings->decimal,
+                   .lines = {.dialect.quotes = settings->quotes, .decoder.encoding = settings->encoding},
+                   .skips_bad_rows = settings->skips_bad_rows}};
     struct stat facts;
     int descriptor = is_standard_input ? STDIN_FILENO : open(settings->input, O_RDONLY | O_CLOEXEC);
     csv->reader.lines.intake.descriptor = descriptor;

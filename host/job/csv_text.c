@@ -1,5 +1,6 @@
 #include "job/csv_text.h"
 
+#include <ctype.h>
 #include <math.h>
 #include <stdio.h>
 
@@ -15,25 +16,45 @@ static bool is_plain(const char *text) {
     return *at == '\0' && at[-1] != ' ';
 }
 
-/* Control codes are spelt out, and an apostrophe keeps a spreadsheet from reading a formula. */
-static void write_guarded_text(mt_buffer *out, const char *prefix, const char *text) {
-    MT_SCOPE(scope);
-    size_t size = 4 * strlen(text) + 8;
-    char *safe = mt_take(&scope, size, 1);
-    if (safe == NULL) {
-        out->failed = true;
-        return;
-    }
-    mt_text_printable(safe, size, text);
+/* A sign before a number or a word calls nothing and reaches no other file. Letters beyond ASCII count too, but
+ * not the full-width forms, from 0xef on, which some spreadsheets take for brackets and operators. */
+static bool could_run(const char *text) {
     double number;
-    const char *start = safe + strspn(safe, " ");
-    bool formula = *prefix == '\0' && *start != '\0' && strchr("=+-@", *start) != NULL &&
-                   !(mt_parse_double(&number, safe) && isfinite(number));
-    bool quoted =
-        *safe == '\0' || *safe == ' ' || safe[strlen(safe) - 1] == ' ' || strpbrk(safe, "\",;") != NULL;
-    mt_buffer_printf(out, "%s%s%s", quoted ? "\"" : "", formula ? "'" : "", prefix);
-    for (; *safe != '\0'; safe++)
-        mt_buffer_append(out, *safe == '"' ? "\"\"" : safe, *safe == '"' ? 2 : 1);
+    text += strspn(text, " \t\r\n");
+    if (*text == '=' || *text == '@')
+        return true;
+    if ((*text != '+' && *text != '-') || mt_parse_double(&number, text))
+        return false;
+    for (const unsigned char *at = (const unsigned char *)text + 1; *at != '\0'; at++)
+        if (*at < 0x80 ? !isalnum(*at) && strchr(".-_, ", *at) == NULL : *at >= 0xef)
+            return true;
+    return false;
+}
+
+/* Tabs, line breaks and ASCII's four separators are data. Any other control code could drive a terminal, so it
+ * is spelt out, like a byte that is no UTF-8. Returns how many bytes of `text` the character had. */
+static size_t write_character(mt_buffer *out, const char *text, size_t size) {
+    const unsigned char *byte = (const unsigned char *)text;
+    size_t length = mt_utf8_length(text, size);
+    bool is_control = byte[0] < ' ' || byte[0] == 0x7f || (byte[0] == 0xc2 && byte[1] < 0xa0);
+    if (length == 0 || (is_control && strchr("\t\r\n\x1c\x1d\x1e\x1f", *text) == NULL)) {
+        mt_buffer_printf(out, "\\x%02x", byte[0]);
+        return 1;
+    }
+    if (*text == '"')
+        mt_buffer_append(out, text, 1);
+    mt_buffer_append(out, text, length);
+    return length;
+}
+
+/* An apostrophe keeps a spreadsheet from reading a formula. */
+static void write_guarded_text(mt_buffer *out, const char *prefix, const char *text) {
+    size_t size = strlen(text);
+    bool is_formula = *prefix == '\0' && could_run(text);
+    bool quoted = size == 0 || *text == ' ' || text[size - 1] == ' ' || strpbrk(text, "\",;\t\r\n") != NULL;
+    mt_buffer_printf(out, "%s%s%s", quoted ? "\"" : "", is_formula ? "'" : "", prefix);
+    for (size_t at = 0; at < size;)
+        at += write_character(out, text + at, size - at);
     mt_buffer_append(out, "\"", quoted);
 }
 

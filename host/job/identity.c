@@ -64,9 +64,12 @@ static mt_status digest_input(char text[MT_JOB_FACT_TEXT], const mt_job_settings
 }
 
 /* Stored files hold this digest, so its text must stay as it is. */
-static mt_status digest_options(char text[MT_JOB_FACT_TEXT], const mt_job_settings *settings) {
+static mt_status digest_options(char text[MT_JOB_FACT_TEXT], const mt_job_settings *settings,
+                                const char *encoding) {
     MT_BUFFER(options);
     uint8_t digest[MT_DIGEST_SIZE];
+    if (*encoding != '\0')
+        mt_buffer_printf(&options, "encoding %s%c", encoding, '\0');
     mt_buffer_printf(&options, "%d %d %d %s", settings->header, settings->decimal, settings->quotes,
                      settings->id_column);
     for (size_t k = 0; k < settings->keep.count; k++)
@@ -85,7 +88,7 @@ mt_status mt_identify_job(mt_job_identity *identity, const mt_answerer *answerer
                    mt_model_name_format(name, &edition->model),
                    mt_digest_text(fingerprint, edition->fingerprint));
     (void)mt_digest_text(identity->facts[MT_JOB_TERMS], edition->terms);
-    MT_TRY(digest_options(identity->facts[MT_JOB_OPTIONS], settings));
+    MT_TRY(digest_options(identity->facts[MT_JOB_OPTIONS], settings, settings->encoding));
     return digest_input(identity->facts[MT_JOB_INPUT], settings);
 }
 
@@ -95,7 +98,7 @@ mt_status mt_refuse_changed_job(mt_job_fact fact, const char *path) {
         [MT_JOB_MODEL] = "the model has changed; --model-name may still reach the one that is named there",
         [MT_JOB_TERMS] = "the model's records, or what it reveals, have changed",
         [MT_JOB_OPTIONS] = ("other columns are kept, or the rows are read otherwise: --keep, --header, "
-                            "--decimal, --quotes or --id-column differ")};
+                            "--encoding, --decimal, --quotes or --id-column differ")};
     return MT_FAIL(MT_BAD_INPUT, "cannot resume by %s: %s", path, differences[fact]);
 }
 
@@ -107,11 +110,13 @@ mt_status mt_match_job(const mt_job_identity *ours, const mt_job_identity *saved
 }
 
 mt_status mt_match_old_job(char former_terms[MT_DIGEST_TEXT], const mt_job_identity *ours,
-                           const mt_job_identity *saved, const char *path, const char *input) {
+                           const mt_job_identity *saved, const char *path, const mt_job_settings *settings) {
     uint8_t digest[MT_DIGEST_SIZE];
     const char *terms = saved->facts[MT_JOB_TERMS];
     mt_job_identity in_old_form = *ours;
-    MT_TRY(mt_file_digest(digest, input));
+    /* That release knew no --encoding, and read files that now need it. */
+    MT_TRY(digest_options(in_old_form.facts[MT_JOB_OPTIONS], settings, ""));
+    MT_TRY(mt_file_digest(digest, settings->input));
     (void)mt_digest_text(in_old_form.facts[MT_JOB_INPUT], digest);
     if (strlen(terms) == MT_DIGEST_TEXT - 1 && strcmp(terms, ours->facts[MT_JOB_TERMS]) != 0) {
         memcpy(former_terms, terms, MT_DIGEST_TEXT);

@@ -10,6 +10,7 @@ typedef struct {
     const char *output, *input; /* either may be "-" */
     mt_names keep;              /* columns to copy to the output */
     const char *id_column;      /* as the user has named it, or empty */
+    const char *encoding;       /* or empty */
     mt_header_mode header;
     char decimal;
     mt_quotes quotes;

@@ -137,7 +137,7 @@ mt_status mt_records_load(mt_records *records, mt_forest *forest, mt_shape *shap
                  .records = records,
                  .reader = {.schema = &l.columns,
                             .marks.decimal = request->decimal,
-                            .lines.dialect.quotes = request->quotes,
+                            .lines = {.dialect.quotes = request->quotes, .decoder.encoding = request->encoding},
                             .records = request->path},
                  .ids.width = 8 * sizeof(mt_listed_id)};
     l.reader.lines.intake.descriptor = open(request->path, O_RDONLY | O_CLOEXEC);

@@ -14,6 +14,7 @@ typedef struct {
     bool reveals_found;
     char decimal; /* or 0 */
     mt_quotes quotes;
+    const char *encoding; /* or NULL */
     double memory;
 } mt_records_request;
 

@@ -1,6 +1,5 @@
 #include "rows/dialect.h"
 
-#include <iconv.h>
 #include <string.h>
 
 #include "base/text.h"
@@ -128,20 +127,5 @@ bool mt_is_footer(const char *line) {
 }
 
 void mt_cell_decode(mt_buffer *out, const char *cell) {
-    size_t size = strlen(cell), at = 0, length = 1;
-    while (at < size && (length = mt_utf8_length(cell + at, size - at)) > 0)
-        at += length;
-    iconv_t converter = length == 0 ? iconv_open("utf-8//IGNORE", "windows-1252") : NULL;
-    if (converter == NULL || (intptr_t)converter == -1) {
-        mt_buffer_append(out, cell, size + 1);
-        return;
-    }
-    size_t room = 3 * size;
-    char *in = (char *)cell, *text = mt_buffer_extend(out, room);
-    if (text != NULL) {
-        (void)iconv(converter, &in, &size, &text, &room);
-        out->size -= room;
-    }
-    iconv_close(converter);
-    mt_buffer_append(out, "", 1);
+    mt_buffer_append(out, cell, strlen(cell) + 1);
 }

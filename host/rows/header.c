@@ -10,7 +10,7 @@ static mt_status read_ahead(mt_lines *lines) {
     do
         MT_TRY(mt_lines_read_more(lines));
     while (!lines->ended && mt_lines_bytes_ahead(lines) < wanted && mt_intake_ready(&lines->intake));
-    return MT_OK;
+    return mt_failure_raise(&lines->failure);
 }
 
 static mt_status await_opening(mt_opening *o, mt_sample *s, mt_reader *r) {
@@ -182,6 +182,7 @@ static mt_status place_columns_or_go_on(mt_reader *r, const mt_opening *o) {
 
 mt_status mt_reader_read_header(mt_reader *r) {
     const char *id = r->schema->id_column;
+    r->lines.is_records = r->records != NULL;
     if (r->header_mode == MT_HEADER_NO)
         return MT_FAIL(MT_BAD_INPUT, "--header no: rows with an ID need a header that names their columns");
     mt_opening opening;

@@ -9,16 +9,22 @@
 
 enum { CHUNK = 1 << 18, GZIP_WINDOW = 16 + MAX_WBITS };
 
+/* By default pandas would turn whole numbers beside a null into floats, drop an ID's leading zeros, and take
+ * the text NA for a null. */
+#define IN_PYTHON "in Python, call pandas."
+#define READ_WORKBOOK IN_PYTHON "read_excel(path, dtype=object, keep_default_na=False)"
+#define WRITE_CSV ".to_csv(\"rows.csv\", index=False)"
+
 static const struct {
-    const char *magic, *name, *reader;
-} other_forms[] = {{"PAR1\x15", "a Parquet file", "pandas.read_parquet(path)"},
-                   {"\xd0\xcf\x11\xe0", "an old Excel workbook", "pandas.read_excel(path)"},
-                   {"ARROW1", "an Arrow or Feather file", "pandas.read_feather(path)"},
-                   {"\x93NUMPY", "a NumPy array", "pandas.DataFrame(numpy.load(path))"},
-                   {"\x28\xb5\x2f\xfd", "a zstd file", "pandas.read_csv(path, compression=\"zstd\")"},
-                   {"\xfd"
-                    "7zXZ",
-                    "an xz file", "pandas.read_csv(path, compression=\"xz\")"}};
+    const char *magic, *name, *remedy;
+} other_forms[] = {
+    {"PAR1\x15", "a Parquet file", IN_PYTHON "read_parquet(path, dtype_backend=\"pyarrow\")" WRITE_CSV},
+    {"ARROW1", "an Arrow or Feather file", IN_PYTHON "read_feather(path, dtype_backend=\"pyarrow\")" WRITE_CSV},
+    {"\xd0\xcf\x11\xe0", "an old Excel workbook", READ_WORKBOOK WRITE_CSV},
+    {"\x93NUMPY", "a NumPy array",
+     "in Python, call numpy.savetxt(\"rows.csv\", numpy.load(path), delimiter=\",\")"},
+    {"\x28\xb5\x2f\xfd", "a zstd file", "unpack it with `zstd -dc FILE > rows.csv`"},
+    {"\3757zXZ", "an xz file", "unpack it with `xz -dc FILE > rows.csv`"}};
 
 static bool starts_with(const mt_buffer *bytes, const char *magic) {
     return bytes->size >= strlen(magic) && memcmp(bytes->data, magic, strlen(magic)) == 0;
@@ -51,19 +57,16 @@ static mt_status refuse_archives(const mt_buffer *start) {
         return MT_OK;
     if (holds(start, "[Content_Types].xml") || holds(start, "xl/workbook") || holds(start, "docProps/") ||
         holds(start, "xl/worksheets/") || holds(start, "opendocument.spreadsheet"))
-        return MT_FAIL(MT_BAD_INPUT, "this is a workbook, not CSV; in Python, call "
-                                     "pandas.read_excel(path).to_csv(\"rows.csv\", index=False)");
+        return MT_FAIL(MT_BAD_INPUT, "this is a workbook, not CSV; " READ_WORKBOOK WRITE_CSV);
     return MT_FAIL(MT_BAD_INPUT, "this is a zip archive, not CSV; unpack it with `unzip -p FILE > rows.csv`, "
-                                 "or with pandas.read_excel if it is a workbook");
+                                 "or if it is a workbook, " READ_WORKBOOK WRITE_CSV);
 }
 
 static mt_status recognise(mt_intake *intake) {
     MT_TRY(refuse_archives(&intake->packed));
     for (size_t i = 0; i < MT_COUNT(other_forms); i++)
         if (starts_with(&intake->packed, other_forms[i].magic))
-            return MT_FAIL(MT_BAD_INPUT,
-                           "this is %s, not CSV; in Python, call %s.to_csv(\"rows.csv\", index=False)",
-                           other_forms[i].name, other_forms[i].reader);
+            return MT_FAIL(MT_BAD_INPUT, "this is %s, not CSV; %s", other_forms[i].name, other_forms[i].remedy);
     intake->recognised = true;
     if (!starts_with(&intake->packed, "\x1f\x8b"))
         return MT_OK;

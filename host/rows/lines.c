@@ -1,31 +1,15 @@
 #include "rows/lines.h"
 
-#include <errno.h>
 #include <string.h>
 
-#include "base/file.h"
-#include "base/text.h"
-
-static void discard_front(mt_buffer *buffer, size_t size) {
-    buffer->size -= size;
-    if (size > 0)
-        memmove(buffer->data, buffer->data + size, buffer->size + 1);
-}
-
 static mt_status decode(mt_lines *lines) {
-    size_t left = lines->raw.size, room = 2 * left;
-    if (lines->utf16 == NULL) {
-        mt_buffer_append(&lines->text, lines->raw.data, left);
-        lines->raw.size = 0;
-        return mt_buffer_status(&lines->text);
-    }
-    char *in = (char *)lines->raw.data, *out = mt_buffer_extend(&lines->text, room);
-    MT_TRY(mt_buffer_status(&lines->text));
-    bool whole =
-        iconv(lines->utf16, &in, &left, &out, &room) != (size_t)-1 || (errno == EINVAL && !lines->ended);
-    lines->text.data[lines->text.size -= room] = 0;
-    discard_front(&lines->raw, lines->raw.size - left);
-    return whole ? MT_OK : MT_FAIL(MT_BAD_INPUT, "byte %zu: malformed UTF-16", lines->bytes_read - left);
+    mt_status status = mt_decode(&lines->decoder, &lines->text, &lines->raw, lines->ended);
+    if (status != MT_BAD_INPUT)
+        return status;
+    size_t breaks = mt_count_byte((const char *)lines->text.data, lines->text.size, '\n');
+    breaks -= breaks > 0 && lines->after_return && lines->text.data[0] == '\n';
+    return MT_FAIL(status, "line %zu: %s; name the file's own with %sencoding, such as windows-1252 or gbk",
+                   lines->next_line + breaks + 1, mt_error(), mt_option_prefix(lines));
 }
 
 static bool is_break(uint8_t byte) {
@@ -43,7 +27,7 @@ static void note_whole_lines(mt_lines *lines, size_t new_from) {
 }
 
 static mt_status read_more(mt_lines *lines) {
-    discard_front(&lines->text, lines->next);
+    mt_buffer_drop_front(&lines->text, lines->next);
     lines->discarded += lines->next;
     lines->whole_until -= MT_MIN(lines->whole_until, lines->next);
     lines->filler_until -= MT_MIN(lines->filler_until, lines->next);
@@ -51,25 +35,15 @@ static mt_status read_more(mt_lines *lines) {
     size_t raw_before = lines->raw.size, text_before = lines->text.size;
     MT_TRY(mt_intake_read(&lines->intake, &lines->raw, &lines->ended));
     lines->bytes_read += lines->raw.size - raw_before;
-    if (!lines->started) {
-        if (lines->raw.size < 2 && !lines->ended)
-            return MT_OK;
-        const char *encoding = mt_utf16_encoding(lines->raw.data, lines->raw.size);
-        if (encoding != NULL && (intptr_t)(lines->utf16 = iconv_open("utf-8", encoding)) == -1) {
-            lines->utf16 = NULL;
-            return MT_FAIL(MT_FAULT, "this system cannot decode %s", encoding);
-        }
-        lines->started = true;
-    }
-    MT_TRY(decode(lines));
+    mt_status status = decode(lines);
     note_whole_lines(lines, text_before);
-    return MT_OK;
+    return status;
 }
 
 mt_status mt_lines_read_more(mt_lines *lines) {
-    if (lines->failure.status == MT_OK)
-        mt_failure_keep(&lines->failure, read_more(lines));
-    return mt_failure_raise(&lines->failure);
+    MT_TRY(mt_failure_raise(&lines->failure));
+    mt_failure_keep(&lines->failure, read_more(lines));
+    return MT_OK;
 }
 
 void mt_lines_fill(mt_lines *lines, size_t bytes) {
@@ -83,6 +57,7 @@ static bool has_ended(const mt_lines *lines) {
     return lines->ended && lines->failure.status == MT_OK;
 }
 
+/* Files that were joined have one at the start of a later line. */
 static const char byte_order_mark[] = "\xef\xbb\xbf";
 
 static size_t mark_length(const char *line) {
@@ -150,7 +125,10 @@ mt_status mt_lines_next(mt_lines *lines, char **line) {
             measure_line(&so_far, start, lines->dialect);
         size_t length = so_far.length;
         if (start != NULL && length < left && start[length] == '\0')
-            return MT_FAIL(MT_BAD_INPUT, "line %zu: a zero byte, so this is not a text file", lines->line);
+            return MT_FAIL(
+                MT_BAD_INPUT,
+                "line %zu: a zero byte, so this is no text, or it needs %sencoding utf-16le or utf-16be",
+                lines->line, mt_option_prefix(lines));
         if (length > MT_MAX_LINE || (so_far.open_quote && has_ended(lines)))
             return MT_FAIL(MT_BAD_INPUT, "line %zu: %s", lines->line,
                            so_far.open_quote ? "a quote is never closed" MT_QUOTES_REMEDY
@@ -215,14 +193,13 @@ bool mt_lines_ready(const mt_lines *lines) {
 }
 
 double mt_lines_bytes_used(const mt_lines *lines) {
-    size_t unused = lines->utf16 == NULL ? lines->text.size - lines->next : 0;
+    size_t unused = lines->decoder.converter == NULL ? lines->text.size - lines->next : 0;
     return (double)lines->intake.bytes_used *
            (1 - (double)unused / (double)MT_MAX(lines->bytes_read, (size_t)1));
 }
 
 void mt_lines_free(mt_lines *lines) {
-    if (lines->utf16 != NULL)
-        iconv_close(lines->utf16);
+    mt_text_decoder_free(&lines->decoder);
     mt_intake_free(&lines->intake);
     mt_buffer_free(&lines->raw);
     mt_buffer_free(&lines->text);

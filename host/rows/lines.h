@@ -2,8 +2,7 @@
 #ifndef MT_ROWS_LINES_H
 #define MT_ROWS_LINES_H
 
-#include <iconv.h>
-
+#include "base/encoding.h"
 #include "rows/dialect.h"
 #include "rows/intake.h"
 
@@ -17,8 +16,9 @@ typedef struct {
 typedef struct {
     mt_intake intake;
     mt_dialect dialect;
-    bool started, ended, after_return;
-    iconv_t utf16;       /* or NULL */
+    mt_text_decoder decoder;
+    bool is_records; /* so its options are --records-encoding and the like */
+    bool ended, after_return;
     mt_buffer raw, text; /* not yet decoded; decoded */
     size_t next;         /* in `text` */
     size_t discarded;    /* bytes that have left the front of `text` */
@@ -29,6 +29,11 @@ typedef struct {
     size_t whole_until;  /* the end of the last whole line that is not empty */
     size_t filler_until; /* mt_lines_end_with's characters reach this far */
 } mt_lines;
+
+/* How the options on this file start, for a message's remedy. */
+static inline const char *mt_option_prefix(const mt_lines *lines) {
+    return lines->is_records ? "--records-" : "--";
+}
 
 /* Sets `line` to the next one, without its ending, or to NULL at the end. It holds until the next call.
  * A quoted cell may span several lines of the file. */
@@ -47,7 +52,8 @@ typedef struct {
 
 /* Copies the next whole line that is not blank. False if there is none yet. It never waits. */
 bool mt_lines_peek(const mt_lines *lines, mt_peek *peek, mt_buffer *copy);
-/* Reads further ahead, and waits for that if it must. The current line does not survive it. */
+/* Reads further ahead, and waits for that if it must. The current line does not survive it. If the read fails,
+ * the next call says so, since the lines before the failure are good. */
 MT_CHECKED mt_status mt_lines_read_more(mt_lines *lines);
 static inline size_t mt_lines_bytes_ahead(const mt_lines *lines) {
     return lines->text.size - lines->next;

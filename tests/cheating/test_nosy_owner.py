@@ -205,7 +205,7 @@ def test_a_skipped_row_of_parquet_shows_its_true_id(trio, ids_seen, mostree, tmp
 
 def test_the_ids_name_cannot_choose_the_header(trio, tmp_path):
     trio.model, options = with_records(tmp_path, "Smith,score,amount\n7,0,0\n")
-    trio.start("model-owner", *options, "--id=Smith")
+    trio.start("model-owner", *options[:2], "--id=Smith")
     trio.start("helper")
     assert rows_seen(trio, "name\nSmith\nJones\n") == rows_seen(trio, "name\nBrown\nJones\n")
 

@@ -93,7 +93,7 @@ def test_wrong_answers_get_no_speed(job, tmp_path, right_loads, value, timed, co
 
 def test_bad_requests_are_refused(job, tmp_path):
     assert "needs --model" in run("bench", "job", status=2).stderr
-    assert "must be a file" in run(*job, "--input=-", status=2, input="0,0\n").stderr
+    assert "must be a file" in run(*job[:4], "--input=-", status=2, input="0,0\n").stderr
     assert "--seconds" in run(*job, "--seconds=0", status=2).stderr
     assert "for `bench job`" in run("bench", "kernels", *job[2:], status=2).stderr
     for name in ("rows.csv", "m.json"):

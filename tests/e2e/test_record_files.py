@@ -174,6 +174,7 @@ def test_the_output_cannot_overwrite_the_records(tmp_path):
 
 def inspected(folder, text, *more, **members):
     model, options = with_records(folder, text, **members)
+    options = options[:2] if "--id=who" in more else options
     return run("inspect", "--model", model, *options, *more).stdout
 
 

@@ -16,7 +16,7 @@ def predict(tmp_path, contents, *options, status=0, **members):
 @pytest.mark.parametrize(
     "contents",
     [
-        *(CLEAN.encode(code) for code in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        *(CLEAN.encode(code) for code in ("utf-8", "utf-8-sig", "utf-16", "utf-32")),
         *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", "\n\n", ",\n")),
         CLEAN.rstrip(),
         "dose,id,âge\n9,7,.25\n-0,8,1234.5\n0.,9,3\n",

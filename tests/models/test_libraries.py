@@ -204,7 +204,7 @@ def test_categories_by_name_in_frames_and_files(mostree, tmp_path, model):
     wanted = model.fit(frame, FRAME_TARGET).predict(frame)
     shuffled = frame[["code", "size", "site", "dose mg"]].assign(extra="x").rename(columns=str.upper)
     assert_same(mostree, model, shuffled, wanted)
-    shuffled.to_csv(tmp_path / "rows.csv", index=False, sep=";", decimal=",", encoding="cp1252")
+    shuffled.to_csv(tmp_path / "rows.csv", index=False, sep=";", decimal=",")
     done = run("local", "--model", mostree.export(model, tmp_path / "model"), "--input", tmp_path / "rows.csv")
     assert_numbers(np.array(done.stdout.split()[1:], float), wanted)
 

@@ -214,12 +214,6 @@ def test_a_bad_version_stays_as_it_was_and_holds_up_no_other(shelved, file, text
     assert [answer(shelved, name) for name in ("risk", "fraud")] == ["20", "80"]
 
 
-def test_model_given_twice_warns(small, tmp_path):
-    small.start("model-owner", "--model", stump(tmp_path / "last.json", ([5], [6])))
-    small.start("helper")
-    assert small.query(**ONE_ROW).stdout == "prediction\n5\n" and "only the last" in small.log("model-owner")
-
-
 def test_each_feature_owner_has_its_own_reveal_and_cutoffs(shelved):
     members = {"classes": ["good", "bad"], "link": "normalise"}
     shelve(shelved.model, "risk", 3, ([0.9, 0.1], [0.7, 0.3]), "reveal = band\nbands = 0.2\n", **members)

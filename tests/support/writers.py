@@ -64,7 +64,7 @@ def by_psql(frame, random):
 
 
 def by_excel(frame, random):
-    forms = [(",", ".", "utf-8-sig"), (";", ",", "cp1252"), ("\t", ".", "utf-16")]
+    forms = [(",", ".", "utf-8-sig"), (";", ",", "utf-8-sig"), ("\t", ".", "utf-16")]
     delimiter, decimal, encoding = forms[random.integers(3)]
     cells = _cells(frame, "", ["FALSE", "TRUE"], decimal)
     blank = [""] * len(cells[0])
