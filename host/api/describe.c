@@ -18,6 +18,9 @@ static const char *const hidden_words[MT_HIDDEN_KINDS] = {[MT_HIDDEN_UNREAD] = "
                                                           [MT_HIDDEN_TEXTS] = "hidden texts",
                                                           [MT_HIDDEN_NUMBERS] = "hidden numbers",
                                                           [MT_HIDDEN_FLOAT32] = "hidden numbers",
+                                                          [MT_HIDDEN_NUMERALS] = "hidden numbers",
+                                                          [MT_HIDDEN_TIMES] = "hidden dates",
+                                                          [MT_HIDDEN_CATBOOST_TRUTHS] = "hidden truth values",
                                                           [MT_HIDDEN_CATBOOST] =
                                                               "hidden, as CatBoost reads them"};
 

@@ -66,9 +66,9 @@ int mostree_schema_keeps_all_categories(const mostree_schema *schema, size_t fea
 int mostree_schema_hidden(const mostree_schema *schema, size_t feature) {
     const mt_schema *s = inner(schema);
     mt_hidden_kind kind = feature < s->features ? mt_hidden_kind_of(s, feature) : MT_NOT_HIDDEN;
-    if (kind == MT_HIDDEN_TEXTS)
+    if (kind == MT_HIDDEN_TEXTS || kind == MT_HIDDEN_TIMES)
         return MOSTREE_HIDDEN_TEXTS;
-    if (kind == MT_HIDDEN_CATBOOST)
+    if (mt_hides_catboost(kind))
         return MOSTREE_HIDDEN_CATBOOST;
     return mt_hides_numbers(kind) ? MOSTREE_HIDDEN_NUMBERS : MOSTREE_NOT_HIDDEN;
 }

@@ -128,7 +128,8 @@ static const mt_names *codes_of(const extension *x, size_t feature) {
 static bool can_keep_meaning(mt_number_meaning old, const mt_categories *now) {
     mt_number_meaning meaning = meaning_in(now);
     if (old == MT_NUMBER_IS_CODE && meaning == MT_NUMBER_IS_CATEGORY)
-        return now->kind == MT_CATEGORIES_TEXTS && !mt_has_hashed_cells(now);
+        return (now->kind == MT_CATEGORIES_TEXTS || now->kind == MT_CATEGORIES_UNTYPED) &&
+               !mt_has_hashed_cells(now);
     return old == meaning || (old == MT_NUMBER_IS_CATEGORY && meaning == MT_NUMBER_IS_CODE);
 }
 

@@ -53,19 +53,18 @@ static double hash(const mt_hasher *hasher, uint8_t form, const void *bytes, siz
     return cell_of_digest(hasher, digest);
 }
 
-static bool is_missing_word(const mt_category_value *value) {
-    const size_t longest = 4;
-    for (size_t i = 0; value->length <= longest && i < MT_MISSING_WORDS; i++)
-        if (strlen(mt_missing_words[i]) == value->length &&
-            memcmp(mt_missing_words[i], value->text, value->length) == 0)
+bool mt_is_missing_word(const char *text, size_t length) {
+    for (size_t i = 0; length <= MT_LONGEST_MISSING_WORD && i < MT_MISSING_WORDS; i++)
+        if (strlen(mt_missing_words[i]) == length && memcmp(mt_missing_words[i], text, length) == 0)
             return true;
     return false;
 }
 
 double mt_hidden_cell(const mt_hasher *hasher, const mt_category_value *value) {
     bool is_text = value->form == MT_FORM_TEXT || value->form == MT_FORM_TEXT_OF_FILE;
-    if (is_text && hasher->kind != MT_HIDDEN_CATBOOST) {
-        bool is_apart = value->form == MT_FORM_TEXT_OF_FILE && hasher->words_apart && is_missing_word(value);
+    if (is_text && !mt_hides_catboost(hasher->kind)) {
+        bool is_apart = value->form == MT_FORM_TEXT_OF_FILE && hasher->words_apart &&
+                        mt_is_missing_word(value->text, value->length);
         return hash(hasher, is_apart ? MT_FORM_TEXT_OF_FILE : MT_FORM_TEXT, value->text, value->length);
     }
     /* Adding zero turns -0 into +0. */

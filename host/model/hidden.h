@@ -23,8 +23,9 @@ typedef struct {
 mt_hasher mt_hasher_of(const mt_schema *schema, size_t feature);
 
 /* The ways in which files write a missing value. The list ends with NULL. */
-enum { MT_MISSING_WORDS = 12 };
+enum { MT_MISSING_WORDS = 12, MT_LONGEST_MISSING_WORD = 4 };
 extern const char *const mt_missing_words[MT_MISSING_WORDS + 1];
+bool mt_is_missing_word(const char *text, size_t length);
 
 typedef struct {
     enum { MT_FORM_TEXT, MT_FORM_TEXT_OF_FILE, MT_FORM_NUMBER, MT_FORM_CATBOOST_HASH } form;

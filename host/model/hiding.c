@@ -4,8 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "base/text.h"
-#include "model/catboost_hash.h"
+#include "model/category_names.h"
 #include "model/hidden.h"
 #include "model/hidden_tests.h"
 #include "model/keys.h"
@@ -46,54 +45,11 @@ static void mark_tested(bool *is_tested, const mt_forest *forest) {
     }
 }
 
-static bool read_catboost_hash(uint64_t *hash, const char *name) {
-    size_t prefix = strlen(MT_HASHED_NAME_PREFIX);
-    return strncmp(name, MT_HASHED_NAME_PREFIX, prefix) == 0 && mt_parse_unsigned(hash, name + prefix);
-}
-
-static bool has_catboost_hashes(const mt_names *names) {
-    for (size_t i = 0; i < names->count; i++)
-        if (read_catboost_hash(&(uint64_t){0}, names->items[i]))
-            return true;
-    return false;
-}
-
-/* A huge integer stays a text, since a double would round it onto its neighbour. */
-static bool read_number(double *value, const char *name) {
-    return !mt_is_huge_integer(name, strlen(name)) && mt_parse_double(value, name) && !isnan(*value);
-}
-
-/* An export writes numbers as texts, but never in a spelling such as 007 or 2.10. */
-static bool is_plain_number(const char *name) {
-    char plain[MT_NUMBER_SIZE];
-    double value;
-    if (!read_number(&value, name))
-        return mt_is_huge_integer(name, strlen(name));
-    mt_format_double(plain, value + 0.0);
-    return strcmp(plain, name) == 0;
-}
-
-static mt_hidden_kind kind_of_names(const mt_names *names, mt_category_kind kind) {
-    if (kind == MT_CATEGORIES_TESTED || has_catboost_hashes(names))
-        return MT_HIDDEN_CATBOOST;
-    bool has_fractions = false, all_float32 = true;
-    for (size_t i = 0; i < names->count; i++) {
-        double value;
-        if (kind != MT_CATEGORIES_NUMBERS && !is_plain_number(names->items[i]))
-            return MT_HIDDEN_TEXTS;
-        if (read_number(&value, names->items[i]) && value != floor(value)) {
-            has_fractions = true;
-            all_float32 &= (float)value == value;
-        }
-    }
-    return has_fractions && all_float32 ? MT_HIDDEN_FLOAT32 : MT_HIDDEN_NUMBERS;
-}
-
 /* A native file does not say whether its CatBoost hashes were those of a counter. */
 static bool may_have_a_counter(const mt_schema *schema, size_t feature) {
     if (mt_category_kind_of(schema, feature) == MT_CATEGORIES_TESTED)
         return (schema->category_kinds[feature] & MT_HAS_COUNTER) != 0;
-    return has_catboost_hashes(mt_categories_of(schema, feature));
+    return mt_has_catboost_hashes(mt_categories_of(schema, feature));
 }
 
 static mt_hidden_kind choose_kind(const mt_schema *schema, size_t feature, bool is_tested) {
@@ -106,7 +62,7 @@ static mt_hidden_kind choose_kind(const mt_schema *schema, size_t feature, bool 
     /* Callers send codes for a short column, and need not change when a new version stops testing it. */
     if (!is_tested && (is_short || mt_is_narrow(schema->key_bits)))
         return MT_HIDDEN_UNREAD;
-    return kind_of_names(names, mt_category_kind_of(schema, feature));
+    return mt_kind_of_names(names, mt_category_kind_of(schema, feature));
 }
 
 mt_status mt_choose_hidden_columns(mt_forest *forest, size_t features, const mt_names *revealed) {
@@ -144,13 +100,15 @@ bool mt_hiding_needs_wide_keys(const mt_schema *schema) {
 
 /* ---- A column's salt and keys ---- */
 
-static mt_category_value value_of_name(mt_hidden_kind kind, const char *name) {
+static mt_category_value value_of_name(char time[MT_TIME_SIZE], mt_hidden_kind kind, const char *name) {
     uint64_t hash;
     double number;
-    if (kind == MT_HIDDEN_CATBOOST && read_catboost_hash(&hash, name))
+    if (mt_hides_catboost(kind) && mt_read_catboost_hash(&hash, name))
         return (mt_category_value){.form = MT_FORM_CATBOOST_HASH, .number = (double)hash};
-    if (mt_hides_numbers(kind) && read_number(&number, name))
+    if (mt_hides_numbers(kind) && mt_read_exact_number(&number, name))
         return (mt_category_value){.form = MT_FORM_NUMBER, .number = number};
+    if (kind == MT_HIDDEN_TIMES && mt_spell_time(time, name))
+        name = time;
     return (mt_category_value){.form = MT_FORM_TEXT, .text = name, .length = strlen(name)};
 }
 
@@ -172,7 +130,8 @@ static bool list_keys(mt_hidden_keys *list, const mt_hasher *hasher, const mt_na
                       const mt_name_index *index) {
     list->count = 0;
     for (size_t code = 0; code < names->count; code++) {
-        mt_category_value value = value_of_name(hasher->kind, names->items[code]);
+        char time[MT_TIME_SIZE];
+        mt_category_value value = value_of_name(time, hasher->kind, names->items[code]);
         if (mt_name_index_find(index, names->items[code]) >= 0)
             list->keys[list->count++] = key_of(hasher, &value, (double)code);
     }

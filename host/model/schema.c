@@ -13,7 +13,8 @@ const char *const mt_link_names[MT_LINKS + 1] = {
 const char *const mt_refusal_names[MT_REFUSAL_KINDS + 1] = {"unseen",  "missing",  "infinite", "huge",
                                                             "inexact", "negative", "zero",     NULL};
 
-const char *const mt_category_kind_names[MT_CATEGORY_KINDS + 1] = {"text", "number", "catboost", NULL};
+const char *const mt_category_kind_names[MT_CATEGORY_KINDS + 1] = {"untyped", "number", "catboost", "text",
+                                                                   NULL};
 
 const mt_names mt_no_names = {(const char *[]){""}, 1};
 
@@ -183,7 +184,7 @@ static void encode_reading_rules(mt_buffer *out, const mt_schema *schema) {
     bool has_named_categories = false;
     for (size_t i = 0; i < schema->features; i++) {
         unsigned kind = kind_code(schema, i, hidden_when_served(schema, i));
-        if (kind != MT_CATEGORIES_TEXTS)
+        if (kind != MT_CATEGORIES_UNTYPED)
             mt_buffer_printf(out, "column %zu is of kind %u\n", i, kind);
         unsigned refusals = refusals_if_hidden_as(schema, i, hidden_when_served(schema, i));
         if (refusals != 0)

@@ -44,9 +44,10 @@ typedef struct {
 
 /* What the names of a column's categories are. It decides how loosely a cell may spell them. */
 typedef enum {
-    MT_CATEGORIES_TEXTS,
+    MT_CATEGORIES_UNTYPED, /* the file does not say whether they were texts or other values */
     MT_CATEGORIES_NUMBERS,
     MT_CATEGORIES_TESTED, /* texts, and only those that some split names, as CatBoost keeps them */
+    MT_CATEGORIES_TEXTS,
     MT_CATEGORY_KINDS
 } mt_category_kind;
 
@@ -81,6 +82,9 @@ typedef enum {
     MT_HIDDEN_NUMBERS,
     MT_HIDDEN_FLOAT32, /* numbers, whose fractions have that precision */
     MT_HIDDEN_CATBOOST,
+    MT_HIDDEN_TIMES,
+    MT_HIDDEN_CATBOOST_TRUTHS, /* the only categories are 0 and 1 */
+    MT_HIDDEN_NUMERALS,        /* numbers, or texts that are spelt like them; the file does not say */
     MT_HIDDEN_KINDS
 } mt_hidden_kind;
 
@@ -89,7 +93,11 @@ static inline bool mt_is_hashed(mt_hidden_kind kind) {
 }
 
 static inline bool mt_hides_numbers(mt_hidden_kind kind) {
-    return kind == MT_HIDDEN_NUMBERS || kind == MT_HIDDEN_FLOAT32;
+    return kind == MT_HIDDEN_NUMBERS || kind == MT_HIDDEN_FLOAT32 || kind == MT_HIDDEN_NUMERALS;
+}
+
+static inline bool mt_hides_catboost(mt_hidden_kind kind) {
+    return kind == MT_HIDDEN_CATBOOST || kind == MT_HIDDEN_CATBOOST_TRUTHS;
 }
 
 enum { MT_SALT_SIZE = 16 };
@@ -191,7 +199,7 @@ static inline const mt_names *mt_categories_of(const mt_schema *schema, size_t f
 
 static inline mt_category_kind mt_category_kind_of(const mt_schema *schema, size_t feature) {
     if (schema->category_kinds == NULL)
-        return MT_CATEGORIES_TEXTS;
+        return MT_CATEGORIES_UNTYPED;
     return (mt_category_kind)(schema->category_kinds[feature] & ~MT_HAS_COUNTER);
 }
 

@@ -1,0 +1,326 @@
+#include "columns/cell.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#include "base/text.h"
+#include "columns/number.h"
+#include "model/category_names.h"
+#include "model/keys.h"
+
+/* What a value comes to. */
+typedef struct {
+    enum { KNOWN, UNSEEN, MISSING } state;
+    double cell; /* if it is known. A hidden column takes every category for known */
+} finding;
+
+static const finding unseen = {UNSEEN, NAN}, missing = {MISSING, NAN};
+
+/* A text without the blanks around it. A longer one is no name and no number. */
+typedef struct {
+    char text[MT_MAX_NAME + 2];
+} bare_text;
+
+static const char *strip(bare_text *room, const char *text) {
+    size_t length = mt_text_bare(&text);
+    if (text[length] == '\0')
+        return text;
+    length = MT_MIN(length, sizeof room->text - 1);
+    room->text[length] = '\0';
+    return memcpy(room->text, text, length);
+}
+
+static bool is_text(const mt_value *value) {
+    return value->type == MT_VALUE_TEXT || value->type == MT_VALUE_BYTES || mt_is_untyped(value);
+}
+
+/* ---- Numbers ---- */
+
+/* `text` is the value's, without blanks. It fails only if the text could be either of two numbers. */
+static mt_status parse_number(double *number, bool *is_number, const char *text, const mt_value *value) {
+    if (!mt_is_untyped(value)) {
+        *is_number = mt_parse_double(number, text);
+        return MT_OK;
+    }
+    *is_number = mt_cell_number(number, text, value->decimal == ',' ? ',' : '.');
+    double by_comma;
+    if (value->decimal != 0 || strpbrk(text, ".,") == NULL || !mt_cell_number(&by_comma, text, ','))
+        return MT_OK;
+    if (*is_number && by_comma != *number)
+        return MT_FAIL(MT_BAD_INPUT, "its mark may be a decimal mark or may group thousands; say which with "
+                                     "--decimal comma or --decimal point");
+    *is_number = true;
+    *number = by_comma;
+    return MT_OK;
+}
+
+static mt_status read_number(double *cell, const mt_value *value) {
+    bare_text room;
+    bool is_number;
+    *cell = value->type == MT_VALUE_NULL ? NAN : value->number;
+    if (value->type == MT_VALUE_NULL || mt_has_number(value))
+        return MT_OK;
+    if (value->type == MT_VALUE_TIME && isnan(value->number))
+        return MT_FAIL(MT_BAD_INPUT, "a time is not numeric until it has a unit; turn it into the number that "
+                                     "training had");
+    if (value->type == MT_VALUE_TIME)
+        return MT_OK;
+    MT_TRY(parse_number(cell, &is_number, strip(&room, value->text), value));
+    return is_number ? MT_OK : MT_FAIL(MT_BAD_INPUT, "not a number, nor a missing value");
+}
+
+mt_status mt_check_number(double cell, unsigned refusals, unsigned key_bits) {
+    const char *reason = refusals != 0 ? mt_refusal_of_number(refusals, cell) : NULL;
+    if (reason != NULL)
+        return MT_FAIL(MT_BAD_INPUT, "%s", reason);
+    return mt_is_narrow(key_bits) ? mt_check_cells(&cell, 1, key_bits) : MT_OK;
+}
+
+/* ---- Looking a category up ---- */
+
+static finding with_code(long code) {
+    return code >= 0 ? (finding){KNOWN, (double)code} : unseen;
+}
+
+static finding hashed(const mt_column *column, mt_category_value value) {
+    value.length = value.text != NULL ? strlen(value.text) : 0;
+    return (finding){KNOWN, mt_hidden_cell(&column->hidden, &value)};
+}
+
+static finding find_text(const mt_column *column, const char *text) {
+    if (mt_column_is_hidden(column))
+        return hashed(column, (mt_category_value){.form = MT_FORM_TEXT, .text = text});
+    return with_code(mt_code_of_text(column, text));
+}
+
+/* For a time in its one spelling, or a huge integer. */
+static finding find_plain(const mt_column *column, const char *text) {
+    return mt_column_is_hidden(column) ? find_text(column, text)
+                                       : with_code(mt_name_index_find(&column->plain, text));
+}
+
+static finding find_number(const mt_column *column, double number) {
+    char spelt[MT_SPELLING_SIZE];
+    if (mt_column_is_hidden(column) && !(isfinite(number) && fabs(number) >= 0x1p53))
+        return hashed(column, (mt_category_value){.form = MT_FORM_NUMBER, .number = number});
+    mt_spell_value(spelt, column, number);
+    return find_plain(column, spelt);
+}
+
+/* ---- Columns whose categories are values ---- */
+
+/* 07 and 4.10 are how texts such as codes and versions look. A program writes those numbers as 7 and 4.1. */
+static bool has_needless_digits(const char *text, char decimal) {
+    text += *text == '-';
+    if (*text == '+' || (text[0] == '0' && text[1] >= '0' && text[1] <= '9'))
+        return true;
+    const char *fraction = decimal != 0 ? strchr(text, decimal) : strpbrk(text, ".,");
+    return fraction != NULL && strlen(fraction) > 2 && strpbrk(fraction, "eE") == NULL &&
+           fraction[strlen(fraction) - 1] == '0';
+}
+
+static mt_status read_among_numbers(finding *found, const mt_column *column, const mt_value *value) {
+    if (mt_has_number(value)) {
+        *found = find_number(column, value->number);
+        return MT_OK;
+    }
+    bare_text room;
+    double number;
+    bool is_number = false;
+    const char *text = strip(&room, value->text);
+    if (!mt_is_huge_integer(text, strlen(text)))
+        MT_TRY(parse_number(&number, &is_number, text, value));
+    if (is_number && isnan(number) && mt_is_untyped(value)) {
+        *found = missing;
+        return MT_OK;
+    }
+    *found = is_number && !isnan(number) ? find_number(column, number) : find_plain(column, text);
+    bool may_be_a_text = column->compared_as == MT_HIDDEN_NUMERALS && is_text(value) && is_number;
+    if (may_be_a_text && found->state == KNOWN && has_needless_digits(text, value->decimal))
+        return MT_FAIL(MT_BAD_INPUT,
+                       "it is a number with needless digits, and the model's file does not say whether its "
+                       "categories are numbers or texts; spell it as in training, or export the model again");
+    return MT_OK;
+}
+
+static mt_status read_among_times(finding *found, const mt_column *column, const mt_value *value) {
+    bare_text room;
+    char time[MT_TIME_SIZE];
+    const char *text = mt_has_number(value) ? "0" : strip(&room, value->text);
+    if (mt_spell_time(time, text))
+        *found = find_plain(column, time);
+    else if (mt_is_untyped(value) && (mt_is_null_word(text, strlen(text)) || strcmp(text, "NaT") == 0))
+        *found = missing;
+    else if (value->type == MT_VALUE_TEXT || *text < '0' || *text > '9')
+        *found = find_plain(column, text);
+    else
+        return MT_FAIL(MT_BAD_INPUT, "the categories here are dates; give it as a date, or write it like "
+                                     "2026-05-31 or 2026-05-31 12:00:00");
+    return MT_OK;
+}
+
+/* ---- Columns whose categories are texts ---- */
+
+/* CatBoost takes a whole number for its digits. Other libraries do not, and 007 may have become 7. */
+static mt_status read_value_as_text(finding *found, const mt_column *column, const mt_value *value) {
+    char spelt[MT_SPELLING_SIZE + sizeof ".0"] = "";
+    if (mt_has_number(value))
+        mt_spell_value(spelt, column, value->number);
+    const char *text = mt_has_number(value) ? spelt : value->text;
+    *found = find_text(column, text);
+    bool is_surely_known = found->state == KNOWN && !mt_column_is_hidden(column);
+    if (is_surely_known && column->kind == MT_CATEGORIES_UNTYPED)
+        return MT_OK;
+    if (mt_hides_catboost(column->compared_as) && text[1 + strspn(text + 1, "0123456789")] == '\0') {
+        memcpy(spelt + strlen(spelt), ".0", sizeof ".0");
+        if (found->state == KNOWN || !mt_has_number(value) || mt_code_of_text(column, spelt) < 0)
+            return MT_OK;
+    }
+    return MT_FAIL(MT_BAD_INPUT,
+                   "it holds %s, but its categories are texts; pass the texts themselves, as in training",
+                   value->type == MT_VALUE_TIME    ? "dates"
+                   : value->type == MT_VALUE_TRUTH ? "truth values"
+                                                   : "numbers");
+}
+
+/* pandas writes 7 as 7.0 in a column that has a gap. */
+static bool is_a_name_made_a_float(const mt_column *column, const char *text) {
+    char digits[MT_NUMBER_SIZE];
+    size_t length = strspn(text, "-0123456789");
+    if (length == 0 || length >= sizeof digits ||
+        (strcmp(text + length, ".0") != 0 && strcmp(text + length, ",0") != 0))
+        return false;
+    (void)snprintf(digits, sizeof digits, "%.*s", (int)length, text);
+    return mt_code_of_text(column, digits) >= 0;
+}
+
+/* CatBoost has no missing category, and its own reader takes NA or an empty cell for that text. */
+static mt_status read_untyped_text(finding *found, const mt_column *column, const char *text, bool is_bare) {
+    double truth;
+    bool may_be_null = !mt_hides_catboost(column->compared_as) && mt_is_missing_word(text, strlen(text));
+    if (column->compared_as == MT_HIDDEN_CATBOOST_TRUTHS && mt_read_truth(&truth, text))
+        text = truth != 0 ? "1" : "0";
+    if (may_be_null && is_bare && *text == '\0')
+        *found = missing;
+    else if (mt_column_is_hidden(column))
+        *found = hashed(column, (mt_category_value){.form = MT_FORM_TEXT_OF_FILE, .text = text});
+    else
+        *found = find_text(column, text);
+    if (found->state == UNSEEN && may_be_null)
+        *found = missing;
+    if (found->state == UNSEEN && is_bare && is_a_name_made_a_float(column, text))
+        return MT_FAIL(MT_BAD_INPUT,
+                       "it is spelt as a float, but the category with those digits has no fraction; "
+                       "write the column as in training, or quote the cell if it is another text");
+    return MT_OK;
+}
+
+/* Padding hides the blanks that a name has of its own. */
+static mt_status read_padded_text(finding *found, const mt_column *column, const mt_value *value) {
+    bare_text room;
+    const char *text = strip(&room, value->text);
+    bool is_hidden = mt_column_is_hidden(column), has_blanks = strlen(text) != strlen(value->text);
+    long code = is_hidden || *text == '\0' ? MT_NAME_ABSENT : mt_name_index_find(&column->plain, text);
+    bool is_doubtful = code == MT_NAME_REPEATED;
+    if (value->padding == MT_MAYBE_PADDED) {
+        MT_TRY(read_untyped_text(found, column, value->text, value->type == MT_VALUE_BARE));
+        is_doubtful =
+            has_blanks && (is_hidden || (found->state == UNSEEN && mt_code_of_text(column, text) >= 0));
+    } else if (code >= 0) {
+        *found = with_code(code);
+    } else {
+        MT_TRY(read_untyped_text(found, column, text, value->type == MT_VALUE_BARE));
+        if (found->state == UNSEEN)
+            *found = find_text(column, value->text);
+    }
+    if (is_doubtful)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "the blanks around it may be padding, or part of the category; write the file "
+                       "with a header, and with no blanks beside its delimiters");
+    return MT_OK;
+}
+
+static mt_status read_among_texts(finding *found, const mt_column *column, const mt_value *value) {
+    if (!is_text(value))
+        return read_value_as_text(found, column, value);
+    if (!mt_is_untyped(value)) {
+        *found = find_text(column, value->text);
+        return MT_OK;
+    }
+    if (value->padding != MT_UNPADDED)
+        return read_padded_text(found, column, value);
+    return read_untyped_text(found, column, value->text, value->type == MT_VALUE_BARE);
+}
+
+/* ---- Numbers in an array ---- */
+
+/* CatBoost has no codes. A small number among texts was surely meant for one. */
+static mt_status read_catboost_number(finding *found, const mt_column *column, const mt_value *value) {
+    MT_TRY(read_value_as_text(found, column, value));
+    if (found->state == UNSEEN && !column->has_numerals && value->number >= 0 &&
+        value->number < (double)column->count)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "the number looks like a code, but CatBoost's categories have no codes; pass "
+                       "the categories themselves, in a data frame or an input for each column");
+    return MT_OK;
+}
+
+/* LightGBM and XGBoost take it for a code. An encoder, which sets unseen categories apart, takes its value. */
+static mt_status read_code(finding *found, const mt_column *column, const mt_value *value) {
+    double code = value->number;
+    if (mt_hides_catboost(column->compared_as))
+        return read_catboost_number(found, column, value);
+    if (mt_column_is_hidden(column))
+        return MT_FAIL(MT_BAD_INPUT,
+                       "the number could be a code, but these categories are hidden, and so have no "
+                       "codes; pass the categories themselves, in a data frame or an input for each column");
+    bool is_surely_code = column->kind != MT_CATEGORIES_UNTYPED && isnan(column->unseen);
+    finding by_value = column->has_numerals && !is_surely_code ? find_number(column, code) : unseen;
+    if (by_value.state == KNOWN && by_value.cell != code)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "the number could be a category, or the code of another; pass the categories "
+                       "themselves, in a data frame or an input for each column");
+    /* The trees take any other number as their library does. */
+    *found = code < (double)column->count ? (finding){KNOWN, code} : unseen;
+    return MT_OK;
+}
+
+/* ---- Any value ---- */
+
+static mt_status read_category(finding *found, const mt_column *column, const mt_value *value) {
+    *found = missing;
+    if (mt_is_null(value))
+        return MT_OK;
+    if (value->may_be_code && mt_has_number(value))
+        return read_code(found, column, value);
+    if (mt_hides_numbers(column->compared_as))
+        return read_among_numbers(found, column, value);
+    if (column->compared_as == MT_HIDDEN_TIMES)
+        return read_among_times(found, column, value);
+    return read_among_texts(found, column, value);
+}
+
+mt_status mt_read_cell(double *cell, bool *is_unseen, const mt_column *column, const mt_value *value) {
+    finding found;
+    *cell = NAN;
+    *is_unseen = false;
+    if (column->is_unread || column->hidden.kind == MT_HIDDEN_UNREAD)
+        return MT_OK;
+    if (value->type == MT_VALUE_BYTES && strlen(value->text) != value->size)
+        return MT_FAIL(MT_BAD_INPUT, "its bytes are no text, since one of them is zero");
+    if (column->count == 0) {
+        MT_TRY(read_number(cell, value));
+        return mt_check_number(*cell, column->refusals, column->key_bits);
+    }
+    MT_TRY(read_category(&found, column, value));
+    if (found.state == MISSING)
+        return mt_check_number(NAN, column->refusals, column->key_bits);
+    if (found.state == UNSEEN && (column->refusals & MT_REFUSES_UNSEEN) != 0)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "the model has not seen this category, and its training library refuses such "
+                       "a one; mend the cell, or train with handle_unknown");
+    /* CatBoost keeps only the categories that some split names, so training may have had this one. */
+    *is_unseen = found.state == UNSEEN && !mt_hides_catboost(column->compared_as);
+    *cell = found.state == KNOWN ? found.cell : column->unseen;
+    return mt_check_number(*cell, 0, column->key_bits);
+}

@@ -1,0 +1,38 @@
+/* What a reader needs to know of one feature. It never changes once it is built, so threads may share it. */
+#ifndef MT_COLUMNS_COLUMN_H
+#define MT_COLUMNS_COLUMN_H
+
+#include "model/hidden.h"
+#include "model/names.h"
+
+typedef struct {
+    unsigned refusals, key_bits; /* see model/schema.h */
+    size_t count;                /* of names; 0 for a column of numbers */
+    bool is_unread;              /* it has categories, but the model reads none */
+    mt_category_kind kind;
+    mt_hidden_kind compared_as; /* whether or not the column is hidden */
+    mt_hasher hidden;
+    double unseen; /* the cell for a category that is no name */
+    /* The rest is empty for a hidden column. */
+    mt_name_index exact;
+    mt_name_index plain; /* numbers and times by mt_spell_value, and texts without the blanks around them */
+    bool has_numerals;   /* some category is spelt like a number */
+} mt_column;
+
+/* Sets one for each feature. */
+MT_CHECKED mt_status mt_columns_build(mt_scope *scope, mt_column **columns, const mt_schema *schema);
+MT_CHECKED mt_status mt_column_build(mt_scope *scope, mt_column *column, const mt_schema *schema,
+                                     size_t feature);
+
+static inline bool mt_column_is_hidden(const mt_column *column) {
+    return mt_is_hashed(column->hidden.kind);
+}
+
+/* The code of the category that has exactly this text, or a negative number. */
+long mt_code_of_text(const mt_column *column, const char *text);
+
+/* The one spelling of a number in this column. A whole number is in digits. */
+enum { MT_SPELLING_SIZE = 48 };
+void mt_spell_value(char out[MT_SPELLING_SIZE], const mt_column *column, double number);
+
+#endif
