@@ -15,10 +15,10 @@ static const double share_of_a_gpu_for_batches = 1.0 / 3;
 static const double share_for_rows = 1.0 / 16;
 
 enum {
+    SHORT_JOB_BATCH = 2048,
     FAST_BATCH = 8192,
     GPU_BATCH = 16384,
     OPEN_ENDED_BATCH = 1024,
-    LOOKUP_BATCH = 2048,
     TRACKS_ON_ONE_CORE = 2,
     TRACKS_FOR_A_GPU = 8,
     SLOW_TRACKS = 4,
@@ -116,14 +116,22 @@ static mt_plan plan_with_batch(const search *s, size_t batch) {
     return plan;
 }
 
+/* Fresh memory is slow, above all in a virtual machine, and a larger batch saves a CPU only a little time in
+ * each round. So it pays only if a track uses its memory many times. */
+static size_t largest_batch_on_cpus(size_t rows_of_a_track) {
+    const size_t uses = 16;
+    size_t rows = rows_of_a_track / uses / LANES_IN_A_PASS * LANES_IN_A_PASS;
+    return MT_MIN(MT_MAX(rows, (size_t)SHORT_JOB_BATCH), (size_t)FAST_BATCH);
+}
+
 static size_t largest_useful_batch(const search *s) {
     const mt_conditions *c = s->conditions;
     if (c->request.batch != 0)
         return c->open_ended ? c->request.batch : MT_MIN((size_t)c->request.batch, c->rows);
     if (c->open_ended)
         return OPEN_ENDED_BATCH;
-    size_t most = mt_link_is_slow(c) ? MT_MAX_BATCH : c->gpus > 0 ? GPU_BATCH : FAST_BATCH;
     size_t rows = mt_ceil_div(c->rows, tracks_for(s, LANES_IN_A_PASS));
+    size_t most = mt_link_is_slow(c) ? MT_MAX_BATCH : c->gpus > 0 ? GPU_BATCH : largest_batch_on_cpus(rows);
     return MT_MIN(rows > MT_LANES_IN_A_WORD ? mt_ceil_div(rows, MT_LANES_IN_A_WORD) * MT_LANES_IN_A_WORD : rows,
                   most);
 }
@@ -243,7 +251,7 @@ static mt_lookup_route choose_lookup(const mt_shape *shape, const mt_conditions 
     const size_t widest_block = 1 << 13;
     search s = {
         .shape = shape, .conditions = c, .widest_block = widest_block, .fast_tracks = 1, .may_deal = true};
-    mt_plan plan = {.batch = (uint32_t)MT_MIN(largest_useful_batch(&s), (size_t)LOOKUP_BATCH), .tracks = 1};
+    mt_plan plan = {.batch = (uint32_t)MT_MIN(largest_useful_batch(&s), (size_t)SHORT_JOB_BATCH), .tracks = 1};
     for (unsigned table = 0; table < MT_LOOKUP_TABLES; table++) {
         mt_table_use use = mt_lookup_use(shape, table, mt_usual_rows(&plan, c));
         if (use.reads > 0)
