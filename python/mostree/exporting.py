@@ -6,22 +6,26 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ._convert.checking import check_export
 from ._convert.estimators import convert
 from ._convert.forest import to_native
+from ._convert.given import readable, unquoted_errors
+from ._convert.refusals import note_refusals
 from ._library import own_errors
 
 
-def _readable(rows: Any) -> Any:
-    """The libraries' own containers do not give their cells back."""
-    if type(rows).__name__ not in ("Pool", "DMatrix", "QuantileDMatrix", "Dataset"):
-        return rows
-    warnings.warn(
-        f"the cells of a {type(rows).__name__} cannot be read, so the export is checked without them; pass the "
-        "frame that it was made from",
-        stacklevel=3,
-    )
-    return None
+def _checked_contents(estimator: Any, rows: Any) -> bytes:
+    # The estimator is tried on unseen categories and odd numbers on purpose, and would warn of them.
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        converted = convert(estimator, rows)
+        if note_refusals(estimator, converted.forest):
+            converted.contents = None
+        contents = converted.contents or to_native(converted.forest)
+        check_export(estimator, contents, converted.forest, rows)
+    return contents
 
 
 def _replace(target: Path, contents: bytes) -> None:
@@ -46,22 +50,15 @@ def export(estimator: Any, path: str | os.PathLike[str], rows: Any = None) -> Pa
     """Writes a fitted scikit-learn, XGBoost, LightGBM or CatBoost model, or a pipeline around one, to `path`.
 
     The result is compared with the estimator's own answers, on rows made for the purpose and on `rows`.
-    Give the training frame as `rows` if it has categories or float32 columns, or if the pipeline has a step of
-    your own: the estimator may not record all that matters.
+    Give the training frame as `rows`, above all for a pipeline. Where the estimator does not record all that
+    matters, the export is refused without it. A cell for which the estimator raises an error gets no answer.
     A model that cannot be evaluated exactly raises BadInputError, and leaves `path` as it was.
     Only its owner can read the file.
     """
-    rows = _readable(rows)
-    with own_errors(f"this {type(estimator).__name__} cannot be exported"):
-        converted = convert(estimator, rows)
-        contents = converted.contents or to_native(converted.forest)
-        check_export(estimator, contents, converted.forest, rows)
-    if converted.forest.members:
-        warnings.warn(
-            "this model's probabilities are no function of one sum for each class. So it can be served only "
-            "with reveal='scores', and the feature owner then learns each member's sums and calibration",
-            stacklevel=2,
-        )
+    rows = readable(rows)
+    as_our_errors = own_errors if rows is None else unquoted_errors
+    with as_our_errors(f"this {type(estimator).__name__} cannot be exported"):
+        contents = _checked_contents(estimator, rows)
     with own_errors("the model cannot be written"):
         target = Path(path)
         _replace(target, contents)

@@ -73,15 +73,14 @@ def test_members_that_stay_apart(mostree, model, target):
         ward=OTHERS.ward.mask(OTHERS.index % 5 == 0, "annex").mask(OTHERS.index % 7 == 0, "new")
     )
     model.fit(train, target)
-    with mostree.local(model) as session:
+    with mostree.local(model, rows=train) as session:
         assert_numbers(session.predict_proba(rows), model.predict_proba(rows))
         assert (session.predict(rows) == model.predict(rows)).all()
 
 
 def test_such_a_model_never_reveals_more_than_it_was_told_to(mostree, tmp_path):
     model = CalibratedClassifierCV(forest(), cv=2).fit(FRAME[NUMBERS], TWO)
-    with pytest.warns(UserWarning, match="each member's sums"):
-        path = mostree.export(model, tmp_path / "m.json")
+    path = mostree.export(model, tmp_path / "m.json")
     OTHERS.to_csv(tmp_path / "rows.csv", index=False)
     files = ["--model", path, "--input", tmp_path / "rows.csv"]
     labels = pd.read_csv(io.StringIO(run("predict", *files).stdout)).prediction

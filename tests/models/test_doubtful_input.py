@@ -3,7 +3,6 @@
 import warnings
 
 import catboost
-import category_encoders
 import lightgbm as lgb
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ import pyarrow
 import pytest
 import scipy.sparse
 import xgboost as xgb
-from comparing import assert_estimator, assert_file, assert_numbers, patients
+from comparing import assert_numbers, patients
 from imblearn import combine, over_sampling, under_sampling
 from imblearn import pipeline as sampling
 from sklearn import base, ensemble, impute, tree
@@ -33,110 +32,6 @@ def small_tree():
 
 def extreme():
     return xgb.XGBRegressor(n_estimators=10, max_depth=3)
-
-
-@pytest.mark.parametrize(
-    "steps",
-    [
-        [pre.StandardScaler()],
-        [pre.MinMaxScaler()],
-        [impute.SimpleImputer(), pre.StandardScaler()],
-        [pre.RobustScaler()],
-    ],
-)
-@pytest.mark.parametrize("kind", ["float32", "float64"])
-def test_the_type_of_training_is_found_without_rows(mostree, steps, kind):
-    rows = NUMBERS.astype(kind)
-    model = make_pipeline(*steps, extreme()).fit(rows, RISK)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert_estimator(mostree, model, rows)
-
-
-def test_a_type_that_nothing_shows_is_told_and_rows_settle_it(mostree, tmp_path):
-    rows = (NUMBERS * np.random.default_rng(0).uniform(1, 2, NUMBERS.shape)).astype("float32")
-    model = make_pipeline(pre.StandardScaler(), extreme()).fit(rows, RISK)
-    with pytest.warns(UserWarning, match="float32"):
-        mostree.export(model, tmp_path / "m.json")
-    assert_file(tmp_path, mostree.export(model, tmp_path / "m.json", rows=rows), rows, model.predict(rows))
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        *(
-            make_pipeline(kind(), small_tree())
-            for kind in (pre.OneHotEncoder, pre.OrdinalEncoder, pre.TargetEncoder)
-        ),
-        ensemble.HistGradientBoostingRegressor(max_iter=4, categorical_features=[0]),
-    ],
-)
-def test_float32_categories_match_their_spelling_in_a_file(mostree, tmp_path, model):
-    rows = pd.DataFrame({"size": np.float32([0.1, 0.3, 2.7, 5.55, 8])[FRAME.visits]})
-    path = mostree.export(model.fit(rows, RISK), tmp_path / "m.json")
-    assert assert_file(tmp_path, path, rows, model.predict(rows)) == ""
-
-
-class Discount(base.TransformerMixin, base.BaseEstimator):
-    """Changes one code, and no number that a trial could hit."""
-
-    def fit(self, rows, target=None):
-        self.n_features_in_ = rows.shape[1]
-        return self
-
-    def transform(self, rows):
-        return np.where(np.asarray(rows) == 8801, 1.0, rows)
-
-
-@pytest.mark.parametrize(
-    ("step", "rows", "cause"),
-    [
-        (category_encoders.CountEncoder(cols=["visits"]), SHOPS, "CountEncoder gave one value"),
-        (category_encoders.OrdinalEncoder(cols=["visits"]), SHOPS, "OrdinalEncoder only singles out"),
-        (pre.FunctionTransformer(lambda rows: rows.isin([7433, 9015])), SHOPS, "gave one value"),
-        (pre.FunctionTransformer(lambda rows: rows.isin([0, 9015])), SHOPS, "singles out"),
-        (pre.FunctionTransformer(lambda rows: rows == "yes"), FRAME[["smoker"]], "gave one value"),
-    ],
-)
-def test_a_step_that_looks_values_up_is_refused(mostree, tmp_path, step, rows, cause):
-    with pytest.raises(mostree.BadInputError, match=cause):
-        mostree.export(make_pipeline(step, small_tree()).fit(rows, RISK), tmp_path / "m.json")
-
-
-def test_rows_show_what_trials_miss(mostree, tmp_path):
-    model = make_pipeline(Discount(), small_tree()).fit(SHOPS.to_numpy(), RISK)
-    with pytest.warns(UserWarning, match="pass rows="):
-        mostree.export(model, tmp_path / "m.json")
-    with pytest.raises(mostree.BadInputError, match="Discount is not monotone"):
-        mostree.export(model, tmp_path / "m.json", rows=SHOPS.to_numpy())
-
-
-def test_a_refusal_names_the_row_and_the_step(mostree, tmp_path):
-    """Trials hold numbers, so they never see what the step does with this text."""
-    bonus = pre.FunctionTransformer(lambda rows: (rows.age + 40 * (rows.smoker == "yes")).to_frame())
-    rows = FRAME[["age", "smoker"]]
-    model = make_pipeline(make_column_transformer((bonus, ["age", "smoker"])), pre.MinMaxScaler(), small_tree())
-    with pytest.raises(mostree.BadInputError, match=r"For row \d+.*the step 'columntransformer'") as caught:
-        mostree.export(model.fit(rows, RISK), tmp_path / "m.json", rows=rows)
-    assert "of its own" not in str(caught.value) and "newer" not in str(caught.value)
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        *(
-            make_pipeline(kind(), small_tree())
-            for kind in (pre.OneHotEncoder, pre.OrdinalEncoder, pre.TargetEncoder)
-        ),
-        ensemble.HistGradientBoostingRegressor(max_iter=4, categorical_features=[0]),
-    ],
-)
-def test_none_that_is_kept_apart_from_nan_is_refused(mostree, tmp_path, model):
-    rows = pd.DataFrame(
-        {"ward": np.array(["a", None, np.nan, "b", "c"], dtype=object)[FRAME.visits]}, dtype=object
-    )
-    with pytest.raises(mostree.BadInputError, match="apart from .* in column 'ward'"):
-        mostree.export(model.fit(rows, RISK + 5 * (FRAME.visits == 1)), tmp_path / "m.json")
 
 
 @pytest.mark.parametrize("sampler", [over_sampling.ADASYN, under_sampling.TomekLinks, combine.SMOTEENN])
@@ -228,17 +123,6 @@ def test_a_sum_of_catboost_models(mostree, loss):
             assert_numbers(
                 session.predict_proba(NUMBERS), model.predict(NUMBERS, prediction_type="Probability")
             )
-
-
-def test_a_librarys_own_container_as_training_rows(mostree, tmp_path):
-    pairs = [
-        (extreme(), xgb.DMatrix(NUMBERS)),
-        (lgb.LGBMRegressor(**LIGHT), lgb.Dataset(NUMBERS)),
-        (catboost.CatBoostRegressor(**QUIET), catboost.Pool(NUMBERS)),
-    ]
-    for model, rows in pairs:
-        with pytest.warns(UserWarning, match="checked without them"):
-            assert mostree.export(model.fit(NUMBERS, RISK), tmp_path / "m", rows=rows).exists()
 
 
 def test_whatever_is_passed_gives_one_of_our_errors(mostree, tmp_path):

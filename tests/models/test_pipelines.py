@@ -58,10 +58,9 @@ def usual(**keywords):
     ],
     ids=lambda steps: "-".join(type(step).__name__ for step in steps),
 )
-@pytest.mark.filterwarnings("ignore:the step")
 def test_steps_on_numbers(mostree, steps):
     model = make_pipeline(*steps, forest()).fit(TRAIN[NUMBERS], RISK)
-    assert_estimator(mostree, model, ROWS[NUMBERS])
+    assert_estimator(mostree, model, ROWS[NUMBERS], TRAIN[NUMBERS])
 
 
 @pytest.mark.parametrize(
@@ -102,7 +101,7 @@ def test_steps_on_texts_in_frames_and_files(mostree, tmp_path, steps):
 def test_any_estimator_may_follow(mostree, final):
     sparse = not isinstance(final, ensemble.HistGradientBoostingClassifier)
     model = make_pipeline(usual(sparse_threshold=float(sparse)), final).fit(TRAIN, (RISK > 0) * 1)
-    assert_estimator(mostree, model, ROWS)
+    assert_estimator(mostree, model, ROWS, TRAIN)
 
 
 @pytest.mark.parametrize(
@@ -115,11 +114,11 @@ def test_categories_that_pass_through_to_the_estimator(mostree, final):
     columns = make_column_transformer((pre.StandardScaler(), NUMBERS), remainder="passthrough")
     kinds = dict.fromkeys(TEXTS, "category")
     model = make_pipeline(columns.set_output(transform="pandas"), final).fit(TRAIN.astype(kinds), RISK)
-    assert_estimator(mostree, model, ROWS.astype(kinds))
+    assert_estimator(mostree, model, ROWS.astype(kinds), TRAIN.astype(kinds))
 
 
 def test_the_peers_learn_raw_names_only(mostree, tmp_path):
-    with mostree.local(make_pipeline(usual(), forest()).fit(TRAIN, RISK)) as session:
+    with mostree.local(make_pipeline(usual(), forest()).fit(TRAIN, RISK), rows=TRAIN) as session:
         assert session.feature_names_in_ == list(TRAIN.columns)
 
 

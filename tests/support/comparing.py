@@ -19,24 +19,25 @@ def assert_numbers(got, wanted):
     )
 
 
-def assert_same(mostree, model, rows, wanted, probabilities=None):
-    with mostree.local(model) as session:
+def assert_same(mostree, model, rows, wanted, probabilities=None, training=None):
+    with mostree.local(model, rows=training) as session:
         if probabilities is None:
             return assert_numbers(session.predict(rows), wanted)
         assert_numbers(session.predict_proba(rows), probabilities)
     ranked = np.sort(probabilities, axis=1)
     clear = ranked[:, -1] - ranked[:, -2] > 1e-5
-    with mostree.local(model, reveal="label") as session:
+    with mostree.local(model, rows=training, reveal="label") as session:
         assert (session.predict(rows) == wanted)[clear].all() and clear.mean() > 0.5
 
 
-def assert_estimator(mostree, model, rows):
+def assert_estimator(mostree, model, rows, training=None):
     assert_same(
         mostree,
         model,
         rows,
         model.predict(rows),
         model.predict_proba(rows) if hasattr(model, "classes_") else None,
+        training,
     )
 
 

@@ -18,19 +18,13 @@ def _reads_categories(column: Column) -> bool:
     return column.categories not in ([], [""])
 
 
-def _tests_of(part: Forest, feature: int) -> list[tuple[Tree, int]]:
-    return [
-        (tree, node) for tree in part.trees for node in tree.tests().tolist() if tree.feature[node] == feature
-    ]
-
-
 def _united(parts: list[Forest], feature: int) -> Column:
     """A fold of the training rows may lack a category that another has."""
     columns = [part.columns[feature] for part in parts]
     named = [column for column in columns if _reads_categories(column)]
     if not named:
         return next((column for column in columns if not column.categories), columns[0])
-    if any(not part.columns[feature].categories and _tests_of(part, feature) for part in parts):
+    if any(not part.columns[feature].categories and part.tests_of(feature) for part in parts):
         raise BadInputError(f"column {feature + 1} holds categories for one member, and numbers for another")
     united = copy.deepcopy(named[0])
     values = {
@@ -45,7 +39,7 @@ def _recode(part: Forest, feature: int, united: Column) -> None:
     own = {name: float(code) for code, name in enumerate(part.columns[feature].categories)}
     unseen = UNSEEN if part.unseen_apart else np.nan
     cells = np.array([unseen, *(own.get(name, unseen) for name in united.categories)])
-    for tree, node in _tests_of(part, feature):
+    for tree, node in part.tests_of(feature):
         set_ranges(tree, node, code_ranges(goes_left(tree, node, cells)))
 
 
@@ -61,7 +55,13 @@ def _share_columns(parts: list[Forest]) -> Forest:
             for part in parts:
                 _recode(part, feature, column)
     names = next((part.names for part in parts if part.names), [])
-    return replace(parts[0], columns=columns, names=names, unseen_apart=any(map(_reads_categories, columns)))
+    return replace(
+        parts[0],
+        columns=columns,
+        names=names,
+        unseen_apart=any(map(_reads_categories, columns)),
+        step_width=max(part.step_width for part in parts),
+    )
 
 
 def _is_sum_of_leaves(parts: list[Forest], link: str) -> bool:

@@ -39,12 +39,6 @@ def as_members(forest: Forest) -> list[Document]:
     return [{"weight": 1.0, "link": forest.link, "maps": [forest.calibration or {}] * len(forest.base)}]
 
 
-def _reach(forest: Forest) -> float:
-    """No sum is larger than this in size."""
-    leaves = sum(np.abs(tree.value[tree.left < 0]).max() for tree in forest.trees)
-    return float(leaves / forest.divisor + np.abs(forest.base).max() + 1)
-
-
 def _linked(link: str, total: float) -> float:
     if link == "logit":
         probability = min(max(total, _EPSILON), 1 - _EPSILON)
@@ -72,7 +66,7 @@ def _restore_boundary(forest: Forest) -> Document:
 def _move_boundary(forest: Forest, is_second: Callable[[float], bool], calibration: Document) -> None:
     """The sum's sign chooses the label, so the sum is shifted to be 0 where `is_second` changes. The
     calibration shifts it back."""
-    low, high = -_reach(forest), _reach(forest)
+    low, high = -forest.reach(), forest.reach()
     sign = 1.0 if is_second(high) else -1.0
     if is_second(low) == is_second(high):
         high = low
@@ -141,7 +135,7 @@ def calibrated(member: Any, forest: Forest) -> Forest:
     if len(forest.classes) == 2:
         _to_one_sum(forest, "a calibration")
     by_logit = member.method == "sigmoid" and _prefers_probabilities()
-    reach = _largest_logit(member.estimator) if by_logit else _reach(forest)
+    reach = _largest_logit(member.estimator) if by_logit else forest.reach()
     scale = _score_scale(member.estimator) if has_margins else 1.0
     curves = [_curve(member.method, calibrator, reach, scale) for calibrator in member.calibrators]
     if has_margins:

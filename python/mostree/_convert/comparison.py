@@ -42,7 +42,6 @@ class Comparison:
         if self.classes:
             is_calibrated = forest.calibration is not None or any("x" in m["maps"][0] for m in forest.members)
             self.slack = _CALIBRATED_SLACK if is_calibrated else _PROBABILITY_SLACK
-        self.ties_possible = forest.calibration is None and forest.second_lead == 0
 
     def _close(self, ours: Cells, theirs: Any) -> Mask:
         if np.size(theirs) != ours.size or np.asarray(theirs).dtype.kind not in "biuf":
@@ -50,34 +49,37 @@ class Comparison:
         close = np.isclose(np.reshape(theirs, ours.shape), ours, rtol=self.relative_slack, atol=self.slack)
         return np.asarray(close.reshape(len(ours), -1).all(axis=1))
 
-    def _labels_agree(self, ours: Cells, scores: Cells, theirs: Any) -> Mask:
-        """Between classes that tie, rounding decides, in the library too."""
-        if np.size(theirs) != ours.size:
-            return np.zeros(len(ours), dtype=bool)
-        labels, places = np.unique(np.ravel(theirs), return_inverse=True)
+    def _class_numbers(self, labels: Any) -> NDArray[np.intp]:
+        """A label that is no class gets -1."""
+        distinct, places = np.unique(np.ravel(labels), return_inverse=True)
         numbers = {name: number for number, name in enumerate(self.classes)}
-        chosen = np.array([numbers.get(_name_of(label), -1) for label in labels])[places].reshape(ours.shape)
-        their_score = np.take_along_axis(scores, chosen[:, :, None], axis=2)[:, :, 0]
-        tie = self.ties_possible & (chosen >= 0) & (scores.max(axis=2) - their_score <= _ROUNDING)
-        return np.asarray(((chosen == ours) | tie).all(axis=1))
+        return np.array([numbers.get(_name_of(label), -1) for label in distinct], dtype=np.intp)[places]
 
-    def _on_a_boundary(self, cells: Cells, scores: Cells, own: OwnAnswers) -> Mask:
-        """Rows whose label the estimator's own rounding decides."""
+    def _tied(self, cells: Cells, scores: Cells, theirs: NDArray[np.intp], probabilities: Any) -> Mask:
+        """Whether the estimator's label trails ours only by the rounding that its probabilities show."""
         forest = self.forest
-        if forest.targets > 1 or np.shape(own.probabilities) != scores[:, 0].shape:
-            return np.zeros(len(cells), dtype=bool)
-        rounding = np.abs(scores[:, 0] - own.probabilities).max(axis=1)
+        rounding = np.full(theirs.shape, _ROUNDING / 2)
+        if forest.targets == 1 and np.shape(probabilities) == scores[:, 0].shape:
+            rounding = np.abs(scores[:, 0] - probabilities).max(axis=1, keepdims=True)
         if len(forest.base) == 1 and not forest.members:
-            # The sum's sign chooses the label. It is only as far off as the probabilities show rounding.
+            # The sum's sign chooses the label, and a curve behind it may be flat.
             bare = replace(forest, link="identity", classes=[], calibration=None)
-            sums = Loaded(to_native(bare)).answers(cells)[:, 0]
-            return np.asarray(
-                np.abs(sums) <= np.where(rounding.max() > TIE_BREAK, self.sum_slack, 1e2 * TIE_BREAK)
-            )
-        leading = np.sort(scores[:, 0], axis=1)[:, -2:] if len(self.classes) > 2 else scores[:, 0]
-        return np.asarray(
-            np.abs(leading[:, 1] - leading[:, 0] - forest.second_lead) <= 2 * rounding + 4 * TIE_BREAK
-        )
+            lead = np.abs(Loaded(to_native(bare)).answers(cells))
+            return np.asarray(lead <= (self.sum_slack if rounding.max() > TIE_BREAK else 1e2 * TIE_BREAK))
+        scores = scores.copy()
+        scores[:, :, -1] -= forest.second_lead
+        lead = scores.max(axis=2) - np.take_along_axis(scores, theirs[:, :, None], axis=2)[:, :, 0]
+        return np.asarray(lead <= 2 * rounding + 4 * TIE_BREAK)
+
+    def _labels_agree(self, cells: Cells, ours: Cells, scores: Cells, own: OwnAnswers) -> Mask:
+        """Between classes that tie, rounding decides, in the library too."""
+        if np.size(own.predictions) != ours.size:
+            return np.zeros(len(ours), dtype=bool)
+        theirs = self._class_numbers(own.predictions).reshape(ours.shape)
+        right = theirs == ours
+        if not right.all():
+            right |= (theirs >= 0) & self._tied(cells, scores, theirs, own.probabilities)
+        return np.asarray(right.all(axis=1))
 
     def _scores_agree(self, scores: Cells, theirs: Any) -> Mask:
         if isinstance(theirs, list):
@@ -88,9 +90,6 @@ class Comparison:
             theirs = spread
         return self._close(scores if np.size(theirs) == scores.size else scores[:, :, 1], theirs)
 
-    def answers(self, rows: Any) -> Cells:
-        return self.loaded.answers(to_cells(rows, self.loaded.schema))
-
     def agreement(self, rows: Any, own: OwnAnswers) -> Mask:
         cells = to_cells(rows, self.loaded.schema)
         answers = self.loaded.answers(cells)
@@ -100,9 +99,7 @@ class Comparison:
         scores = answers[:, targets:].reshape(len(answers), targets, -1)
         right = np.ones(len(answers), dtype=bool)
         if own.predictions is not None:
-            right = self._labels_agree(answers[:, :targets], scores, own.predictions)
-            if not right.all():
-                right |= self._on_a_boundary(cells, scores, own)
+            right = self._labels_agree(cells, answers[:, :targets], scores, own)
         if own.probabilities is not None:
             right &= self._scores_agree(scores, own.probabilities)
         return right

@@ -14,7 +14,7 @@ from .trees import plain_tree
 # Where a library's rule is "at least" and ours is "above", this moves a tie to the library's side.
 TIE_BREAK = 1e-11
 
-_LINKS_OF_ONE_OUTPUT = ("identity", "exp", "sigmoid", "softplus", "signed-square")
+_LINKS_OF_ONE_OUTPUT = ("identity", "exp", "expm1", "sigmoid", "softplus", "signed-square")
 
 
 def _number_columns(model: Any) -> list[Column]:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._library import BadInputError
-from . import averages, calibration, ensembles, libraries, pipeline, trees
+from . import averages, calibration, ensembles, libraries, pipeline, targets, trees
 from .forest import Forest
+from .given import is_sparse
 from .libraries import Converted
 
 _SINGLE = {
@@ -55,6 +56,9 @@ def _pipeline(model: Any, rows: Any) -> Forest:
     inner_rows = rows
     for _, step in pipeline.steps_of(model):
         inner_rows = None if inner_rows is None else step.transform(inner_rows)
+    if is_sparse(inner_rows) and libraries.ends_in_xgboost(final):
+        # Folding sees which entries are absent, so the trees must not take each zero for one.
+        inner_rows = None
     return pipeline.fold(model, _forest(final, inner_rows), rows)
 
 
@@ -66,6 +70,9 @@ def _wrapper(model: Any, kinds: list[str], rows: Any) -> Forest:
     if "FixedThresholdClassifier" in kinds or "TunedThresholdClassifierCV" in kinds:
         estimator = getattr(model, "estimator_", model.estimator)
         return calibration.with_threshold(model, estimator, _forest(estimator, rows))
+    if "TransformedTargetRegressor" in kinds:
+        forest = _forest(_fitted(model, "regressor_"), rows)
+        return targets.with_inverse(model.transformer_, forest)
     if "_BaseVoting" in kinds:
         return _voting(model, rows)
     if "BaggingClassifier" in kinds or "BaggingRegressor" in kinds:

@@ -12,8 +12,6 @@ from .columns import Cells, Column
 Document = dict[str, Any]
 Ranges = list[tuple[float, float]]  # both ends are included
 
-_LINKS_SINCE_VERSION_2 = {"sorted", "rising", "mean-variance", "logit"}
-
 
 @dataclass
 class Tree:
@@ -48,6 +46,20 @@ class Forest:
     # With members, each has its own sums and link, and their probabilities are averaged.
     members: list[Document] = field(default_factory=list)
     second_lead: float = 0.0
+    # The cells that a pipeline's steps hold for one row; 0 if no pipeline was folded into the trees.
+    step_width: int = 0
+
+    def tests_of(self, feature: int) -> list[tuple[Tree, int]]:
+        return [
+            (tree, node)
+            for tree in self.trees
+            for node in np.flatnonzero((tree.left >= 0) & (tree.feature == feature)).tolist()
+        ]
+
+    def reach(self) -> float:
+        """No sum is larger than this in size."""
+        leaves = sum(np.abs(tree.value[tree.left < 0]).max() for tree in self.trees)
+        return float(leaves / self.divisor + np.abs(self.base).max() + 1)
 
     def is_wide(self) -> bool:
         return bool(self.trees[0].value.shape[1] > 1)
@@ -82,45 +94,35 @@ def _is_plain_average(forest: Forest) -> bool:
     )
 
 
-def _additions(forest: Forest, boosting: Document | None) -> Document:
-    """Adds to `boosting` what only version 2 has, and returns the rest of that."""
-    additions: Document = {}
-    if boosting is not None and (
-        forest.is_wide() or forest.divisor != 1 or forest.link in _LINKS_SINCE_VERSION_2
-    ):
-        additions["boosting"] = boosting | {"wide": forest.is_wide(), "divisor": forest.divisor}
-    if forest.targets > 1:
-        additions["targets"] = forest.targets
-    if forest.unseen_apart:
-        additions["unseen"] = "apart"
-    if forest.calibration is not None:
-        additions["calibration"] = forest.calibration
-    return additions
-
-
 def to_native(forest: Forest) -> bytes:
-    """In version 1 where that can say it all, so that older releases read it too."""
     document: Document = {
         "format": "mostree-forest",
-        "version": 1,
+        "version": 4,
         "n_features": len(forest.columns),
         "input_type": "float32" if forest.float32 else "float64",
+        "refuses": [sorted(column.refuses) or None for column in forest.columns],
     }
     if forest.names:
         document["feature_names"] = forest.names
     if forest.classes:
-        document["classes"] = forest.classes
+        document |= {"classes": forest.classes, "targets": forest.targets}
     if any(column.categories for column in forest.columns):
         document["category_names"] = [column.categories or None for column in forest.columns]
+        document["category_kinds"] = [column.kind() for column in forest.columns]
+        document["unseen"] = "apart" if forest.unseen_apart else "missing"
     if not _is_plain_average(forest):
-        document["boosting"] = {"link": forest.link, "base": forest.base.tolist()}
-    additions = _additions(forest, document.get("boosting"))
-    trees = [_tree_document(tree) for tree in forest.trees]
-    if additions or any("left_ranges" in tree for tree in trees):
-        additions["version"] = 2
+        document["boosting"] = {
+            "link": forest.link,
+            "base": forest.base.tolist(),
+            "wide": forest.is_wide(),
+            "divisor": forest.divisor,
+        }
+    if forest.calibration is not None:
+        document["calibration"] = forest.calibration
     if forest.members:
-        additions |= {"version": 3, "members": forest.members, "second_lead": forest.second_lead}
-    return json.dumps(document | additions | {"trees": trees}, separators=(",", ":")).encode()
+        document |= {"members": forest.members, "second_lead": forest.second_lead}
+    document["trees"] = [_tree_document(tree) for tree in forest.trees]
+    return json.dumps(document, separators=(",", ":")).encode()
 
 
 def _read_tree(document: Document) -> Tree:
@@ -148,8 +150,9 @@ def from_library_text(text: bytes) -> Forest:
     """Reads what mostree_model_to_native writes: every member is there, and every set is given as ranges."""
     document = json.loads(text)
     categories = document["category_names"] or [[] for _ in range(document["n_features"])]
+    facts = zip(categories, document["category_kinds"], document["refuses"], strict=True)
     return Forest(
-        columns=[Column(names) for names in categories],
+        columns=[Column(names, stored_kind=kind, refuses=set(refuses or [])) for names, kind, refuses in facts],
         trees=[_read_tree(tree) for tree in document["trees"]],
         base=np.array(document["boosting"]["base"], dtype=np.float64),
         divisor=document["boosting"]["divisor"],

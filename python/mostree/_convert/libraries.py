@@ -3,22 +3,18 @@
 import json
 import math
 import tempfile
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .._frames import columns_of, values_of
+from .._frames import spelling, values_of
 from .._library import BadInputError
 from .columns import Column
 from .forest import Forest
+from .given import is_sparse, rows_needed, series_at
 from .loaded import Loaded
 
 _LIBRARIES = ("xgboost", "lightgbm", "catboost")
-# Texts to try against CatBoost's hashes, when the caller gives no rows.
-_COMMON_CATEGORIES = [*map(str, range(-1, 1000)), *"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"]
 
 
 @dataclass
@@ -32,13 +28,14 @@ def library_of(model: Any) -> str | None:
     return next((name for name in _LIBRARIES if name in packages), None)
 
 
-def _load(contents: bytes, answered: str | None = None) -> Loaded:
-    """Passes the file's warnings on, but for those with the words `answered`."""
-    loaded = Loaded(contents)
-    for warning in loaded.warnings:
-        if answered is None or answered not in warning:
-            warnings.warn(warning, stacklevel=2)
-    return loaded
+def ends_in_xgboost(estimator: Any) -> bool:
+    """Wrappers keep the estimator that they copy under one of these names."""
+    while library_of(estimator) is None:
+        last_step = estimator.steps[-1][1] if hasattr(estimator, "steps") else None
+        estimator = getattr(estimator, "estimator", getattr(estimator, "regressor", last_step))
+        if estimator is None:
+            return False
+    return library_of(estimator) == "xgboost"
 
 
 def _pandas_categories(rows: Any) -> dict[int, list[Any]]:
@@ -48,42 +45,63 @@ def _pandas_categories(rows: Any) -> dict[int, list[Any]]:
     return {index: list(kind.categories) for index, kind in kinds if kind.name == "category"}
 
 
-def _xgboost_booster(model: Any) -> Any:
-    if not hasattr(model, "get_booster"):
+def _zeros_are_missing(model: Any, rows: Any) -> bool:
+    """To XGBoost an absent entry of a sparse matrix is missing. Unless the matrix also stores zeros, that is
+    what became of every zero."""
+    if not is_sparse(rows) or not rows.tocsr().data.all():
+        return False
+    marker = getattr(model, "missing", None)
+    return marker is None or math.isnan(marker) or marker == 0
+
+
+def _xgboost_booster(model: Any, zeros_missing: bool) -> Any:
+    """A copy whose file says how it is asked, as the files of older wrappers did."""
+    facts: dict[str, Any] = {}
+    if hasattr(model, "get_booster"):
+        booster = model.get_booster().copy()
+        facts["_estimator_type"] = "classifier" if hasattr(model, "classes_") else "regressor"
+        if model.missing is not None and not math.isnan(model.missing):
+            facts["missing"] = float(model.missing)
+    else:
         booster = model.copy()
         booster.set_attr(best_iteration=None)  # unlike the wrapper, a Booster predicts with all its trees
-        return booster
-    booster = model.get_booster().copy()
-    facts = {"_estimator_type": "classifier" if hasattr(model, "classes_") else "regressor"}
-    missing = {} if model.missing is None or math.isnan(model.missing) else {"missing": float(model.missing)}
-    booster.set_attr(scikit_learn=json.dumps(facts | missing))
+    if zeros_missing:
+        facts["missing"] = 0.0
+    booster.set_attr(scikit_learn=json.dumps(facts) if facts else None)
     return booster
 
 
-def _xgboost_values(booster: Any, forest: Forest) -> None:
-    """XGBoost tells texts from integers; only texts are stored with offsets."""
+def _stored_categories(booster: Any) -> list[dict[str, Any]]:
+    """One for each column, or none if XGBoost knows only codes: before 3.1, or after training on an array."""
+    if "c" not in (booster.feature_types or []):
+        return []
     body = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]
-    stored = body.get("gbtree", body)["model"]["cats"]["enc"]
-    for column, encoding in zip(forest.columns, stored, strict=True):
-        column.values = [name if "offsets" in encoding else json.loads(name) for name in column.categories]
-        column.as_pandas_category = bool(column.values)
+    stored = body.get("gbtree", body)["model"].get("cats", {}).get("enc", [])
+    return stored if any(encoding.get("values") for encoding in stored) else []
 
 
 def _from_xgboost(model: Any, rows: Any) -> Converted:
-    booster = _xgboost_booster(model)
+    zeros_missing = _zeros_are_missing(model, rows)
+    booster = _xgboost_booster(model, zeros_missing)
+    stored = _stored_categories(booster)
+    knows_only_codes = "c" in (booster.feature_types or []) and not stored
+    if knows_only_codes:
+        if rows is None:
+            raise rows_needed("this XGBoost model has columns of categories, but does not record their names")
+        booster.feature_types = None
     contents = bytes(booster.save_raw("ubj"))
-    given = _pandas_categories(rows)
-    converted = Converted(_load(contents, "rows=" if given else None).forest(), contents)
+    converted = Converted(Loaded(contents).forest(), None if knows_only_codes else contents)
     forest = converted.forest
-    if any(column.categories for column in forest.columns):
-        _xgboost_values(booster, forest)
-    elif "c" in (booster.feature_types or []):
-        # Before 3.1, XGBoost knows only codes, so the training frame must supply the names.
-        for index, values in given.items():
-            forest.columns[index].add_categories(values)
-            forest.columns[index].as_pandas_category = True
-            forest.columns[index].by_code = True
-            converted.contents = None
+    for column, encoding in zip(forest.columns, stored, strict=False):
+        # XGBoost tells texts from integers; only texts are stored with offsets.
+        column.values = [name if "offsets" in encoding else json.loads(name) for name in column.categories]
+        column.as_pandas_category = bool(column.values)
+    for index, values in _pandas_categories(rows).items() if knows_only_codes else []:
+        forest.columns[index].add_categories(values)
+        forest.columns[index].as_pandas_category = True
+        forest.columns[index].by_code = True
+    for column in forest.columns:
+        column.sparse = zeros_missing
     if hasattr(model, "classes_") and not forest.classes and forest.link == "sigmoid":
         forest.classes, forest.targets = [0, 1], len(forest.base)
         converted.contents = None
@@ -102,13 +120,10 @@ def _from_lightgbm(model: Any, rows: Any) -> Converted:
         facts["category_features"] = list(_pandas_categories(rows))
     if facts:
         text = text.replace("\nend of trees\n", f"\nend of trees\nmostree:{json.dumps(facts)}\n")
-    forest = _load(text.encode()).forest()
+    forest = Loaded(text.encode()).forest()
     named = [column for column in forest.columns if column.categories]
     if len(named) != len(lists):
-        raise BadInputError(
-            "LightGBM does not record which columns its lists of categories belong to; "
-            "call mostree.export(model, path, rows=training_frame)"
-        )
+        raise rows_needed("LightGBM does not record which columns its lists of categories belong to")
     for column, values in zip(named, lists, strict=True):
         column.values, column.as_pandas_category = list(values), True
     # A regressor or a ranker with a classifier's objective predicts the probabilities themselves.
@@ -118,21 +133,22 @@ def _from_lightgbm(model: Any, rows: Any) -> Converted:
     return Converted(forest, text.encode())
 
 
-def _catboost_values(loaded: Loaded, feature: int, rows: Any, column: Column) -> None:
-    """The model has only hashes, so a category's text is known if the rows have it, or a guess hits it."""
-    texts = list(_COMMON_CATEGORIES)
-    if rows is not None:
-        columns = columns_of(rows) or list(enumerate(np.asarray(rows, dtype=object).T))
-        name = loaded.schema.names[feature] if loaded.schema.names else None
-        series = next((series for heading, series in columns if heading == name), columns[feature][1])
-        texts += {str(value) for value in values_of(series)}
+def _catboost_values(loaded: Loaded, feature: int, series: Any, column: Column) -> None:
+    """The model has only hashes, which say all that it needs. A category can be tried if the rows have it."""
+    texts = [] if series is None else list({spelling(value) for value in values_of(series)})
     cells = loaded.schema.match(feature, texts).cells
     found = {int(cell): text for cell, text in zip(cells, texts, strict=True) if cell >= 0}
     column.values = [found.get(code, "") for code in range(len(column.categories))]
     column.missing = ""
-    if len(found) < len(column.categories) and column.categories != [""]:
-        message = f"some categories of column {feature + 1} are not checked, since CatBoost keeps only hashes"
-        warnings.warn(f"{message}; pass rows=training_frame to check them", stacklevel=2)
+
+
+def _with_known_loss(model: Any, contents: bytes) -> bytes:
+    """With a loss of the user's own, the estimator's class decides what the sums mean, and no file has that."""
+    loss = b"RMSE"
+    if type(model).__name__ != "CatBoost" and hasattr(model, "predict_proba"):
+        loss = b"Logloss" if len(model.classes_) <= 2 else b"MultiClass"
+    contents = contents.replace(b"PythonUserDefinedMultiTarget", b"MultiRMSE")
+    return contents.replace(b"PythonUserDefinedPerObject", loss)
 
 
 def _from_catboost(model: Any, rows: Any) -> Converted:
@@ -143,17 +159,17 @@ def _from_catboost(model: Any, rows: Any) -> Converted:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.json")
         model.save_model(str(path), format="json")
-        contents = path.read_bytes()
-    loaded = _load(contents)
+        contents = _with_known_loss(model, path.read_bytes())
+    loaded = Loaded(contents)
     forest = loaded.forest()
-    for feature in model.get_cat_feature_indices():
-        _catboost_values(loaded, feature, rows, forest.columns[feature])
+    features = model.get_cat_feature_indices()
+    given = series_at(rows, forest.names) if features and rows is not None and not is_sparse(rows) else None
+    for feature in features:
+        _catboost_values(loaded, feature, given and given[feature], forest.columns[feature])
+    # A bare CatBoost's `predict` gives raw sums, whatever its loss.
     if type(model).__name__ == "CatBoost" and not forest.classes and forest.link != "identity":
-        warnings.warn(
-            "a bare CatBoost's predict gives raw sums, but the export answers as a CatBoostRegressor with the "
-            f"same loss would, through the link {forest.link}",
-            stacklevel=2,
-        )
+        forest.link = "identity"
+        return Converted(forest)
     return Converted(forest, contents)
 
 

@@ -30,7 +30,6 @@ class Loaded:
                 raise BadInputError(str(error).removeprefix(f"{path}: ")) from None
         weakref.finalize(self, lib.mostree_model_free, self._handle)
         self.schema = Schema(lib.mostree_model_schema(self._handle))
-        self.warnings: list[str] = lib.mostree_model_warnings(self._handle).decode().splitlines()
 
     def forest(self) -> Forest:
         text = ctypes.c_char_p()

@@ -12,13 +12,6 @@ class OwnAnswers(NamedTuple):
     probabilities: Any  # or None
 
 
-def catboost_prediction_type(forest: Forest) -> str:
-    """A bare CatBoost model gives raw sums unless it is asked for what its loss means."""
-    if forest.classes:
-        return "Probability"
-    return {"exp": "Exponent", "mean-variance": "RMSEWithUncertainty"}.get(forest.link, "RawFormulaVal")
-
-
 def _of_xgboost_booster(booster: Any, rows: Any, forest: Forest) -> OwnAnswers:
     import xgboost
 
@@ -34,7 +27,7 @@ def own_answers(estimator: Any, rows: Any, forest: Forest) -> OwnAnswers:
     if library == "xgboost" and not hasattr(estimator, "get_booster"):
         return _of_xgboost_booster(estimator, rows, forest)
     if library == "catboost" and type(estimator).__name__ == "CatBoost":
-        answers = estimator.predict(rows, prediction_type=catboost_prediction_type(forest))
+        answers = estimator.predict(rows, prediction_type="Probability" if forest.classes else "RawFormulaVal")
     elif library == "lightgbm" and not hasattr(estimator, "booster_"):
         answers = estimator.predict(rows)
     else:

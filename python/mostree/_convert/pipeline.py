@@ -3,40 +3,60 @@ whose thresholds are found by bisection through the steps themselves."""
 
 import copy
 import math
-import warnings
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays import to_cells
 from .._library import BadInputError
-from .columns import UNSEEN, Cells, Column
+from .columns import UNSEEN, Cells, Column, batches
 from .forest import Forest, Ranges, Tree, to_native
-from .libraries import library_of
+from .given import RowsNeededError, dense, is_sparse, rows_needed
+from .libraries import ends_in_xgboost
 from .loaded import Loaded
-from .precision import float32_columns, weigh_evidence
+from .precision import note_types, require_same_in_float32
 from .ranks import cell_at, rank_of
 from .splits import Spans, code_ranges, goes_left, join_spans, left_ranges, set_ranges
-from .stages import FARTHEST, Origin, RawColumns, Stage, as_matrix
-from .steps import follow_all
+from .stages import FARTHEST, Origin, RawColumns, Stage
+from .steps import follow
 
 _LOWEST, _HIGHEST = rank_of([-FARTHEST, FARTHEST]).tolist()
 
 
-def _as_tree_cells(stage: Stage, inner: Forest, zeros_missing: bool) -> Stage:
-    """Goes on to the very cells that the trees compare."""
-    loaded = Loaded(to_native(inner)) if any(column.categories for column in inner.columns) else None
+def _keep_tested(inner: Forest) -> list[int]:
+    """Returns the features that the trees test, and makes the trees number them by their place in that list."""
+    tested = np.unique(np.concatenate([tree.feature[tree.tests()] for tree in inner.trees]))
+    for tree in inner.trees:
+        tree.feature[tree.tests()] = np.searchsorted(tested, tree.feature[tree.tests()])
+    return [int(feature) for feature in tested]
+
+
+def _tested_cells(stage: Stage, inner: Forest, tested: list[int], absent: float) -> Stage:
+    """Goes on to the cells of the `tested` features. `absent` is what a sparse matrix's gaps become."""
+    loaded = None
+    if any(column.categories for column in inner.columns):
+        # The trials hold cells that the estimator would refuse.
+        columns = [replace(column, refuses=set()) for column in inner.columns]
+        loaded = Loaded(to_native(replace(inner, columns=columns)))
+
+    def of_batch(rows: Any) -> Cells:
+        data = stage.run(rows)
+        if loaded is not None:
+            return to_cells(data, loaded.schema)[:, tested]
+        if is_sparse(data):
+            return dense(data.tocsr()[:, tested], absent)
+        return np.asarray(data)[:, tested].astype(np.float64)
 
     def run(rows: Any) -> Cells:
-        data = stage.run(rows)
-        cells = as_matrix(data).astype(np.float64) if loaded is None else to_cells(data, loaded.schema)
-        if zeros_missing:
-            cells = np.where(cells == 0, np.nan, cells)
-        return cells.astype(np.float32).astype(np.float64) if inner.float32 else cells
+        return np.concatenate([of_batch(rows[batch]) for batch in batches(rows.shape[0], inner.step_width)])
 
-    return Stage(run, stage.origins)
+    return Stage(run, [stage.origins[feature] for feature in tested])
+
+
+def _in_float32(stage: Stage) -> Stage:
+    return Stage(lambda rows: stage.run(rows).astype(np.float32).astype(np.float64), stage.origins)
 
 
 class _NumberFolder:
@@ -57,6 +77,13 @@ class _NumberFolder:
             output: list(zip(*(part.tolist() for part in parts), strict=True))
             for output, parts in self.ends.items()
         }
+
+    def turning_cells(self) -> dict[int, Cells]:
+        """For each output, the raw cells at which a test on it may change its outcome."""
+        ranks = {output: last[:-1].tolist() for output, (_, last, _, _) in self.ends.items()}
+        for (output, _, _), rank in self.crossings.items():
+            ranks[output].append(rank)
+        return {output: cell_at(found) for output, found in ranks.items()}
 
     def left_spans(self, tree: Tree, node: int) -> Spans:
         output = int(tree.feature[node])
@@ -107,29 +134,25 @@ def _levels(raw: RawColumns, stage: Stage, inner: Forest) -> dict[int, set[float
     return levels
 
 
-def _special_values(raw: RawColumns, stage: Stage) -> list[Cells]:
-    """For each output: its value for a missing cell; and, from categories, for an unseen one and for each."""
-    counts = [len(raw.columns[origin.column].categories) for origin in stage.origins]
-    table = raw.neutral_cells(max(counts) + 2)
-    table[0] = np.nan
-    for index, column in enumerate(raw.columns):
-        if column.values:
-            table[1 : len(column.values) + 2, index] = np.arange(UNSEEN, len(column.values))
-    values = stage.run(raw.rows(table))
-    return [values[: count + 2, output] for output, count in enumerate(counts)]
-
-
 def _rewrite_tests(raw: RawColumns, stage: Stage, folder: _NumberFolder, inner: Forest) -> None:
-    specials = _special_values(raw, stage)
+    # Each column is tried with a missing cell; and, if it has categories, with an unseen one and with each.
+    trials = {}
+    for origin in stage.origins:
+        count = len(raw.columns[origin.column].values)
+        trials[origin.column] = np.append(np.nan, np.arange(UNSEEN, count) if count else [])
+    runs = raw.runs(stage, list(range(len(stage.origins))), trials) if trials else []
     for tree in inner.trees:
         for node in tree.tests().tolist():
             output = int(tree.feature[node])
-            left = goes_left(tree, node, specials[output])
-            ranges = (
-                _cell_ranges(folder.left_spans(tree, node)) if output in folder.ends else code_ranges(left[1:])
-            )
-            tree.feature[node] = stage.origins[output].column
-            tree.missing_left[node] = left[0]
+            column = stage.origins[output].column
+            if output in folder.ends:
+                ranges = _cell_ranges(folder.left_spans(tree, node))
+            else:
+                starts = np.union1d(1, runs[output].starts[1:])
+                left = goes_left(tree, node, runs[output].at(starts))
+                ranges = code_ranges(left, np.append(starts, len(trials[column])) - 2)
+            tree.missing_left[node] = goes_left(tree, node, runs[output].values[:1])[0]
+            tree.feature[node] = column
             set_ranges(tree, node, ranges)
 
 
@@ -138,15 +161,16 @@ def _adopt_inner_columns(raw: RawColumns, stage: Stage, inner: Forest) -> None:
     for origin, column in zip(stage.origins, inner.columns, strict=True):
         target = raw.columns[origin.column]
         if column.categories and column.categories != [""] and (origin.untouched or not target.categories):
-            if not origin.untouched or "" in column.values:
+            if not origin.untouched:
                 raise BadInputError(
-                    "the estimator's own categories cannot be traced to raw ones; encode them in the pipeline, "
-                    "or for CatBoost pass rows=training_frame"
+                    "the estimator's own categories cannot be traced to raw ones; encode them in the pipeline"
                 )
+            if "" in column.values:
+                raise rows_needed("CatBoost keeps only hashes, and the rows must hold all of its categories")
             if target.categories:
                 target.add_categories(column.values)
             else:
-                raw.columns[origin.column] = copy.deepcopy(column)
+                raw.columns[origin.column] = replace(copy.deepcopy(column), refuses=set())
         elif column.allowed and origin.untouched:
             target.allowed = column.allowed
 
@@ -168,58 +192,46 @@ def steps_of(pipeline: Any) -> list[tuple[str, Any]]:
     ]
 
 
-@dataclass
-class _Followed:
-    raw: RawColumns
-    stage: Stage  # up to the cells that the trees compare
-    folder: _NumberFolder
+def _follow(raw: RawColumns, pipeline: Any) -> Stage:
+    """A step that cannot be folded can still be run by the feature owner, and the refusal says how."""
+    stage = Stage(lambda given: given, [Origin(index) for index in range(len(raw.columns))])
+    names = [name for name, _ in pipeline.steps]
+    for name, step in copy.deepcopy(steps_of(pipeline)):
+        try:
+            stage = follow(raw, step, stage)
+        except RowsNeededError:
+            raise
+        except BadInputError as error:
+            rest = names.index(name) + 1
+            raise BadInputError(
+                f"{error}. Export the rest with mostree.export(pipeline[{rest}:], path, "
+                f"rows=pipeline[:{rest}].transform(training_frame)), and send it rows that have passed through "
+                f"pipeline[:{rest}].transform"
+            ) from None
+    return stage
 
-    def crossings(self) -> list[tuple[int, float, float]]:
-        found = self.folder.crossings.items()
-        return [(output, level, float(cell_at(rank)[0])) for (output, level, _), rank in found]
 
-
-def _follow(pipeline: Any, inner: Forest, rows: Any, float32: dict[int, bool]) -> _Followed:
-    steps = copy.deepcopy([step for _, step in steps_of(pipeline)])
-    names = [str(name) for name in getattr(steps[0], "feature_names_in_", [])]
-    count = steps[0].n_features_in_
-    if rows is not None:
-        float32 = float32_columns(rows, names, count)
-    columns = [Column(float32=float32.get(index, False)) for index in range(count)]
-    raw = RawColumns(columns, names, given=rows, seen_as_float32=dict(float32))
-    stage = follow_all(raw, steps, Stage(lambda given: given, [Origin(index) for index in range(count)]))
+def _fold_steps(raw: RawColumns, pipeline: Any, inner: Forest) -> Stage:
+    stage = _follow(raw, pipeline)
     if len(stage.origins) != len(inner.columns):
         raise BadInputError("the columns of the pipeline's steps do not add up to those of its estimator")
     _adopt_inner_columns(raw, stage, inner)
+    sparse = is_sparse(stage.run(raw.rows(raw.neutral_cells(1))))
+    inner.step_width = len(raw.columns) if sparse else len(stage.origins)
     # XGBoost takes the zeros that a sparse matrix leaves out for missing values.
-    sparse = hasattr(stage.run(raw.rows(raw.neutral_cells(1))), "toarray")
-    zeros_missing = sparse and _ends_in_xgboost(pipeline.steps[-1][1])
+    zeros_missing = sparse and ends_in_xgboost(pipeline)
+    tested = _keep_tested(inner)
+    cells = _tested_cells(stage, inner, tested, math.nan if zeros_missing else 0.0)
+    cells = _in_float32(cells) if inner.float32 else cells
+    levels = _levels(raw, cells, inner)
     if zeros_missing:
-        raw.cut_at(stage, dict.fromkeys(range(len(stage.origins)), [0.0]))
-    stage = _as_tree_cells(stage, inner, zeros_missing)
-    levels = _levels(raw, stage, inner)
-    raw.cut_at(stage, {output: [] for output in levels})
-    return _Followed(raw, stage, _NumberFolder(raw, stage, levels))
-
-
-def _follow_in_fitted_types(pipeline: Any, inner: Forest, rows: Any) -> _Followed:
-    """Without rows, the types show only while the steps are followed, so that may be done again."""
-    followed = _follow(pipeline, inner, rows, {})
-    if rows is not None:
-        return followed
-    known = followed.raw.seen_as_float32
-    if any(known.values()):
-        followed = _follow(pipeline, inner, None, known)
-    sits_on_rows = _ends_in_xgboost(pipeline.steps[-1][1])
-    others_float32 = weigh_evidence(followed.raw, followed.stage, followed.crossings(), sits_on_rows)
-    if others_float32:
-        return _follow(pipeline, inner, None, dict.fromkeys(range(len(followed.raw.columns)), True) | known)
-    if others_float32 is None:
-        followed.raw.doubts.append(
-            "the steps do not record whether their rows were float32, and are folded for float64. A float32 "
-            "cell on a threshold could then go the other way; pass rows=training_frame to settle it"
-        )
-    return followed
+        raw.cut_at(_tested_cells(stage, inner, tested, 0.0), {output: [0.0] for output in levels})
+    raw.cut_at(cells, {output: [] for output in levels})
+    folder = _NumberFolder(raw, cells, levels)
+    if raw.given is None:
+        require_same_in_float32(raw, cells, levels, folder.turning_cells())
+    _rewrite_tests(raw, cells, folder, inner)
+    return stage
 
 
 def fold(pipeline: Any, inner: Forest, rows: Any) -> Forest:
@@ -233,22 +245,14 @@ def fold(pipeline: Any, inner: Forest, rows: Any) -> Forest:
         raise BadInputError(
             f"the first step, {type(steps[0]).__name__}, does not record its columns (n_features_in_)"
         )
-    with sklearn.config_context(assume_finite=True), np.errstate(all="ignore"), warnings.catch_warnings():
-        # The trials hold unseen categories and odd numbers on purpose.
-        warnings.simplefilter("ignore")
-        followed = _follow_in_fitted_types(pipeline, inner, rows)
-        raw = followed.raw
-        _rewrite_tests(raw, followed.stage, followed.folder, inner)
-    for doubt in raw.doubts:
-        warnings.warn(doubt, stacklevel=2)
+    names = [str(name) for name in getattr(steps[0], "feature_names_in_", [])]
+    raw = RawColumns([Column() for _ in range(steps[0].n_features_in_)], names, given=rows)
+    if rows is not None:
+        note_types(raw)
+    # The trials hold odd numbers on purpose.
+    with sklearn.config_context(assume_finite=True):
+        stage = _fold_steps(raw, pipeline, inner)
     inner.unseen_apart = any(column.categories for column in raw.columns)
-    _ignore_dropped(raw, steps, followed.stage)
+    _ignore_dropped(raw, steps, stage)
     inner.columns, inner.names, inner.float32 = raw.columns, raw.names, False
     return inner
-
-
-def _ends_in_xgboost(estimator: Any) -> bool:
-    """Wrappers keep the estimator that they copy under this name."""
-    while library_of(estimator) is None and hasattr(estimator, "estimator"):
-        estimator = estimator.estimator
-    return library_of(estimator) == "xgboost"

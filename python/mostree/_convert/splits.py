@@ -46,7 +46,10 @@ def set_ranges(tree: Tree, node: int, ranges: Ranges) -> None:
         tree.ranges[node] = ranges
 
 
-def code_ranges(left: Any) -> Ranges:
-    """`left` tells of an unseen category, and then of each code. A code stands for the cells up to the next."""
-    spans = join_spans([(code, code) for code in (np.flatnonzero(left) - 1).tolist()])
+def code_ranges(left: Any, starts: Any = None) -> Ranges:
+    """`left` tells of an unseen category, and then of each code; or of the runs of codes that begin at
+    `starts`, whose last item only ends a run. A code stands for the cells up to the next."""
+    if starts is None:
+        starts = np.arange(-1, len(left))
+    spans = join_spans([(int(starts[run]), int(starts[run + 1]) - 1) for run in np.flatnonzero(left)])
     return [(-math.inf if first < 0 else first, math.nextafter(last + 1, -math.inf)) for first, last in spans]

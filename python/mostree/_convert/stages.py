@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .columns import Cells, Column, estimator_rows
+from .columns import Cells, Column, batches, estimator_rows
 from .ranks import Ranks, cell_at, last_alike, rank_of
 
 Indices = NDArray[np.intp]
 
 # Beyond this, which is the largest float32, a cell is taken to behave as it does here.
 FARTHEST = float(np.finfo(np.float32).max)
-_MOST_CELLS_AT_ONCE = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,21 @@ def as_matrix(data: Any) -> NDArray[Any]:
     return np.asarray(data.toarray() if hasattr(data, "toarray") else data)
 
 
+def same(a: Cells, b: Cells) -> NDArray[np.bool_]:
+    return np.asarray((a == b) | ((a != a) & (b != b)))
+
+
+@dataclass
+class Runs:
+    """A long list of values, as the places where it changes. One of a one-hot column's lists has two."""
+
+    starts: Indices
+    values: Cells
+
+    def at(self, places: Indices) -> Cells:
+        return self.values[np.searchsorted(self.starts, places, side="right") - 1]
+
+
 @dataclass
 class RawColumns:
     """A pipeline's own columns. Each one's numbers are cut into stretches, on which every step is monotone."""
@@ -46,8 +60,8 @@ class RawColumns:
     names: list[str]
     cuts: dict[int, set[int]] = field(default_factory=dict)  # the ranks after which a new stretch starts
     given: Any = None  # the caller's rows
-    seen_as_float32: dict[int, bool] = field(default_factory=dict)  # for the columns whose type is known
-    doubts: list[str] = field(default_factory=list)  # for the caller
+    # With the rows: the columns of small integers, which NumPy turns into float32 beside a float32 column.
+    small_integers: set[int] = field(default_factory=set)
 
     def rows(self, cells: Cells) -> Any:
         return estimator_rows(cells, self.columns, self.names)
@@ -56,8 +70,10 @@ class RawColumns:
         return np.tile([0.0 if column.values else 1.0 for column in self.columns], (count, 1))
 
     def stretches(self, column: int) -> tuple[Ranks, Ranks]:
-        """The first and the last rank of each. A function often changes its ways at 0, so that ends one."""
-        ends = np.array(sorted(self.cuts.get(column, set()) | {0}), dtype=np.int64)
+        """The first and the last rank of each. A function often changes its ways at 0, so that ends one.
+        A sparse matrix leaves 0 out, and it is then a stretch of its own."""
+        at_zero = {-1, 0} if self.columns[column].sparse else {0}
+        ends = np.array(sorted(self.cuts.get(column, set()) | at_zero), dtype=np.int64)
         return np.append(rank_of(-FARTHEST), ends + 1), np.append(ends, rank_of(FARTHEST))
 
     def values(self, stage: Stage, outputs: Indices, cells: Cells) -> Cells:
@@ -68,26 +84,52 @@ class RawColumns:
         row = np.empty(len(outputs), dtype=np.intp)
         row[order] = np.arange(len(outputs)) - np.searchsorted(sources[order], sources[order])
         values = np.empty(len(outputs))
-        step = max(_MOST_CELLS_AT_ONCE // max(len(self.columns), len(stage.origins)), 1)
-        for start in range(0, int(row.max(initial=-1)) + 1, step):
-            asked = np.flatnonzero((row >= start) & (row < start + step))
-            table = self.neutral_cells(int(row[asked].max()) - start + 1)
-            table[row[asked] - start, sources[asked]] = cells[asked]
-            values[asked] = as_matrix(stage.run(self.rows(table)))[row[asked] - start, outputs[asked]]
+        for batch in batches(int(row.max(initial=-1)) + 1, max(len(self.columns), len(stage.origins))):
+            asked = np.flatnonzero((row >= batch.start) & (row < batch.stop))
+            places = row[asked] - batch.start
+            table = self.neutral_cells(int(places.max()) + 1)
+            table[places, sources[asked]] = cells[asked]
+            values[asked] = as_matrix(stage.run(self.rows(table)))[places, outputs[asked]]
         return values
 
+    def runs(self, stage: Stage, outputs: list[int], trials: dict[int, Cells]) -> list[Runs]:
+        """What each of `outputs` is, as its raw column goes through that column's `trials`."""
+        found, previous = [], np.empty(0)
+        for batch in batches(max(map(len, trials.values())), max(len(self.columns), len(stage.origins))):
+            places = np.arange(batch.start, min(batch.stop, max(map(len, trials.values()))))
+            table = self.neutral_cells(len(places))
+            for column, cells in trials.items():
+                table[:, column] = cells[np.minimum(places, len(cells) - 1)]
+            values = as_matrix(stage.run(self.rows(table)))[:, outputs].astype(np.float64)
+            changes = np.ones(values.shape, dtype=bool)
+            changes[1:] = ~same(values[1:], values[:-1])
+            if found:
+                changes[0] = ~same(values[0], previous)
+            previous = values[-1].copy()
+            rows, owners = np.nonzero(changes)
+            found.append((owners, places[rows], values[rows, owners]))
+        owners, starts, values = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(owners, kind="stable")
+        parts = np.split(order, np.searchsorted(owners[order], range(1, len(outputs))))
+        return [Runs(starts[part], values[part]) for part in parts]
+
     def ends(self, stage: Stage, outputs: list[int]) -> dict[int, tuple[Ranks, Ranks, Cells, Cells]]:
-        """For each output: its column's stretches, and its values at their starts and their ends."""
+        """For each output: its column's stretches, and its values at their starts and their ends. Neighbouring
+        stretches on which it has one value are joined."""
         if not outputs:
             return {}
-        spans = [self.stretches(stage.origins[output].column) for output in outputs]
-        sizes = [2 * len(first) for first, _ in spans]
-        ranks = np.concatenate([np.concatenate(span) for span in spans])
-        values = np.split(self.values(stage, np.repeat(outputs, sizes), cell_at(ranks)), np.cumsum(sizes)[:-1])
-        return {
-            output: (first, last, both[: len(first)], both[len(first) :])
-            for output, (first, last), both in zip(outputs, spans, values, strict=True)
-        }
+        columns = {stage.origins[output].column for output in outputs}
+        spans = {column: self.stretches(column) for column in columns}
+        trials = {column: cell_at(np.column_stack(span).ravel()) for column, span in spans.items()}
+        ends = {}
+        for output, runs in zip(outputs, self.runs(stage, outputs, trials), strict=True):
+            first, last = spans[stage.origins[output].column]
+            # Stretch s has the trials 2s and 2s + 1. If the value changes between those, it stays apart.
+            opening = np.union1d(runs.starts // 2, (runs.starts + 1) // 2)
+            opening = opening[opening < len(first)]
+            closing = np.append(opening[1:], len(first)) - 1
+            ends[output] = (first[opening], last[closing], runs.at(2 * opening), runs.at(2 * closing + 1))
+        return ends
 
     def crossings(self, stage: Stage, searches: list[tuple[int, float, int, int]]) -> Ranks:
         """For each (output, level, first, last): the last rank on the first one's side of the level. A level of

@@ -9,8 +9,9 @@ import numpy as np
 
 from .._frames import is_missing
 from .._library import BadInputError
-from .experiments import origins_by_experiment, require_monotone
-from .precision import note_fitted_types
+from .experiments import origins_by_experiment, require_monotone, require_numbers
+from .given import rows_needed
+from .precision import promote_small_integers
 from .ranks import cell_at
 from .stages import Origin, RawColumns, Stage
 
@@ -68,6 +69,7 @@ def _note_categories(raw: RawColumns, step: Any, stage: Stage, strict: bool) -> 
         if _are_numbers(values):
             levels[index] = [float(value) for value in values if not is_missing(value)]
             raw.columns[origin.column].as_objects |= origin.untouched and values.dtype == object
+            raw.columns[origin.column].float32 |= origin.untouched and values.dtype == np.float32
         else:
             _note_texts(raw, origin, values, step)
     raw.cut_at(stage, levels)
@@ -157,7 +159,9 @@ def _by_columns(raw: RawColumns, step: Any, stage: Stage) -> list[Origin]:
         def chosen(rows: Any, key: Any = key) -> Any:
             return _safe_indexing(stage.run(rows), key, axis=1)
 
-        origins += follow(raw, part, Stage(chosen, [stage.origins[index] for index in indices])).origins
+        inputs = [stage.origins[index] for index in indices]
+        promote_small_integers(raw, {origin.column for origin in inputs})
+        origins += follow(raw, part, Stage(chosen, inputs)).origins
     return _changed(origins) if step.transformer_weights else origins
 
 
@@ -166,18 +170,22 @@ def _unknown(raw: RawColumns, step: Any, stage: Stage) -> list[Origin]:
     after = Stage(lambda rows: step.transform(stage.run(rows)), [])
     try:
         after.origins = origins_by_experiment(raw, stage, after, name)
+        changed = [origin for origin in after.origins if not origin.untouched]
+        # An output that never changed may come from any column.
+        require_numbers(raw, stage.origins if any(origin.constant_in for origin in changed) else changed, name)
         require_monotone(raw, after, name)
     except BadInputError:
         raise
     except Exception as error:
+        require_numbers(raw, stage.origins, name)
+        # The error's text may quote a number of the caller's rows.
         raise BadInputError(
-            f"the step {name} is not a map of single columns that takes any number: {error}"
-        ) from error
-    if getattr(step, "func", None) not in _MONOTONE_FUNCTIONS:
-        advice = (
-            "" if raw.given is not None else "; pass rows=training_frame, so that real values are tried too"
-        )
-        raw.doubts.append(f"the step {name} is taken to be monotone, as it was on every value tried{advice}")
+            f"the step {name} is not a map of single columns that takes any number: it raises "
+            f"{type(error).__name__}"
+        ) from None
+    reads_numbers = any(not raw.columns[origin.column].values for origin in stage.origins)
+    if raw.given is None and reads_numbers and getattr(step, "func", None) not in _MONOTONE_FUNCTIONS:
+        raise rows_needed(f"only real values can show whether the step {name} treats some of them specially")
     # What an earlier step left constant stays so here, through no fault of this one.
     earlier = next((origin.constant_in for origin in stage.origins if origin.constant_in), name)
     return [replace(origin, constant_in=earlier) if origin.constant_in else origin for origin in after.origins]
@@ -202,8 +210,6 @@ def follow(raw: RawColumns, step: Any, stage: Stage) -> Stage:
         return stage
     # A subclass may transform in its own way, so only scikit-learn's own classes are taken at their word.
     kind = type(step).__name__ if type(step).__module__.startswith("sklearn.") else ""
-    if kind:
-        note_fitted_types(raw, step, stage)
     if kind == "FunctionTransformer" and step.func is None:
         origins = stage.origins
     elif kind and hasattr(step, "get_support"):
