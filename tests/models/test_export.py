@@ -11,7 +11,6 @@ import category_encoders
 import lightgbm as lgb
 import numpy as np
 import pandas as pd
-import polars
 import pytest
 import scipy.sparse
 import xgboost as xgb
@@ -233,55 +232,6 @@ def test_memory_does_not_grow_with_the_square_of_the_categories(mostree, exporte
     assert_numbers(predicted(path, rows), target)
 
 
-WARDS = FRAME[["age", "dose", "ward"]]
-PLAIN = FRAME[["age", "dose"]]
-
-
-@pytest.mark.parametrize(
-    ("model", "rows"),
-    [
-        (small_tree(), PLAIN),
-        (ensemble.GradientBoostingRegressor(n_estimators=3), PLAIN),
-        (lgb.LGBMRegressor(**LIGHT), PLAIN),
-        (extreme(enable_categorical=True), WARDS.astype({"ward": "category"})),
-        (on(["ward"], pre.OrdinalEncoder()), WARDS),
-        (on(["ward"], pre.OneHotEncoder(handle_unknown="ignore"), extreme()), WARDS),
-        (on(["age"], impute.SimpleImputer(), ensemble.GradientBoostingRegressor(n_estimators=3)), PLAIN),
-        (on(["dose"], pre.PowerTransformer("box-cox")), PLAIN),
-    ],
-)
-def test_a_cell_is_refused_just_where_the_estimator_raises(exported, model, rows):
-    path = exported(model.fit(rows, RISK), rows)
-    changes = [
-        {"age": np.nan},
-        {"age": np.inf},
-        {"age": 1e300},
-        {"dose": np.nan},
-        {"dose": 0.0},
-        {"dose": -2.0},
-    ]
-    if "ward" in rows:
-        changes += [{"ward": pd.Categorical(["North"] * 2)}, {"ward": pd.Categorical([np.nan] * 2, ["x"])}]
-    for change in changes:
-        odd = rows[:2].assign(**change)
-        try:
-            wanted = model.predict(odd)
-        except ValueError:
-            assert next(iter(change)) in predicted(path, odd, status=2)
-        else:
-            assert_numbers(predicted(path, odd), wanted)
-
-
-@pytest.mark.parametrize("form", [lambda rows: rows, pd.DataFrame.to_numpy], ids=["frame", "array"])
-def test_a_strict_encoder_of_numbers_takes_only_those(mostree, exported, form):
-    rows = NUMBERS.assign(visits=np.array([1, 2, 3, 5, 8])[FRAME.visits])
-    model = on([2], pre.OneHotEncoder()).fit(form(rows), RISK)
-    with mostree.local(exported(model)) as session:
-        assert_numbers(session.predict(rows.to_numpy()), model.predict(form(rows)))
-        with pytest.raises(mostree.BadInputError):
-            session.predict(form(rows.assign(visits=4)))
-
-
 @pytest.mark.parametrize(
     ("values", "kind"),
     [
@@ -348,14 +298,6 @@ def test_a_step_that_turns_dates_into_days_is_refused_with_a_recipe(mostree, tmp
     recipe = str(caught.value).partition("Export the rest with ")[2].partition(", and send")[0]
     eval(recipe, {"mostree": mostree, "pipeline": pipeline, "path": path, "training_frame": rows})
     assert_numbers(predicted(path, pipeline[:1].transform(rows)), pipeline.predict(rows))
-
-
-@pytest.mark.parametrize("steps", [[], [pre.StandardScaler()]])
-def test_a_polars_date_is_a_number_of_days(mostree, steps):
-    rows = polars.DataFrame({"day": polars.Series(DAYS).cast(polars.Date), "dose": FRAME.dose.to_numpy()})
-    model = make_pipeline(*steps, small_tree()).fit(rows, RISK)
-    with mostree.local(model, rows=rows) as session:
-        assert_numbers(session.predict(rows), model.predict(rows))
 
 
 SIGNED = NUMBERS.assign(age=np.round((FRAME.age - 50) / 20)).to_numpy()

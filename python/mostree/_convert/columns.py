@@ -43,8 +43,6 @@ class Column:
         """How the names are compared with cells. Dates and intervals have no kind, and go by their spelling."""
         if not self.categories or not self.values or self.stored_kind == "catboost":
             return self.stored_kind
-        if self.allowed:
-            return "value"
         if all(isinstance(value, str | bytes) for value in self.values):
             return "text"
         return "number" if all(isinstance(value, _NUMBER_TYPES) for value in self.values) else None

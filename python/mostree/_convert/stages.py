@@ -94,7 +94,8 @@ class RawColumns:
 
     def runs(self, stage: Stage, outputs: list[int], trials: dict[int, Cells]) -> list[Runs]:
         """What each of `outputs` is, as its raw column goes through that column's `trials`."""
-        found, previous = [], np.empty(0)
+        found: list[tuple[Indices, Indices, Cells]] = []
+        previous = np.empty(0)
         for batch in batches(max(map(len, trials.values())), max(len(self.columns), len(stage.origins))):
             places = np.arange(batch.start, min(batch.stop, max(map(len, trials.values()))))
             table = self.neutral_cells(len(places))
