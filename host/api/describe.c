@@ -24,6 +24,16 @@ static const char *const hidden_words[MT_HIDDEN_KINDS] = {[MT_HIDDEN_UNREAD] = "
                                                           [MT_HIDDEN_CATBOOST] =
                                                               "hidden, as CatBoost reads them"};
 
+static void write_refusals(mt_buffer *out, unsigned refusals) {
+    const char *before = "  refuses: ";
+    for (unsigned bit = 0; bit < MT_REFUSAL_KINDS; bit++) {
+        if ((refusals >> bit & 1) == 0)
+            continue;
+        mt_buffer_printf(out, "%s%s", before, mt_refusal_names[bit]);
+        before = ", ";
+    }
+}
+
 static void write_columns(mt_buffer *out, const mt_schema *schema) {
     if (schema->id != NULL) {
         const char *id = schema->id;
@@ -35,11 +45,12 @@ static void write_columns(mt_buffer *out, const mt_schema *schema) {
         mt_buffer_printf(out, "  %zu, by position\n", schema->features);
     for (size_t i = 0; i < schema->features; i++) {
         bool has_categories = schema->categories != NULL && schema->categories[i].count > 0;
-        if (schema->feature_names.count == 0 && !has_categories)
+        if (schema->feature_names.count == 0 && !has_categories && mt_refusals_of(schema, i) == 0)
             continue;
         mt_buffer_printf(out, "  %zu  ", i + 1);
         if (schema->feature_names.count > 0)
             write_names(out, &(mt_names){schema->feature_names.items + i, 1});
+        write_refusals(out, mt_refusals_of(schema, i));
         if (mt_hidden_kind_of(schema, i) != MT_NOT_HIDDEN) {
             mt_buffer_printf(out, "  categories: %s", hidden_words[mt_hidden_kind_of(schema, i)]);
         } else if (has_categories) {
@@ -191,6 +202,8 @@ static mt_status describe_as_served(char **text, const mostree_model *model, con
     if (mt_offers(&model->shape, MT_METHOD_MATRIX) &&
         mt_ordinary_features(&model->shape) < model->shape.features)
         mt_buffer_printf(&out, "  which columns are those category columns\n");
+    if (model->for_rows.refusals != NULL)
+        mt_buffer_printf(&out, "  which kinds of cells each column refuses\n");
     MT_TRY(write_digest(&out, &model->for_rows));
     MT_TRY(mt_write_forecast(&out, &model->shape, &model->options));
     return mt_give_text(text, &out);

@@ -165,20 +165,19 @@ static mt_status settle_answers(mostree_model *model) {
     return MT_OK;
 }
 
+static unsigned import_choices(const mostree_options *options) {
+    return MT_ALL_TREES * options->all_trees + MT_BEST_ITERATION * options->best_iteration +
+           MT_CATEGORY_CODES * options->category_codes + MT_RAW_SCORES * options->raw_scores +
+           MT_NEWER_LIBRARY * options->newer_library;
+}
+
 static mt_status load(mostree_model *model, const char *path) {
-    mt_schema *schema = &model->forest.schema;
     mt_records_request records;
     MT_TRY(mt_at(mt_options_records(&records, &model->options), path));
     if ((model->options.reveal == MT_REVEAL_BAND) != (model->options.cutoffs.count > 0))
         return MT_FAIL(MT_BAD_INPUT, "%s: --reveal band and --bands go together", path);
     model->options.disclosure.scores = model->options.reveal != MT_REVEAL_LABEL;
-    MT_TRY(mt_import_file(&model->forest, path, model->options.all_trees));
-    if (model->options.disclosure.key_bits == 32 && !schema->float32) {
-        mt_log("%s: with --key-bits 32 cells are rounded to float32, so one next to a threshold may go the "
-               "other way",
-               path);
-        schema->float32 = true;
-    }
+    MT_TRY(mt_import_file(&model->forest, path, import_choices(&model->options)));
     MT_TRY(mt_at(disclose_in_clear(model), path));
     if (records.path != NULL)
         MT_TRY(mt_records_load(&model->records, &model->forest, &model->shape, &records));

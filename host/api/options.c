@@ -19,6 +19,9 @@ enum {
     PAD_THRESHOLDS,
     ALL_TREES,
     BEST_ITERATION,
+    CATEGORY_CODES,
+    RAW_SCORES,
+    NEWER_LIBRARY,
     REVEAL_CATEGORIES,
     RECORDS,
     ID,
@@ -75,6 +78,12 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [PAD_THRESHOLDS] = {"pad-thresholds", "N", "pretend that a feature has this many thresholds", MT_FOR_MODEL},
     [ALL_TREES] = {"all-trees", NULL, "use XGBoost's trees past best_iteration too", MT_FOR_MODEL},
     [BEST_ITERATION] = {"best-iteration", NULL, "stop at XGBoost's best_iteration", MT_FOR_MODEL},
+    [CATEGORY_CODES] = {"category-codes", NULL,
+                        "rows give categories as codes, since the file leaves their names in doubt",
+                        MT_FOR_MODEL},
+    [RAW_SCORES] = {"raw-scores", NULL, "answer with the trees' sums if CatBoost's loss is unknown",
+                    MT_FOR_MODEL},
+    [NEWER_LIBRARY] = {"newer-library", NULL, "take a file from a newer library than was tested", MT_FOR_MODEL},
     [REVEAL_CATEGORIES] = {"reveal-categories", "COLUMN",
                            "send this column's category names to feature owners; may be repeated", MT_FOR_MODEL,
                            .repeats = true},
@@ -284,6 +293,15 @@ static mt_status set(mostree_options *o, int option, const char *value) {
         return copy_name(o->records, sizeof o->records, value);
     case ID:
         return copy_name(o->id, sizeof o->id, value);
+    case CATEGORY_CODES:
+        o->category_codes = n != 0;
+        break;
+    case RAW_SCORES:
+        o->raw_scores = n != 0;
+        break;
+    case NEWER_LIBRARY:
+        o->newer_library = n != 0;
+        break;
     case BEST_ITERATION:
         o->best_iteration = n != 0;
         break;

@@ -33,7 +33,7 @@ typedef struct {
     bool repeats; /* each value is added. Any other option may be given only once */
 } mt_option;
 
-enum { MT_OPTIONS = 49, MT_MOST_KEPT = 32, MT_MOST_REVEALED = 64, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
+enum { MT_OPTIONS = 52, MT_MOST_KEPT = 32, MT_MOST_REVEALED = 64, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
 extern const mt_option mt_option_list[MT_OPTIONS];
 
 struct mostree_options {
@@ -43,7 +43,8 @@ struct mostree_options {
     size_t pad_records;
     uint64_t rows_per_hour;
     mt_reveal reveal;
-    bool all_trees, best_iteration, open_lookup, reveal_found, answer_unknown;
+    bool all_trees, best_iteration, category_codes, raw_scores, newer_library;
+    bool open_lookup, reveal_found, answer_unknown;
     char records_encoding[MT_OPTION_TEXT];
     char records_decimal;
     mt_quotes records_quotes;

@@ -191,3 +191,25 @@ void mt_answer_of_sums(const mt_schema *schema, double *answer, const double *su
             write_probabilities(schema, answer + targets + target * schema->classes.count, sums, target);
     }
 }
+
+static size_t class_of_fixed_sums(const mt_schema *schema, const uint64_t *sums, size_t target) {
+    if (sign_decides(schema))
+        return (int64_t)sums[target] > 0;
+    size_t targets = mt_label_count(schema);
+    size_t best = 0;
+    for (size_t i = 1; i < schema->classes.count; i++)
+        if ((int64_t)sums[i * targets + target] > (int64_t)sums[best * targets + target])
+            best = i;
+    return best;
+}
+
+void mt_answer_of_fixed_sums(const mt_schema *schema, double *answer, const uint64_t *sums) {
+    double rounded[MT_MAX_OUTPUTS];
+    rounded[0] = 0;
+    for (size_t i = 0; i < schema->outputs; i++)
+        rounded[i] = (double)(int64_t)sums[i] * schema->unit;
+    mt_answer_of_sums(schema, answer, rounded);
+    mt_wipe(rounded, schema->outputs * sizeof *rounded);
+    for (size_t target = 0; schema->members == 0 && target < mt_label_count(schema); target++)
+        answer[target] = (double)class_of_fixed_sums(schema, sums, target);
+}

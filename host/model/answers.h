@@ -9,4 +9,8 @@ size_t mt_class_of_sums(const mt_schema *schema, const double *sums, size_t targ
 
 void mt_answer_of_sums(const mt_schema *schema, double *answer, const double *sums);
 
+/* The same for signed multiples of the schema's unit. A label goes by those integers, as it does under
+ * sharing, since two of them can round to one double. */
+void mt_answer_of_fixed_sums(const mt_schema *schema, double *answer, const uint64_t *sums);
+
 #endif

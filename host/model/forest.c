@@ -264,19 +264,44 @@ size_t mt_bounds_below(mt_bounds bounds, double cell) {
     return below;
 }
 
+uint64_t mt_fixed_point(const mt_forest *forest, double value) {
+    return (uint64_t)llrint(value / forest->step);
+}
+
+static const double *reach_leaf(const mt_forest *forest, const mt_tree *tree, const double *row) {
+    const mt_node *node = mt_node_at(tree, 0);
+    while (node->left != MT_LEAF) {
+        double cell = forest->schema.float32 ? (float)row[node->feature] : row[node->feature];
+        bool left = isnan(cell) ? node->missing_left : mt_bounds_below(mt_bounds_of(tree, node), cell) % 2 == 0;
+        node = mt_node_at(tree, (size_t)(left ? node->left : node->right));
+    }
+    return mt_leaf_values(forest, tree, node);
+}
+
+static void predict_in_fixed_point(const mt_forest *forest, double *answer, const double *row) {
+    uint64_t sums[MT_MAX_OUTPUTS];
+    for (size_t i = 0; i < forest->schema.outputs; i++)
+        sums[i] = mt_fixed_point(forest, forest->base[i] * forest->divisor);
+    for (size_t t = 0; t < mt_tree_count(forest); t++) {
+        const mt_tree *tree = mt_tree_at(forest, t);
+        const double *values = reach_leaf(forest, tree, row);
+        for (size_t i = 0; i < forest->leaf_width; i++)
+            sums[tree->output + i] += mt_fixed_point(forest, values[i]);
+    }
+    mt_answer_of_fixed_sums(&forest->schema, answer, sums);
+}
+
 void mt_forest_predict(const mt_forest *forest, double *answer, double *sums, const double *row) {
+    if (forest->step > 0) {
+        predict_in_fixed_point(forest, answer, row);
+        return;
+    }
     memset(sums, 0, forest->schema.outputs * sizeof *sums);
     for (size_t t = 0; t < mt_tree_count(forest); t++) {
         const mt_tree *tree = mt_tree_at(forest, t);
-        const mt_node *node = mt_node_at(tree, 0);
-        while (node->left != MT_LEAF) {
-            double cell = forest->schema.float32 ? (float)row[node->feature] : row[node->feature];
-            bool left =
-                isnan(cell) ? node->missing_left : mt_bounds_below(mt_bounds_of(tree, node), cell) % 2 == 0;
-            node = mt_node_at(tree, (size_t)(left ? node->left : node->right));
-        }
+        const double *values = reach_leaf(forest, tree, row);
         for (size_t i = 0; i < forest->leaf_width; i++)
-            sums[tree->output + i] += mt_leaf_values(forest, tree, node)[i];
+            sums[tree->output + i] += values[i];
     }
     for (size_t i = 0; i < forest->schema.outputs; i++)
         sums[i] = sums[i] / forest->divisor + forest->base[i];

@@ -51,8 +51,9 @@ typedef struct {
     size_t leaf_width; /* all the outputs, or 1 */
     double *base;      /* one for each output, added after dividing */
     double divisor;
-    mt_buffer trees;    /* of mt_tree */
-    mt_buffer warnings; /* a line for each thing that the file leaves in doubt */
+    double step;     /* what 1 stands for in a fixed-point leaf, or 0 if nothing is added. Set by mt_disclose */
+    mt_buffer trees; /* of mt_tree */
+    mt_buffer warnings; /* lines for the model owner. None of them bears on an answer */
     mt_tree_size size;  /* the largest of each, with a set as one test. Set by mt_forest_finish */
     /* Set by mt_disclose for the matrix method, in the schema's memory: each category column's rank bits, and 0
      * for any other feature. */
@@ -138,7 +139,10 @@ MT_CHECKED mt_status mt_forest_copy(mt_forest *copy, const mt_forest *forest);
 void mt_forest_free_trees(mt_forest *forest);
 void mt_forest_free(mt_forest *forest);
 
-/* A plain walk. `sums` has room for the outputs. */
+/* The fixed-point form of a leaf's value, or of the base times the divisor. */
+uint64_t mt_fixed_point(const mt_forest *forest, double value);
+
+/* A plain walk, which adds the same integers as a session does. `sums` has room for the outputs. */
 void mt_forest_predict(const mt_forest *forest, double *answer, double *sums, const double *row);
 
 #endif

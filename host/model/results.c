@@ -13,9 +13,13 @@ static void decode(double *answer, const mt_schema *schema, const mt_shape *shap
             answer[target] = (double)(words[target] % schema->classes.count);
         return;
     }
+    if (mt_shape_sums(shape)) {
+        mt_answer_of_fixed_sums(schema, answer, words);
+        return;
+    }
     double sums[MT_MAX_OUTPUTS];
     for (size_t i = 0; i < schema->outputs; i++)
-        sums[i] = mt_shape_sums(shape) ? (double)(int64_t)words[i] * schema->unit : mt_bits_double(words[i]);
+        sums[i] = mt_bits_double(words[i]);
     mt_answer_of_sums(schema, answer, sums);
     mt_wipe(sums, schema->outputs * sizeof *sums);
 }

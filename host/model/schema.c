@@ -101,8 +101,8 @@ const char *mt_refusal_of_number(unsigned refusals, double cell) {
     if ((refusals & MT_REFUSES_HUGE) != 0 && isfinite(cell) && isinf((float)cell))
         return "the value is too large for float32, which the model's training library refuses here";
     if ((refusals & MT_REFUSES_INEXACT) != 0 && isfinite(cell) && (float)cell != cell)
-        return "--key-bits 32 would round the value, but the model compares doubles; the model owner can "
-               "leave that option out";
+        return "no float32 holds the value exactly, and rounding it could change the answer. The model owner "
+               "can leave out --key-bits 32, or write the model again with mostree.export";
     if ((refusals & MT_REFUSES_NEGATIVE) != 0 && cell < 0)
         return "the value is negative, which the model's training library refuses here";
     if ((refusals & MT_REFUSES_ZERO) != 0 && cell == 0)

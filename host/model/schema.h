@@ -62,9 +62,8 @@ enum {
     MT_REFUSES_UNSEEN = 1,
     MT_REFUSES_MISSING = 2,
     MT_REFUSES_INFINITE = 4,
-    MT_REFUSES_HUGE = 8, /* a finite number that becomes infinite as a float32 */
-    MT_REFUSES_INEXACT =
-        16, /* a number that no float32 holds, where keys of 32 bits serve a model of doubles */
+    MT_REFUSES_HUGE = 8,     /* a finite number that becomes infinite as a float32 */
+    MT_REFUSES_INEXACT = 16, /* a number that no float32 holds exactly */
     MT_REFUSES_NEGATIVE = 32,
     MT_REFUSES_ZERO = 64,
     MT_REFUSAL_KINDS = 7

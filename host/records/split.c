@@ -85,6 +85,7 @@ static mt_status renumber(mt_forest *forest, const uint32_t *numbers) {
     MT_TRY(reorder(schema->feature_names.items, sizeof(char *), numbers, schema->features));
     MT_TRY(reorder(schema->categories, sizeof(mt_names), numbers, schema->features));
     MT_TRY(reorder(schema->category_kinds, 1, numbers, schema->features));
+    MT_TRY(reorder(schema->refusals, 1, numbers, schema->features));
     return reorder(forest->category_bits, 1, numbers, schema->features);
 }
 
@@ -116,6 +117,7 @@ mt_schema mt_schema_part(const mt_schema *whole, size_t first, size_t count) {
     part.feature_names = (mt_names){whole->feature_names.items + first, count};
     part.likely_names = (mt_names){0};
     part.category_kinds = whole->category_kinds != NULL ? whole->category_kinds + first : NULL;
+    part.refusals = whole->refusals != NULL ? whole->refusals + first : NULL;
     part.categories = NULL;
     for (size_t f = first; f < first + count; f++)
         if (mt_categories_of(whole, f)->count > 0)

@@ -89,17 +89,10 @@ def test_xgboost_categories_with_and_without_names(mostree, tmp_path):
     document = json.loads((tmp_path / "m.json").read_text())
     del document["learner"]["gradient_booster"]["model"]["cats"]
     (tmp_path / "m.json").write_text(json.dumps(document | {"version": [2, 1, 0]}))
-    assert "rows=training_frame" in run("inspect", "--model", tmp_path / "m.json").stderr
+    assert "rows=training_frame" in run("inspect", "--model", tmp_path / "m.json", status=2).stderr
     old = xgb.XGBRegressor(enable_categorical=True)
     old.load_model(tmp_path / "m.json")
     assert_same(mostree, mostree.export(old, tmp_path / "e.json", rows=frame), frame, model.predict(frame))
-
-
-def test_doubtful_models_are_warned_of(tmp_path):
-    document = json.loads((ROOT / "tests/fixtures/xgboost-2.1/rate.json").read_text())
-    (tmp_path / "m.json").write_text(json.dumps(document | {"version": [9, 0, 0]}))
-    assert "--expect" in run("inspect", "--model", tmp_path / "m.json").stderr
-    assert '"link"' in run("inspect", "--model", stump(tmp_path / "m.json", boosting={"base": [0]})).stderr
 
 
 def test_expect(tmp_path):

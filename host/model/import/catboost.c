@@ -6,7 +6,9 @@
 #include "base/text.h"
 #include "model/import/catboost_columns.h"
 
-enum { TESTED_MAJOR = 1, TESTED_MINOR = 2, MOST_LEVELS = 16 };
+enum { MOST_LEVELS = 16 };
+
+static const mt_release tested = {1, 2};
 
 typedef enum { NUMBERS, TWO_CLASSES, CLASSES, LABELS } answer_kind;
 
@@ -55,6 +57,7 @@ typedef struct {
     mt_forest *forest;
     mt_catboost_columns columns;
     mt_catboost_counters counters;
+    unsigned choices;
     double scale;
     mt_tree *tree;
     size_t nodes, next_node;
@@ -180,20 +183,37 @@ static const char *name_of_loss(mt_scope *scope, const mt_json *about) {
                         mt_json_text(about, "loss_function.type", "missing"));
 }
 
-static struct loss find_loss(mt_forest *forest, const char *name) {
-    for (size_t i = 0; i < MT_COUNT(losses); i++)
-        if (strcmp(name, losses[i].name) == 0)
-            return losses[i];
-    if (mt_text_find(plain_losses, name) < 0)
-        mt_forest_warn(forest,
-                       "the loss is %.40s, so the answers are CatBoost's raw values; compare with its own by "
-                       "`mostree predict --expect ANSWERS.csv`",
-                       name);
-    return (struct loss){name, NUMBERS, MT_LINK_IDENTITY};
+/* A classifier with a loss of the user's own has no "class_params". */
+static const mt_json *class_names(const mt_json *about) {
+    if (mt_json_find(about, "class_params") != NULL)
+        return mt_json_find(about, "class_params.class_names");
+    return mt_json_find(about, "params.data_processing_options.class_names");
+}
+
+/* With a loss of the user's own, CatBoost's classifier answers as with Logloss or MultiClass, and its regressor
+ * gives the sums. */
+static mt_status find_loss(struct loss *found, const model *m, const mt_json *about, const char *name) {
+    bool is_own = strncmp(name, "PythonUserDefined", strlen("PythonUserDefined")) == 0;
+    if (is_own && mt_json_length(class_names(about)) > 0)
+        name = m->forest->schema.outputs == 1 ? "Logloss" : "MultiClass";
+    *found = (struct loss){name, NUMBERS, MT_LINK_IDENTITY};
+    for (size_t i = 0; i < MT_COUNT(losses); i++) {
+        if (strcmp(name, losses[i].name) == 0) {
+            *found = losses[i];
+            return MT_OK;
+        }
+    }
+    if (is_own || mt_text_find(plain_losses, name) >= 0 || (m->choices & MT_RAW_SCORES) != 0)
+        return MT_OK;
+    return MT_FAIL(
+        MT_BAD_INPUT,
+        "the loss is %.40s, so it is unknown what CatBoost makes of the trees' sums. Add --raw-scores "
+        "to answer with those sums, or write the model with mostree.export",
+        name);
 }
 
 static mt_status read_classes(mt_schema *schema, const mt_json *about, answer_kind kind) {
-    const mt_json *names = mt_json_find(about, "class_params.class_names");
+    const mt_json *names = class_names(about);
     const mt_json *labels = mt_json_find(about, "class_params.class_to_label");
     size_t count = kind == CLASSES ? schema->outputs : 2;
     schema->targets = kind == LABELS && schema->outputs > 1 ? schema->outputs : 0;
@@ -226,14 +246,14 @@ static mt_status move_boundary(mt_forest *forest, const mt_json *about) {
     return MT_OK;
 }
 
-static void warn_of_version(mt_forest *forest, const mt_json *about) {
+static mt_status check_version(const mt_json *about, unsigned choices) {
     const char *tag = strstr(mt_json_text(about, "catboost_version_info", ""), "tags/v");
     if (tag == NULL)
-        return;
+        return MT_OK;
     char *end;
     long major = strtol(tag + strlen("tags/v"), &end, 10);
     long minor = *end == '.' ? strtol(end + 1, NULL, 10) : 0;
-    mt_warn_if_newer(forest, (double)major, (double)minor, TESTED_MAJOR, TESTED_MINOR);
+    return mt_check_release("CatBoost", (mt_release){(double)major, (double)minor}, tested, choices);
 }
 
 static mt_status start_forest(model *m, mt_scope *scope, const mt_json *root) {
@@ -253,8 +273,9 @@ static mt_status start_forest(model *m, mt_scope *scope, const mt_json *root) {
     m->scale = scale.number;
     forest->format = "CatBoost";
     forest->schema.float32 = true;
-    warn_of_version(forest, about);
-    struct loss loss = find_loss(forest, name_of_loss(scope, about));
+    MT_TRY(check_version(about, m->choices));
+    struct loss loss;
+    MT_TRY(find_loss(&loss, m, about, name_of_loss(scope, about)));
     forest->schema.link = loss.link;
     if (loss.kind != NUMBERS)
         MT_TRY(mt_at(read_classes(&forest->schema, about, loss.kind), "class_params"));
@@ -264,9 +285,9 @@ static mt_status start_forest(model *m, mt_scope *scope, const mt_json *root) {
     return mt_catboost_columns_read(scope, &m->columns, &forest->schema, info, &m->counters);
 }
 
-mt_status mt_import_catboost(mt_forest *forest, const mt_json *root) {
+mt_status mt_import_catboost(mt_forest *forest, const mt_json *root, unsigned choices) {
     MT_SCOPE(scope);
-    model m = {.forest = forest};
+    model m = {.forest = forest, .choices = choices};
     MT_TRY(start_forest(&m, &scope, root));
     const mt_json *symmetric = mt_json_find(root, "oblivious_trees");
     const mt_json *trees = symmetric != NULL ? symmetric : mt_json_find(root, "trees");

@@ -92,6 +92,7 @@ static mt_status read_categories(reading *r, mt_catboost_column *column, size_t 
     mt_names *names = &r->schema->categories[column->feature];
     r->schema->category_kinds[column->feature] =
         MT_CATEGORIES_TESTED | (column->has_counter ? MT_HAS_COUNTER : 0);
+    MT_TRY(mt_schema_refuse(r->schema, column->feature, column->hash_count > 0 ? MT_REFUSES_MISSING : 0));
     for (size_t i = 0; i < column->hash_count; i++) {
         char hashed[MT_HASHED_NAME_SIZE];
         mt_hashed_name(hashed, column->hashes[i]);

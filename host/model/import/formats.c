@@ -38,10 +38,13 @@ mt_range mt_category_range(double code) {
     return (mt_range){code, nextafter(code + 1, code)};
 }
 
-void mt_warn_if_newer(mt_forest *forest, double major, double minor, int tested_major, int tested_minor) {
-    if (major > tested_major || (major == tested_major && minor > tested_minor))
-        mt_forest_warn(forest,
-                       "this %s file has the version %g.%g, and the newest tested is %d.%d; compare with the "
-                       "library's own answers by `mostree predict --expect ANSWERS.csv`",
-                       forest->format, major, minor, tested_major, tested_minor);
+mt_status mt_check_release(const char *library, mt_release file, mt_release tested, unsigned choices) {
+    bool is_newer = file.major > tested.major || (file.major == tested.major && file.minor > tested.minor);
+    if (!is_newer || (choices & MT_NEWER_LIBRARY) != 0)
+        return MT_OK;
+    return MT_FAIL(MT_BAD_INPUT,
+                   "%s %g.%g wrote this file, and may mean something else by it than %g.%g, the newest tested. "
+                   "Write the model with mostree.export, which checks it. Or add --newer-library, and compare "
+                   "with the library's answers by `mostree predict --expect ANSWERS.csv`",
+                   library, file.major, file.minor, tested.major, tested.minor);
 }

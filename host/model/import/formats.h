@@ -2,13 +2,13 @@
 #ifndef MT_MODEL_IMPORT_FORMATS_H
 #define MT_MODEL_IMPORT_FORMATS_H
 
-#include "model/forest.h"
+#include "model/import/import.h"
 #include "model/json/json.h"
 
 MT_CHECKED mt_status mt_import_native(mt_forest *forest, const mt_json *root);
-MT_CHECKED mt_status mt_import_xgboost(mt_forest *forest, const mt_json *root, bool all_trees);
-MT_CHECKED mt_status mt_import_catboost(mt_forest *forest, const mt_json *root);
-MT_CHECKED mt_status mt_import_lightgbm(mt_forest *forest, char *text);
+MT_CHECKED mt_status mt_import_xgboost(mt_forest *forest, const mt_json *root, unsigned choices);
+MT_CHECKED mt_status mt_import_catboost(mt_forest *forest, const mt_json *root, unsigned choices);
+MT_CHECKED mt_status mt_import_lightgbm(mt_forest *forest, char *text, unsigned choices);
 /* Frees `contents` as soon as it can. */
 MT_CHECKED mt_status mt_import_onnx(mt_forest *forest, mt_buffer *contents);
 
@@ -21,7 +21,12 @@ MT_CHECKED mt_status mt_import_feature_names(mt_schema *schema, const mt_json *a
 /* The cells that count as category `code`: those that it is the whole part of. */
 mt_range mt_category_range(double code);
 
-/* A newer library may mean something else by the same file. The forest's format is set already. */
-void mt_warn_if_newer(mt_forest *forest, double major, double minor, int tested_major, int tested_minor);
+typedef struct {
+    double major, minor;
+} mt_release;
+
+/* Refuses a file of a newer release, since that may mean something else by the same form. */
+MT_CHECKED mt_status mt_check_release(const char *library, mt_release file, mt_release tested,
+                                      unsigned choices);
 
 #endif

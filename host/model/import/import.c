@@ -30,9 +30,9 @@ static mt_status refuse_known_others(const mt_buffer *contents) {
 
 static mt_status import_document(mt_forest *forest, const mt_json *root, unsigned choices) {
     if (mt_json_find(root, "learner") != NULL)
-        return mt_import_xgboost(forest, root, (choices & MT_ALL_TREES) != 0);
+        return mt_import_xgboost(forest, root, choices);
     if (mt_json_find(root, "features_info") != NULL)
-        return mt_import_catboost(forest, root);
+        return mt_import_catboost(forest, root, choices);
     if (mt_json_find(root, "tree_info") != NULL)
         return MT_FAIL(MT_BAD_INPUT,
                        "LightGBM's JSON dump; write the text form with save_model(\"model.txt\")");
@@ -63,12 +63,14 @@ static mt_status import_by_content(mt_forest *forest, mt_buffer *contents, unsig
         return import_document(forest, &root, choices);
     }
     if (strncmp(start, "tree", 4) == 0)
-        return mt_import_lightgbm(forest, text);
+        return mt_import_lightgbm(forest, text, choices);
     return MT_FAIL(MT_BAD_INPUT,
                    "line 1: not a model in the native, XGBoost, LightGBM, CatBoost or ONNX format");
 }
 
 mt_status mt_import(mt_forest *forest, mt_buffer *contents, unsigned choices) {
+    if ((choices & MT_ALL_TREES) != 0 && (choices & MT_BEST_ITERATION) != 0)
+        return MT_FAIL(MT_BAD_INPUT, "--all-trees and --best-iteration contradict each other; give only one");
     MT_TRY(import_by_content(forest, contents, choices));
     return mt_forest_finish(forest);
 }

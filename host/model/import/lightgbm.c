@@ -6,8 +6,9 @@
 #include "model/import/formats.h"
 #include "model/import/lightgbm_names.h"
 
-enum { TESTED_MAJOR = 4, TESTED_MINOR = 7 };
 enum { MAX_KEYS = 64, CATEGORICAL = 1, DEFAULT_LEFT = 2, MISSING_ZERO = 1, MISSING_NAN = 2 };
+
+static const mt_release tested = {4, 7};
 
 /* LightGBM reads every cell no larger than this as zero. */
 static const double zero_limit = 1e-35F;
@@ -160,7 +161,7 @@ static mt_status read_objective(mt_schema *schema, double *weight, char *line) {
                : MT_OK;
 }
 
-static mt_status read_header(mt_forest *forest, const section *s, double *weight) {
+static mt_status read_header(mt_forest *forest, const section *s, double *weight, unsigned choices) {
     mt_schema *schema = &forest->schema;
     MT_TRY(mt_forest_start(forest, number(s, "max_feature_idx", -1) + 1,
                            number(s, "num_tree_per_iteration", number(s, "num_class", 1)), false));
@@ -169,10 +170,8 @@ static mt_status read_header(mt_forest *forest, const section *s, double *weight
     char *objective = find(s, "objective");
     /* The file names only the major release. */
     if (version != NULL && *version == 'v')
-        mt_warn_if_newer(forest, (double)strtoul(version + 1, NULL, 10), 0, TESTED_MAJOR, TESTED_MINOR);
-    if (objective == NULL || strcmp(objective, "custom") == 0)
-        mt_forest_warn(forest, "the objective was a function of your own, so the answers are raw scores, as "
-                               "LightGBM's are; apply its link to them yourself");
+        MT_TRY(mt_check_release(forest->format, (mt_release){(double)strtoul(version + 1, NULL, 10), 0}, tested,
+                                choices));
     if (objective != NULL)
         MT_TRY(read_objective(schema, weight, objective));
     char *names = find(s, "feature_names"), *rest;
@@ -215,7 +214,7 @@ static const char *after(const char *line, const char *start) {
     return strncmp(line, start, strlen(start)) == 0 ? line + strlen(start) : NULL;
 }
 
-mt_status mt_import_lightgbm(mt_forest *forest, char *text) {
+mt_status mt_import_lightgbm(mt_forest *forest, char *text, unsigned choices) {
     section header = {0}, tree = {0}, *current = &header;
     const char *declared = NULL, *names = NULL, *added = "{}";
     double weight = 1;
@@ -229,7 +228,7 @@ mt_status mt_import_lightgbm(mt_forest *forest, char *text) {
                    after(line, "pandas_categorical:") != NULL;
         if (current != NULL && (next_tree || end || last)) {
             size_t index = mt_tree_count(forest);
-            MT_TRY(current == &header ? mt_at(read_header(forest, &header, &weight), "header")
+            MT_TRY(current == &header ? mt_at(read_header(forest, &header, &weight, choices), "header")
                                       : mt_at_index(read_tree(forest, &tree, weight), "tree", index));
             current = next_tree ? &tree : NULL;
             closed = end;
@@ -251,6 +250,6 @@ mt_status mt_import_lightgbm(mt_forest *forest, char *text) {
     size_t rounds = mt_tree_count(forest) / forest->schema.outputs;
     if (find(&header, "average_output") != NULL)
         forest->divisor = (double)MT_MAX(rounds, (size_t)1);
-    return read_names(forest, (mt_lightgbm_clues){names, declared, find(&header, "feature_infos"), NULL},
-                      added);
+    return read_names(
+        forest, (mt_lightgbm_clues){names, declared, find(&header, "feature_infos"), NULL, choices}, added);
 }

@@ -6,7 +6,9 @@
 #include "base/text.h"
 #include "model/import/formats.h"
 
-#define REMEDY "write the model with mostree.export(model, path, rows=training_frame)"
+#define REMEDY                                                                                               \
+    "write the model with mostree.export(model, path, rows=training_frame), or add --category-codes if the " \
+    "rows give codes"
 
 /* What training saw of a column. A pandas category reaches LightGBM as the codes 0, 1, ... */
 typedef struct {
@@ -85,77 +87,48 @@ static bool solve(const puzzle *p, tier most) {
     return true;
 }
 
-/* The first list with more than one place, or the count of lists. */
-static size_t first_in_doubt(const puzzle *p) {
-    size_t list = 0;
-    while (list < mt_json_length(p->lists) && p->first[list] == p->last[list])
-        list++;
-    return list;
-}
-
-/* In the wrong column, names that are texts make every row an error, and the names 0, 1, 2, ... change nothing.
- * Other numbers give wrong answers. */
-static bool could_mislead(const puzzle *p, size_t list) {
+/* Whether answers could be wrong, and not refused, if `list` is given to `chosen` in error. The texts in the
+ * list's true column would then be bad cells. The names 0, 1, 2, ... change nothing where codes were declared.
+ */
+static bool could_mislead(const puzzle *p, size_t list, const column *chosen) {
     mt_json names = mt_json_item(p->lists, list);
     for (size_t i = 0; i < mt_json_length(&names); i++) {
         mt_json name = mt_json_item(&names, i);
-        bool is_number = name.type == MT_JSON_NUMBER;
-        if (is_number ? name.number != (double)i
-                      : name.type == MT_JSON_TEXT && mt_parse_double(&(double){0}, name.text))
+        if (name.type == MT_JSON_NUMBER &&
+            (name.number != (double)i || !(chosen->declared || chosen->categorical)))
+            return true;
+        if (name.type == MT_JSON_TEXT && mt_parse_double(&(double){0}, name.text))
             return true;
     }
     return false;
 }
 
-static void warn_of_other_columns(mt_forest *forest, const puzzle *p, size_t list, size_t chosen) {
-    enum { MOST_LISTED = 8 };
-    MT_BUFFER(others);
-    for (size_t i = p->first[list], listed = 0; i <= p->last[list] && listed <= MOST_LISTED; i++) {
-        if (i == chosen || !fits(&p->columns[i], names_in(p, list), POSSIBLE))
-            continue;
-        if (listed++ == MOST_LISTED)
-            mt_buffer_printf(&others, " or later ones");
-        else
-            mt_buffer_printf(&others, "%s%zu", listed > 1 ? " or " : "", i + 1);
-    }
-    mt_forest_warn(forest,
-                   "list %zu of pandas categories is taken for column %zu's, but would also fit column %s, "
-                   "if that was an ordered category. The answers would then be wrong. To be sure, " REMEDY,
-                   list + 1, chosen + 1, others.size > 0 ? (const char *)others.data : "?");
+static mt_status refuse_doubt(size_t list, size_t one, size_t other) {
+    return MT_FAIL(
+        MT_BAD_INPUT,
+        "the file does not show whether its list %zu of categories belongs to column %zu or %zu; " REMEDY,
+        list + 1, MT_MIN(one, other) + 1, MT_MAX(one, other) + 1);
 }
 
-/* The file does not rule the less likely assignments out. An ordered category may have unused levels, and a
- * declared column may be one of plain integers. */
-static void warn_of_other_assignments(mt_forest *forest, const puzzle *p, const size_t *places, tier found) {
-    size_t count = mt_json_length(p->lists);
-    (void)solve(p, POSSIBLE);
-    for (size_t list = 0; list < count; list++) {
-        if (p->first[list] != p->last[list] && (found != DECLARED || could_mislead(p, list))) {
-            warn_of_other_columns(forest, p, list, places[list]);
-            return;
-        }
-    }
-    size_t list = solve(p, MT_MAX(found, SPANS_THE_CODES)) ? first_in_doubt(p) : count;
-    if (list < count)
-        warn_of_other_columns(forest, p, list, places[list]);
-}
-
-/* `places` gets the one assignment of the lowest tier that has any. */
-static mt_status deduce(mt_forest *forest, size_t *places, const puzzle *p) {
+/* `places` gets the one assignment of the lowest tier that has any. The file does not rule the less likely ones
+ * out: an ordered category may have unused levels, and a declared column may be one of plain integers. */
+static mt_status deduce(size_t *places, const puzzle *p) {
     size_t count = mt_json_length(p->lists);
     tier found = DECLARED;
     while (found < TIERS && !solve(p, found))
         found++;
     if (found == TIERS)
         return MT_FAIL(MT_BAD_INPUT, "no columns fit its %zu lists of categories; " REMEDY, count);
-    size_t list = first_in_doubt(p);
-    if (list < count)
-        return MT_FAIL(MT_BAD_INPUT,
-                       "the file does not show whether its list %zu of categories belongs to column %zu "
-                       "or %zu; " REMEDY ", or delete this line and give the categories as codes",
-                       list + 1, p->first[list] + 1, p->last[list] + 1);
+    for (size_t list = 0; list < count; list++)
+        if (p->first[list] != p->last[list])
+            return refuse_doubt(list, p->first[list], p->last[list]);
     memcpy(places, p->first, count * sizeof *places);
-    warn_of_other_assignments(forest, p, places, found);
+    (void)solve(p, POSSIBLE);
+    for (size_t list = 0; list < count; list++) {
+        size_t other = p->first[list] != places[list] ? p->first[list] : p->last[list];
+        if (other != places[list] && could_mislead(p, list, &p->columns[places[list]]))
+            return refuse_doubt(list, places[list], other);
+    }
     return MT_OK;
 }
 
@@ -168,23 +141,35 @@ static mt_status read_certain(size_t *places, size_t count, const mt_json *certa
     return MT_OK;
 }
 
+/* The parser gives huge integers as texts too. */
+static bool are_texts(const mt_json *names) {
+    for (size_t i = 0; i < mt_json_length(names); i++) {
+        mt_json name = mt_json_item(names, i);
+        if (name.type != MT_JSON_TEXT || mt_is_huge_integer(name.text, name.count))
+            return false;
+    }
+    return mt_json_length(names) > 0;
+}
+
 mt_status mt_lightgbm_name_categories(mt_forest *forest, const mt_lightgbm_clues *clues) {
     MT_SCOPE(scope);
     mt_schema *schema = &forest->schema;
     mt_json lists;
     MT_TRY(mt_json_parse(&scope, &lists, clues->lists, strlen(clues->lists)));
     size_t count = mt_json_length(&lists);
-    if (count == 0)
+    if (count == 0 || (clues->certain == NULL && (clues->choices & MT_CATEGORY_CODES) != 0))
         return MT_OK;
     column *columns = mt_take(&scope, schema->features, sizeof *columns);
     size_t *places = mt_take(&scope, 3 * count, sizeof *places);
     MT_TRY(mt_scope_status(&scope));
     MT_TRY(read_columns(&scope, columns, schema->features, clues));
     puzzle p = {columns, schema->features, &lists, places + count, places + 2 * count};
-    MT_TRY(clues->certain != NULL ? read_certain(places, count, clues->certain) : deduce(forest, places, &p));
+    MT_TRY(clues->certain != NULL ? read_certain(places, count, clues->certain) : deduce(places, &p));
     for (size_t i = 0; i < count; i++) {
         mt_json names = mt_json_item(&lists, i);
         MT_TRY(mt_import_categories(schema, places[i], &names));
+        if (are_texts(&names))
+            schema->category_kinds[places[i]] = MT_CATEGORIES_TEXTS;
     }
     return MT_OK;
 }

@@ -12,6 +12,10 @@ typedef struct {
     const mt_json *values, *sets, *ranges;
 } arrays;
 
+static double version_of(const mt_json *root) {
+    return mt_json_number(root, "version", 0);
+}
+
 static mt_status read_arrays(arrays *a, const mt_json *tree, bool second) {
     *a = (arrays){.nodes = MT_ANY_COUNT,
                   .values = mt_json_find(tree, "value"),
@@ -222,9 +226,9 @@ static mt_status start_boosting(mt_forest *forest, const mt_json *root, const mt
     forest->divisor = second ? mt_json_number(boosting, "divisor", 1) : 1;
     if (!(forest->divisor >= 1 && isfinite(forest->divisor)))
         return MT_FAIL(MT_BAD_INPUT, "boosting: \"divisor\" is not a number of at least 1");
-    if (mt_json_find(boosting, "link") == NULL)
-        mt_forest_warn(forest, "\"boosting\" has no \"link\", so the answers are the raw sums; add \"link\": "
-                               "\"identity\" if that is meant, or else the right one, such as \"sigmoid\"");
+    if (mt_json_find(boosting, "link") == NULL && version_of(root) >= 4)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "\"boosting\" has no \"link\"; add one, such as \"identity\" or \"sigmoid\"");
     return mt_at(read_link(&forest->schema.link, boosting, "link", "identity"), "boosting");
 }
 
@@ -293,7 +297,7 @@ static mt_status check_version(const mt_json *root) {
     if (strcmp(mt_json_text(root, "format", ""), "mostree-forest") != 0)
         return MT_FAIL(MT_BAD_INPUT,
                        "\"format\" is not \"mostree-forest\", nor is this an XGBoost or CatBoost model");
-    double version = mt_json_number(root, "version", 0);
+    double version = version_of(root);
     if (version != 1 && version != 2 && version != 3 && version != 4)
         return MT_FAIL(MT_BAD_INPUT, "\"version\" is %g, and this release reads versions 1 to 4", version);
     return MT_OK;
@@ -310,30 +314,22 @@ static bool is_rounded_decimal(double value) {
     return mt_parse_double(&short_value, as_float) && (float)short_value == value && short_value != value;
 }
 
-/* A feature with a test that singles out such a value among the doubles, or SIZE_MAX. */
-static size_t feature_with_float32_category(const mt_tree *tree) {
-    for (size_t n = 0; n < mt_node_count(tree); n++) {
-        const mt_node *node = mt_node_at(tree, n);
-        mt_bounds bounds = node->left != MT_LEAF ? mt_bounds_of(tree, node) : (mt_bounds){0};
-        for (size_t i = 1; i < bounds.count; i++)
-            if (nextafter(bounds.values[i - 1], INFINITY) == bounds.values[i] &&
-                is_rounded_decimal(bounds.values[i]))
-                return node->feature;
-    }
-    return SIZE_MAX;
+static bool singles_out_a_float32(mt_bounds bounds) {
+    for (size_t i = 1; i < bounds.count; i++)
+        if (nextafter(bounds.values[i - 1], INFINITY) == bounds.values[i] &&
+            is_rounded_decimal(bounds.values[i]))
+            return true;
+    return false;
 }
 
-static void warn_of_float32_categories(mt_forest *forest) {
-    for (size_t t = 0; t < mt_tree_count(forest) && !forest->schema.float32; t++) {
-        size_t feature = feature_with_float32_category(mt_tree_at(forest, t));
-        if (feature == SIZE_MAX)
-            continue;
-        mt_forest_warn(forest,
-                       "column %zu has float32 categories, but this file compares them as float64, so a cell "
-                       "such as 0.1 counts as unseen; write the model again with mostree.export",
-                       feature + 1);
-        return;
+/* Early exports compare float32 categories as doubles, so the cell 0.1 would miss its category. */
+static mt_status refuse_rounded_categories(mt_schema *schema, const mt_tree *tree) {
+    for (size_t n = 0; n < mt_node_count(tree); n++) {
+        const mt_node *node = mt_node_at(tree, n);
+        if (node->left != MT_LEAF && singles_out_a_float32(mt_bounds_of(tree, node)))
+            MT_TRY(mt_schema_refuse(schema, node->feature, MT_REFUSES_INEXACT));
     }
+    return MT_OK;
 }
 
 mt_status mt_import_native(mt_forest *forest, const mt_json *root) {
@@ -341,8 +337,8 @@ mt_status mt_import_native(mt_forest *forest, const mt_json *root) {
     const mt_json *trees = mt_json_find(root, "trees");
     const mt_json *boosting = mt_json_find(root, "boosting");
     /* Version 1 passes over members that it does not know, so a stored file may use these names otherwise. */
-    bool second = mt_json_number(root, "version", 0) >= 2;
-    const mt_json *members = mt_json_number(root, "version", 0) >= 3 ? mt_json_find(root, "members") : NULL;
+    bool second = version_of(root) >= 2;
+    const mt_json *members = version_of(root) >= 3 ? mt_json_find(root, "members") : NULL;
     forest->schema.members = mt_json_length(members);
     forest->format = "native";
     MT_TRY(read_input_type(&forest->schema, root));
@@ -353,7 +349,7 @@ mt_status mt_import_native(mt_forest *forest, const mt_json *root) {
     MT_TRY(boosting != NULL ? start_boosting(forest, root, boosting, second)
                             : start_average(forest, root, trees));
     MT_TRY(read_names(&forest->schema, root));
-    if (mt_json_number(root, "version", 0) >= 4) {
+    if (version_of(root) >= 4) {
         MT_TRY(read_each_feature(&forest->schema, root, "category_kinds", read_kind));
         MT_TRY(read_each_feature(&forest->schema, root, "refuses", read_refusals));
     }
@@ -363,6 +359,7 @@ mt_status mt_import_native(mt_forest *forest, const mt_json *root) {
         MT_TRY(mt_at(read_calibration(&forest->schema, mt_json_find(root, "calibration")), "calibration"));
     for (size_t i = 0; i < trees->count; i++)
         MT_TRY(mt_at_index(read_tree(forest, &trees->items[i], second), "tree", i));
-    warn_of_float32_categories(forest);
+    for (size_t i = 0; i < trees->count && !forest->schema.float32 && version_of(root) < 4; i++)
+        MT_TRY(refuse_rounded_categories(&forest->schema, mt_tree_at(forest, i)));
     return MT_OK;
 }

@@ -19,7 +19,10 @@ typedef struct {
     mt_forest *forest;
     mt_onnx_graph graph;
     mt_onnx_fold fold;
+    /* The ensemble that is being read, and the factor of its leaves. */
+    const Onnx__NodeProto *ensemble;
     mt_onnx_nodes nodes;
+    double leaf_scale;
     score_form form;
     uint32_t *order; /* the entries that the current tree reaches */
     size_t reached;
@@ -126,7 +129,7 @@ static mt_status write_leaf(model *m, mt_tree *tree, size_t place) {
         m->values[1] = in_parts(m->values[0], m->nodes.trees);
         m->values[0] = parts_of_a_vote - m->values[1];
     }
-    return mt_tree_set_leaf(m->forest, tree, entry->local, m->values, m->graph.scale);
+    return mt_tree_set_leaf(m->forest, tree, entry->local, m->values, m->leaf_scale);
 }
 
 static mt_status write_tree(model *m, size_t index) {
@@ -144,7 +147,7 @@ static mt_status write_tree(model *m, size_t index) {
 
 /* The older operators spell a choice as a word, and the newer one as its number. -1 if it is neither. */
 static int choice(const model *m, const char *name, const char *const *words, int count, int otherwise) {
-    const Onnx__AttributeProto *attribute = mt_onnx_attribute(m->graph.ensemble, name);
+    const Onnx__AttributeProto *attribute = mt_onnx_attribute(m->ensemble, name);
     if (attribute == NULL)
         return otherwise;
     if (attribute->has_s)
@@ -171,15 +174,14 @@ static mt_status read_labels(mt_schema *schema, const mt_onnx_list *labels) {
     return MT_OK;
 }
 
-static mt_status read_base(const model *m) {
+static mt_status add_base(const model *m, double scale) {
     mt_forest *forest = m->forest;
-    mt_onnx_list base = mt_onnx_list_of(m->graph.ensemble, "base_values");
+    mt_onnx_list base = mt_onnx_list_of(m->ensemble, "base_values");
     bool fits = m->form == AS_GIVEN ? base.count == forest->schema.outputs : base.count <= 2;
     if (base.count != 0 && !fits)
         return MT_FAIL(MT_BAD_INPUT, "base_values has %zu numbers, which does not fit the outputs", base.count);
     for (size_t i = 0; i < forest->schema.outputs; i++)
-        forest->base[i] =
-            m->graph.scale * mt_onnx_item(&base, m->form == AS_GIVEN ? i : base.count == 2) + m->graph.offset;
+        forest->base[i] += scale * mt_onnx_item(&base, m->form == AS_GIVEN ? i : base.count == 2);
     if (m->form == ONE_PROBABILITY)
         forest->base[0] = -forest->base[1];
     return MT_OK;
@@ -206,7 +208,6 @@ static mt_status survey(model *m, bool *wide, double *features) {
         if (total > 2 * m->nodes.count + MT_MAX_NODES)
             return MT_FAIL(MT_BAD_INPUT, "the trees share over %d nodes", MT_MAX_NODES);
     }
-    *features = m->graph.features;
     for (size_t i = 0; i < m->nodes.count; i++) {
         m->nodes.entries[i].visited_by = 0;
         if (!(m->graph.features > 0))
@@ -227,21 +228,16 @@ static mt_status read_link(const model *m, mt_link_function *link) {
     return MT_OK;
 }
 
-static mt_status start_forest(model *m) {
-    static const char *const aggregates[] = {"AVERAGE", "SUM", NULL};
-    const Onnx__NodeProto *ensemble = m->graph.ensemble;
+static mt_status start_forest(model *m, bool wide, double features) {
+    const Onnx__NodeProto *ensemble = m->ensemble;
     mt_forest *forest = m->forest;
     mt_link_function link = MT_LINK_IDENTITY;
     MT_TRY(read_link(m, &link));
-    int aggregate = choice(m, "aggregate_function", aggregates, 2, 1);
-    if (aggregate < 0)
-        return MT_FAIL(MT_BAD_INPUT, "this aggregate_function cannot be evaluated; use SUM or AVERAGE");
-    bool classifier = mt_onnx_is(ensemble, "TreeEnsembleClassifier"), wide = false;
+    bool classifier = mt_onnx_is(ensemble, "TreeEnsembleClassifier");
     mt_onnx_list labels = mt_onnx_list_of(ensemble, "classlabels_strings");
     if (labels.count == 0)
         labels = mt_onnx_list_of(ensemble, "classlabels_int64s");
-    double outputs = classifier ? (double)labels.count : mt_onnx_number(ensemble, "n_targets", 1), features = 0;
-    MT_TRY(survey(m, &wide, &features));
+    double outputs = classifier ? (double)labels.count : mt_onnx_number(ensemble, "n_targets", 1);
     m->form = classifier && outputs == 2 ? form_of_two_classes(m, link) : AS_GIVEN;
     if (m->form == ONE_MARGIN && link != MT_LINK_SIGMOID)
         return MT_FAIL(MT_BAD_INPUT, "a binary classifier with one column of raw scores needs post_transform "
@@ -250,23 +246,62 @@ static mt_status start_forest(model *m) {
     forest->format = "ONNX";
     forest->schema.float32 = m->graph.float32;
     forest->schema.link = link;
-    forest->divisor = aggregate == 0 ? (double)m->nodes.trees : 1;
+    for (size_t i = 0; i < forest->schema.outputs; i++)
+        forest->base[i] = m->graph.offset;
     if (m->form == ONE_PROBABILITY)
         forest->divisor = parts_of_a_vote * (double)m->nodes.trees;
-    MT_TRY(read_base(m));
     return classifier ? read_labels(&forest->schema, &labels) : MT_OK;
+}
+
+static mt_status write_ensemble(model *m, double weight, bool is_alone) {
+    static const char *const aggregates[] = {"AVERAGE", "SUM", NULL};
+    int aggregate = choice(m, "aggregate_function", aggregates, 2, 1);
+    if (aggregate < 0)
+        return MT_FAIL(MT_BAD_INPUT, "this aggregate_function cannot be evaluated; use SUM or AVERAGE");
+    m->leaf_scale = m->graph.scale * weight;
+    MT_TRY(add_base(m, m->leaf_scale));
+    /* Dividing after the sum keeps a tie a tie, but the forest has only one divisor. */
+    if (aggregate == 0 && !is_alone)
+        m->leaf_scale /= (double)m->nodes.trees;
+    else if (aggregate == 0 && m->form != ONE_PROBABILITY)
+        m->forest->divisor = (double)m->nodes.trees;
+    for (size_t tree = 0; tree < m->nodes.trees; tree++)
+        MT_TRY(mt_at_index(write_tree(m, tree), "tree", tree));
+    return MT_OK;
+}
+
+/* The ensemble's nodes last as long as `scope`. */
+static mt_status open_ensemble(model *m, mt_scope *scope, const Onnx__NodeProto *ensemble) {
+    m->ensemble = ensemble;
+    MT_TRY(mt_onnx_nodes_read(scope, &m->nodes, ensemble));
+    m->order = mt_take(scope, m->nodes.count, sizeof *m->order);
+    return mt_scope_status(scope);
 }
 
 static mt_status import(model *m, mt_scope *scope, const Onnx__GraphProto *proto) {
     MT_TRY(mt_onnx_graph_read(&m->graph, scope, proto));
-    MT_TRY(mt_onnx_nodes_read(scope, &m->nodes, m->graph.ensemble));
-    m->order = mt_take(scope, m->nodes.count, sizeof *m->order);
+    const mt_onnx_summand *summands = (const mt_onnx_summand *)m->graph.summands.data;
+    size_t count = m->graph.summands.size / sizeof *summands;
+    bool wide = false;
+    double features = m->graph.features;
     m->values = mt_take(scope, MT_MAX_OUTPUTS, sizeof *m->values);
     MT_TRY(mt_scope_status(scope));
-    MT_TRY(start_forest(m));
-    MT_TRY(mt_onnx_fold_start(&m->fold, &m->graph, &m->forest->schema));
-    for (size_t tree = 0; tree < m->nodes.trees; tree++)
-        MT_TRY(mt_at_index(write_tree(m, tree), "tree", tree));
+    /* The forest's form depends on all ensembles, so the others are read twice. */
+    for (size_t i = 1; i < count; i++) {
+        MT_SCOPE(scratch);
+        MT_TRY(open_ensemble(m, &scratch, summands[i].node));
+        MT_TRY(survey(m, &wide, &features));
+    }
+    for (size_t i = 0; i < count; i++) {
+        MT_SCOPE(scratch);
+        MT_TRY(open_ensemble(m, &scratch, summands[i].node));
+        if (i == 0) {
+            MT_TRY(survey(m, &wide, &features));
+            MT_TRY(start_forest(m, wide, features));
+            MT_TRY(mt_onnx_fold_start(&m->fold, &m->graph, &m->forest->schema));
+        }
+        MT_TRY(write_ensemble(m, summands[i].weight, count == 1));
+    }
     return MT_OK;
 }
 

@@ -29,17 +29,43 @@ static int by_value(const void *a, const void *b) {
     return (x > y) - (x < y);
 }
 
-/* The empty text is the missing cell, so it is a category only where there is no other. */
+static bool has_text(const mt_onnx_fold *fold, size_t column, const char *wanted, double *number) {
+    const char *const *known = (const char **)fold->graph->steps.texts.data;
+    const double *texts = (const double *)fold->texts[column].data;
+    for (size_t i = 0; i < fold->texts[column].size / sizeof *texts; i++) {
+        bool is_known = texts[i] >= 0 && texts[i] < (double)(fold->graph->steps.texts.size / sizeof *known);
+        if (is_known && strcmp(known[(size_t)texts[i]], wanted) == 0) {
+            *number = texts[i];
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A tensor of texts has no missing value. Converters write an encoder's category for NaN as "nan", and
+ * otherwise the empty text stands for one. The category for None is written "None", which may also be a real
+ * text. */
+static mt_status choose_missing_text(mt_onnx_fold *fold, mt_schema *schema, size_t column) {
+    fold->missing[column] = MT_ONNX_EMPTY_TEXT;
+    if (has_text(fold, column, "nan", &fold->missing[column]) || has_text(fold, column, "", &(double){0}))
+        return MT_OK;
+    return mt_schema_refuse(schema, column,
+                            has_text(fold, column, "None", &(double){0}) ? MT_REFUSES_MISSING : 0);
+}
+
+/* Where the empty text is the missing cell, it is a category only if there is no other. */
 static mt_status name_categories(mt_onnx_fold *fold, mt_schema *schema, size_t column) {
     mt_buffer *list = &fold->texts[column];
     size_t known = fold->graph->steps.texts.size / sizeof(char *), kept = 0;
-    mt_buffer_append(list, &(double){MT_ONNX_EMPTY_TEXT}, sizeof(double));
+    MT_TRY(choose_missing_text(fold, schema, column));
+    /* This stands for no category, and keeps the list from being empty. */
+    mt_buffer_append(list, &unseen, sizeof unseen);
     MT_TRY(mt_buffer_status(list));
     double *texts = (double *)list->data;
+    double first = fold->missing[column] == MT_ONNX_EMPTY_TEXT ? MT_ONNX_EMPTY_TEXT + 1 : MT_ONNX_EMPTY_TEXT;
     qsort(texts, list->size / sizeof *texts, sizeof *texts, by_value);
     for (size_t i = 0; i < list->size / sizeof *texts; i++)
-        if (texts[i] > MT_ONNX_EMPTY_TEXT && texts[i] < (double)known &&
-            (kept == 0 || texts[i] != texts[kept - 1]))
+        if (texts[i] >= first && texts[i] < (double)known && (kept == 0 || texts[i] != texts[kept - 1]))
             texts[kept++] = texts[i];
     if (kept == 0)
         texts[kept++] = MT_ONNX_EMPTY_TEXT;
@@ -49,8 +75,8 @@ static mt_status name_categories(mt_onnx_fold *fold, mt_schema *schema, size_t c
         const char *name = ((const char **)fold->graph->steps.texts.data)[(size_t)texts[i]];
         MT_TRY(mt_names_set(schema, &schema->categories[column], i, name, strlen(name)));
     }
-    if (mt_onnx_is_read_as_text(&fold->graph->steps, (long)column))
-        schema->category_kinds[column] = MT_CATEGORIES_NUMBERS;
+    bool holds_digits = mt_onnx_is_read_as_text(&fold->graph->steps, (long)column);
+    schema->category_kinds[column] = holds_digits ? MT_CATEGORIES_NUMBERS : MT_CATEGORIES_TEXTS;
     schema->unseen_apart = true;
     return MT_OK;
 }
@@ -69,12 +95,32 @@ static mt_status name_features(mt_schema *schema, const mt_names *inputs) {
     return MT_OK;
 }
 
+/* ONNX Runtime raises an error where a demand is not met, and a tensor of integers has no missing value. */
+static mt_status note_refusals(const mt_onnx_fold *fold, mt_schema *schema) {
+    const mt_onnx_graph *graph = fold->graph;
+    const mt_term **demands = (const mt_term **)graph->steps.demands.data;
+    for (size_t i = 0; i < graph->steps.demands.size / sizeof(mt_term *); i++) {
+        if (!is_text(graph, demands[i]->column))
+            continue;
+        size_t column = (size_t)demands[i]->column;
+        if (mt_term_value(demands[i], unseen) == 0)
+            MT_TRY(mt_schema_refuse(schema, column, MT_REFUSES_UNSEEN));
+        if (mt_term_value(demands[i], fold->missing[column]) == 0)
+            MT_TRY(mt_schema_refuse(schema, column, MT_REFUSES_MISSING));
+    }
+    for (size_t column = 0; column < schema->features; column++)
+        if (((const mt_term **)graph->cells.data)[column]->type == MT_AS_INTEGER)
+            MT_TRY(mt_schema_refuse(schema, column, MT_REFUSES_MISSING | MT_REFUSES_INFINITE));
+    return MT_OK;
+}
+
 mt_status mt_onnx_fold_start(mt_onnx_fold *fold, mt_onnx_graph *graph, mt_schema *schema) {
     fold->graph = graph;
     MT_TRY(name_features(schema, &graph->input_names));
     if (graph->columns.count == 0)
         return MT_OK;
     fold->texts = mt_take(graph->scope, schema->features, sizeof *fold->texts);
+    fold->missing = mt_take(graph->scope, schema->features, sizeof *fold->missing);
     MT_TRY(mt_scope_status(graph->scope));
     for (size_t i = 0; i < graph->columns.count; i++) {
         const mt_term *term = graph->columns.terms[i];
@@ -83,10 +129,15 @@ mt_status mt_onnx_fold_start(mt_onnx_fold *fold, mt_onnx_graph *graph, mt_schema
         if (is_text(graph, term->column))
             MT_TRY(collect_texts(graph, &fold->texts[term->column], term));
     }
+    /* An encoder may drop a category's column, and still knows that category. */
+    const mt_term **demands = (const mt_term **)graph->steps.demands.data;
+    for (size_t i = 0; i < graph->steps.demands.size / sizeof(mt_term *); i++)
+        if (is_text(graph, demands[i]->column))
+            MT_TRY(collect_texts(graph, &fold->texts[demands[i]->column], demands[i]));
     for (size_t column = 0; column < schema->features; column++)
         if (is_text(graph, (long)column))
             MT_TRY(name_categories(fold, schema, column));
-    return MT_OK;
+    return note_refusals(fold, schema);
 }
 
 void mt_onnx_fold_free(mt_onnx_fold *fold) {
@@ -122,7 +173,7 @@ mt_status mt_onnx_fold_split(const mt_onnx_fold *fold, mt_split *split, mt_buffe
     MT_TRY(text ? passing_categories(fold, &cells, term, &test)
                 : mt_term_passing_cells(&graph->steps.terms, &cells, term, &test));
     split->feature = (double)MT_MAX(term->column, 0L);
-    split->missing_left = mt_term_passes(term, &test, text ? (double)MT_ONNX_EMPTY_TEXT : NAN);
+    split->missing_left = mt_term_passes(term, &test, text ? fold->missing[term->column] : NAN);
     ranges->size = 0;
     if (cells.size > 0)
         mt_buffer_append(ranges, cells.data, cells.size);

@@ -7,6 +7,7 @@
 typedef struct {
     mt_onnx_graph *graph;
     mt_buffer *texts; /* for each raw column of text, the doubles that stand for its categories */
+    double *missing;  /* for each of those columns, the text that a missing cell stands for */
 } mt_onnx_fold;
 
 /* Gives the schema the names of columns and categories. */

@@ -155,6 +155,7 @@ static mt_status read_again_with_digits(mt_onnx_graph *graph, const char *name) 
     memset(graph->states, UNREAD, first_node(graph) + graph->proto->n_node);
     graph->features = 0;
     graph->cells.size = 0;
+    graph->steps.demands.size = 0;
     MT_TRY(read_inputs(graph));
     return read_value(graph, &graph->columns, name, 0);
 }
@@ -194,7 +195,7 @@ static double scalar_operand(const mt_onnx_graph *graph, const Onnx__NodeProto *
 /* What converters put behind an ensemble: copies, casts that keep values, shapes, maps, and a product with 1.
  */
 static bool is_harmless(const mt_onnx_graph *graph, const Onnx__NodeProto *node) {
-    static const char *const harmless[] = {"Identity", "ZipMap", "Reshape", NULL};
+    static const char *const harmless[] = {"Identity", "ZipMap", "Reshape", "Flatten", NULL};
     if (mt_onnx_is(node, "Cast")) {
         double to = mt_onnx_number(node, "to", 0);
         bool to_label = to == MT_ONNX_INT64 || to == MT_ONNX_STRING;
@@ -229,13 +230,65 @@ static bool fold_behind(mt_onnx_graph *graph, const Onnx__NodeProto *node) {
     return isfinite(graph->scale) && isfinite(graph->offset);
 }
 
-/* Folds the chain from a regression's ensemble to the value `name`, as far as it can, and marks those nodes as
+static bool is_ensemble(const Onnx__NodeProto *node) {
+    static const char *const ensembles[] = {"TreeEnsembleClassifier", "TreeEnsembleRegressor", "TreeEnsemble",
+                                            NULL};
+    return mt_text_find(ensembles, mt_onnx_text(node->op_type)) >= 0;
+}
+
+/* An ensemble whose output is added must give raw sums, for the same columns as the first. */
+static bool can_be_added(const mt_onnx_graph *graph, const Onnx__NodeProto *node) {
+    const Onnx__NodeProto *first = graph->ensemble;
+    const Onnx__AttributeProto *transform = mt_onnx_attribute(node, "post_transform");
+    bool is_raw =
+        transform == NULL || (transform->has_s ? mt_onnx_word((const char *[]){"NONE", NULL}, transform->s) == 0
+                                               : transform->i == 0);
+    return is_raw && !mt_onnx_is(node, "TreeEnsembleClassifier") && node->n_input == 1 && first->n_input == 1 &&
+           strcmp(node->input[0], first->input[0]) == 0 &&
+           mt_onnx_number(node, "n_targets", 1) == mt_onnx_number(first, "n_targets", 1);
+}
+
+/* Lists the ensembles of which the value `name` is a weighted sum. False if it is no such sum, or if a node
+ * is met twice, which could make a small file into a huge forest. */
+static bool fold_sum(mt_onnx_graph *graph, const char *name, double weight, unsigned depth) {
+    long place = place_of(graph, name);
+    const Onnx__NodeProto *node = node_at(graph, place);
+    if (node == NULL || node->n_input == 0 || depth > MOST_STEPS_IN_A_CHAIN || graph->states[place] == READ)
+        return false;
+    graph->states[place] = READ;
+    if (is_ensemble(node)) {
+        mt_buffer_append(&graph->summands, &(mt_onnx_summand){node, weight}, sizeof(mt_onnx_summand));
+        return isfinite(weight) && can_be_added(graph, node);
+    }
+    if (mt_onnx_is(node, "Sum") || mt_onnx_is(node, "Add")) {
+        for (size_t i = 0; i < node->n_input; i++)
+            if (!fold_sum(graph, node->input[i], weight, depth + 1))
+                return false;
+        return true;
+    }
+    if (mt_onnx_is(node, "Mul"))
+        weight *= scalar_operand(graph, node);
+    else if (!is_harmless(graph, node))
+        return false;
+    return fold_sum(graph, node->input[0], weight, depth + 1);
+}
+
+static bool adds_values(const mt_onnx_graph *graph, const Onnx__NodeProto *node) {
+    return mt_onnx_is(node, "Sum") || (mt_onnx_is(node, "Add") && isnan(scalar_operand(graph, node)));
+}
+
+/* Folds the chain from a regression's ensembles to the value `name`, as far as it can, and marks those nodes as
  * read. False if the chain ends before that value. */
 static bool fold_chain(mt_onnx_graph *graph, const char *name, unsigned depth) {
     long place = place_of(graph, name);
     const Onnx__NodeProto *node = node_at(graph, place);
     if (node == NULL || node == graph->ensemble || node->n_input == 0 || depth > MOST_STEPS_IN_A_CHAIN)
         return node == graph->ensemble;
+    if (adds_values(graph, node)) {
+        bool is_sum = fold_sum(graph, name, 1, depth);
+        graph->states[place] = is_sum ? READ : UNREAD;
+        return is_sum;
+    }
     if (!fold_chain(graph, node->input[0], depth + 1) ||
         !(is_harmless(graph, node) || fold_behind(graph, node)))
         return false;
@@ -256,16 +309,16 @@ static mt_status read_behind(mt_onnx_graph *graph) {
                            "mostree.export on the fitted model",
                            i, mt_onnx_text(node->op_type));
     }
-    return MT_OK;
+    if (graph->summands.size == 0)
+        mt_buffer_append(&graph->summands, &(mt_onnx_summand){graph->ensemble, 1}, sizeof(mt_onnx_summand));
+    return mt_buffer_status(&graph->summands);
 }
 
 mt_status mt_onnx_graph_read(mt_onnx_graph *graph, mt_scope *scope, const Onnx__GraphProto *proto) {
-    static const char *const ensembles[] = {"TreeEnsembleClassifier", "TreeEnsembleRegressor", "TreeEnsemble",
-                                            NULL};
     graph->scope = scope;
     graph->proto = proto;
     for (size_t i = 0; i < proto->n_node && graph->ensemble == NULL; i++)
-        if (mt_text_find(ensembles, mt_onnx_text(proto->node[i]->op_type)) >= 0)
+        if (is_ensemble(proto->node[i]))
             graph->ensemble = proto->node[i];
     if (graph->ensemble == NULL)
         return MT_FAIL(MT_BAD_INPUT, "the graph has no tree ensemble");
@@ -277,4 +330,5 @@ mt_status mt_onnx_graph_read(mt_onnx_graph *graph, mt_scope *scope, const Onnx__
 void mt_onnx_graph_free(mt_onnx_graph *graph) {
     mt_onnx_steps_free(&graph->steps);
     mt_buffer_free(&graph->cells);
+    mt_buffer_free(&graph->summands);
 }

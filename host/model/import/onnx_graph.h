@@ -1,4 +1,4 @@
-/* The one tree ensemble of an ONNX graph, and what comes before and after it. */
+/* The tree ensembles of an ONNX graph, and what comes before and after them. */
 #ifndef MT_MODEL_IMPORT_ONNX_GRAPH_H
 #define MT_MODEL_IMPORT_ONNX_GRAPH_H
 
@@ -6,10 +6,16 @@
 #include "model/names.h"
 
 typedef struct {
+    const Onnx__NodeProto *node;
+    double weight;
+} mt_onnx_summand;
+
+typedef struct {
     mt_scope *scope;
     const Onnx__GraphProto *proto;
-    const Onnx__NodeProto *ensemble;
-    /* The operators behind the ensemble give link(scale * its output + offset). */
+    const Onnx__NodeProto *ensemble; /* the first. Any others read the same value */
+    mt_buffer summands;              /* of mt_onnx_summand: every ensemble */
+    /* The operators behind the ensembles give link(scale * their weighted sum + offset). */
     mt_link_function link;
     double scale, offset;
     double features; /* 0 if the file does not say */

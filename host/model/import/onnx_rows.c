@@ -44,6 +44,7 @@ void mt_onnx_steps_free(mt_onnx_steps *steps) {
     tdestroy(steps->known_texts, leave_to_scope);
     mt_buffer_free(&steps->texts);
     mt_buffer_free(&steps->huge_columns);
+    mt_buffer_free(&steps->demands);
 }
 
 mt_status mt_onnx_type(mt_term_type *type, int element_type) {

@@ -197,6 +197,20 @@ static mt_status apply_imputer(step *s) {
     return MT_OK;
 }
 
+/* An encoder without `zeros` raises an error for any other category than its own. */
+static mt_status demand_one_of(step *s, const mt_term *x, const mt_onnx_row *categories) {
+    mt_term_entry *table = mt_take(s->steps->terms.scope, categories->count, sizeof *table);
+    MT_TRY(mt_scope_status(s->steps->terms.scope));
+    for (size_t i = 0; i < categories->count; i++)
+        table[i] = (mt_term_entry){categories->terms[i]->constant, 1};
+    mt_term_sort_table(table, categories->count);
+    const mt_term *otherwise = constant(s, MT_AS_BOOLEAN, 0);
+    const mt_term *is_known = keep(s, (mt_term){MT_TERM_LOOK_UP, MT_AS_BOOLEAN, .operands = {x, otherwise},
+                                                .table = table, .entries = categories->count});
+    mt_buffer_append(&s->steps->demands, &is_known, sizeof(mt_term *));
+    return mt_buffer_status(&s->steps->demands);
+}
+
 static mt_status apply_one_hot(step *s) {
     mt_onnx_list list = mt_onnx_list_of(s->node, "cats_strings");
     list = list.count > 0 ? list : mt_onnx_list_of(s->node, "cats_int64s");
@@ -210,6 +224,8 @@ static mt_status apply_one_hot(step *s) {
             return MT_FAIL(MT_BAD_INPUT, "its categories are not of the input's type");
         if (x->type != MT_AS_TEXT)
             x = make(s, MT_TERM_CAST, MT_AS_INTEGER, x, NULL);
+        else if (mt_onnx_number(s->node, "zeros", 1) == 0)
+            MT_TRY(demand_one_of(s, x, &categories));
         for (size_t k = 0; k < categories.count; k++) {
             const mt_term *equal = make(s, MT_TERM_EQUAL, MT_AS_BOOLEAN, x, categories.terms[k]);
             s->out->terms[i * categories.count + k] = make(s, MT_TERM_CAST, MT_AS_FLOAT, equal, NULL);

@@ -18,6 +18,7 @@ typedef struct {
     void *known_texts;      /* a tsearch tree */
     mt_buffer texts;        /* of char *. A text's index is the number that stands for it */
     mt_buffer huge_columns; /* of long: those that a pass has looked up among huge integers */
+    mt_buffer demands;      /* of const mt_term *: each is 0 for a text that ONNX Runtime refuses */
     bool *read_as_text;     /* for each column, in the second pass; else NULL */
 } mt_onnx_steps;
 

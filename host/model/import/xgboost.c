@@ -35,11 +35,12 @@ static const struct objective {
     {"survival:aft", MT_LINK_EXP, LOGARITHM, false},
 };
 
-enum { TESTED_MAJOR = 3, TESTED_MINOR = 4 };
+static const mt_release tested = {3, 4};
 
 /* What the file says beside its trees. */
 typedef struct {
     const mt_json *learner, *model;
+    unsigned choices;
     mt_json wrapper; /* what the scikit-learn wrapper saved of itself */
     bool from_3_4;   /* that release began to sort quantiles, and to save names outside ASCII whole */
     float missing;   /* a value that counts as missing, as NaN always does */
@@ -181,6 +182,7 @@ static mt_status read_category_names(mt_schema *schema, size_t feature, const mt
     if (offsets == NULL)
         return mt_import_categories(schema, feature, values);
     MT_TRY(mt_schema_add_categories(schema, feature, count));
+    schema->category_kinds[feature] = MT_CATEGORIES_TEXTS;
     if (offsets->type != MT_JSON_NUMBERS || values == NULL || values->type != MT_JSON_NUMBERS)
         return MT_FAIL(MT_BAD_INPUT, "not two arrays of numbers");
     for (size_t i = 0; i < count; i++) {
@@ -210,7 +212,7 @@ static mt_status read_origin(mt_forest *forest, document *file, mt_scope *scope,
     if (mt_json_length(version) >= 2 && version->type == MT_JSON_NUMBERS) {
         double major = version->numbers[0], minor = version->numbers[1];
         file->from_3_4 = major > 3 || (major == 3 && minor >= 4);
-        mt_warn_if_newer(forest, major, minor, TESTED_MAJOR, TESTED_MINOR);
+        MT_TRY(mt_check_release(forest->format, (mt_release){major, minor}, tested, file->choices));
     }
     MT_TRY(mt_at(mt_json_parse(scope, &file->wrapper, wrapper, strlen(wrapper)), "attributes.scikit_learn"));
     file->missing = (float)mt_json_number(&file->wrapper, "missing", NAN);
@@ -245,21 +247,23 @@ static mt_status read_classes(mt_forest *forest, const document *file) {
                                                            : MT_OK;
 }
 
-static void warn_of_bare_codes(mt_forest *forest, const document *file) {
+/* Before 3.1, XGBoost keeps only the codes of a frame's categories, and a cell that holds a value could be
+ * mistaken for a code. A model without names of columns was fitted to an array, which holds the codes. */
+static mt_status refuse_bare_codes(const mt_schema *schema, const document *file) {
     const mt_json *types = mt_json_find(file->learner, "feature_types");
-    for (size_t i = 0; i < MT_MIN(mt_json_length(types), forest->schema.features); i++) {
+    if (schema->feature_names.count == 0 || (file->choices & MT_CATEGORY_CODES) != 0)
+        return MT_OK;
+    for (size_t i = 0; i < MT_MIN(mt_json_length(types), schema->features); i++) {
         mt_json type = mt_json_item(types, i);
-        if (type.type != MT_JSON_TEXT || strcmp(type.text, "c") != 0 ||
-            mt_categories_of(&forest->schema, i)->count > 0)
-            continue;
-        mt_forest_warn(
-            forest,
-            "column %zu is categorical, but the file does not name its categories, so a cell is "
-            "read as a category's code (in pandas, column.cat.codes) and not as its value. Send codes, or "
-            "write the model with mostree.export(model, path, rows=training_frame)",
-            i + 1);
-        return;
+        if (type.type == MT_JSON_TEXT && strcmp(type.text, "c") == 0 && mt_categories_of(schema, i)->count == 0)
+            return MT_FAIL(
+                MT_BAD_INPUT,
+                "column \"%.60s\" is categorical, but the file does not name its categories. Write the "
+                "model with mostree.export(model, path, rows=training_frame). Or add "
+                "--category-codes, if the rows give codes (in pandas, column.cat.codes)",
+                schema->feature_names.items[i]);
     }
+    return MT_OK;
 }
 
 static mt_status read_columns(mt_forest *forest, const document *file) {
@@ -269,9 +273,10 @@ static mt_status read_columns(mt_forest *forest, const document *file) {
         mt_json column = mt_json_item(columns, i);
         MT_TRY(
             mt_at_index(read_category_names(&forest->schema, i, &column, file->from_3_4), "cats, feature", i));
+        if (i < forest->schema.features && mt_categories_of(&forest->schema, i)->count > 0)
+            MT_TRY(mt_schema_refuse(&forest->schema, i, MT_REFUSES_UNSEEN));
     }
-    warn_of_bare_codes(forest, file);
-    return MT_OK;
+    return refuse_bare_codes(&forest->schema, file);
 }
 
 static mt_status read_schema(mt_forest *forest, const document *file, bool wide_leaves) {
@@ -295,7 +300,6 @@ static mt_status read_schema(mt_forest *forest, const document *file, bool wide_
     return gives_labels(schema, file, objective) ? read_classes(forest, file) : MT_OK;
 }
 
-/* As the scikit-learn wrapper does. */
 static size_t trees_to_best_iteration(const mt_forest *forest, const mt_json *learner, const mt_json *model,
                                       size_t count) {
     double rounds = mt_json_number(learner, "attributes.best_iteration", INFINITY) + 1;
@@ -309,7 +313,25 @@ static size_t trees_to_best_iteration(const mt_forest *forest, const mt_json *le
     return rounds < INFINITY && trees >= 1 && trees < (double)count ? (size_t)trees : count;
 }
 
-mt_status mt_import_xgboost(mt_forest *forest, const mt_json *root, bool all_trees) {
+/* After early stopping, the scikit-learn classes stop at the best iteration, and a Booster uses all trees. Only
+ * those classes mark their files, and not when their booster is saved by itself. */
+static mt_status choose_trees(size_t *count, const mt_forest *forest, const document *file) {
+    size_t best = trees_to_best_iteration(forest, file->learner, file->model, *count);
+    bool is_wrapped = mt_json_find(file->learner, "attributes.scikit_learn") != NULL;
+    if (best == *count || (file->choices & MT_ALL_TREES) != 0)
+        return MT_OK;
+    if (!is_wrapped && (file->choices & MT_BEST_ITERATION) == 0)
+        return MT_FAIL(
+            MT_BAD_INPUT,
+            "training stopped early. Booster.predict uses all %zu trees, XGBoost's scikit-learn "
+            "classes use the first %zu, and the file does not say which is meant. Add --all-trees or "
+            "--best-iteration, or write the model with mostree.export",
+            *count, best);
+    *count = best;
+    return MT_OK;
+}
+
+mt_status mt_import_xgboost(mt_forest *forest, const mt_json *root, unsigned choices) {
     const mt_json *learner = mt_json_find(root, "learner"),
                   *booster = mt_json_find(learner, "gradient_booster");
     const mt_json *model =
@@ -321,7 +343,7 @@ mt_status mt_import_xgboost(mt_forest *forest, const mt_json *root, bool all_tre
     if (trees == NULL || trees->type != MT_JSON_ARRAY)
         return MT_FAIL(MT_BAD_INPUT, "learner.gradient_booster has no trees");
     MT_SCOPE(scope);
-    document file = {.learner = learner, .model = model};
+    document file = {.learner = learner, .model = model, .choices = choices};
     MT_TRY(read_origin(forest, &file, &scope, root));
     MT_TRY(read_schema(forest, &file, mt_json_number(&trees->items[0], "tree_param.size_leaf_vector", 1) > 1));
     size_t count = trees->count;
@@ -330,8 +352,7 @@ mt_status mt_import_xgboost(mt_forest *forest, const mt_json *root, bool all_tre
     MT_TRY(mt_json_numbers(&outputs, &count, model, "tree_info"));
     if (mt_json_length(mt_json_find(dart, "weight_drop")) > 0)
         MT_TRY(mt_json_numbers(&weights, &count, dart, "weight_drop"));
-    if (!all_trees)
-        count = trees_to_best_iteration(forest, learner, model, count);
+    MT_TRY(choose_trees(&count, forest, &file));
     for (size_t i = 0; i < count; i++)
         MT_TRY(mt_at_index(
             read_tree(forest, &trees->items[i], outputs[i], weights != NULL ? weights[i] : 1, file.missing),

@@ -1,46 +1,9 @@
 #include "model/tables/disclosure.h"
 
-#include <math.h>
-
 #include "model/keys.h"
 #include "model/tables/expanded.h"
 #include "model/tables/matrix_offer.h"
-
-static double largest_sum(const mt_forest *forest) {
-    double bound = 0;
-    for (size_t i = 0; i < forest->schema.outputs; i++)
-        bound = fmax(bound, fabs(forest->base[i]) * forest->divisor);
-    for (size_t t = 0; t < mt_tree_count(forest); t++) {
-        const mt_buffer *values = &mt_tree_at(forest, t)->values;
-        double largest = 0;
-        for (size_t i = 0; i < values->size / sizeof(double); i++)
-            largest = fmax(largest, fabs(((const double *)values->data)[i]));
-        bound += largest;
-    }
-    return bound;
-}
-
-/* The unit makes the largest possible sum fit in 62 bits. Leaves so far apart in size that rounding would show
- * are refused. */
-static mt_status choose_unit(mt_forest *forest, size_t trees) {
-    double bound = largest_sum(forest);
-    if (!isfinite(bound))
-        return MT_FAIL(MT_BAD_INPUT, "the leaves' sum can overflow");
-    double step = ldexp(1, MT_MAX(bound > 0 ? ilogb(bound) + 1 : 0, -900) - 62);
-    for (size_t t = 0; t < mt_tree_count(forest); t++) {
-        const mt_buffer *values = &mt_tree_at(forest, t)->values;
-        for (size_t i = 0; i < values->size / sizeof(double); i++) {
-            double value = ((const double *)values->data)[i];
-            if (!(fabs(remainder(value, step)) * (double)trees <= 1e-6 * fmax(forest->divisor, fabs(value))))
-                return MT_FAIL(MT_BAD_INPUT,
-                               "tree %zu: the leaves span too many powers of ten to be added in 64 bits; scale "
-                               "the targets",
-                               t);
-        }
-    }
-    forest->schema.unit = step / forest->divisor;
-    return MT_OK;
-}
+#include "model/tables/unit.h"
 
 /* Each of the two tables has half the announced nodes in rows. Where nodes share children there are more tests
  * than leaves, and the tests set the count. */
@@ -137,6 +100,7 @@ mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *d
         MT_TRY(take_only_float32(schema));
     schema->scores = disclosure->scores && schema->classes.count > 0;
     schema->unit = 1;
+    forest->step = 0;
     *shape = (mt_shape){.trees = (uint32_t)(longest * mt_group_count(forest)),
                         .features = (uint32_t)schema->features,
                         .outputs = (uint32_t)schema->outputs,
@@ -152,5 +116,5 @@ mt_status mt_disclose(mt_shape *shape, mt_forest *forest, const mt_disclosure *d
     MT_TRY(offer_methods(shape, forest, disclosure));
     MT_TRY(mt_shape_check(shape));
     MT_TRY(check_codes(schema));
-    return mt_shape_sums(shape) ? choose_unit(forest, shape->trees) : MT_OK;
+    return mt_shape_sums(shape) ? mt_choose_unit(forest, shape->trees) : MT_OK;
 }

@@ -11,7 +11,6 @@ typedef struct {
     const mt_shape *shape;
     const mt_forest *forest;
     size_t value_step; /* between the words of a leaf */
-    double unit;       /* of a fixed-point value */
     double *sums;      /* room for one leaf */
 } padding;
 
@@ -35,10 +34,6 @@ static void fill_with_padding(const padding *p) {
                     row == 0 ? address_of(0, true) : address_of((2 * row + 1 + branch) & (rows - 1), false);
 }
 
-static uint64_t fixed_point(double value, double unit) {
-    return (uint64_t)llrint(value / unit);
-}
-
 /* The only tree's leaf is the whole answer. */
 static void write_exact_leaf(const padding *p, uint64_t *row, const double *values) {
     const mt_forest *forest = p->forest;
@@ -47,14 +42,20 @@ static void write_exact_leaf(const padding *p, uint64_t *row, const double *valu
         p->sums[i] = values[i] / forest->divisor + forest->base[i];
         total += p->sums[i];
     }
+    size_t label = mt_class_of_sums(&forest->schema, p->sums, 0);
     if (mt_shape_opens_label(p->shape)) {
-        row[0] = mt_class_of_sums(&forest->schema, p->sums, 0);
+        row[0] = label;
         return;
     }
     /* Weights may be counts of training rows, which are no part of an answer. */
     double scale = forest->schema.link == MT_LINK_NORMALISE && total > 0 ? total : 1;
     for (size_t i = 0; i < forest->leaf_width; i++)
-        row[i * p->value_step] = mt_double_bits(p->sums[i] / scale);
+        p->sums[i] /= scale;
+    /* Dividing can make two weights equal, and the label would then be the first of them. */
+    if (forest->leaf_width > 1 && mt_class_of_sums(&forest->schema, p->sums, 0) != label)
+        p->sums[label] = nextafter(p->sums[label], INFINITY);
+    for (size_t i = 0; i < forest->leaf_width; i++)
+        row[i * p->value_step] = mt_double_bits(p->sums[i]);
 }
 
 static void write_leaf(const padding *p, uint64_t *row, const double *values) {
@@ -63,7 +64,7 @@ static void write_leaf(const padding *p, uint64_t *row, const double *values) {
         return;
     }
     for (size_t i = 0; i < p->forest->leaf_width; i++)
-        row[i * p->value_step] = fixed_point(values[i], p->unit);
+        row[i * p->value_step] = mt_fixed_point(p->forest, values[i]);
 }
 
 /* A bound that is below all keys has no key. It is dropped, and the children change places for it. If none is
@@ -117,7 +118,7 @@ static void add_base(const padding *p) {
     const mt_forest *forest = p->forest;
     size_t apart = mt_group_count(forest) > 1 ? p->padded->rows : p->value_step;
     for (size_t output = 0; output < forest->schema.outputs; output++) {
-        uint64_t base = fixed_point(forest->base[output] * forest->divisor, p->unit);
+        uint64_t base = mt_fixed_point(forest, forest->base[output] * forest->divisor);
         base -= mt_shape_opens_sign(p->shape);
         for (size_t row = 0; row < p->padded->rows; row++)
             p->padded->values[output * apart + row] += base;
@@ -152,8 +153,6 @@ mt_status mt_pad_trees(mt_scope *memory, mt_padded_trees *trees, const mt_forest
                  .shape = shape,
                  .forest = forest,
                  .value_step = shape->trees * trees->rows,
-                 /* Before dividing, the unit is an exact power of two. */
-                 .unit = exp2(rint(log2(forest->schema.unit * forest->divisor))),
                  .sums = mt_take(&scope, forest->leaf_width, sizeof(double))};
     MT_TRY(mt_scope_status(memory));
     MT_TRY(mt_scope_status(&scope));
