@@ -19,7 +19,7 @@ from pathlib import Path
 
 @dataclass
 class Run:
-    answers: str
+    answers: list[str]
     seconds: float  # after set-up
     set_up: float
     before: float  # starting and loading
@@ -48,6 +48,12 @@ def write_files(folder: Path, table: Path, columns: int, records: int, rows: int
     (folder / "own.csv").write_text("".join(",".join(line) + "\n" for line in own))
 
 
+def read_answers(path: Path) -> list[str]:
+    """Without any column `found`. A row that was not found has no answer, and so still differs."""
+    header, *lines = path.read_text().splitlines()
+    return [line.rpartition(",")[0] for line in lines] if header.endswith(",found") else lines
+
+
 def run(words: list[str], folder: Path) -> Run:
     files = [f"--output={folder}/answers.csv", f"--stats={folder}/stats.json"]
     start = time.monotonic()
@@ -59,7 +65,7 @@ def run(words: list[str], folder: Path) -> Run:
     stats = json.loads((folder / "stats.json").read_text())
     seconds = stats["offline"]["seconds"] + stats["online"]["seconds"]
     return Run(
-        answers=(folder / "answers.csv").read_text(),
+        answers=read_answers(folder / "answers.csv"),
         seconds=seconds,
         set_up=stats["setup"]["seconds"],
         before=whole - seconds - stats["setup"]["seconds"],

@@ -13,8 +13,16 @@ import pandas as pd
 from dask.distributed import Client
 
 
+def nullable_type(scorer: mostree.Scorer) -> pd.api.extensions.ExtensionDtype:
+    return pd.array(scorer.classes_.tolist() or [0.0]).dtype
+
+
 def with_predictions(part: pd.DataFrame, scorer: mostree.Scorer) -> pd.DataFrame:
-    return part.assign(prediction=scorer.predict(part))
+    if not scorer.has_found_:
+        return part.assign(prediction=scorer.predict(part))
+    # An error for an ID without a record would end the job, and the servers would see where.
+    values, found = scorer.predict(part, return_found=True)
+    return part.assign(prediction=pd.array(values, dtype=nullable_type(scorer)), found=found)
 
 
 if __name__ == "__main__":
@@ -28,4 +36,6 @@ if __name__ == "__main__":
             .compute()
             .assign(prediction=scorer.classes_[:0] if len(scorer.classes_) else 0.0)
         )
+        if scorer.has_found_:
+            meta = meta.astype({"prediction": nullable_type(scorer)}).assign(found=True)
         rows.map_partitions(with_predictions, scorer, meta=meta).to_parquet(output)

@@ -20,9 +20,16 @@ has_labels = len(scorer.classes_) > 0
 
 def with_predictions(parts: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     for part in parts:
-        yield part.assign(prediction=scorer.predict(part).astype(str if has_labels else float))
+        if not scorer.has_found_:
+            yield part.assign(prediction=scorer.predict(part).astype(str if has_labels else float))
+            continue
+        # An error for an ID without a record would end the job, and the servers would see where.
+        values, found = scorer.predict(part, return_found=True)
+        yield part.assign(prediction=pd.array(values, dtype="string" if has_labels else "Float64"), found=found)
 
 
 rows = SparkSession.builder.getOrCreate().read.parquet(source)
 schema = StructType(list(rows.schema)).add("prediction", "string" if has_labels else "double")
+if scorer.has_found_:
+    schema = schema.add("found", "boolean")
 rows.mapInPandas(with_predictions, schema).write.parquet(output)

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "api/unknown_ids.h"
 #include "base/text.h"
 #include "model/hidden.h"
 #include "model/keys.h"
@@ -242,6 +243,9 @@ mt_status mt_client_connect(mostree_session *session, bool *busy, bool wait_if_b
     mt_session_settings settings = settings_for(session);
     MT_TRY(keep(session, mt_session_begin(&session->session, &session->mesh.link, &settings)));
     session->session.schema.shows_id = session->session.shape.lookup.kind == MT_LOOKUP_OPEN;
+    /* With names that no pin covers, a real model owner could try out which columns a file has. */
+    if (session->children.count == 0)
+        session->session.schema.record_names = (mt_names){0};
     MT_TRY(keep(session, note_edition(session)));
     MT_TRY(keep(session, check_key_bits(session)));
     MT_TRY(keep(session, check_pinned_schema(session)));
@@ -326,8 +330,8 @@ mt_status mt_cap_refusal(uint64_t cap, uint64_t remaining) {
                    (unsigned long long)cap, (unsigned long long)remaining);
 }
 
-int mostree_session_predict_ids(mostree_session *session, double *answers, const double *cells,
-                                const char *const *ids, size_t rows) {
+int mostree_session_predict_found(mostree_session *session, double *answers, const double *cells,
+                                  const char *const *ids, size_t rows) {
     session->answered = 0;
     if (rows == 0)
         return mostree_session_check(session, &(int){0});
@@ -348,7 +352,23 @@ int mostree_session_predict_ids(mostree_session *session, double *answers, const
     MT_TRY(mt_scope_status(&scope));
     mt_status status = mt_client_ask(session, results, &taken);
     mt_decode_results(answers, &inner->schema, &inner->shape, results, session->answered);
+    session->unknown_ids += mt_count_unknown_ids(&inner->schema, answers, session->answered);
     return status;
+}
+
+int mostree_session_predict_ids(mostree_session *session, double *answers, const double *cells,
+                                const char *const *ids, size_t rows) {
+    const mt_schema *schema = &session->session.schema;
+    if (!mt_found_needs_asking(schema))
+        return mostree_session_predict_found(session, answers, cells, ids, rows);
+    MT_SCOPE(scope);
+    session->answered = 0;
+    double *full = mt_take(&scope, rows, mt_answer_width(schema) * sizeof *full);
+    MT_TRY(mt_scope_status(&scope));
+    mt_status status = mostree_session_predict_found(session, full, cells, ids, rows);
+    mt_copy_predictions(answers, schema, full, session->answered);
+    MT_TRY(status);
+    return mt_refuse_unknown_ids(schema, full, rows, "mostree_session_predict_found says which");
 }
 
 size_t mostree_session_answered(const mostree_session *session) {
@@ -409,6 +429,7 @@ void mostree_session_cancel(mostree_session *session) {
 int mostree_session_metrics(const mostree_session *session, char **text) {
     MT_BUFFER(out);
     mt_metrics_write(&out, session->metrics);
+    mt_write_unknown_ids_metric(&out, session->unknown_ids);
     return mt_give_text(text, &out);
 }
 

@@ -22,6 +22,7 @@ struct mostree_session {
     mt_share share;
     mt_tenant tenant;
     mt_metrics own_metrics;
+    atomic_ullong unknown_ids;
     mt_mesh mesh;
     mt_session session;
     char version[24], fingerprint[MT_DIGEST_TEXT], terms[MT_DIGEST_TEXT]; /* the session's edition, as text */

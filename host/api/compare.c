@@ -111,6 +111,8 @@ static bool agrees(const comparison *c, size_t column, const char *cell) {
     bool number = mt_cell_number(&theirs, cell, '.') || mt_cell_number(&theirs, cell, ',');
     if (column == mt_prediction_width(schema))
         return number && ours == theirs;
+    if (mt_is_unanswered(schema, c->answer))
+        return number && isnan(theirs);
     if (column >= mt_label_count(schema))
         return number && (ours == theirs || fabs(ours - theirs) <= 1e-5 * fabs(ours) + c->slack);
     const char *label = schema->classes.items[(size_t)ours];
@@ -134,6 +136,11 @@ static mt_status compare_row(comparison *c) {
     for (size_t i = 0; i < c->width; i++)
         right &= c->columns[i] == SIZE_MAX || agrees(c, c->columns[i], ((char **)c->cells.data)[i]);
     c->compared++;
+    if (!right && mt_is_unanswered(&c->schema, c->answer))
+        return MT_FAIL(MT_BAD_INPUT,
+                       "line %zu has an answer, but no record has its row's ID; correct the ID, leave the "
+                       "answer empty, or pass --answer-unknown",
+                       c->expected.line);
     if (!right && c->wrong++ < ROWS_LISTED)
         mt_buffer_printf(&c->listed, "%s%zu", c->wrong > 1 ? ", " : "", c->expected.line);
     return mt_buffer_status(&c->listed);

@@ -124,7 +124,9 @@ static void write_lookup(mt_buffer *out, const mt_shape *shape) {
     if (mt_offers(shape, MT_METHOD_MATRIX) && categories > 0)
         mt_buffer_printf(out, "; %zu are category columns, of known sizes", categories);
     mt_buffer_printf(out, "\n  found      %s\n",
-                     lookup->reveals_found ? "told to the feature owner" : "not told");
+                     mt_shape_opens_found(shape) ? "told to the feature owner" : "not told");
+    mt_buffer_printf(out, "  no record  %s\n",
+                     lookup->answers_unknown ? "answered, with missing values" : "no answer");
 }
 
 static void write_each_sides_columns(mt_buffer *out, const mostree_model *model) {

@@ -34,11 +34,14 @@ typedef struct {
     mt_schema schema;
     mt_shape shape;
     mt_edition edition;
+    atomic_ullong *unknown_ids;
 } decoding;
 
 static void decode(const void *context, double *answers, const uint64_t *results, size_t rows) {
     const decoding *d = context;
     mt_decode_results(answers, &d->schema, &d->shape, results, rows);
+    if (d->schema.found)
+        *d->unknown_ids += mt_count_unknown_ids(&d->schema, answers, rows);
 }
 
 /* `d` comes zeroed, and its schema's memory must be ended whatever the outcome. */
@@ -46,6 +49,7 @@ static mt_status make_answerer(mt_answerer *answerer, decoding *d, mostree_sessi
     MT_TRY(mostree_session_check(s, &(int){0}));
     d->shape = s->session.shape;
     d->edition = s->session.edition;
+    d->unknown_ids = &s->unknown_ids;
     MT_TRY(mt_schema_copy(&d->schema, &s->session.schema));
     /* A trial's model owner is the user. */
     bool trusts_names = *s->options.schema != '\0' || s->children.count > 0;

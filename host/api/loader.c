@@ -100,6 +100,8 @@ static void take_over(mt_served_model *served, mostree_model *model, const versi
     served->shape = model->shape;
     served->forest = model->forest;
     served->records = model->records;
+    if (v->options.is_trial)
+        served->records.for_rows.record_names = model->records.names;
     model->forest = (mt_forest){0};
     model->records = (mt_records){0};
 }

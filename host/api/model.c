@@ -20,7 +20,7 @@ size_t mostree_schema_features(const mostree_schema *schema) {
 }
 
 size_t mostree_schema_width(const mostree_schema *schema) {
-    return mt_answer_width(inner(schema));
+    return mt_prediction_width(inner(schema)) + inner(schema)->reveals_found;
 }
 
 size_t mostree_schema_classes(const mostree_schema *schema) {
@@ -49,7 +49,15 @@ const char *mostree_schema_id(const mostree_schema *schema) {
 }
 
 int mostree_schema_has_found(const mostree_schema *schema) {
-    return inner(schema)->found;
+    return inner(schema)->reveals_found;
+}
+
+size_t mostree_schema_full_width(const mostree_schema *schema) {
+    return mt_answer_width(inner(schema));
+}
+
+int mostree_schema_answers_unknown(const mostree_schema *schema) {
+    return inner(schema)->answers_unknown;
 }
 
 const char *mostree_schema_likely_feature(const mostree_schema *schema, size_t index) {
@@ -157,6 +165,7 @@ static mt_status settle_answers(mostree_model *model) {
     mt_find_score_form(&model->score_form, &model->forest);
     share_hidden_columns(model);
     model->for_rows = mt_schema_view(schema_of_rows(model));
+    model->for_rows.record_names = model->records.names;
     if (options->reveal != MT_REVEAL_BAND)
         return MT_OK;
     MT_TRY(mt_failure_raise(&model->score_form.unfit));

@@ -444,15 +444,18 @@ mt_status mt_options_records(mt_records_request *request, const mostree_options 
                                     .kind = options->open_lookup ? MT_LOOKUP_OPEN : MT_LOOKUP_HIDDEN,
                                     .padded_count = options->pad_records,
                                     .reveals_found = options->reveal_found,
+                                    .answers_unknown = options->answer_unknown,
                                     .decimal = options->records_decimal,
                                     .quotes = options->records_quotes,
                                     .encoding = options->records_encoding,
                                     .memory = options->memory};
     if ((request->path == NULL) != (request->id == NULL))
         return MT_FAIL(MT_BAD_INPUT, "--records FILE and --id COLUMN go together");
-    bool needs_records = options->open_lookup || options->pad_records != 0 || options->reveal_found;
+    bool needs_records =
+        options->open_lookup || options->pad_records != 0 || options->reveal_found || options->answer_unknown;
     if (needs_records && request->path == NULL)
-        return MT_FAIL(MT_BAD_INPUT, "--lookup, --pad-records and --reveal-found need --records FILE");
+        return MT_FAIL(MT_BAD_INPUT,
+                       "--lookup, --pad-records, --answer-unknown and --reveal-found need --records FILE");
     return MT_OK;
 }
 

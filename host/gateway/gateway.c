@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <strings.h>
 
+#include "api/unknown_ids.h"
 #include "base/text.h"
 #include "gateway/lanes.h"
 #include "gateway/monitor.h"
@@ -47,6 +48,7 @@ struct mt_gateway {
     size_t budget, room_for_reading;
     pthread_mutex_t reading; /* bodies that might need much of that room are read one at a time */
     atomic_size_t requests, spent;
+    atomic_ullong unknown_ids;
 };
 
 /* One request, from its headers to its reply. */
@@ -98,9 +100,16 @@ static void set_aside(struct MHD_Connection *connection, exchange *e) {
     mt_http_pause(connection);
 }
 
+static enum MHD_Result send_reply(mt_gateway *g, struct MHD_Connection *connection, exchange *e,
+                                  const mt_reply *reply) {
+    const char *type = reply->json_size > 0 ? "application/octet-stream" : json_type;
+    g->unknown_ids += reply->unknown_ids;
+    spend(g, e, reply->body.size);
+    return mt_http_send(connection, reply->is_refused ? MHD_HTTP_UNPROCESSABLE_CONTENT : MHD_HTTP_OK,
+                        &(mt_http_body){type, reply->body.data, reply->body.size, reply->json_size});
+}
+
 static enum MHD_Result send_answers(mt_gateway *g, struct MHD_Connection *connection, exchange *e) {
-    MT_BUFFER(body);
-    MT_BUFFER(binary);
     const mt_ticket *ticket = &e->ticket;
     uint64_t version = e->path.model.version;
     mt_buffer_free(&e->body);
@@ -108,16 +117,15 @@ static enum MHD_Result send_answers(mt_gateway *g, struct MHD_Connection *connec
         return mt_http_error(connection, ticket->status, ticket->reason);
     if (version != MT_ANY_VERSION && version != ticket->columns->edition.model.version)
         return mt_http_error(connection, MHD_HTTP_SERVICE_UNAVAILABLE, "that version has just been replaced");
-    mt_status status = mt_inference_write(&body, &binary, &ticket->request, e->path.model.name, ticket->columns,
-                                          ticket->results);
+    mt_reply reply = {0};
+    mt_status status =
+        mt_inference_write(&reply, &ticket->request, e->path.model.name, ticket->columns, ticket->results);
     mt_scope_end(&e->ticket.request.memory);
-    size_t json_size = binary.size > 0 ? body.size : 0;
-    mt_buffer_append(&body, binary.data, binary.size);
-    if (status != MT_OK || body.failed)
-        return mt_http_error(connection, MHD_HTTP_INTERNAL_SERVER_ERROR, "out of memory");
-    spend(g, e, body.size);
-    const char *type = json_size > 0 ? "application/octet-stream" : json_type;
-    return mt_http_send(connection, MHD_HTTP_OK, &(mt_http_body){type, body.data, body.size, json_size});
+    enum MHD_Result result = status == MT_OK
+                                 ? send_reply(g, connection, e, &reply)
+                                 : mt_http_error(connection, MHD_HTTP_INTERNAL_SERVER_ERROR, "out of memory");
+    mt_buffer_free(&reply.body);
+    return result;
 }
 
 static enum MHD_Result submit(mt_gateway *g, struct MHD_Connection *connection, exchange *e, mt_lane *lane,
@@ -210,6 +218,7 @@ int mt_gateway_metrics(const void *gateway, char **text) {
     const mt_gateway *g = gateway;
     MT_BUFFER(out);
     mt_metrics_write(&out, &g->grounds.metrics);
+    mt_write_unknown_ids_metric(&out, g->unknown_ids);
     mt_metrics_describe(&out, "http_replies_total", "counter", "Replies, by status.");
     for (unsigned status = 0; status < MT_HTTP_STATUSES; status++)
         if (g->http.replies[status] > 0 || status == MHD_HTTP_OK)

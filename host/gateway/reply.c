@@ -1,8 +1,10 @@
 #include "gateway/reply.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdlib.h>
 
+#include "api/unknown_ids.h"
 #include "base/clock.h"
 #include "base/steady.h"
 #include "model/json/json_out.h"
@@ -59,6 +61,17 @@ static void pad(mt_buffer *out, size_t size) {
         memset(spaces, ' ', size);
 }
 
+/* As JSON. Where a row can be left without a label, there is room for null too. */
+static size_t label_size(const output *o, const mt_columns_given *columns) {
+    size_t size = columns->longest_label - (o->content == INTEGER_LABELS ? 2 : 0);
+    return mt_shape_blanks_unknown(&columns->shape) ? MT_MAX(size, strlen("null")) : size;
+}
+
+/* NULL for a row without an answer. */
+static const char *label_of(const mt_columns_given *columns, double value) {
+    return isnan(value) ? NULL : columns->served.classes.items[(size_t)value];
+}
+
 static void write_json_value(mt_buffer *out, const output *o, const mt_columns_given *columns, double value) {
     if (o->content == NUMBERS) {
         char number[MT_STEADY_NUMBER_SIZE];
@@ -70,9 +83,11 @@ static void write_json_value(mt_buffer *out, const output *o, const mt_columns_g
         mt_write_number(out, '0' + (uint64_t)(int)value, 1);
         return;
     }
-    const char *label = columns->served.classes.items[(size_t)value];
-    size_t end = out->size + columns->longest_label - (o->content == INTEGER_LABELS ? 2 : 0);
-    if (o->content == INTEGER_LABELS)
+    const char *label = label_of(columns, value);
+    size_t end = out->size + label_size(o, columns);
+    if (label == NULL)
+        mt_buffer_append(out, "null", strlen("null"));
+    else if (o->content == INTEGER_LABELS)
         mt_buffer_append(out, label, strlen(label));
     else
         mt_json_quote(out, label);
@@ -84,14 +99,19 @@ static void write_binary_value(mt_buffer *out, const output *o, const mt_columns
         mt_write_number(out, (uint64_t)(int)value, 8);
         return;
     }
-    const char *label = o->content == NUMBERS ? NULL : columns->served.classes.items[(size_t)value];
-    if (o->content == TEXT_LABELS) {
-        mt_write_number(out, strlen(label), 4);
-        mt_buffer_append(out, label, strlen(label));
-    } else {
-        mt_write_number(out, o->content == NUMBERS ? mt_double_bits(value) : (uint64_t)strtoll(label, NULL, 10),
-                        8);
+    if (o->content == NUMBERS) {
+        mt_write_number(out, mt_double_bits(value), 8);
+        return;
     }
+    /* Binary tensors have no null. */
+    const char *label = label_of(columns, value);
+    if (o->content == INTEGER_LABELS) {
+        mt_write_number(out, (uint64_t)(label != NULL ? strtoll(label, NULL, 10) : INT64_MIN), 8);
+        return;
+    }
+    const char *text = label != NULL ? label : "";
+    mt_write_number(out, strlen(text), 4);
+    mt_buffer_append(out, text, strlen(text));
 }
 
 static void write_binary_tensor(mt_buffer *out, mt_buffer *binary, const output *o,
@@ -119,7 +139,9 @@ static void write_json_tensor(mt_buffer *out, const output *o, const mt_columns_
 /* Numbers all take the same time. Labels do not, so each gets several times what the longest would take. */
 static double seconds_a_value(const output *o, const mt_columns_given *columns) {
     const double seconds_a_byte = 50e-9;
-    return o->content == NUMBERS || o->content == FLAGS ? 0 : (double)columns->longest_label * seconds_a_byte;
+    return o->content == NUMBERS || o->content == FLAGS
+               ? 0
+               : (double)MT_MAX(columns->longest_label, label_size(o, columns)) * seconds_a_byte;
 }
 
 static void write_doubts(mt_buffer *out, const mt_inference *request) {
@@ -141,12 +163,8 @@ static void write_doubts(mt_buffer *out, const mt_inference *request) {
     mt_buffer_printf(out, "\"");
 }
 
-mt_status mt_inference_write(mt_buffer *out, mt_buffer *binary, const mt_inference *request, const char *name,
-                             const mt_columns_given *columns, const uint64_t *results) {
-    MT_SCOPE(scope);
-    double *answers = mt_take(&scope, request->rows * mt_answer_width(&columns->served), sizeof *answers);
-    MT_TRY(mt_scope_status(&scope));
-    mt_decode_results(answers, &columns->served, &columns->shape, results, request->rows);
+static void write_answers(mt_buffer *out, mt_buffer *binary, const mt_inference *request, const char *name,
+                          const mt_columns_given *columns, const double *answers) {
     char fingerprint[MT_DIGEST_TEXT];
     mt_buffer_printf(out, "{\"model_name\":\"%s\",\"model_version\":\"%" PRIu64 "\",", name,
                      columns->edition.model.version);
@@ -175,8 +193,45 @@ mt_status mt_inference_write(mt_buffer *out, mt_buffer *binary, const mt_inferen
         mt_steady_until(deadline);
     }
     mt_buffer_printf(out, "]}");
-    MT_TRY(mt_buffer_status(binary));
-    return mt_buffer_status(out);
+}
+
+/* Every request that could be refused does this work, so a refusal has the size and takes the time of an
+ * answer. */
+static mt_status refuse_unless_all_found(mt_reply *reply, const mt_schema *schema, const double *answers,
+                                         size_t rows) {
+    MT_BUFFER(error);
+    mt_buffer *body = &reply->body;
+    const char *remedy = "ask for the output found to learn which";
+    reply->is_refused = mt_refuse_unknown_ids(schema, answers, rows, remedy) != MT_OK;
+    mt_buffer_printf(&error, "{\"error\":\"%s\"}", mt_error());
+    MT_TRY(mt_buffer_status(&error));
+    /* The fingerprint and one tensor's heading alone make an answer longer than this error. */
+    pad(&error, body->size - MT_MIN(error.size, body->size));
+    MT_TRY(mt_buffer_status(&error));
+    uint64_t is_refused = mt_spread(reply->is_refused);
+    for (size_t i = 0; i < body->size; i++)
+        body->data[i] = (uint8_t)mt_choose(is_refused, error.data[i], body->data[i]);
+    reply->json_size &= ~is_refused;
+    return MT_OK;
+}
+
+mt_status mt_inference_write(mt_reply *reply, const mt_inference *request, const char *name,
+                             const mt_columns_given *columns, const uint64_t *results) {
+    MT_SCOPE(scope);
+    MT_BUFFER(binary);
+    const mt_schema *schema = &columns->served;
+    double *answers = mt_take(&scope, request->rows * mt_answer_width(schema), sizeof *answers);
+    MT_TRY(mt_scope_status(&scope));
+    mt_decode_results(answers, schema, &columns->shape, results, request->rows);
+    reply->unknown_ids = mt_count_unknown_ids(schema, answers, request->rows);
+    write_answers(&reply->body, &binary, request, name, columns, answers);
+    MT_TRY(mt_buffer_status(&binary));
+    reply->json_size = binary.size > 0 ? reply->body.size : 0;
+    mt_buffer_append(&reply->body, binary.data, binary.size);
+    MT_TRY(mt_buffer_status(&reply->body));
+    if (request->asks_for_found || !mt_shape_blanks_unknown(&columns->shape))
+        return MT_OK;
+    return refuse_unless_all_found(reply, schema, answers, request->rows);
 }
 
 /* A column whose names are hidden has no codes, and shows the model's one empty name. */

@@ -6,10 +6,17 @@
 
 #include "gateway/request.h"
 
-/* The JSON goes to `out`, and binary tensors to `binary`, which follows it in the body. */
-MT_CHECKED mt_status mt_inference_write(mt_buffer *out, mt_buffer *binary, const mt_inference *request,
-                                        const char *name, const mt_columns_given *columns,
-                                        const uint64_t *results);
+typedef struct {
+    mt_buffer body;
+    size_t json_size; /* if binary tensors follow the JSON; else 0 */
+    size_t unknown_ids;
+    /* A row has no answer, and the request has not asked which. The body is then an error of the same size. */
+    bool is_refused;
+} mt_reply;
+
+/* `reply` comes zeroed, and its body must be freed whatever the outcome. */
+MT_CHECKED mt_status mt_inference_write(mt_reply *reply, const mt_inference *request, const char *name,
+                                        const mt_columns_given *columns, const uint64_t *results);
 
 /* `versions` is the items of a JSON array.
  * The protocol allows only scalars as parameters. With `scalar`, each list is a text that holds its JSON. */

@@ -35,7 +35,8 @@ static mt_status read_outputs(mt_inference *request, const mt_schema *schema, co
     bool all_binary = mt_json_number(root, "parameters.binary_data_output", 0) == 1;
     if (mt_json_length(outputs) == 0)
         for (mt_output_kind kind = MT_PREDICTION; kind < MT_OUTPUT_KINDS; kind++)
-            ask_for(request, kind, all_binary);
+            if (kind != MT_FOUND || schema->reveals_found)
+                ask_for(request, kind, all_binary);
     for (size_t i = 0; i < mt_json_length(outputs); i++) {
         mt_json output = mt_json_item(outputs, i);
         const char *name = mt_json_text(&output, "name", "");
@@ -46,6 +47,7 @@ static mt_status read_outputs(mt_inference *request, const mt_schema *schema, co
             return MT_FAIL(MT_BAD_INPUT, "the model owner does not reveal probabilities");
         if (kind == MT_FOUND && !schema->found)
             return MT_FAIL(MT_BAD_INPUT, "the model owner does not reveal whether an ID is found");
+        request->asks_for_found |= kind == MT_FOUND;
         ask_for(request, (mt_output_kind)kind,
                 mt_json_number(&output, "parameters.binary_data", all_binary) == 1);
     }

@@ -21,6 +21,7 @@ typedef struct {
     size_t matches[MT_MATCHES], doubtful_codes; /* how many cells of categories were taken in each way */
     mt_output_kind wanted[MT_OUTPUT_KINDS];     /* in the order asked */
     size_t wanted_count;
+    bool asks_for_found;          /* by name, so its caller can tell which rows have no answer */
     bool binary[MT_OUTPUT_KINDS]; /* by kind */
 } mt_inference;
 

@@ -7,18 +7,20 @@
 #include "job/job.h"
 
 static void write_counts(char text[MT_COUNTS_TEXT], const mt_line_counts *lines, const mt_csv_sink *csv) {
+    size_t unanswered = csv->output.answerer->schema->answers_unknown ? 0 : csv->unknown_ids;
     const struct {
         size_t count;
         const char *name;
-    } others[] = {{csv->rows_done_earlier, "answered earlier"},
-                  {csv->skipped, "skipped"},
-                  {lines->headers, "header"},
-                  {lines->titles, "of title"},
-                  {lines->blank, "blank"},
+    } others[] = {{unanswered, "without a record"},   {csv->rows_done_earlier, "answered earlier"},
+                  {csv->skipped, "skipped"},          {lines->headers, "header"},
+                  {lines->titles, "of title"},        {lines->blank, "blank"},
                   {lines->passed_over, "passed over"}};
     size_t total = lines->rows + lines->headers + lines->titles + lines->blank + lines->passed_over;
     int used = snprintf(text, MT_COUNTS_TEXT, "%zu line%s: %zu answered", total, total == 1 ? "" : "s",
-                        csv->sink.rows_done - csv->rows_done_earlier - csv->skipped);
+                        csv->sink.rows_done - csv->rows_done_earlier - csv->skipped - unanswered);
+    if (csv->unknown_ids > unanswered)
+        used +=
+            snprintf(text + used, (size_t)(MT_COUNTS_TEXT - used), " (%zu without a record)", csv->unknown_ids);
     for (size_t i = 0; i < MT_COUNT(others) && used < MT_COUNTS_TEXT; i++)
         if (others[i].count > 0)
             used += snprintf(text + used, (size_t)(MT_COUNTS_TEXT - used), ", %zu %s", others[i].count,

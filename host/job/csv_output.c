@@ -57,7 +57,8 @@ static mt_status find_rows_done(mt_csv_output *o, const mt_job_identity *identit
     if (resume->format == 0)
         return mt_refuse_to_resume_unknown(resume, o->name);
     if (resume->format == 1)
-        MT_TRY(mt_match_old_job(o->former_terms, identity, &resume->identity, resume->path, settings));
+        MT_TRY(mt_match_old_job(o->former_terms, identity, &resume->identity, resume->path, o->answerer->schema,
+                                settings));
     else
         MT_TRY(mt_match_job(identity, &resume->identity, resume->path));
     MT_TRY(mt_at(check_header(o), o->name));

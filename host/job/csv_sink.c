@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "base/steady.h"
 #include "job/csv_text.h"
+#include "model/results.h"
 
 enum { ROWS_DECODED_AT_ONCE = 64, MOST_ROWS_IN_A_SLICE = 1024, BYTES_IN_A_SLICE = 512 << 10 };
 
@@ -15,18 +16,22 @@ static const char *after_texts(const char *texts, size_t count) {
 }
 
 /* Returns the texts of the rows after these. If bad rows are skipped, a row's last text says why it is. */
-static const char *format_rows(const mt_csv_sink *csv, mt_buffer *text, const double *answers, size_t rows,
-                               const char *kept) {
+static const char *format_rows(const mt_csv_sink *csv, mt_buffer *text, size_t *unknown_ids,
+                               const double *answers, size_t rows, const char *kept) {
     const mt_schema *schema = csv->output.answerer->schema;
     size_t keep_count = csv->output.settings->keep.count;
-    if (!csv->output.settings->skips_bad_rows)
+    if (!csv->output.settings->skips_bad_rows) {
+        *unknown_ids += mt_count_unknown_ids(schema, answers, rows);
         return mt_write_answers(text, schema, answers, rows, kept, keep_count);
+    }
     for (size_t row = 0; row < rows; row++, answers += mt_answer_width(schema)) {
         const char *complaint = after_texts(kept, keep_count);
-        if (*complaint == '\0')
+        if (*complaint == '\0') {
+            *unknown_ids += mt_lacks_record(schema, answers);
             (void)mt_write_answers(text, schema, answers, 1, kept, keep_count);
-        else
+        } else {
             (void)mt_write_no_answer(text, schema, kept, keep_count);
+        }
         kept = after_texts(complaint, 1);
     }
     return kept;
@@ -42,6 +47,7 @@ static void format_slice(void *context, size_t index) {
     /* Neighbouring slices share cache lines, so the text grows in a copy. */
     mt_buffer text = slice->text;
     const char *kept = slice->kept;
+    size_t unknown_ids = 0;
     text.size = 0;
     text.failed |= answers == NULL;
     for (size_t first = 0; first < slice->rows && !text.failed; first += at_once) {
@@ -49,10 +55,11 @@ static void format_slice(void *context, size_t index) {
         answerer->decoder.decode(answerer->decoder.context, answers,
                                  slice->results + first * answerer->decoder.words, rows);
         double deadline = mt_now() + (double)rows * csv->seconds_a_row;
-        kept = format_rows(csv, &text, answers, rows, kept);
+        kept = format_rows(csv, &text, &unknown_ids, answers, rows, kept);
         mt_steady_until(deadline);
     }
     slice->text = text;
+    slice->unknown_ids = unknown_ids;
     slice->crc = (uint32_t)crc32_z(0, text.data, text.size);
 }
 
@@ -76,6 +83,7 @@ static mt_status write_slices(mt_csv_sink *csv, size_t count) {
     for (const mt_csv_slice *slice = csv->slices; slice < csv->slices + count; slice++) {
         MT_TRY(mt_buffer_status(&slice->text));
         MT_TRY(mt_csv_output_write(&csv->output, &slice->text, slice->rows, slice->crc));
+        csv->unknown_ids += slice->unknown_ids;
     }
     return MT_OK;
 }

@@ -12,6 +12,7 @@ typedef struct {
     const uint64_t *results;
     const char *kept;
     size_t rows;
+    size_t unknown_ids; /* among the rows that are not skipped */
     mt_buffer text;
     uint32_t crc;
 } mt_csv_slice;
@@ -20,7 +21,7 @@ typedef struct {
     mt_answer_sink sink;
     mt_csv_output output;
     const mt_row_source *source;
-    size_t rows_done_earlier, skipped;
+    size_t rows_done_earlier, skipped, unknown_ids;
     size_t rows_in_a_slice;
     double seconds_a_row; /* that formatting is made to last */
     mt_csv_slice slices[MT_MOST_PARTS];

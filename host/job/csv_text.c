@@ -123,6 +123,10 @@ const char *mt_write_answers(mt_buffer *out, const mt_schema *schema, const doub
         kept = write_kept(out, kept, keep_count);
         for (size_t i = 0; i < width; i++) {
             char number[MT_NUMBER_SIZE];
+            if (i < mt_prediction_width(schema) && mt_is_unanswered(schema, answer)) {
+                mt_buffer_append(out, ",", 1);
+                continue;
+            }
             if (i < mt_label_count(schema)) {
                 write_text(out, schema->classes.items[(size_t)answer[i]]);
             } else {

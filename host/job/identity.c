@@ -110,7 +110,8 @@ mt_status mt_match_job(const mt_job_identity *ours, const mt_job_identity *saved
 }
 
 mt_status mt_match_old_job(char former_terms[MT_DIGEST_TEXT], const mt_job_identity *ours,
-                           const mt_job_identity *saved, const char *path, const mt_job_settings *settings) {
+                           const mt_job_identity *saved, const char *path, const mt_schema *schema,
+                           const mt_job_settings *settings) {
     uint8_t digest[MT_DIGEST_SIZE];
     const char *terms = saved->facts[MT_JOB_TERMS];
     mt_job_identity in_old_form = *ours;
@@ -122,5 +123,12 @@ mt_status mt_match_old_job(char former_terms[MT_DIGEST_TEXT], const mt_job_ident
         memcpy(former_terms, terms, MT_DIGEST_TEXT);
         memcpy(in_old_form.facts[MT_JOB_TERMS], terms, MT_DIGEST_TEXT);
     }
-    return mt_match_job(&in_old_form, saved, path);
+    MT_TRY(mt_match_job(&in_old_form, saved, path));
+    if (schema->id == NULL || schema->answers_unknown)
+        return MT_OK;
+    return MT_FAIL(MT_BAD_INPUT,
+                   "cannot resume by %s: release 0.3 began this job, and scored rows whose ID had no record. "
+                   "Move its output and any folder of parts away to start over, or have the model owner serve "
+                   "with --answer-unknown to go on as it began",
+                   path);
 }

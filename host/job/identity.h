@@ -30,7 +30,7 @@ MT_CHECKED mt_status mt_match_job(const mt_job_identity *ours, const mt_job_iden
 /* The same for a job of release 0.3, which digested the input in another way. It did so with terms that hold a
  * secret too. So if the terms differ, that is no failure yet: the saved ones go into `former_terms`. */
 MT_CHECKED mt_status mt_match_old_job(char former_terms[MT_DIGEST_TEXT], const mt_job_identity *ours,
-                                      const mt_job_identity *saved, const char *path,
+                                      const mt_job_identity *saved, const char *path, const mt_schema *schema,
                                       const mt_job_settings *settings);
 
 /* Sets the message for a job whose `fact` is not that of the one in `path`. */

@@ -107,5 +107,5 @@ mt_status mt_match_old_parts(char former_terms[MT_DIGEST_TEXT], const mt_job_ide
     if (!is_sound)
         return MT_FAIL(MT_BAD_INPUT, "cannot resume by %s: it is damaged; move its folder away to start over",
                        path);
-    return mt_match_old_job(former_terms, ours, &saved, path, settings);
+    return mt_match_old_job(former_terms, ours, &saved, path, schema, settings);
 }

@@ -28,7 +28,8 @@ mt_status mt_look_up(mt_context *context, mt_planes record, mt_planes found, con
         MT_TRY(mt_look_up_hidden(context, record, found, lookup, hashes));
     else
         MT_TRY(mt_look_up_openly(party, record, found, lookup->records, hashes));
-    MT_TRY(drop_unless_found(&context->ledger, record, found, shape)); /* check: another's record */
+    if (shape->lookup.answers_unknown)
+        MT_TRY(drop_unless_found(&context->ledger, record, found, shape)); /* check: another's record */
     return MT_OK;
 }
 
@@ -41,6 +42,8 @@ void mt_look_up_cost(mt_cost *cost, const mt_shape *shape, const mt_lookup_route
         mt_look_up_openly_cost(cost, shape, queries);
     mt_cost_on_host(cost, (double)queries * mt_cpu_prices.id_hash);
     cost->kept += mt_planes_bytes((double)mt_record_width(shape) + 1, queries);
+    if (!shape->lookup.answers_unknown)
+        return;
     cost->rounds += 1;
     mt_gates_cost(cost, shape->lookup.columns, queries);
 }

@@ -4,8 +4,9 @@
 
 #include "lookup/tables.h"
 
-/* Only the feature owner has `ids`. `record` has mt_record_width planes, and `found` one. For an unknown ID
- * every cell is missing. */
+/* Only the feature owner has `ids`. `record` has mt_record_width planes, and `found` one. If unknown IDs are
+ * answered, all their cells are missing. Otherwise they get some other record, which saves a round, and the
+ * caller must blank whatever follows from it. */
 MT_CHECKED mt_status mt_look_up(mt_context *context, mt_planes record, mt_planes found,
                                 const mt_shared_lookup *lookup, const mt_shape *shape, const mt_id *ids);
 

@@ -9,4 +9,10 @@
 void mt_decode_results(double *answers, const mt_schema *schema, const mt_shape *shape, const uint64_t *results,
                        size_t rows);
 
+/* Writes the end of an answer, and takes its prediction away if the row is to have none. It does not branch on
+ * `found`, which is 0 or 1. */
+void mt_set_found(double *answer, const mt_schema *schema, uint64_t found);
+
+size_t mt_count_unknown_ids(const mt_schema *schema, const double *answers, size_t rows);
+
 #endif

@@ -172,6 +172,8 @@ static void encode_all_names(mt_buffer *out, const mt_schema *schema) {
         encode_categories(out, schema, i);
     encode_names(out, &schema->likely_names);
     encode_id(out, schema);
+    if (schema->record_names.count > 0)
+        encode_names(out, &schema->record_names);
 }
 
 /* A model in the clear has the digest that it has when it is served. */
@@ -362,7 +364,7 @@ static mt_status decode_id(mt_schema *schema, mt_cursor *in) {
     if (names.count != 1 || schema->feature_names.count != schema->features)
         return MT_FAIL(MT_BAD_INPUT, "the ID's name is malformed");
     schema->id = schema->id_column = names.items[0];
-    return MT_OK;
+    return in->left > 0 ? decode_names(schema, &schema->record_names, in) : MT_OK;
 }
 
 mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier) {
@@ -411,6 +413,8 @@ mt_status mt_schema_copy(mt_schema *copy, const mt_schema *schema) {
                         .key_bits = schema->key_bits,
                         .scores = schema->scores,
                         .found = schema->found,
+                        .reveals_found = schema->reveals_found,
+                        .answers_unknown = schema->answers_unknown,
                         .shows_id = schema->shows_id};
     MT_TRY(mt_schema_decode(copy, (mt_cursor){bytes.data, bytes.size, false}, schema->classes.count > 0));
     return schema->id != NULL ? mt_schema_set_id_column(copy, schema->id_column) : MT_OK;

@@ -164,7 +164,12 @@ typedef struct {
     const char *id;        /* its name, as announced; or NULL */
     const char *id_column; /* that it is read from: the same, unless the feature owner names another */
     bool found;            /* an answer ends with whether its ID was found */
+    bool reveals_found;    /* the model owner has chosen that, so even a caller who does not ask gets it */
+    bool answers_unknown;  /* a row without a record is answered; otherwise its prediction is all NaN */
     bool shows_id;         /* the lookup is open */
+    /* The columns of the records, which rows must not bring too. Only a user who has both files is told them.
+     */
+    mt_names record_names;
     mt_scope memory;
     uint8_t *spare; /* names share allocations, so that short ones cost little more than their bytes */
     size_t spare_size;
@@ -233,6 +238,15 @@ static inline size_t mt_prediction_width(const mt_schema *schema) {
 
 static inline size_t mt_answer_width(const mt_schema *schema) {
     return mt_prediction_width(schema) + schema->found;
+}
+
+/* These two do not branch on the answer. */
+static inline bool mt_lacks_record(const mt_schema *schema, const double *answer) {
+    return schema->found ? (int)answer[mt_prediction_width(schema)] ^ 1 : false;
+}
+
+static inline bool mt_is_unanswered(const mt_schema *schema, const double *answer) {
+    return schema->answers_unknown ? false : mt_lacks_record(schema, answer);
 }
 
 /* Each target or member has an output for each class, or just one if there are two classes. */

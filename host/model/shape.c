@@ -62,8 +62,10 @@ static bool lookup_is_in_range(const mt_shape *shape) {
     if (mt_offers(shape, MT_METHOD_MATRIX) && !record_columns_fit(shape))
         return false;
     if (lookup->kind == MT_LOOKUP_NONE)
-        return lookup->columns == 0 && lookup->record_bits == 0 && lookup->reveals_found == 0;
-    if (!is_within(lookup->columns, 1, shape->features) || lookup->reveals_found > 1)
+        return lookup->columns == 0 && lookup->record_bits == 0 && lookup->reveals_found == 0 &&
+               lookup->answers_unknown == 0;
+    if (!is_within(lookup->columns, 1, shape->features) || lookup->reveals_found > 1 ||
+        lookup->answers_unknown > 1)
         return false;
     if (lookup->kind == MT_LOOKUP_OPEN)
         return lookup->record_bits == 0;
@@ -85,6 +87,12 @@ mt_status mt_shape_check(const mt_shape *shape) {
         !lookup_is_in_range(shape) || !bands_are_in_range(shape))
         return MT_FAIL(MT_BAD_INPUT, "the model's sizes are out of range");
     return MT_OK;
+}
+
+void mt_schema_take_lookup(mt_schema *schema, const mt_shape *shape) {
+    schema->found = mt_shape_opens_found(shape);
+    schema->reveals_found = shape->lookup.reveals_found;
+    schema->answers_unknown = shape->lookup.answers_unknown;
 }
 
 mt_layout mt_layout_of(const mt_shape *shape, unsigned stride) {

@@ -27,7 +27,8 @@ typedef struct {
     uint32_t kind;
     uint32_t columns;     /* of a record. They are the model's last features */
     uint32_t record_bits; /* a hidden lookup has 2^record_bits records, with its padding. Else 0 */
-    uint32_t reveals_found;
+    /* The model owner's two choices. Without the second, a row whose ID has no record gets no answer. */
+    uint32_t reveals_found, answers_unknown;
 } mt_lookup_shape;
 
 /* All zeros unless the matrix method is offered. */
@@ -110,10 +111,23 @@ static inline size_t mt_shape_prediction_words(const mt_shape *shape) {
     return mt_shape_opens_label(shape) ? mt_shape_targets(shape) : shape->outputs;
 }
 
+/* Whether the result of a row without a record is made all zeros before it is opened. */
+static inline bool mt_shape_blanks_unknown(const mt_shape *shape) {
+    return shape->lookup.kind != MT_LOOKUP_NONE && !shape->lookup.answers_unknown;
+}
+
+/* Zeros are also a possible result, so a blanked one needs the bit "found" beside it. */
+static inline bool mt_shape_opens_found(const mt_shape *shape) {
+    return mt_shape_blanks_unknown(shape) || shape->lookup.reveals_found;
+}
+
 /* Words opened for each query: its prediction, and perhaps whether its ID was found. */
 static inline size_t mt_shape_result_words(const mt_shape *shape) {
-    return mt_shape_prediction_words(shape) + shape->lookup.reveals_found;
+    return mt_shape_prediction_words(shape) + mt_shape_opens_found(shape);
 }
+
+/* Sets what an answer of `schema` says of its row's record. */
+void mt_schema_take_lookup(mt_schema *schema, const mt_shape *shape);
 
 /* A label is a class's number. */
 static inline unsigned mt_shape_label_bits(const mt_shape *shape) {

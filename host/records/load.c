@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <math.h>
 #include <unistd.h>
 
 #include "model/keys.h"
@@ -16,7 +15,6 @@ typedef struct {
     mt_reader reader;
     mt_read_rows row;
     mt_plain_table ids; /* of mt_listed_id */
-    size_t without_id, first_without_id;
 } loading;
 
 static bool is_hidden(const loading *l) {
@@ -67,15 +65,6 @@ static mt_status add_record(loading *l, const mt_id *id, const double *cells) {
     return MT_OK;
 }
 
-/* An empty ID is unknown, so nobody could find such a record. */
-static void pass_over(loading *l, const double *cells) {
-    bool has_a_value = false;
-    for (size_t column = 0; column < l->columns.features; column++)
-        has_a_value |= !isnan(cells[column]);
-    if (has_a_value && l->without_id++ == 0)
-        l->first_without_id = l->reader.lines.line;
-}
-
 static mt_status read_records(loading *l) {
     MT_TRY(mt_reader_start(&l->reader));
     for (;;) {
@@ -84,15 +73,11 @@ static mt_status read_records(loading *l) {
         if (l->row.count == 0)
             break;
         const mt_id *id = (const mt_id *)l->row.ids.data;
-        if (mt_id_is_empty(id))
-            pass_over(l, (const double *)l->row.cells.data);
-        else
+        /* No row could find a record without an ID, and two of those are no duplicates. */
+        if (!mt_id_is_empty(id))
             MT_TRY(add_record(l, id, (const double *)l->row.cells.data));
     }
-    if (l->without_id > 0)
-        mt_log("%s: warning: line %zu has an empty ID, so no row can find its record (%zu such in all)",
-               l->request->path, l->first_without_id, l->without_id);
-    return l->records->count > 0 ? MT_OK : MT_FAIL(MT_BAD_INPUT, "it has a header, but no records");
+    return l->records->count > 0 ? MT_OK : MT_FAIL(MT_BAD_INPUT, "it has a header, but no records with an ID");
 }
 
 static mt_status choose_columns(loading *l, mt_forest *forest, mt_shape *shape) {
@@ -109,7 +94,7 @@ static mt_status choose_columns(loading *l, mt_forest *forest, mt_shape *shape) 
     *for_rows = mt_schema_part(&forest->schema, 0, mt_row_features(shape));
     MT_TRY(mt_schema_set_id_column(for_rows, l->request->id));
     for_rows->id = for_rows->id_column;
-    for_rows->found = l->request->reveals_found;
+    l->records->names = l->columns.feature_names;
     return MT_OK;
 }
 
@@ -127,6 +112,8 @@ static mt_status load(loading *l, mt_forest *forest, mt_shape *shape) {
     shape->lookup.kind = l->request->kind;
     shape->lookup.record_bits = is_hidden(l) ? record_bits : 0;
     shape->lookup.reveals_found = l->request->reveals_found;
+    shape->lookup.answers_unknown = l->request->answers_unknown;
+    mt_schema_take_lookup(&records->for_rows, shape);
     mt_plain_table_free(&l->ids);
     return mt_plain_table_grow(&records->cells, rows_for(l, records->count));
 }

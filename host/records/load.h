@@ -11,7 +11,7 @@ typedef struct {
     const char *path, *id;
     mt_lookup_kind kind;
     size_t padded_count; /* or 0 */
-    bool reveals_found;
+    bool reveals_found, answers_unknown;
     char decimal; /* or 0 */
     mt_quotes quotes;
     const char *encoding; /* or NULL */

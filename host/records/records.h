@@ -11,6 +11,7 @@ typedef struct {
     mt_plain_table cells; /* see mt_record_width. For a hidden lookup it is padded */
     mt_directory directory;
     uint8_t digest[MT_DIGEST_SIZE]; /* of the IDs and the cells, in the file's order. It is secret */
+    mt_names names;                 /* of its columns. They are the forest's, and secret */
     mt_schema for_rows;             /* what the feature owner is told. Its names are the forest's */
 } mt_records;
 

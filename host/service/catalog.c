@@ -175,6 +175,8 @@ static mt_status digest_terms(mt_offer *offer, int kind) {
         uint64_t kind;
         mt_cutoffs cutoffs;
     } revealed = {(uint64_t)kind, offer->terms.cutoffs};
+    /* Release 0.3 answered unknown IDs, and its jobs have stored the digest of such terms. */
+    revealed.kind |= (uint64_t)offer->terms.blanks_unknown << 32;
     uint8_t *digest = offer->edition.terms;
     MT_TRY(mt_hmac(offer->former_digest, model->terms_key, MT_DIGEST_SIZE, &revealed, sizeof revealed));
     memcpy(digest, offer->former_digest, MT_DIGEST_SIZE);

@@ -71,7 +71,8 @@ mt_status mt_find_terms(mt_served_terms *terms, const mt_member *feature_owner, 
     const char *name = model->edition.model.name;
     *terms = (mt_served_terms){.reveal = reveal_for(stated_for(feature_owner, model), model),
                         .has_records = model->records.count > 0,
-                        .reveals_found = model->shape.lookup.reveals_found};
+                        .opens_found = mt_shape_opens_found(&model->shape),
+                        .blanks_unknown = mt_shape_blanks_unknown(&model->shape)};
     if (terms->reveal == MT_REVEAL_BAND)
         return find_cutoffs(terms, feature_owner, model);
     if (terms->reveal == MT_REVEAL_LABEL && !model->shape.classifier)
@@ -91,7 +92,9 @@ static bool has_cutoff(const mt_cutoffs *cutoffs, double score) {
 }
 
 bool mt_terms_cover(const mt_served_terms *present, const mt_served_terms *former) {
-    if ((former->has_records && !present->has_records) || (former->reveals_found && !present->reveals_found))
+    if ((former->has_records && !present->has_records) || (former->opens_found && !present->opens_found))
+        return false;
+    if (former->has_records && !former->blanks_unknown && present->blanks_unknown)
         return false;
     if (present->reveal == MT_REVEAL_SCORES)
         return true;

@@ -13,7 +13,7 @@ typedef struct {
     mt_reveal reveal; /* a regression's number counts as scores */
     mt_cutoffs cutoffs;
     mt_cutoff_source source;
-    bool has_records, reveals_found;
+    bool has_records, opens_found, blanks_unknown;
 } mt_served_terms;
 
 /* Checks the cut-offs in a model owner's cluster file. */

@@ -68,8 +68,8 @@ static mt_status hear_names(mt_session *session, size_t size) {
                                   .outputs = has_bands ? shape->cutoffs + 1 : shape->outputs,
                                   .targets = shape->targets,
                                   .key_bits = shape->key_bits,
-                                  .scores = shape->scores && !has_bands,
-                                  .found = shape->lookup.reveals_found};
+                                  .scores = shape->scores && !has_bands};
+    mt_schema_take_lookup(&session->schema, shape);
     mt_status status =
         mt_schema_decode(&session->schema, (mt_cursor){names, size, false}, shape->classifier || has_bands);
     if (status == MT_OK && (session->schema.id != NULL) != (shape->lookup.kind != MT_LOOKUP_NONE))

@@ -64,6 +64,16 @@ static mt_status find_band(batch *b, mt_planes *result, const mt_rows *cutoffs) 
     return mt_band(b->ledger, *result, keys, cutoffs);
 }
 
+/* One round. A feature owner who ignores "found" must not get a score either. Lane l belongs to query
+ * l % queries. */
+static mt_status blank_unless_found(batch *b, mt_planes result, mt_planes found) {
+    MT_SCRATCH(scope, b->party);
+    mt_planes in_each_lane = mt_take_planes(&scope, 1, result.lanes);
+    MT_TRY(mt_scope_status(&scope));
+    mt_planes_join(in_each_lane, found, 0);
+    return mt_and(b->ledger, &(mt_gates){result, result, mt_plane_repeated(in_each_lane, 0, result.count)}, 1);
+}
+
 /* `opened` is the planes end to end. Each 64 of them make one word in each lane, so word w of query q comes out
  * at w * queries + q. */
 static mt_status unpack_answers(batch *b, uint64_t *results, const uint64_t *opened, size_t planes,
@@ -145,10 +155,12 @@ mt_status mt_query_run(mt_context *context, const mt_shared_model *model, const 
     MT_TRY(combine(&b, &result, leaves));
     if (shape->cutoffs > 0)
         MT_TRY(find_band(&b, &result, &model->cutoffs));
-    MT_TRY(record_batch(io));          /* before: the checks */
-    MT_TRY(mt_context_check(context)); /* before: release */
+    if (mt_shape_blanks_unknown(shape))
+        MT_TRY(blank_unless_found(&b, result, found)); /* check: no record, no score */
+    MT_TRY(record_batch(io));                          /* before: the checks */
+    MT_TRY(mt_context_check(context));                 /* before: release */
     MT_TRY(release(&b, io->results, 0, result));
-    if (!shape->lookup.reveals_found)
+    if (!mt_shape_opens_found(shape))
         return MT_OK;
     return release(&b, io->results, mt_shape_prediction_words(shape), found);
 }
@@ -161,6 +173,14 @@ static void add_combining_cost(mt_cost *cost, const mt_shape *shape, size_t quer
     mt_sum_cost(cost, trees_in_a_sum(shape), lanes / trees_in_a_sum(shape), shape->leaf_width);
     if (mt_shape_opens_label(shape) && !mt_shape_opens_sign(shape))
         mt_largest_cost(cost, mt_shape_targets(shape) * queries, mt_shape_rivals(shape), MT_SUM_BITS);
+}
+
+static void add_blanking_cost(mt_cost *cost, const mt_shape *shape, size_t queries) {
+    size_t word_bits = mt_shape_opens_label(shape) ? mt_shape_label_bits(shape) : MT_SUM_BITS;
+    if (shape->cutoffs > 0)
+        word_bits = mt_band_bits(shape->cutoffs);
+    cost->rounds += 1;
+    mt_gates_cost(cost, (double)(word_bits * mt_shape_prediction_words(shape)), queries);
 }
 
 void mt_query_cost(mt_cost *cost, const mt_shape *shape, const mt_plan *plan, size_t count) {
@@ -176,6 +196,8 @@ void mt_query_cost(mt_cost *cost, const mt_shape *shape, const mt_plan *plan, si
     add_combining_cost(cost, shape, count);
     if (shape->cutoffs > 0)
         mt_band_cost(cost, count, shape->cutoffs);
+    if (mt_shape_blanks_unknown(shape))
+        add_blanking_cost(cost, shape, count);
     mt_context_check_cost(cost);
     /* The release. */
     cost->rounds += 1;

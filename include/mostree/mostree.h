@@ -13,8 +13,9 @@
  * class number comes first, and then each one's probabilities.
  *
  * If the model owner holds some of the columns in records, the features are just the others, and there may be
- * none. Each row then needs an ID, which is text: an integer is its decimal digits. NULL, "" and any ID without
- * a record give missing values. */
+ * none. Each row then needs an ID, which is text: an integer is its decimal digits. A row with NULL, "" or any
+ * other ID without a record gets no answer: all of its prediction is NaN, class numbers too. Only a model owner
+ * with the option "answer-unknown" answers it, with missing values. */
 #ifndef MOSTREE_MOSTREE_H
 #define MOSTREE_MOSTREE_H
 
@@ -77,8 +78,12 @@ const char *mostree_schema_feature(const mostree_schema *schema, size_t index);
 const char *mostree_schema_category(const mostree_schema *schema, size_t feature, size_t index);
 /* The name of the column of IDs, or NULL if rows need none. */
 const char *mostree_schema_id(const mostree_schema *schema);
-/* Whether the last double of an answer says if its ID was found, as 0 or 1. */
+/* Whether the last double of an answer says if its ID was found, as 0 or 1. It does under "reveal-found". */
 int mostree_schema_has_found(const mostree_schema *schema);
+/* The doubles in a full answer. That always ends with "found" if a row can be left without a prediction. */
+size_t mostree_schema_full_width(const mostree_schema *schema);
+/* Whether the model owner answers a row whose ID has no record. */
+int mostree_schema_answers_unknown(const mostree_schema *schema);
 /* The cell for each of `count` names of categories of one feature. `unseen` becomes the number of names that
  * the model does not know; their cells say so in the way that the model expects. */
 int mostree_schema_encode(const mostree_schema *schema, double *cells, size_t *unseen, size_t feature,
@@ -114,9 +119,11 @@ const mostree_schema *mostree_model_schema(const mostree_model *model);
 const char *mostree_model_warnings(const mostree_model *model);
 /* A plain walk, with no privacy. */
 int mostree_model_predict(const mostree_model *model, double *answers, const double *cells, size_t rows);
-/* The same with an ID for each row, which a model without records ignores. */
+/* The same with an ID for each row. See the session's functions of these names. */
 int mostree_model_predict_ids(const mostree_model *model, double *answers, const double *cells,
                               const char *const *ids, size_t rows);
+int mostree_model_predict_found(const mostree_model *model, double *answers, const double *cells,
+                                const char *const *ids, size_t rows);
 /* From CSV to CSV. "-" is standard input or output. */
 int mostree_model_predict_file(const mostree_model *model, const char *output, const char *input);
 /* Fails with MOSTREE_BAD_INPUT unless the plain walk gives the answers in the CSV file `expected`. `rows`
@@ -181,9 +188,14 @@ int mostree_session_prepare(mostree_session *session, size_t rows, int keep_warm
  * MOSTREE_PEER, and the session lives on, as mostree_session_check shows. After any other failure only
  * connecting anew, or freeing, is of use. */
 int mostree_session_predict(mostree_session *session, double *answers, const double *cells, size_t rows);
-/* The same with an ID for each row, which a model without records ignores. */
+/* The same with an ID for each row, which a model without records ignores. If a row is left without a
+ * prediction and answers have no "found" to say so, it gives MOSTREE_BAD_INPUT. The other rows are answered,
+ * and the session lives on. */
 int mostree_session_predict_ids(mostree_session *session, double *answers, const double *cells,
                                 const char *const *ids, size_t rows);
+/* The same with answers of mostree_schema_full_width(). An ID without a record is no failure. */
+int mostree_session_predict_found(mostree_session *session, double *answers, const double *cells,
+                                  const char *const *ids, size_t rows);
 /* After a prediction has failed: how many of its first rows have their answers all the same. */
 size_t mostree_session_answered(const mostree_session *session);
 /* From CSV to CSV, in batches. "-" is standard input or output. Answers written before a failure are right. An
@@ -211,7 +223,7 @@ typedef struct {
     size_t rows; /* in the input */
     /* Adds `count` rows of the input, from row `first` on. Each call goes on where the last one ended. */
     int (*read)(void *context, mostree_rows *rows, size_t first, size_t count);
-    /* Writes a part of the output: the answers of the next `count` rows that were read. */
+    /* Writes a part of the output: the full answers of the next `count` rows that were read. */
     int (*write)(void *context, const char *path, const double *answers, size_t count);
     /* Reads a part or an output whole, and gives its rows. */
     int (*count)(void *context, size_t *rows, const char *path);

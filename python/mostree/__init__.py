@@ -1,7 +1,7 @@
 """Private inference on decision trees among three parties."""
 
 from ._frames import UnseenCategoryWarning
-from ._library import BadInputError, CheatError, Error, PeerError
+from ._library import BadInputError, CheatError, Error, PeerError, UnknownIdError
 from .exporting import export
 from .scorer import Scorer
 from .session import Session, connect, local
@@ -13,6 +13,7 @@ __all__ = [
     "PeerError",
     "Scorer",
     "Session",
+    "UnknownIdError",
     "UnseenCategoryWarning",
     "connect",
     "export",

@@ -23,6 +23,10 @@ class BadInputError(Error, ValueError):
     """Wrong usage, or a bad file."""
 
 
+class UnknownIdError(BadInputError):
+    """A row's ID has no record, so the row has no answer."""
+
+
 class PeerError(Error, ConnectionError):
     """A peer is unreachable, unknown or gone."""
 
@@ -58,6 +62,8 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "schema_category": (c_char_p, [c_void_p, c_size_t, c_size_t]),
     "schema_targets": (c_size_t, [c_void_p]),
     "schema_id": (c_char_p, [c_void_p]),
+    "schema_full_width": (c_size_t, [c_void_p]),
+    "schema_answers_unknown": (c_int, [c_void_p]),
     "schema_has_found": (c_int, [c_void_p]),
     "schema_likely_feature": (c_char_p, [c_void_p, c_size_t]),
     "schema_keeps_all_categories": (c_int, [c_void_p, c_size_t]),
@@ -74,7 +80,7 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "session_local": (c_int, [c_void_p, c_char_p, c_char_p, c_void_p]),
     "session_connect": (c_int, [c_void_p]),
     "session_schema": (c_void_p, [c_void_p]),
-    "session_predict_ids": (c_int, [c_void_p, c_void_p, c_void_p, c_void_p, c_size_t]),
+    "session_predict_found": (c_int, [c_void_p, c_void_p, c_void_p, c_void_p, c_size_t]),
     "session_predict_file_as": (c_int, [c_void_p, c_char_p, c_char_p, c_void_p, c_void_p]),
     "rows_add": (c_int, [c_void_p, c_void_p, c_void_p, c_size_t]),
     "rows_refuse": (c_int, [c_void_p, c_char_p]),

@@ -56,19 +56,21 @@ def _answer_columns(model: Model, answers: NDArray[np.float64], skipped: NDArray
     predictions = schema.targets or schema.prediction_width
     labels = pa.array(model.classes, type=pa.string() if model.classes.dtype == object else None)
 
-    def column(index: int, kind: type = np.float64) -> Any:
-        return pa.array(answers[:, index].astype(kind), mask=skipped)
+    is_empty = skipped | schema.unanswered(answers)
+
+    def column(index: int, kind: Any = None) -> Any:
+        return pa.array(answers[:, index], mask=is_empty).cast(kind or pa.float64())
 
     columns = {}
     for index in range(predictions):
         name = "prediction" if predictions == 1 else f"prediction_{index}"
-        columns[name] = labels.take(column(index, np.int32)) if schema.targets else column(index)
+        columns[name] = labels.take(column(index, pa.int32())) if schema.targets else column(index)
     for index in range(schema.prediction_width - predictions):
         target, label = divmod(index, len(schema.classes))
         prefix = "p_" if predictions == 1 else f"p_{target}_"
         columns[prefix + schema.classes[label]] = column(predictions + index)
     if schema.has_found:
-        columns["found"] = column(-1, np.int8)
+        columns["found"] = pa.array(answers[:, -1].astype(np.int8), mask=skipped)
     return columns
 
 

@@ -40,14 +40,15 @@ class Schema:
         lib = library()
         self._handle = handle
         self.features: int = lib.mostree_schema_features(handle)
-        self.width: int = lib.mostree_schema_width(handle)
+        self.width: int = lib.mostree_schema_full_width(handle)
         self.targets: int = lib.mostree_schema_targets(handle)
         self.names = _names(functools.partial(lib.mostree_schema_feature, handle))
         self.likely_names = _names(functools.partial(lib.mostree_schema_likely_feature, handle))
         id_name = lib.mostree_schema_id(handle)
         self.id: str | None = None if id_name is None else id_name.decode(errors="replace")
-        self.has_found = bool(lib.mostree_schema_has_found(handle))
-        self.prediction_width = self.width - self.has_found
+        self.prediction_width: int = lib.mostree_schema_width(handle) - lib.mostree_schema_has_found(handle)
+        self.has_found = self.width > self.prediction_width
+        self.blanks_unknown = self.has_found and not lib.mostree_schema_answers_unknown(handle)
         self.classes = _names(functools.partial(lib.mostree_schema_class, handle))
         self.categories = [
             _names(functools.partial(lib.mostree_schema_category, handle, feature))
@@ -57,6 +58,11 @@ class Schema:
         self.has_codes = [
             bool(lib.mostree_schema_keeps_all_categories(handle, feature)) for feature in range(self.features)
         ]
+
+    def unanswered(self, answers: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Which rows have no prediction, because their ID has no record."""
+        is_unknown: NDArray[np.bool_] = answers[:, -1] == 0
+        return is_unknown & self.blanks_unknown
 
     def match(self, feature: int, names: list[str]) -> Matches:
         """The cell for each name of a category, by the same function that reads files."""

@@ -57,6 +57,7 @@ class Scorer:
             self.model, self.fingerprint, self._terms = session.model, session.fingerprint, session._terms
             self.classes_, self.schema, self.id_name_ = session.classes_, session.schema, session.id_name_
             self.feature_names_in_, self.n_features_in_ = session.feature_names_in_, session.n_features_in_
+            self.has_found_ = session.has_found_
         self._settings = {**settings, "model_name": f"{self.model['name']}:{self.model['version']}"}
 
     def _meet_any_pair(self) -> Session:

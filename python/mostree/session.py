@@ -24,6 +24,7 @@ from ._library import (
     Error,
     Option,
     Options,
+    UnknownIdError,
     c_texts,
     check,
     library,
@@ -76,6 +77,7 @@ class Session:
         self.n_features_in_ = self._schema.features
         self.feature_names_in_ = self._schema.names
         self.id_name_ = self._schema.id
+        self.has_found_ = self._schema.has_found
         self.classes_ = _typed(self._schema.classes)
         digest = ctypes.create_string_buffer(_DIGEST_SIZE)
         check(lib.mostree_schema_digest(schema, digest))
@@ -110,26 +112,45 @@ class Session:
 
     def _answers(self, rows: Any, ids: Any, return_found: bool) -> NDArray[np.float64]:
         if return_found and not self._schema.has_found:
-            raise BadInputError("return_found needs a model whose owner serves it with reveal_found")
+            raise BadInputError(
+                "return_found needs a model with records; one that answers unknown IDs also needs reveal_found"
+            )
         with self._in_use():
             cells, ids = self._cells(rows, ids)
             answers = np.empty((len(cells), self._schema.width))
             texts = None if ids is None else c_texts(ids)
-            predict = library().mostree_session_predict_ids
+            predict = library().mostree_session_predict_found
             _call(self._handle, predict, answers.ctypes.data, cells.ctypes.data, texts, len(cells))
+        # All rows have been sent by now, and the session lives on, so the peers see nothing of this.
+        unanswered = np.flatnonzero(self._schema.unanswered(answers))
+        if len(unanswered) > 0 and not return_found:
+            raise UnknownIdError(
+                f"no record has the ID of {len(unanswered)} of the {len(answers)} rows, first at position "
+                f"{unanswered[0]}, so they get no answer; return_found=True gives the others, and says which"
+            )
         return answers
+
+    def _labels(self, answers: NDArray[np.float64], return_found: bool) -> NDArray[Any]:
+        numbers = answers[:, : self._schema.targets]
+        labels = self.classes_
+        if return_found and self._schema.blanks_unknown:
+            labels = np.array([*labels.tolist(), None], dtype=object)
+        # The class number of a row without an answer is NaN, for which fmin takes the last label.
+        return labels[np.fmin(numbers, len(labels) - 1).astype(np.intp)]
 
     def predict(self, rows: Any, *, ids: Any = None, return_found: bool = False) -> Any:
         """The label or the number for each row of an array or a data frame; a column for each target, if there
         are several.
 
         If the model owner holds some columns, each row's ID is in `ids`, or else in the column `id_name_`.
-        `return_found` makes the result a pair, whose second array says which IDs have a record.
+        An ID without a record raises `UnknownIdError`, unless the model owner answers such rows.
+        With `return_found` the result is a pair instead, whose second array says which IDs have a record. A
+        row without an answer then has NaN for a number, or None for a label, so labels come as objects.
         """
         answers = self._answers(rows, ids, return_found)
         values: NDArray[Any] = answers[:, : self._schema.prediction_width]
         if self._schema.targets:
-            values = self.classes_[answers[:, : self._schema.targets].astype(np.intp)]
+            values = self._labels(answers, return_found)
         values = values[:, 0] if values.shape[1] == 1 else values
         return (values, answers[:, -1] == 1) if return_found else values
 

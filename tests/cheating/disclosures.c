@@ -1,5 +1,7 @@
 /* What is told on purpose must be no more than was declared: the results, and the model owner's announcement.
  */
+#include <math.h>
+
 #include "model/hiding.h"
 #include "tests/support/routes.h"
 
@@ -28,10 +30,16 @@ static const struct {
     {2, {"a band", MODEL(.trees = 3, .classes = 2, .one_sum = true), SCORES, .cutoffs = {2, {-0.3, 0.4}}}},
     {1, {"one tree's band", MODEL(.trees = 1, .classes = 2, .one_sum = true), SCORES, .cutoffs = {1, {0.1}}}},
     {2, {"a hidden lookup", MODEL(.trees = 2, .classes = 3), .records = {MT_LOOKUP_HIDDEN, 9, .columns = 1}}},
+    {2,
+     {"a hidden lookup that answers all", MODEL(.trees = 2, .classes = 3),
+      .records = {MT_LOOKUP_HIDDEN, 9, 1, .answers_unknown = true}}},
+    {2,
+     {"an open lookup that answers all", MODEL(.trees = 2, .classes = 3),
+      .records = {MT_LOOKUP_OPEN, 9, 1, .answers_unknown = true}}},
     {2, {"an open lookup", MODEL(.trees = 2, .classes = 3), .records = {MT_LOOKUP_OPEN, 9, .columns = 1}}},
     {2,
      {"found, by a hidden lookup", MODEL(.trees = 2, .classes = 3),
-      .records = {MT_LOOKUP_HIDDEN, 9, 1, .reveals_found = true}}},
+      .records = {MT_LOOKUP_HIDDEN, 9, 1, .reveals_found = true, .answers_unknown = true}}},
     {2 * (size_t)SUM,
      {"found, by an open lookup", MODEL(.trees = 2), .records = {MT_LOOKUP_OPEN, 9, 1, .reveals_found = true}}},
 };
@@ -48,7 +56,7 @@ static size_t result_bytes(const trio *t, int from, int to) {
 /* Decoding gives every bit pattern a meaning, and so would hide a word that says more than its answer. */
 static void expect_words_to_be_the_answers(const trio *t) {
     for (size_t i = 0; i < t->rows * trio_answer_width(t); i++)
-        ck_assert_uint_eq(t->results[i], (uint64_t)t->answers[i]);
+        ck_assert_uint_eq(t->results[i], isnan(t->answers[i]) ? 0 : (uint64_t)t->answers[i]);
 }
 
 START_TEST(all_that_is_opened_is_the_declared_output) {
@@ -60,7 +68,9 @@ START_TEST(all_that_is_opened_is_the_declared_output) {
     stage_route(&stage, &r);
     trio t = stage.setting;
     trio_expect_right(&t);
-    size_t declared = mt_bytes_for(ROWS * bits) + (r.records.reveals_found ? mt_bytes_for(ROWS) : 0);
+    bool has_found =
+        r.records.kind != MT_LOOKUP_NONE && (r.records.reveals_found || !r.records.answers_unknown);
+    size_t declared = mt_bytes_for(ROWS * bits) + (has_found ? mt_bytes_for(ROWS) : 0);
     for (int from = 0; from < MT_PARTIES; from++) {
         for (int to = 0; to < MT_PARTIES; to++) {
             size_t bytes = result_bytes(&t, from, to);

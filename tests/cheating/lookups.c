@@ -36,7 +36,8 @@ static route route_with(mt_lookup_kind kind, mt_method method) {
 
 START_TEST(a_wrong_bucket_or_fingerprint_gets_what_an_unknown_id_gets) {
     route r =
-        route_with(_i % 2 ? MT_LOOKUP_OPEN : MT_LOOKUP_HIDDEN, _i / 2 ? MT_METHOD_MATRIX : MT_METHOD_WALK);
+        route_with(_i % 2 ? MT_LOOKUP_OPEN : MT_LOOKUP_HIDDEN, _i / 2 % 2 ? MT_METHOD_MATRIX : MT_METHOD_WALK);
+    r.records.answers_unknown = _i / 4;
     staged_route stage;
     stage_route(&stage, &r);
     ck_assert_uint_eq(stage.records.records.directory.size.bucket_bits, BUCKET_BITS);
@@ -53,6 +54,45 @@ START_TEST(a_wrong_bucket_or_fingerprint_gets_what_an_unknown_id_gets) {
         ck_assert_msg(trio_is_right(&t) == (forging != HONEST), "forgery %d", forging);
         trio_free(&t);
     }
+    unstage_route(&stage);
+}
+END_TEST
+
+#define MODEL(...) .model = {.features = 3, .depth = 2, .full = true, __VA_ARGS__}
+#define SCORES .disclosure = {.scores = true}
+
+static const route outputs[] = {
+    {"a sign", MODEL(.trees = 3, .classes = 2, .one_sum = true)},
+    {"a label", MODEL(.trees = 3, .classes = 3)},
+    {"one tree's label", MODEL(.trees = 1, .classes = 5)},
+    {"two targets' signs", MODEL(.trees = 1, .classes = 2, .one_sum = true, .targets = 2)},
+    {"two targets' labels", MODEL(.trees = 2, .classes = 3, .targets = 2)},
+    {"scores", MODEL(.trees = 3, .classes = 3), SCORES},
+    {"sums", MODEL(.trees = 3)},
+    {"one tree's outputs", MODEL(.trees = 1)},
+    {"a band", MODEL(.trees = 3, .classes = 2, .one_sum = true), SCORES, .cutoffs = {2, {-0.3, 0.4}}},
+    {"one tree's band", MODEL(.trees = 1, .classes = 2, .one_sum = true), SCORES, .cutoffs = {1, {0.1}}}};
+
+/* A feature owner that ignores "found" has these words, and nothing else. */
+START_TEST(all_that_is_opened_of_a_row_without_a_record_is_zeros) {
+    route r = outputs[_i / 4];
+    r.rows = 67;
+    r.records = (records_recipe){_i % 2 ? MT_LOOKUP_OPEN : MT_LOOKUP_HIDDEN, 9, .columns = 1};
+    r.disclosure.method = _i / 2 % 2 ? MT_METHOD_MATRIX : MT_METHOD_WALK;
+    staged_route stage;
+    stage_route(&stage, &r);
+    trio t = stage.setting;
+    trio_expect_right(&t);
+    size_t words = mt_shape_result_words(&t.shape), unknown = 0;
+    for (size_t row = 0; row < r.rows; row++) {
+        if (stage.ids[row] < r.records.count)
+            continue;
+        unknown++;
+        for (size_t w = 0; w < words; w++)
+            ck_assert_msg(t.results[row * words + w] == 0, "%s: row %zu", r.name, row);
+    }
+    ck_assert(unknown > 0 && unknown < r.rows);
+    trio_free(&t);
     unstage_route(&stage);
 }
 END_TEST
@@ -196,7 +236,8 @@ START_TEST(the_announcement_shows_nothing_of_the_records) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_loop_test(tests, a_wrong_bucket_or_fingerprint_gets_what_an_unknown_id_gets, 0, 4);
+    tcase_add_loop_test(tests, a_wrong_bucket_or_fingerprint_gets_what_an_unknown_id_gets, 0, 8);
+    tcase_add_loop_test(tests, all_that_is_opened_of_a_row_without_a_record_is_zeros, 0, 4 * MT_COUNT(outputs));
     tcase_add_loop_test(tests, nothing_that_the_feature_owner_puts_in_a_records_place_counts, 0, 4);
     tcase_add_loop_test(tests, a_bad_tag_ends_the_session_before_any_row, 0, MT_LOOKUP_TABLES);
     tcase_add_test(tests, the_servers_refuse_a_lookup_from_a_source_that_is_not_offered);

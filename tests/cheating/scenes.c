@@ -119,6 +119,8 @@ static void open_records(scene *s, int which) {
                              .first_id = !other_records ? 1
                                          : misses       ? 5
                                                         : 2};
+    /* Otherwise a miss is part of the feature owner's output. The servers must never see it. */
+    recipe.answers_unknown = misses && viewer == MT_FEATURE_OWNER;
     mt_disclosure disclosure = {.key_bits = 8, .method = misses ? MT_METHOD_MATRIX : MT_METHOD_WALK};
     make_records(&s->records[which], &s->forests[which], &disclosure,
                  &(model_recipe){.spread = 256, .whole_cells = true}, &recipe, 1 + other_records);
@@ -158,7 +160,8 @@ static const struct {
     [SCORES] = {2, 2, {{{0.25, 1}, {1.5, 0.125}}, {{1.75, 0.5}, {0, 0.625}}}},
     [SUMS] = {0, 1, {{{0.25}, {0.5}}, {{-1.375}, {2.125}}}},
     [BAND] = {0, 1, {{{0.25}, {0.25}}, {{-0.7}, {0.3}}}},
-    [FOUND] = {2, 1, {{{0.25}, {0.5}}, {{0.7}, {2.6}}}}};
+    [FOUND] = {2, 1, {{{0.25}, {0.5}}, {{0.7}, {2.6}}}},
+    [NO_RECORD] = {0, 1, {{{0.25}, {0.5}}, {{-0.7}, {2.6}}}}};
 
 /* A row of sixes goes right in the first model, and left in the second. The other leaves are the largest, so
  * that both models have the same unit. */
@@ -188,10 +191,10 @@ void scene_open_output(scene *s, output_kind kind, mt_method method, int role) {
         int model = role == MT_MODEL_OWNER ? 0 : which, row = role == MT_FEATURE_OWNER ? 0 : which;
         build_stumps(&s->forests[which], kind, model);
         s->cells[which] = memcpy(mt_alloc(1, sizeof cells[row]), cells[row], sizeof cells[row]);
-        s->ids[which][0] = row == 0 ? 2 : 9;
+        s->ids[which][0] = (row == 0) != (kind == NO_RECORD) ? 2 : 9;
         if (kind == BAND)
             s->cutoffs[which] = cutoffs[model];
-        if (kind == FOUND)
+        if (kind == FOUND || kind == NO_RECORD)
             make_records(&s->records[which], &s->forests[which], &s->disclosure,
                          &(model_recipe){.spread = 256, .whole_cells = true},
                          &(records_recipe){MT_LOOKUP_HIDDEN, 4, 1, 1 + (size_t)model, .reveals_found = true},

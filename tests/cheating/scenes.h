@@ -31,7 +31,7 @@ static inline bool is_session(scene_name name) {
     return name < PRODUCTS;
 }
 
-typedef enum { SIGN, CLASSES, SCORES, SUMS, BAND, FOUND, OUTPUT_KINDS } output_kind;
+typedef enum { SIGN, CLASSES, SCORES, SUMS, BAND, FOUND, NO_RECORD, OUTPUT_KINDS } output_kind;
 
 typedef struct {
     scene_name name;

@@ -112,7 +112,7 @@ def test_an_open_lookup_sees_only_a_column_that_the_feature_owner_names(trio, tm
     rows = {"rows": "-", "input": "id,customer,amount\n8,7,0\n"}
     assert "--show-id" in trio.query(**rows, status=2).stderr
     assert "answered" not in trio.log("model-owner")
-    assert trio.query("--show-id=customer", **rows).stdout == "prediction\n1\n"
+    assert trio.query("--show-id=customer", **rows).stdout == "prediction,found\n1,1\n"
     described = run("inspect", *trio.files("feature-owner")).stdout
     assert "the model owner learns who is asked about" in described and "score" not in described
 
@@ -125,7 +125,7 @@ def test_renaming_the_ids_column_agrees_to_nothing(trio, mostree, tmp_path):
     trio.start("helper")
     for lookup, right, wrong in (("hidden", "id-column", "show-id"), ("open", "show-id", "id-column")):
         trio.start("model-owner", *options, "--lookup", lookup)
-        assert trio.query(f"--{right}=customer", **rows).stdout == "prediction\n1\n"
+        assert trio.query(f"--{right}=customer", **rows).stdout == "prediction,found\n1,1\n"
         assert f"--{right}" in trio.query(f"--{wrong}=customer", status=2, **rows).stderr
         with mostree.connect(*files, **{right.replace("-", "_"): "customer"}) as session:
             assert session.predict(frame).tolist() == [1]
@@ -141,7 +141,7 @@ def test_renaming_the_ids_column_agrees_to_nothing(trio, mostree, tmp_path):
 def test_a_trial_takes_the_same_words_for_the_ids_column(tmp_path, command):
     model, options = with_records(tmp_path)
     words, rows = [command, "--model", model, *options, "--input", "-"], "id,customer,amount\n8,7,0\n"
-    assert run(*words, "--id-column=customer", input=rows).stdout == "prediction\n1\n"
+    assert run(*words, "--id-column=customer", input=rows).stdout == "prediction,found\n1,1\n"
     assert "--id-column" in run(*words, "--show-id=customer", input=rows, status=2).stderr
     both = ["--lookup=open", "--show-id=customer", "--id-column=id"]
     assert "different columns" in run(*words, *both, input=rows, status=2).stderr
@@ -166,7 +166,7 @@ def test_a_pin_covers_how_rows_are_read_and_shown(trio, tmp_path, members, optio
     rows = {"rows": "-", "input": "id,amount\n7,7\n"}
     consent = ["--show-id=id"] if options else []
     assert "--schema pins" in trio.query("--schema", before, *consent, status=2, **rows).stderr
-    assert trio.query("--schema", digest(*options), *consent, **rows).stdout == "prediction\n1\n"
+    assert trio.query("--schema", digest(*options), *consent, **rows).stdout == "prediction,found\n1,1\n"
 
 
 @pytest.fixture

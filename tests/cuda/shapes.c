@@ -56,15 +56,14 @@ static void add_records(route *r, uint64_t seed) {
     r->records = (records_recipe){.kind = BELOW(3) ? MT_LOOKUP_HIDDEN : MT_LOOKUP_OPEN,
                                   .count = ONE_OF(counts),
                                   .columns = 1 + BELOW(r->model.features),
-                                  .reveals_found = BELOW(2)};
+                                  .reveals_found = BELOW(2),
+                                  .answers_unknown = BELOW(2)};
 }
 
 static void add_bands(route *r, size_t cutoffs) {
     r->model.classes = 2;
     r->model.one_sum = true;
     r->disclosure.scores = true;
-    /* The plain walk of the tests has no column for both a band and whether the record was found. */
-    r->records.reveals_found = false;
     r->cutoffs.count = cutoffs;
     for (size_t i = 0; i < cutoffs; i++)
         r->cutoffs.scores[i] = ((double)i - 1) / 8;

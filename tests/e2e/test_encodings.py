@@ -48,7 +48,7 @@ def test_records_have_an_encoding_of_their_own(tmp_path, command):
     (tmp_path / "records.csv").write_text("id,score\nMüller,0\nMöller,1\n", encoding="cp1252")
     words, rows = [command, "--model", model, *options, "--input=-"], "id,amount\nMöller,0\nMüller,0\n"
     assert "--records-encoding" in run(*words, input=rows, status=2).stderr
-    assert run(*words, "--records-encoding=cp1252", input=rows).stdout == "prediction\n2\n1\n"
+    assert run(*words, "--records-encoding=cp1252", input=rows).stdout == "prediction,found\n2,1\n1,1\n"
 
 
 def test_a_job_is_not_resumed_in_another_encoding(tmp_path):

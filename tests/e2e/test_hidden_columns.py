@@ -179,7 +179,7 @@ def test_records_keep_their_names_beside_a_hidden_column(tmp_path, method):
     files = ["--model", tmp_path / "m.json", "--records", tmp_path / "records.csv", "--id=id"]
     assert "  0 names of categories\n    0 of age (hidden texts)\n  each" in run("inspect", *files).stdout
     done = run("local", *files, "--method", method, "--input", "-", input="id,age\n7,secret1\n8,secret0\n")
-    assert done.stdout.split()[1:] == ["11", "6.5"]
+    assert done.stdout.split()[1:] == ["11,1", "6.5,1"]
 
 
 def test_a_code_is_refused_but_for_a_short_column_that_no_tree_tests(mostree, small):

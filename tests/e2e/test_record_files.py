@@ -9,6 +9,7 @@ import pytest
 from parties import run, stump, with_records
 
 OPEN = ["--lookup=open", "--show-id=id"]
+ANSWER_ALL = ["--answer-unknown", "--reveal-found"]
 
 
 def answers(command, model, options, rows, *more, **keywords):
@@ -48,11 +49,14 @@ def bureau(tmp_path_factory):
         ["local", "--method=matrix", "--in-flight=2", "--batch=50", *OPEN],
     ],
 )
-def test_answers_are_the_librarys_for_the_joined_rows(bureau, words):
+@pytest.mark.parametrize("choice", [[], ANSWER_ALL])
+def test_answers_are_the_librarys_for_the_joined_rows(bureau, words, choice):
     folder, expected = bureau
     files = [f"--{option}={folder / name}" for option, name in (("model", "model.json"), ("input", "rows.csv"))]
-    done = run(*words, *files, "--records", folder / "records.csv", "--id=id", "--keep=id", "--reveal-found")
+    done = run(*words, *files, "--records", folder / "records.csv", "--id=id", "--keep=id", *choice)
     got = pd.read_csv(io.StringIO(done.stdout))
+    if not choice:
+        expected = expected.assign(prediction=expected.prediction.where(expected.found))
     pd.testing.assert_frame_equal(got, expected.astype({"found": int}), check_dtype=False, atol=1e-5)
 
 
@@ -67,7 +71,7 @@ def test_expect_compares_through_the_records(bureau):
         "--expect",
         folder / "expected.csv",
     ]
-    done = run("predict", *files, "--records", folder / "records.csv", "--id=id", "--reveal-found")
+    done = run("predict", *files, "--records", folder / "records.csv", "--id=id", *ANSWER_ALL)
     assert "all 200 answers agree" in done.stderr
 
 
@@ -76,10 +80,10 @@ def test_an_id_is_its_exact_text(tmp_path, words):
     model, options = with_records(tmp_path, 'id,score\n7,0\n" Zoë ",0\n,0\nNA,0\n9007199254740993,0\n')
     ids = ["7", " 7 ", "007", "7.0", "Zoë", "zoë", "", "NA", "9007199254740993", "9007199254740992"]
     rows = "amount,id\n" + "".join(f"1,{one}\n" for one in ids)
-    done = answers(words[0], model, options, rows, "--reveal-found", *words[1:])
+    done = answers(words[0], model, options, rows, *ANSWER_ALL, *words[1:])
     found = [1, 1, 0, 0, 1, 0, 0, 1, 1, 0]
     assert done.stdout.split() == ["prediction,found", *(f"{2 - one},{one}" for one in found)]
-    assert "line 4 has an empty ID" in done.stderr and "line 5: the ID is spelt like a float" in done.stderr
+    assert "line 5: the ID is spelt like a float" in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -87,25 +91,27 @@ def test_an_id_is_its_exact_text(tmp_path, words):
 )
 def test_the_feature_owner_may_have_only_ids(tmp_path, words):
     model, options = with_records(tmp_path, "amount,id,score\n1,7,0\n1,8,1\n")
-    assert answers(words[0], model, options, "id\n8\n7\n9\n", *words[1:]).stdout == "prediction\n2\n1\n2\n"
+    done = answers(words[0], model, options, "id\n8\n7\n9\n", *words[1:])
+    assert done.stdout == "prediction,found\n2,1\n1,1\n,0\n"
 
 
 def test_the_id_may_also_be_a_feature(tmp_path):
     model, options = with_records(tmp_path, "id,score\n0,5\n1,5\n", feature_names=["id", "score"])
-    assert answers("local", model, options, "id\n1\n0\n").stdout == "prediction\n2\n1\n"
+    assert answers("local", model, options, "id\n1\n0\n").stdout == "prediction,found\n2,1\n1,1\n"
 
 
 def test_a_model_without_names_takes_xgboosts(tmp_path):
     _, options = with_records(tmp_path, "id,f0\n7,0\n")
     model = stump(tmp_path / "m.json")
-    assert answers("local", model, options, "id,f1\n7,9\n8,0\n").stdout == "prediction\n1\n2\n"
+    assert answers("local", model, options, "id,f1\n7,9\n8,0\n").stdout == "prediction,found\n1,1\n,0\n"
     (tmp_path / "records.csv").write_text("id,x0\n7,0\n")
     assert "f0 to f1" in answers("predict", model, options, "", status=2).stderr
 
 
-def test_the_rows_cannot_supply_a_column_of_the_records(tmp_path):
-    model, options = with_records(tmp_path)
-    assert answers("local", model, options, "id,amount,score\n8,0,0\n").stdout == "prediction\n2\n"
+def test_records_without_an_id_are_never_found_and_are_no_duplicates(tmp_path):
+    model, options = with_records(tmp_path, "id,score\n,0\n7,0\n ,1\n")
+    done = answers("local", model, options, "id,amount\n7,0\n,0\n")
+    assert done.stdout == "prediction,found\n1,1\n,0\n" and "warning" not in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -161,7 +167,9 @@ def test_rows_without_their_columns_are_refused(tmp_path, command, rows, more, m
     assert message in done.stderr and done.stdout == ""
 
 
-@pytest.mark.parametrize("more", [["--id=id"], ["--records=r.csv"], ["--reveal-found"], ["--lookup=open"]])
+@pytest.mark.parametrize(
+    "more", [["--id=id"], ["--records=r.csv"], ["--reveal-found"], ["--answer-unknown"], ["--lookup=open"]]
+)
 def test_the_options_go_together(tmp_path, more):
     assert "--records" in answers("predict", stump(tmp_path / "m.json"), more, "0,0\n", status=2).stderr
 

@@ -405,7 +405,7 @@ def released(small, tmp_path, mostree):
     small.model = folder / "m.json"
     served = {
         "bands": ["--reveal=band", "--bands=1.5"],
-        "lookup": ["--records", folder / "records.csv", "--id=id"],
+        "lookup": ["--records", folder / "records.csv", "--id=id", "--answer-unknown"],
     }
 
     def resume(name, ending, *changes, **settings):

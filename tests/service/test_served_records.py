@@ -31,12 +31,12 @@ def test_sighup_rereads_the_records_and_a_bad_file_leaves_the_old(bureau):
         wait_for(lambda: outcome in bureau.log("model-owner"))
 
     bureau.start_owner()
-    assert bureau.query(**ROWS).stdout == "prediction\n1\n2\n2\n"
+    assert bureau.query(**ROWS).stdout == "prediction,found\n1,1\n2,1\n,0\n"
     reload(RECORDS, "have not changed")
     reload("id,score\n9,0\n", "its records again")
-    assert bureau.query(**ROWS).stdout == "prediction\n2\n2\n1\n"
+    assert bureau.query(**ROWS).stdout == "prediction,found\n,0\n,0\n1,1\n"
     reload("id,score\n7,0\n7,0\n", "line 3: the same ID as on line 2")
-    assert bureau.query(**ROWS).stdout == "prediction\n2\n2\n1\n"
+    assert bureau.query(**ROWS).stdout == "prediction,found\n,0\n,0\n1,1\n"
 
 
 def test_a_hidden_table_that_does_not_fit_is_refused_before_it_is_sent(bureau):
@@ -60,7 +60,7 @@ def outputs(url, *inputs):
 
 @pytest.mark.parametrize("lookup", ["hidden", "open"])
 def test_the_gateway_takes_ids_as_text_or_integers(bureau, lookup):
-    bureau.start_owner("--reveal-found", "--lookup", lookup)
+    bureau.start_owner("--answer-unknown", "--reveal-found", "--lookup", lookup)
     name = "customer" if lookup == "open" else "id"
     url = ready(bureau.gateway(*(["--show-id", name] if lookup == "open" else [])))
     metadata = json.loads(http(url + "/v2/models/model")[1])
@@ -91,7 +91,7 @@ def test_the_gateway_takes_ids_as_text_or_integers(bureau, lookup):
 
 
 def test_a_gateway_follows_new_records(bureau):
-    bureau.start_owner()
+    bureau.start_owner("--answer-unknown")
     url = ready(bureau.gateway())
     asked = [tensor("amount", "FP64", [0]), tensor("id", "INT32", [9])]
     assert outputs(url, *asked) == {"prediction": [2]}
@@ -103,7 +103,7 @@ def test_a_gateway_follows_new_records(bureau):
 def test_python_takes_ids_from_a_frame_or_apart(mostree, tmp_path):
     polars, pyarrow = pytest.importorskip("polars"), pytest.importorskip("pyarrow")
     model, options = with_records(tmp_path, RECORDS)
-    with mostree.local(model, records=options[1], id="id", reveal_found=True) as session:
+    with mostree.local(model, records=options[1], id="id", answer_unknown=True, reveal_found=True) as session:
         assert (session.id_name_, session.feature_names_in_) == ("id", ["amount"])
         table = {"amount": [0, 0, 0], "id": [7, None, 8]}
         for frame in (
@@ -154,7 +154,9 @@ def test_a_pipeline_takes_its_raw_columns_from_both_sides(mostree, tmp_path):
     joined = people.copy()
     joined.loc[250:, ["debt", "city"]] = np.nan
     for more in ({}, {"lookup": "open", "show_id": "id"}):
-        with mostree.local(fitted, records=tmp_path / "records.csv", id="id", **more) as session:
+        with mostree.local(
+            fitted, records=tmp_path / "records.csv", id="id", answer_unknown=True, **more
+        ) as session:
             scores = session.predict_proba(people[["amount"]].reset_index(names="id"))
         np.testing.assert_allclose(scores, fitted.predict_proba(joined), atol=1e-6)
 
@@ -204,4 +206,4 @@ def test_c_takes_ids_and_refuses_rows_without(tmp_path):
     done = run(
         BUILD / "mostree", model, options[1], program=tmp_path / "ids", env={"LD_LIBRARY_PATH": str(BUILD)}
     )
-    assert done.stdout == "id 1 2 1=1 1=1 2=2 0=0"
+    assert done.stdout == "id 1 2 1=1 1=1 nan=nan 0=0"

@@ -165,7 +165,7 @@ def test_the_command_lines_cutoffs_serve_one_scale_too(shelved):
 
 def test_sessions_end_when_their_version_reveals_less_or_is_withdrawn(shelved, mostree):
     """Each session is idle, so the server must end it unasked. Those whose terms grow or stay go on."""
-    records = "records = records.csv\nid = id\n"
+    records = "records = records.csv\nid = id\nanswer-unknown = yes\n"
     options = {
         "to-bands": ("", "reveal = band\nbands = 10.5\n"),
         "coarser": ("reveal = band\nbands = 1, 10.5\n", "reveal = band\nbands = 1\n"),
@@ -225,7 +225,7 @@ def test_an_idle_session_gives_up_old_records_only_when_others_lack_memory(small
     time.sleep(1.5)
     assert idle.predict(row).tolist() == [2]
     newcomer = small.query("--show-id=id", "--timeout=10", rows="-", input="id,amount\n1,0\n")
-    assert newcomer.stdout == "prediction\n1\n"
+    assert newcomer.stdout == "prediction,found\n1,1\n"
     with pytest.raises(mostree.PeerError, match="replaced model"):
         idle.predict(row)
 
@@ -246,7 +246,7 @@ def test_a_reload_keeps_the_columns_of_the_records(shelved):
         shelved.reload()
         told = run("inspect", *shelved.files("feature-owner"), "--model-name=joined").stdout
         done = shelved.query("--model-name=joined", rows="-", input="id,amount\n7,0\n")
-        assert done.stdout == "prediction\n11\n" and "watchlist" not in told + done.stderr
+        assert done.stdout == "prediction,found\n11,1\n" and "watchlist" not in told + done.stderr
         return shelved.log("model-owner").count(cause) > before
 
     for text, cause in [
@@ -313,11 +313,19 @@ def terms_of(mostree, trio, models):
     return digests
 
 
+def as_released(folder):
+    """A copy of the release's files, with the option that keeps its terms."""
+    copy = shutil.copytree(RELEASED, folder / "copy")
+    with (copy / "models/joined/1/options.ini").open("a") as options:
+        options.write("answer-unknown = yes\n")
+    return copy
+
+
 def test_an_auditor_cannot_confirm_a_guess_at_cutoffs_or_records(small, request, tmp_path, mostree):
     """Release 0.3's digests follow from the files and the nonce alone, which an auditor guesses or has."""
     names = ("banded", "joined")
     guessed = [(RELEASED / f"{name}.csv.resume").read_text().split("terms ")[1].split()[0] for name in names]
-    small.model = shutil.copytree(RELEASED / "models", tmp_path / "models")
+    small.model = as_released(tmp_path) / "models"
     other = Trio(tmp_path / "other", small.model)
     request.addfinalizer(other.__exit__)
     ours, theirs = (terms_of(mostree, trio, [*names, "plain"]) for trio in (small, other))
@@ -336,7 +344,7 @@ def test_an_auditor_cannot_confirm_a_guess_at_cutoffs_or_records(small, request,
 
 @pytest.mark.parametrize(("name", "answers"), [("banded", "0 1 0 1"), ("joined", "10 11 10 11")])
 def test_a_job_of_the_release_resumes_only_under_the_same_secret_terms(small, tmp_path, name, answers):
-    copy = shutil.copytree(RELEASED, tmp_path / "copy")
+    copy = as_released(tmp_path)
     small.model = copy / "models"
     changed = small.model / name / "1" / ("options.ini" if name == "banded" else "records.csv")
     original = changed.read_text()

@@ -113,7 +113,7 @@ def shelve(shelf, name, version, values=None, options=None, **members):
 
 
 def with_records(folder, text="id,score\n7,0\n8,1\n", **members):
-    """A stump on the column `score`, which answers 2 for an unknown ID; and the options of its records."""
+    """A stump on the column `score`, which answers 2 if that is missing; and the options of its records."""
     members = {"feature_names": ["score", "amount"]} | members
     (folder / "records.csv").write_text(text)
     return stump(folder / "m.json", **members), ["--records", folder / "records.csv", "--id", "id"]

@@ -35,8 +35,13 @@ void make_records(test_records *made, mt_forest *forest, const mt_disclosure *di
     (void)snprintf(path, sizeof path, "/proc/self/fd/%d", file);
     write_file(file, made, features);
     OK(mt_disclose(&made->shape, forest, disclosure));
-    mt_records_request request = {
-        path, "id", recipe->kind, recipe->padded_count, recipe->reveals_found, .memory = 1 << 30};
+    mt_records_request request = {.path = path,
+                                  .id = "id",
+                                  .kind = recipe->kind,
+                                  .padded_count = recipe->padded_count,
+                                  .reveals_found = recipe->reveals_found,
+                                  .answers_unknown = recipe->answers_unknown,
+                                  .memory = 1 << 30};
     fixed_random = &(mt_block){7, 8};
     OK(mt_records_load(&made->records, forest, &made->shape, &request));
     fixed_random = NULL;

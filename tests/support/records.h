@@ -10,7 +10,7 @@ typedef struct {
     size_t count, columns; /* the columns are spread over the model's features */
     size_t first_id;       /* record n has the ID first_id + n */
     size_t padded_count;
-    bool reveals_found;
+    bool reveals_found, answers_unknown;
 } records_recipe;
 
 typedef struct {

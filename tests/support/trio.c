@@ -163,7 +163,7 @@ static mt_status run_play(trio *t, mt_link *link, void *keys) {
 
 size_t trio_answer_width(const trio *t) {
     if (t->cutoffs.count > 0)
-        return 1;
+        return 1 + (t->records != NULL && t->records->records.for_rows.found);
     return mt_answer_width(t->records != NULL ? &t->records->records.for_rows : &t->forest->schema);
 }
 
@@ -235,13 +235,17 @@ bool trio_is_right(const trio *t) {
     for (size_t row = 0; right && row < t->rows; row++) {
         double answer[20], sums[20];
         memcpy(joined, t->cells + row * brought, brought * sizeof *joined);
-        if (t->records != NULL)
-            answer[mt_prediction_width(schema)] = join_record(joined, t->records, t->forest, t->ids[row]);
+        bool found = t->records == NULL || join_record(joined, t->records, t->forest, t->ids[row]);
         mt_forest_predict(t->forest, answer, sums, joined);
         if (t->cutoffs.count > 0)
             answer[0] = (double)mt_band_of(&t->cutoffs, answer[mt_prediction_width(schema) - 1]);
-        for (size_t i = 0; i < width; i++)
-            right &= fabs(answer[i] - t->answers[row * width + i]) <= 1e-12;
+        size_t predicted = t->cutoffs.count > 0 ? 1 : mt_prediction_width(schema);
+        bool is_blank = !found && !t->records->recipe.answers_unknown;
+        answer[predicted] = found;
+        for (size_t i = 0; i < width; i++) {
+            double given = t->answers[row * width + i];
+            right &= is_blank && i < predicted ? isnan(given) != 0 : fabs(answer[i] - given) <= 1e-12;
+        }
     }
     return right;
 }

@@ -19,7 +19,8 @@ static route random_route(uint64_t seed) {
         .records = {.kind = BELOW(3) ? MT_LOOKUP_HIDDEN : MT_LOOKUP_OPEN,
                     .count = record_counts[BELOW(MT_COUNT(record_counts))],
                     .padded_count = BELOW(4) == 0 ? 3000 : 0,
-                    .reveals_found = BELOW(2)}};
+                    .reveals_found = BELOW(2),
+                    .answers_unknown = BELOW(2)}};
     r.records.columns = 1 + BELOW(r.model.features);
     r.model.classes += r.model.classes == 1;
     r.model.float64 = BELOW(3) == 0;
@@ -85,7 +86,8 @@ static const mt_shape with_records = {
     .lookup = {MT_LOOKUP_HIDDEN, 20, .record_bits = 20}};
 
 START_TEST(a_lookup_that_is_out_of_range_is_refused) {
-    mt_shape shapes[] = {with_records, with_records, with_records, with_records, with_records, with_records};
+    mt_shape shapes[] = {with_records, with_records, with_records, with_records,
+                         with_records, with_records, with_records};
     OK(mt_shape_check(&with_records));
     shapes[0].lookup.kind = MT_LOOKUPS;
     shapes[1].lookup.record_bits = MT_MAX_RECORD_BITS + 1;
@@ -94,6 +96,7 @@ START_TEST(a_lookup_that_is_out_of_range_is_refused) {
     shapes[4].matrix.record_columns[0] = 19;
     shapes[5].matrix.record_columns[0] = 19;
     shapes[5].matrix.record_columns[3] = 1;
+    shapes[6].lookup.answers_unknown = 2;
     for (size_t i = 0; i < MT_COUNT(shapes); i++)
         ck_assert_int_eq(mt_shape_check(&shapes[i]), MT_BAD_INPUT);
 }
