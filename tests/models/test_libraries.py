@@ -310,6 +310,7 @@ def test_what_cannot_be_evaluated_is_refused_by_name(mostree, tmp_path):
         "old binary form": b"binf" + bytes(200),
         '"reg:other" is unknown': bytes(booster.save_raw("json")).replace(b"reg:squarederror", b"reg:other"),
         "cut off": bytes(booster.save_raw("ubj"))[:900],
+        "is zero": text.replace(b"pandas_categorical", b"\0pandas_categorical"),
         "cut off after 2 trees": text[: text.index(b"Tree=2")],
     }
     for cause, contents in files.items():

@@ -8,7 +8,14 @@ static void set_names(mt_schema *schema, mt_names *names, const char *first, con
     OK(mt_names_set(schema, names, 1, second, strlen(second)));
 }
 
-enum { WITH_ID = 1, WITH_LIKELY_NAMES = 2, WITH_SENT_NAMES = 4, WITH_HIDDEN_NAMES = 8, VARIANTS = 16 };
+enum {
+    WITH_ID = 1,
+    WITH_LIKELY_NAMES = 2,
+    WITH_SENT_NAMES = 4,
+    WITH_HIDDEN_NAMES = 8,
+    WITH_REFUSALS = 16,
+    VARIANTS = 32
+};
 
 static void make_schema(mt_schema *schema, int variant) {
     *schema = (mt_schema){.features = 2, .outputs = 1, .key_bits = 32, .scores = true, .unit = 1};
@@ -27,6 +34,8 @@ static void make_schema(mt_schema *schema, int variant) {
         schema->categories[1] = mt_no_names;
         schema->is_hiding = true;
     }
+    if ((variant & WITH_REFUSALS) != 0)
+        OK(mt_schema_refuse(schema, 1, MT_REFUSES_UNSEEN | MT_REFUSES_MISSING));
 }
 
 /* All that a pin may leave open. A model that is trained anew changes these, and its thresholds and leaves

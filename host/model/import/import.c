@@ -62,6 +62,9 @@ static mt_status import_by_content(mt_forest *forest, mt_buffer *contents, unsig
         mt_buffer_free(contents);
         return import_document(forest, &root, choices);
     }
+    if (strlen(text) != contents->size)
+        return MT_FAIL(MT_BAD_INPUT, "byte %zu is zero, so this is no model's text, or a damaged one",
+                       strlen(text) + 1);
     if (strncmp(start, "tree", 4) == 0)
         return mt_import_lightgbm(forest, text, choices);
     return MT_FAIL(MT_BAD_INPUT,
