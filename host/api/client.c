@@ -245,7 +245,7 @@ mt_status mt_client_connect(mostree_session *session, bool *busy, bool wait_if_b
     session->session.schema.shows_id = session->session.shape.lookup.kind == MT_LOOKUP_OPEN;
     /* With names that no pin covers, a real model owner could try out which columns a file has. */
     if (session->children.count == 0)
-        session->session.schema.record_names = (mt_names){0};
+        session->session.schema.record_names = (mt_names){0}; /* check: a trial's names */
     MT_TRY(keep(session, note_edition(session)));
     MT_TRY(keep(session, check_key_bits(session)));
     MT_TRY(keep(session, check_pinned_schema(session)));

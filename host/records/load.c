@@ -98,11 +98,24 @@ static mt_status choose_columns(loading *l, mt_forest *forest, mt_shape *shape) 
     return MT_OK;
 }
 
+/* The model's library would raise an error for such a row, so any answer would be made up. */
+static mt_status check_missing_cells_are_taken(const mt_schema *columns) {
+    for (size_t column = 0; column < columns->features; column++)
+        if ((mt_refusals_of(columns, column) & MT_REFUSES_MISSING) != 0)
+            return MT_FAIL(MT_BAD_INPUT,
+                           "--answer-unknown would leave \"%.80s\" missing, which the model does not take; "
+                           "leave the option out, or train with an imputer",
+                           columns->feature_names.items[column]);
+    return MT_OK;
+}
+
 static mt_status load(loading *l, mt_forest *forest, mt_shape *shape) {
     mt_records *records = l->records;
     if (l->reader.lines.intake.descriptor < 0)
         return MT_FAIL(MT_BAD_INPUT, "%s", strerror(errno));
     MT_TRY(choose_columns(l, forest, shape));
+    if (l->request->answers_unknown)
+        MT_TRY(check_missing_cells_are_taken(&l->columns));
     records->cells.width = mt_record_width(shape);
     MT_TRY(read_records(l));
     unsigned record_bits = record_bits_for(l, records->count);

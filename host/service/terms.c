@@ -95,7 +95,7 @@ bool mt_terms_cover(const mt_served_terms *present, const mt_served_terms *forme
     if ((former->has_records && !present->has_records) || (former->opens_found && !present->opens_found))
         return false;
     if (former->has_records && !former->blanks_unknown && present->blanks_unknown)
-        return false;
+        return false; /* check: answers taken back */
     if (present->reveal == MT_REVEAL_SCORES)
         return true;
     for (size_t j = 0; j < former->cutoffs.count; j++)

@@ -155,7 +155,7 @@ def test_a_pipeline_takes_its_raw_columns_from_both_sides(mostree, tmp_path):
     joined.loc[250:, ["debt", "city"]] = np.nan
     for more in ({}, {"lookup": "open", "show_id": "id"}):
         with mostree.local(
-            fitted, records=tmp_path / "records.csv", id="id", answer_unknown=True, **more
+            fitted, rows=people, records=tmp_path / "records.csv", id="id", answer_unknown=True, **more
         ) as session:
             scores = session.predict_proba(people[["amount"]].reset_index(names="id"))
         np.testing.assert_allclose(scores, fitted.predict_proba(joined), atol=1e-6)

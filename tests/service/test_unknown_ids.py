@@ -3,7 +3,9 @@
 import json
 import math
 import os
+import re
 import shutil
+import socket
 import struct
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -62,6 +64,13 @@ def test_the_model_owner_may_answer_with_missing_values(tmp_path, command):
     assert "4 answered (2 without a record)" in told.stderr
 
 
+def test_a_model_that_takes_no_missing_cell_cannot_answer_unknown_ids(tmp_path):
+    model, records = with_records(tmp_path, version=4, refuses=[["missing"], None])
+    words = ["predict", "--model", model, *records, "--input=-"]
+    assert run(*words, input=ROWS).stdout == "prediction,found\n1,1\n,0\n,0\n2,1\n"
+    assert 'leave "score" missing' in run(*words, "--answer-unknown", input=ROWS, status=2).stderr
+
+
 def test_a_skipped_row_is_counted_once(tmp_path):
     model, records = with_records(tmp_path)
     done = run("local", "--model", model, *records, "--bad-rows=skip", "--input=-", input=ROWS + "9,x\n")
@@ -90,9 +99,30 @@ def test_a_column_that_both_files_bring_is_refused(tmp_path, command):
     assert run(*words, input="id,amount,note\n7,0,y\n").stdout == "prediction,found\n1,1\n"
 
 
-def test_served_rows_cannot_supply_a_column_of_the_records(bureau):
-    done = bureau().query(rows="-", input="id,amount,score\n8,0,0\n")
-    assert done.stdout == "prediction,found\n2,1\n"
+def test_a_server_that_names_its_columns_cannot_probe_a_header(small, tmp_path):
+    """check: a trial's names"""
+    small.model, records = with_records(tmp_path)
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        small.start("model-owner", *records, "--supervised", stdin=theirs)
+        small.start("helper")
+        assert small.query(rows="-", input="id,amount,score\n8,0,0\n").stdout == "prediction,found\n2,1\n"
+
+
+def test_a_real_server_does_not_send_the_names_of_its_columns(small, tmp_path):
+    """They are far longer than all else that it sends."""
+    names = [f"{number}{'x' * 4000}" for number in range(250)]
+    text = f"id,{','.join(names)}\n7{',0' * len(names)}\n"
+    small.model, records = with_records(tmp_path, text, feature_names=names, n_features=len(names))
+    small.start("model-owner", *records, "--metrics", address := f"127.0.0.1:{free_port()}")
+    small.start("helper")
+    small.query(rows="-", input="id\n7\n")
+
+    def sent():
+        return int(re.search(r"(?m)^mostree_sent_bytes_total (\d+)", http(f"http://{address}/metrics")[1])[1])
+
+    wait_for(sent)
+    assert sent() < len(text)
 
 
 @pytest.mark.parametrize(
@@ -198,7 +228,7 @@ def test_one_callers_unknown_id_leaves_the_others_and_the_session_alone(bureau):
 
 
 def test_the_choice_is_one_of_a_versions_terms(small, tmp_path, mostree):
-    """A session ends when unknown IDs are no longer answered, or no longer shown."""
+    """A session ends when unknown IDs are no longer answered or shown. check: answers taken back"""
     answering, both = "answer-unknown = yes\n", "answer-unknown = yes\nreveal-found = yes\n"
     changes = {"no-answer": (answering, ""), "no-found": ("", answering), "more": ("", both)}
     small.model, records = tmp_path / "models", "records = records.csv\nid = id\n"
