@@ -8,6 +8,7 @@
 
 #include "api/handles.h"
 #include "base/text.h"
+#include "columns/number.h"
 #include "job/csv_text.h"
 #include "rows/reader.h"
 

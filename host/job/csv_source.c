@@ -55,7 +55,7 @@ static mt_status refuse_columns_of_records(const mt_reader *reader) {
     for (size_t i = 0; i < names->count; i++) {
         bool is_used = places[i] == (long)reader->id_column;
         for (size_t f = 0; f < reader->schema->features; f++)
-            is_used |= places[i] == (long)reader->columns[f];
+            is_used |= places[i] == (long)reader->places[f];
         if (places[i] != MT_NAME_ABSENT && !is_used)
             return MT_FAIL(MT_BAD_INPUT,
                            "the rows bring \"%.80s\", and the records do too; remove it from one of them",

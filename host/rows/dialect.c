@@ -31,11 +31,14 @@ char mt_guess_delimiter(const char *line, const char *below, size_t cells) {
     return (char)(counts[best] == 0 ? 0 : delimiters[best]);
 }
 
-/* Bytes of blank at `text`: a space, a tab that delimits nothing, or a no-break space. */
-static size_t blank(const char *text, char delimiter) {
-    return *text == ' ' || (*text == '\t' && delimiter != '\t') ? 1
-           : text[0] == '\xc2' && text[1] == '\xa0'             ? 2
-                                                                : 0;
+/* Passes spaces, no-break spaces, and tabs that delimit nothing. */
+static char *after_blanks(char *text, char delimiter) {
+    for (;; text++) {
+        if (text[0] == '\xc2' && text[1] == '\xa0')
+            text++;
+        else if (*text != ' ' && (*text != '\t' || delimiter == '\t'))
+            return text;
+    }
 }
 
 /* Moves the text within the quotes at `in` to `out`, and returns what follows them. */
@@ -51,68 +54,49 @@ static char *unquote(char **out, char *in, mt_quotes quotes) {
     return in;
 }
 
-char *mt_cut_cell(char **cell, char *in, mt_dialect dialect) {
-    char delimiter = dialect.delimiter;
-    for (size_t skip; (skip = blank(in, delimiter)) > 0;)
-        in += skip;
-    char *out = *cell = in;
-    if (*in == '"' && dialect.quotes != MT_QUOTES_NONE)
-        in = unquote(&out, in, dialect.quotes);
-    char *end = out;
-    while (*in != delimiter && *in != '\0') {
-        size_t skip = blank(in, delimiter);
-        for (size_t i = 0; i < MT_MAX(skip, (size_t)1); i++)
-            *out++ = *in++;
-        end = skip > 0 ? end : out;
+char *mt_cut_cell(mt_csv_cell *cell, char *line, mt_dialect dialect) {
+    char *rest = after_blanks(line, dialect.delimiter);
+    *cell = (mt_csv_cell){.text = dialect.delimiter == ' ' ? rest : line,
+                          .is_quoted = *rest == '"' && dialect.quotes != MT_QUOTES_NONE};
+    if (cell->is_quoted) {
+        char *out = cell->text;
+        rest = unquote(&out, rest, dialect.quotes);
+        *out = '\0';
     }
-    char *next = *in == delimiter ? in + 1 : NULL;
+    char *end = strchrnul(rest, dialect.delimiter);
+    char *next = *end != '\0' ? end + 1 : NULL;
     *end = '\0';
+    cell->has_stray_quote = cell->is_quoted && *after_blanks(rest, dialect.delimiter) != '\0';
     return next;
 }
 
-static char *cut_untrimmed_cell(char **cell, char *in, mt_dialect dialect) {
-    if (in[strspn(in, " ")] == '"' && dialect.quotes != MT_QUOTES_NONE)
-        return mt_cut_cell(cell, in, dialect);
-    *cell = strsep(&in, (char[]){dialect.delimiter, '\0'});
-    return in;
+char *mt_trim_cell(mt_csv_cell *cell) {
+    if (!cell->is_quoted) {
+        size_t length = mt_text_bare((const char **)&cell->text);
+        cell->text[length] = '\0';
+    }
+    return cell->text;
 }
 
-static mt_status split(mt_buffer *cells, char *line, mt_dialect dialect,
-                       char *(*cut)(char **, char *, mt_dialect)) {
-    size_t most = 1, count = 0;
-    for (size_t i = 0, length = strlen(line); i < length; i++)
-        most += line[i] == dialect.delimiter;
-    most = MT_MIN(most, (size_t)MT_MAX_COLUMNS);
+static mt_status split(mt_buffer *cells, char *line, mt_dialect dialect, bool trims) {
     cells->size = 0;
-    char **out = mt_buffer_extend(cells, most * sizeof *out);
-    MT_TRY(mt_buffer_status(cells));
-    while (line != NULL && count < most)
-        line = cut(&out[count++], line, dialect);
-    cells->size = count * sizeof *out;
-    return line == NULL ? MT_OK : MT_FAIL(MT_BAD_INPUT, "over the limit of %d columns", MT_MAX_COLUMNS);
+    for (size_t count = 0; line != NULL; count++) {
+        mt_csv_cell cell;
+        if (count == MT_MAX_COLUMNS)
+            return MT_FAIL(MT_BAD_INPUT, "over the limit of %d columns", MT_MAX_COLUMNS);
+        line = mt_cut_cell(&cell, line, dialect);
+        char *text = trims ? mt_trim_cell(&cell) : cell.text;
+        mt_buffer_append(cells, &text, sizeof text);
+    }
+    return mt_buffer_status(cells);
 }
 
 mt_status mt_split_cells(mt_buffer *cells, char *line, mt_dialect dialect) {
-    return split(cells, line, dialect, mt_cut_cell);
+    return split(cells, line, dialect, true);
 }
 
 mt_status mt_split_untrimmed(mt_buffer *cells, char *line, mt_dialect dialect) {
-    return split(cells, line, dialect, dialect.delimiter == ' ' ? mt_cut_cell : cut_untrimmed_cell);
-}
-
-mt_status mt_split_copy_untrimmed(mt_untrimmed_cells *out, const char *line, mt_dialect dialect) {
-    out->cells.size = 0;
-    if (strpbrk(line, " \t\xa0") == NULL)
-        return MT_OK;
-    out->line.size = 0;
-    mt_buffer_append(&out->line, line, strlen(line) + 1);
-    MT_TRY(mt_buffer_status(&out->line));
-    return mt_split_untrimmed(&out->cells, (char *)out->line.data, dialect);
-}
-
-void mt_untrimmed_cells_free(mt_untrimmed_cells *untrimmed) {
-    mt_buffer_free(&untrimmed->line);
-    mt_buffer_free(&untrimmed->cells);
+    return split(cells, line, dialect, false);
 }
 
 bool mt_is_rule(const char *line) {
@@ -124,8 +108,4 @@ bool mt_is_footer(const char *line) {
     static const char *const endings[] = {" row)", " rows)", " row affected)", " rows affected)", NULL};
     size_t digits = *line == '(' ? strspn(line + 1, "0123456789") : 0;
     return (digits > 0 && mt_text_find(endings, line + 1 + digits) >= 0) || strcmp(line, "\\.") == 0;
-}
-
-void mt_cell_decode(mt_buffer *out, const char *cell) {
-    mt_buffer_append(out, cell, strlen(cell) + 1);
 }

@@ -6,11 +6,12 @@
 
 enum { MT_MAX_COLUMNS = (1 << 20) + (1 << 16) };
 
-/* How a quote is written within quotes. The first is read like the second, but doubts are told. */
+/* How a quote is written within quotes. The first is read like the second, but what is in doubt is refused. */
 typedef enum { MT_QUOTES_AUTO, MT_QUOTES_DOUBLED, MT_QUOTES_BACKSLASH, MT_QUOTES_NONE } mt_quotes;
 
+/* Takes the options' prefix twice. */
 #define MT_QUOTES_REMEDY \
-    "; if the file writes a quote as \\\" pass --quotes backslash, and if it quotes nothing, --quotes none"
+    "; if the file writes a quote as \\\" pass %squotes backslash, and if it quotes nothing, %squotes none"
 
 typedef struct {
     char delimiter; /* 0 until it is known */
@@ -21,28 +22,24 @@ typedef struct {
  * `below` lacks it. That may be NULL. 0 if the line has none. */
 char mt_guess_delimiter(const char *line, const char *below, size_t cells);
 
-/* Cuts `line` up in place, and fills `cells` with a char * for each: unquoted, and without blanks around it. */
-MT_CHECKED mt_status mt_split_cells(mt_buffer *cells, char *line, mt_dialect dialect);
-/* The same cells, with the blanks around those that are not quoted. */
-MT_CHECKED mt_status mt_split_untrimmed(mt_buffer *cells, char *line, mt_dialect dialect);
-
-/* Cuts only the first cell from `line`, as mt_split_cells would. Returns the rest, or NULL after the last. */
-char *mt_cut_cell(char **cell, char *line, mt_dialect dialect);
-
-/* A line's cells with their blanks, which may belong to a category. There are none if it has no blanks. */
 typedef struct {
-    mt_buffer line, cells;
-} mt_untrimmed_cells;
+    char *text; /* what the quotes hold, or else all of the cell with its blanks */
+    bool is_quoted;
+    bool has_stray_quote; /* more text follows the closing quote, so the quotes mean something else */
+} mt_csv_cell;
 
-/* Leaves `line` as it is. */
-MT_CHECKED mt_status mt_split_copy_untrimmed(mt_untrimmed_cells *out, const char *line, mt_dialect dialect);
-void mt_untrimmed_cells_free(mt_untrimmed_cells *untrimmed);
+/* Cuts the first cell from `line`, in place. Returns the rest, or NULL after the last cell. */
+char *mt_cut_cell(mt_csv_cell *cell, char *line, mt_dialect dialect);
+/* Takes the blanks from around a cell that is not quoted, in place. Returns its text. */
+char *mt_trim_cell(mt_csv_cell *cell);
+
+/* Cuts `line` up in place, and fills `cells` with a char * for the trimmed text of each. */
+MT_CHECKED mt_status mt_split_cells(mt_buffer *cells, char *line, mt_dialect dialect);
+/* The same, but nothing is trimmed. */
+MT_CHECKED mt_status mt_split_untrimmed(mt_buffer *cells, char *line, mt_dialect dialect);
 
 /* Lines that database shells draw around a table: ----+----, and (20 rows). */
 bool mt_is_rule(const char *line);
 bool mt_is_footer(const char *line);
-
-/* Appends a cell as UTF-8, with its terminator. One that is not UTF-8 is taken for Windows-1252. */
-void mt_cell_decode(mt_buffer *out, const char *cell);
 
 #endif

@@ -1,5 +1,9 @@
 /* The start of a file: passing over its titles, and finding which column is which feature. */
+#include <string.h>
+
+#include "columns/binding.h"
 #include "rows/opening.h"
+#include "rows/row.h"
 
 /* What has been written within a moment is looked at before anything is decided. */
 enum { BYTES_LOOKED_AT = 256 << 10 };
@@ -44,16 +48,45 @@ static void find_narrow_header(mt_opening *o, mt_sample *s, const mt_reader *r) 
     o->first_by_form = o->first_row;
 }
 
-/* A title passes in silence only above a header that was surely found, and only if it could not be a row. */
+/* Whether a line is in doubt may depend on the names, so the refusal waits like that of a bad cell. */
+static void refuse_line(mt_reader *r, const mt_sampled_line *line, const char *doubt) {
+    mt_failure_keep(&r->bad_cell, MT_FAIL(MT_BAD_INPUT, "line %zu %s", line->number, doubt));
+}
+
+/* Above a header, only a full line without more texts than a row may have. Where there is no header, a bad or
+ * short row too, since later answers would shift without it. */
+static bool could_be_a_row(const mt_reader *r, const mt_sampled_line *header, const mt_sampled_line *line) {
+    size_t texts = line->filled - line->numbers - line->flags;
+    if (header == NULL)
+        return line->cells.count >= r->schema->features || line->numbers > 0;
+    size_t numeric = 0;
+    for (size_t f = 0; f < r->schema->features; f++)
+        numeric += r->columns[f].count == 0;
+    bool is_full = 2 * line->filled > header->filled && line->cells.count >= header->reach;
+    return is_full && texts + numeric <= header->cells.count &&
+           (line->numbers > 0 || r->schema->categories != NULL);
+}
+
 static void pass_title(mt_reader *r, const mt_opening *o, const mt_sampled_line *line) {
-    bool is_sure = o->header != NULL && o->doubt == NULL;
-    bool is_full = is_sure && 2 * line->filled > o->header->filled && line->cells.count >= o->header->reach;
-    if (is_sure && (!is_full || (o->is_named && line->numbers == 0 && r->categories == NULL))) {
-        r->counts.titles++;
-        return;
+    r->counts.titles++;
+    if (could_be_a_row(r, o->header, line))
+        refuse_line(r, line, "may be a title or a row; remove a title, and put a header above all rows");
+}
+
+/* The header and the first row show which cells the file's writer quotes. */
+static mt_quoting find_quoting(const mt_reader *r) {
+    MT_BUFFER(row);
+    const char *header = r->header_text;
+    if (header == NULL || *header != '"' || header[strlen(header) - 1] != '"' ||
+        !mt_lines_peek(&r->lines, &(mt_peek){0}, &row))
+        return MT_QUOTES_AS_NEEDED;
+    size_t cells = 0, quoted = 0;
+    for (char *rest = (char *)row.data; rest != NULL; cells++) {
+        mt_csv_cell cell;
+        rest = mt_cut_cell(&cell, rest, r->lines.dialect);
+        quoted += cell.is_quoted;
     }
-    r->counts.passed_over++;
-    mt_reader_tell(r, "warning: line %zu is taken for a title, and gets no answer", line->number);
+    return quoted == 0 ? MT_QUOTES_AS_NEEDED : quoted < cells ? MT_QUOTES_TEXTS : MT_QUOTES_ALL;
 }
 
 static mt_status pass_opening(mt_reader *r, const mt_opening *o, const mt_sample *s) {
@@ -67,11 +100,12 @@ static mt_status pass_opening(mt_reader *r, const mt_opening *o, const mt_sample
         }
         if (line != o->header)
             pass_title(r, o, line);
-        /* Only a header that the form shows is looked for again, since that changes the number of rows. */
-        else if (o->first_row == o->first_by_form)
+        else
             r->header_text = mt_take_text(&r->memory, text, strlen(text));
         index++;
     }
+    /* Only a header that the form shows is passed over again, since that changes the number of rows. */
+    r->header_may_be_row = o->first_row != o->first_by_form;
     size_t shown_by_names = o->first_row - MT_MIN(o->first_row, o->first_by_form);
     if (r->is_watched)
         r->decoys = shown_by_names; /* mask: a header that only names show */
@@ -102,7 +136,8 @@ static mt_status adopt_opening(mt_reader *r, mt_opening *o, mt_sample *s) {
     find_narrow_header(o, s, r);
     const mt_sampled_line *line = o->header != NULL ? o->header : mt_sample_line(s, o->first_row);
     /* Below a lone heading, a comma can only be a decimal mark. */
-    char otherwise = o->header != NULL || (r->categories != NULL && r->schema->features == 1) ? ';' : ',';
+    char otherwise =
+        o->header != NULL || (r->schema->categories != NULL && r->schema->features == 1) ? ';' : ',';
     r->width = r->schema->features;
     if (o->header != NULL) {
         mt_names headings;
@@ -115,111 +150,128 @@ static mt_status adopt_opening(mt_reader *r, mt_opening *o, mt_sample *s) {
     }
     MT_TRY(pass_opening(r, o, s));
     r->lines.dialect.delimiter = (char)(line != NULL && line->delimiter != 0 ? line->delimiter : otherwise);
+    r->quoting = find_quoting(r);
     if (o->doubt != NULL && line != NULL)
-        mt_reader_tell(r, "warning: line %zu %s", line->number, o->doubt);
+        refuse_line(r, line, o->doubt);
     return MT_OK;
 }
 
-/* Without names, surplus columns are passed over only if they are kept, or have an empty heading. */
-static mt_status place_by_position(mt_reader *r) {
-    size_t features = r->schema->features, placed = 0;
-    for (size_t column = 0; column < r->width; column++) {
-        bool surplus = r->header.count > features && *r->header.items[column] == '\0';
-        for (size_t k = 0; k < r->keep.count && r->width > features; k++)
-            surplus |= r->columns[features + k] == column;
-        if (!surplus && placed++ < features)
-            r->columns[placed - 1] = column;
-    }
-    if (placed == features)
-        return MT_OK;
-    return MT_FAIL(MT_BAD_INPUT, "%zu columns, but the model has %zu features%s", placed, features,
-                   placed > features ? " and no names to find them by; name each other column with --keep"
-                                     : "");
-}
-
-static mt_status place_by_names(mt_reader *r, const mt_names *names) {
-    MT_TRY(mt_find_names(r->columns, &r->untrimmed_header, names, "column", "the model needs"));
-    for (size_t f = 0; f < names->count; f++) {
-        const char *heading = r->untrimmed_header.items[r->columns[f]];
-        bool is_padded =
-            strlen(heading) > strlen(r->header.items[r->columns[f]]) && strcmp(heading, names->items[f]) != 0;
-        r->notes[f].blanks = is_padded ? MT_BLANKS_PAD : MT_BLANKS_BELONG;
-    }
-    return MT_OK;
-}
-
-static mt_status place_columns(mt_reader *r, const mt_opening *o) {
-    const mt_schema *schema = r->schema;
-    MT_TRY(mt_find_names(r->columns + schema->features, &r->untrimmed_header, &r->keep, "column",
-                         "--keep asks for"));
-    if (schema->id != NULL)
-        return place_by_names(r, &schema->feature_names);
-    if (o->header == NULL || (!o->is_named && mt_is_numbered(o->header, schema->features, false)))
-        return place_by_position(r);
-    if (schema->feature_names.count > 0)
-        return place_by_names(r, &schema->feature_names);
-    bool is_shuffled = mt_is_numbered(o->header, schema->features, true);
-    if (schema->likely_names.count > 0 && (o->is_named || is_shuffled))
-        return place_by_names(r, &schema->likely_names);
-    if (is_shuffled)
-        mt_reader_tell(r,
-                       "warning: line %zu numbers the columns out of order, but they go by position; if the "
-                       "numbers count, put the columns in their order",
-                       r->header_line);
-    return place_by_position(r);
+static mt_status place_columns(mt_reader *r) {
+    MT_SCOPE(scope);
+    size_t features = r->schema->features, *kept = r->places + features;
+    bool *is_kept = mt_take(&scope, r->width, sizeof *is_kept);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(mt_find_names(kept, &r->untrimmed_header, &r->keep, "column", "--keep asks for"));
+    for (size_t k = 0; k < r->keep.count; k++)
+        is_kept[kept[k]] = true;
+    return mt_bind_columns(r->places, r->schema, &(mt_names){r->untrimmed_header.items, r->width}, is_kept);
 }
 
 /* A refusal that only the names bring about must not show in the number of rows. */
-static mt_status place_columns_or_go_on(mt_reader *r, const mt_opening *o) {
-    mt_status status = mt_at_index(place_columns(r, o), "line", MT_MAX(r->header_line, (size_t)1));
+static mt_status place_columns_or_go_on(mt_reader *r) {
+    mt_status status = mt_at_index(place_columns(r), "line", MT_MAX(r->header_line, (size_t)1));
     if (status != MT_BAD_INPUT || r->decoys == 0)
         return status;
+    r->bad_cell.status = MT_OK;
     mt_failure_keep(&r->bad_cell, status);
-    r->header = (mt_names){0};
+    r->header = r->untrimmed_header = (mt_names){0};
     r->width = r->schema->features;
-    return place_by_position(r);
+    memset(r->places + r->width, 0, r->keep.count * sizeof *r->places);
+    return mt_bind_columns(r->places, r->schema, &(mt_names){NULL, r->width}, NULL);
+}
+
+/* A heading with blanks that are not its name's shows that its column is padded, and that others may be. A
+ * library may have turned a name's own blanks into underscores, so only the lengths are compared. */
+static void find_paddings(mt_reader *r) {
+    const mt_names *names = &r->schema->feature_names;
+    size_t features = r->schema->features, count = features + r->keep.count;
+    bool may_be_padded = r->header.count == 0;
+    for (size_t i = 0; i < count && r->header.count > 0; i++) {
+        const char *heading = r->untrimmed_header.items[r->places[i]];
+        const char *name = i >= features      ? r->keep.items[i - features]
+                           : i < names->count ? names->items[i]
+                                              : "";
+        if (strlen(heading) > strlen(r->header.items[r->places[i]]) && strlen(heading) > strlen(name)) {
+            r->paddings[i] = MT_PADDED;
+            may_be_padded = true;
+        }
+    }
+    for (size_t i = 0; i < count && may_be_padded; i++)
+        if (r->paddings[i] != MT_PADDED)
+            r->paddings[i] = MT_MAYBE_PADDED;
+}
+
+static void find_least_width(mt_reader *r) {
+    r->least_width = r->width;
+    while (r->header.count > 0 && r->least_width > r->id_column + 1 &&
+           *r->header.items[r->least_width - 1] == '\0')
+        r->least_width--;
+    for (size_t i = 0; i < r->schema->features + r->keep.count; i++)
+        r->least_width = MT_MAX(r->least_width, r->places[i] + 1);
+}
+
+/* A short decimal is finite and fits a float32, so most columns take it unchecked. */
+static void find_runs_of_numbers(mt_reader *r) {
+    const unsigned harmless = MT_REFUSES_MISSING | MT_REFUSES_INFINITE | MT_REFUSES_HUGE;
+    size_t features = r->schema->features;
+    for (size_t feature = 0; feature < features; feature++)
+        r->numbers_from[r->places[feature]] = 1;
+    for (size_t i = 0; i < features + r->keep.count; i++)
+        if (i >= features || r->columns[i].count > 0 || (r->columns[i].refusals & ~harmless) != 0)
+            r->numbers_from[r->places[i]] = 0;
+    if (r->schema->id != NULL)
+        r->numbers_from[r->id_column] = 0;
+    for (size_t column = r->width; column-- > 1;)
+        if (r->numbers_from[column - 1] > 0)
+            r->numbers_from[column - 1] += r->numbers_from[column];
+}
+
+static char usual_mark(const mt_reader *r) {
+    char delimiter = r->lines.dialect.delimiter;
+    if (delimiter == ',' || delimiter == ' ' || r->width == 1)
+        return '.';
+    return delimiter == ';' ? ',' : 0;
+}
+
+static mt_status read_opening(mt_reader *r) {
+    mt_opening opening;
+    mt_sample sample = {0};
+    r->lines.is_records = r->records != NULL;
+    mt_status status = adopt_opening(r, &opening, &sample);
+    mt_scope_end(&sample.memory);
+    return status;
 }
 
 mt_status mt_reader_read_header(mt_reader *r) {
-    const char *id = r->schema->id_column;
-    r->lines.is_records = r->records != NULL;
     if (r->header_mode == MT_HEADER_NO)
         return MT_FAIL(MT_BAD_INPUT, "--header no: rows with an ID need a header that names their columns");
-    mt_opening opening;
-    mt_sample sample = {0};
-    mt_status status = adopt_opening(r, &opening, &sample);
-    mt_scope_end(&sample.memory);
-    if (status != MT_OK || r->header_line == 0)
-        return status;
-    status =
-        mt_find_names(&r->id_column, &r->untrimmed_header, &(mt_names){&id, 1}, "column", "should hold the ID");
-    return mt_at_index(status, "line", r->header_line);
-}
-
-static mt_status find_columns(mt_reader *r, mt_sample *sample) {
-    mt_opening opening = {0};
-    if (r->schema->id == NULL)
-        MT_TRY(adopt_opening(r, &opening, sample));
-    else if (r->header_line == 0)
-        MT_TRY(mt_reader_read_header(r));
-    bool is_empty = r->schema->id != NULL && r->header_line == 0;
-    return is_empty ? MT_OK : place_columns_or_go_on(r, &opening);
+    MT_TRY(read_opening(r));
+    if (r->header_line == 0)
+        return MT_OK;
+    return mt_at_index(mt_bind_id(&r->id_column, r->schema, &r->untrimmed_header), "line", r->header_line);
 }
 
 mt_status mt_reader_start(mt_reader *r) {
     const mt_schema *schema = r->schema;
     r->marks.was_given = r->marks.decimal != 0;
-    r->columns = mt_take(&r->memory, schema->features + r->keep.count, sizeof *r->columns);
-    r->notes = mt_take(&r->memory, schema->features, sizeof *r->notes);
+    r->marks.shown = mt_take(&r->memory, schema->features, sizeof *r->marks.shown);
+    r->told_of_unseen = mt_take(&r->memory, schema->features, sizeof *r->told_of_unseen);
+    r->places = mt_take(&r->memory, schema->features + r->keep.count, sizeof *r->places);
+    r->paddings = mt_take(&r->memory, schema->features + r->keep.count, sizeof *r->paddings);
     MT_TRY(mt_scope_status(&r->memory));
-    if (schema->categories != NULL)
-        MT_TRY(mt_categories_build(&r->memory, &r->categories, schema));
-    mt_sample sample = {0};
-    mt_status status = find_columns(r, &sample);
-    mt_scope_end(&sample.memory);
-    MT_TRY(status);
-    r->last_column = r->id_column;
-    for (size_t i = 0; i < schema->features + r->keep.count; i++)
-        r->last_column = MT_MAX(r->last_column, r->columns[i]);
-    return MT_OK;
+    MT_TRY(mt_columns_build(&r->memory, &r->columns, schema));
+    if (r->header_line == 0)
+        MT_TRY(schema->id != NULL ? mt_reader_read_header(r) : read_opening(r));
+    r->ended = schema->id != NULL && r->header_line == 0;
+    if (r->ended)
+        return MT_OK;
+    MT_TRY(place_columns_or_go_on(r));
+    r->numbers_from = mt_take(&r->memory, r->width, sizeof *r->numbers_from);
+    mt_row_workspace_init(&r->work, &r->memory, r);
+    MT_TRY(mt_scope_status(&r->memory));
+    r->marks.usual = usual_mark(r);
+    find_paddings(r);
+    find_least_width(r);
+    find_runs_of_numbers(r);
+    return r->is_watched ? MT_OK : mt_failure_raise(&r->bad_cell);
 }

@@ -112,11 +112,22 @@ static void measure_line(line_so_far *line, const char *text, mt_dialect dialect
     }
 }
 
+/* How many bytes at `text` belong to the return before it. Python on Windows may end a line in \r\r\n. */
+static size_t rest_of_ending(const char *text) {
+    size_t returns = *text == '\r';
+    return text[returns] == '\n' ? returns + 1 : 0;
+}
+
 mt_status mt_lines_next(mt_lines *lines, char **line) {
     lines->line = lines->next_line + 1;
     for (line_so_far so_far = {0};;) {
+        bool ends_in_return = mt_lines_bytes_ahead(lines) == 1 && lines->text.data[lines->next] == '\r';
+        if (lines->after_return && ends_in_return && !lines->ended) {
+            MT_TRY(mt_lines_read_more(lines));
+            continue;
+        }
         if (lines->after_return && lines->next < lines->text.size) {
-            lines->next += lines->text.data[lines->next] == '\n';
+            lines->next += rest_of_ending((const char *)lines->text.data + lines->next);
             lines->after_return = false;
         }
         size_t left = lines->text.size - lines->next;
@@ -129,10 +140,11 @@ mt_status mt_lines_next(mt_lines *lines, char **line) {
                 MT_BAD_INPUT,
                 "line %zu: a zero byte, so this is no text, or it needs %sencoding utf-16le or utf-16be",
                 lines->line, mt_option_prefix(lines));
-        if (length > MT_MAX_LINE || (so_far.open_quote && has_ended(lines)))
-            return MT_FAIL(MT_BAD_INPUT, "line %zu: %s", lines->line,
-                           so_far.open_quote ? "a quote is never closed" MT_QUOTES_REMEDY
-                                             : "longer than the limit of 64 MiB");
+        if (so_far.open_quote && (length > MT_MAX_LINE || has_ended(lines)))
+            return MT_FAIL(MT_BAD_INPUT, "line %zu: a quote is never closed" MT_QUOTES_REMEDY, lines->line,
+                           mt_option_prefix(lines), mt_option_prefix(lines));
+        if (length > MT_MAX_LINE)
+            return MT_FAIL(MT_BAD_INPUT, "line %zu: longer than the limit of 64 MiB", lines->line);
         if (length < left || has_ended(lines)) {
             *line = start;
             if (start == NULL)
@@ -154,8 +166,8 @@ bool mt_lines_peek(const mt_lines *lines, mt_peek *peek, mt_buffer *copy) {
     while (peek->offset < mt_lines_bytes_ahead(lines)) {
         const char *start = (const char *)lines->text.data + lines->next + peek->offset;
         bool after_return = peek->offset > 0 ? start[-1] == '\r' : lines->after_return;
-        if (after_return && *start == '\n') {
-            peek->offset++;
+        if (after_return && rest_of_ending(start) > 0) {
+            peek->offset += rest_of_ending(start);
             continue;
         }
         line_so_far found = {0};
@@ -176,12 +188,14 @@ bool mt_lines_peek(const mt_lines *lines, mt_peek *peek, mt_buffer *copy) {
     return false;
 }
 
-mt_status mt_lines_end_with(mt_lines *lines, bool *ends, const char *characters) {
+mt_status mt_lines_after_filler(mt_lines *lines, const char **rest) {
+    const char filler[] = {lines->dialect.delimiter, ' ', '\t', '\x1a', '\r', '\n', '\0'};
     for (;;) {
+        const char *text = (const char *)lines->text.data;
         lines->filler_until = MT_MAX(lines->filler_until, lines->next);
-        lines->filler_until += strspn((const char *)lines->text.data + lines->filler_until, characters);
+        lines->filler_until += strspn(text + lines->filler_until, filler);
         bool all_filler = lines->filler_until == lines->text.size;
-        *ends = all_filler && has_ended(lines);
+        *rest = all_filler && has_ended(lines) ? NULL : text + lines->filler_until;
         if (lines->ended || !all_filler || lines->text.size > MT_MAX_LINE || !mt_intake_ready(&lines->intake))
             return MT_OK;
         MT_TRY(mt_lines_read_more(lines));

@@ -27,7 +27,7 @@ typedef struct {
     size_t bytes_read, line, next_line;
     /* What earlier scans of `text` found, so that none is repeated. */
     size_t whole_until;  /* the end of the last whole line that is not empty */
-    size_t filler_until; /* mt_lines_end_with's characters reach this far */
+    size_t filler_until; /* mt_lines_after_filler has looked this far */
 } mt_lines;
 
 /* How the options on this file start, for a message's remedy. */
@@ -40,9 +40,9 @@ static inline const char *mt_option_prefix(const mt_lines *lines) {
 MT_CHECKED mt_status mt_lines_next(mt_lines *lines, char **line);
 /* Whether the next line would come without waiting for a writer. */
 bool mt_lines_ready(const mt_lines *lines);
-/* Whether the file is known to hold nothing more but these characters. They are the same in every
- * call. The current line does not survive it. */
-MT_CHECKED mt_status mt_lines_end_with(mt_lines *lines, bool *ends, const char *characters);
+/* Sets `rest` to the text that follows any blanks, delimiters and line breaks, or to NULL if the file is known
+ * to end there. It does not wait for a slow writer. The current line does not survive it. */
+MT_CHECKED mt_status mt_lines_after_filler(mt_lines *lines, const char **rest);
 
 /* A place among the lines that have been read but not yet given out. It starts as zeros. */
 typedef struct {

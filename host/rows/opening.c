@@ -1,5 +1,6 @@
 #include "rows/opening.h"
 
+#include <string.h>
 #include <strings.h>
 
 #include "base/text.h"
@@ -7,7 +8,9 @@
 /* A line of up to this many cells may well count 0, 1, 2 by chance. */
 enum { SHORT_COUNT = 3 };
 
-bool mt_is_numbered(const mt_sampled_line *line, size_t features, bool any_order) {
+/* Whether the line is 0, 1, 2, ..., as pandas heads columns without names, perhaps after an empty cell for its
+ * index; in that order, or in `any_order`. */
+static bool is_numbered(const mt_sampled_line *line, size_t features, bool any_order) {
     MT_SCOPE(scope);
     size_t skipped = line->cells.count == features + 1 && *line->cells.items[0] == '\0';
     if (line->cells.count != features + skipped || line->numbers != features)
@@ -77,7 +80,7 @@ static bool heads_numbers(mt_sample *s, const mt_sampled_line *line) {
 
 static bool cannot_be_a_row(mt_sample *s, const mt_reader *r, const mt_sampled_line *line) {
     const mt_schema *schema = r->schema;
-    if (line->cells.count > schema->features && mt_is_numbered(line, schema->features, true))
+    if (line->cells.count > schema->features && is_numbered(line, schema->features, true))
         return true;
     if (!is_only_text(s, line))
         return line->reach > schema->features && has_text(line) && schema->feature_names.count > 0;
@@ -192,61 +195,50 @@ static fit fit_of(const mt_reader *r, const mt_sampled_line *line) {
         if (mt_is_number_cell(line->cells.items[i]))
             continue;
         found.texts++;
-        if (!mt_reads_categories(r, i))
+        const mt_column *column = &r->columns[i];
+        if (column->count == 0)
             found.texts_for_numbers++;
-        else if (r->categories[i].hidden.kind != MT_NOT_HIDDEN)
+        else if (mt_column_is_hidden(column))
             found.hidden++;
         else
-            found.known += mt_is_category(&r->categories[i], line->untrimmed.items[i]);
+            found.known += mt_code_of_text(column, line->untrimmed.items[i]) >= 0 ||
+                           mt_code_of_text(column, line->cells.items[i]) >= 0;
     }
     return found;
 }
 
-static const char may_be_a_row[] =
-    "is taken for the header, but may be a row; say which with --header yes or --header no";
-static const char may_be_a_header[] =
-    "is answered as a row, but may be a header; say which with --header yes or --header no";
-
-static mt_status weigh_numbered_row(mt_opening *o, const mt_reader *r, const mt_sampled_line *line) {
-    size_t features = r->schema->features;
-    if (features > SHORT_COUNT && mt_is_numbered(line, features, false))
-        return MT_FAIL(
-            MT_BAD_INPUT,
-            "line %zu: 0, 1, 2, ... may be a header or a row; say which with --header yes or --header no",
-            line->number);
-    if (mt_is_numbered(line, features, features > SHORT_COUNT || r->schema->likely_names.count > 0))
-        o->doubt = may_be_a_header;
-    return MT_OK;
-}
+static const char in_doubt[] = "may be a header or a row; say which with --header yes or --header no";
 
 /* The form takes the line for a row, and it does not hold all of the model's names. */
-static mt_status weigh_first_row(mt_opening *o, mt_sample *s, const mt_reader *r, const mt_sampled_line *line) {
-    if (!has_text(line) || line->cells.count < r->schema->features)
-        return weigh_numbered_row(o, r, line);
+static void weigh_first_row(mt_opening *o, mt_sample *s, const mt_reader *r, const mt_sampled_line *line) {
+    const mt_schema *schema = r->schema;
+    if (is_numbered(line, schema->features, schema->features > SHORT_COUNT || schema->likely_names.count > 0))
+        o->doubt = in_doubt;
+    if (!has_text(line) || line->cells.count < schema->features)
+        return;
     fit cells = fit_of(r, line);
-    size_t recurring = mt_sample_evidence(s, line).recurring;
-    size_t named = count_names(s, r, line, &r->schema->feature_names);
-    /* A text in a hidden column may be a known one, unless the line has a name of the model's. */
-    if (r->schema->feature_names.count > 0 && named == 0 && cells.known + cells.hidden == cells.texts)
-        cells.known = cells.texts;
-    bool is_header = line->numbers > 0
-                         ? cells.texts_for_numbers > 0 && named > 0
-                         : cells.texts_for_numbers > 0 || (cells.known == 0 && (recurring == 0 || named > 0));
-    if (is_header) {
+    size_t named = count_names(s, r, line, &schema->feature_names);
+    /* A text where a number belongs makes a bad row, unless names or a line without numbers show a header. */
+    if (cells.texts_for_numbers > 0 && (named > 0 || line->numbers == 0)) {
         o->header = line;
         o->first_row++;
-        o->doubt = cells.texts_for_numbers == 0 ? may_be_a_row : NULL;
-    } else if (line->numbers == 0 && MT_MAX(cells.known, recurring) < cells.texts) {
-        o->doubt = may_be_a_header;
+        return;
     }
-    return MT_OK;
+    /* A header would have some name of the model's, and no category. */
+    bool lacks_names = schema->feature_names.count > 0 && named == 0 && cells.known + cells.hidden > 0;
+    bool has_only_categories = MT_MAX(cells.known, mt_sample_evidence(s, line).recurring) == cells.texts;
+    if (line->numbers == 0 && !lacks_names && !has_only_categories)
+        o->doubt = in_doubt;
 }
 
 static void weigh_header(mt_opening *o, const mt_reader *r) {
     const mt_sampled_line *line = o->header;
-    bool is_as_wide_as_a_row = line->cells.count == r->schema->features && r->schema->id == NULL;
-    bool has_evidence = o->is_named ? line->numbers < line->filled : fit_of(r, line).texts_for_numbers > 0;
-    o->doubt = is_as_wide_as_a_row && !has_evidence ? may_be_a_row : NULL;
+    size_t features = r->schema->features;
+    if (line->cells.count != features || r->schema->id != NULL || r->keep.count > 0)
+        return;
+    bool has_evidence = o->is_named ? line->numbers < line->filled || features > SHORT_COUNT
+                                    : fit_of(r, line).texts_for_numbers > 0;
+    o->doubt = has_evidence ? NULL : in_doubt;
 }
 
 mt_status mt_find_opening(mt_opening *o, mt_sample *s, const mt_reader *r) {
@@ -266,6 +258,6 @@ mt_status mt_find_opening(mt_opening *o, mt_sample *s, const mt_reader *r) {
     if (r->header_mode == MT_HEADER_AUTO && o->header != NULL)
         weigh_header(o, r);
     else if (r->header_mode == MT_HEADER_AUTO && first != NULL)
-        MT_TRY(weigh_first_row(o, s, r, first));
+        weigh_first_row(o, s, r, first);
     return mt_failure_raise(&s->failure);
 }

@@ -15,14 +15,10 @@ typedef struct {
     size_t first_by_form;          /* the same, as the form alone has it */
     bool is_named;                 /* the header holds all the names that are looked for */
     bool is_settled;               /* lines that have yet to come would not change this */
-    const char *doubt;             /* about the header, or else about the first row; or NULL */
+    const char *doubt;             /* why the header, or else the first row, is refused; or NULL */
 } mt_opening;
 
 MT_CHECKED mt_status mt_find_opening(mt_opening *opening, mt_sample *sample, const mt_reader *reader);
-
-/* Whether the line is 0, 1, 2, ..., as pandas heads columns without names, perhaps after an empty cell for its
- * index; in that order, or in `any_order`. */
-bool mt_is_numbered(const mt_sampled_line *line, size_t features, bool any_order);
 
 /* A header's cells, with their blanks, and without the "# " that NumPy writes before the first. */
 MT_CHECKED mt_status mt_headings(mt_scope *scope, mt_names *headings, const mt_sampled_line *line,

@@ -12,8 +12,8 @@
 /* Comes before each line. It does nothing until the lines of the last call have been passed. */
 MT_CHECKED mt_status mt_prepare_plain_rows(mt_reader *reader);
 
-/* If the present line was prepared, this sets its `values`, adds its ID and kept cells, and returns true. */
-bool mt_take_plain_row(mt_reader *reader, double *values, mt_read_rows *rows);
+/* If the present line was prepared, this adds its row and returns true. */
+bool mt_take_plain_row(mt_reader *reader, mt_read_rows *rows);
 
 void mt_plain_rows_free(struct mt_plain_rows *plain);
 

@@ -3,9 +3,9 @@
 #ifndef MT_ROWS_READER_H
 #define MT_ROWS_READER_H
 
+#include "columns/column.h"
+#include "columns/value.h"
 #include "model/id.h"
-#include "rows/categories.h"
-#include "rows/cells.h"
 #include "rows/lines.h"
 
 typedef enum { MT_HEADER_AUTO, MT_HEADER_YES, MT_HEADER_NO } mt_header_mode;
@@ -16,19 +16,33 @@ typedef struct {
     size_t passed_over; /* each is named in a message */
 } mt_line_counts;
 
-/* What is known of one feature's column. */
-typedef struct {
-    mt_blanks blanks;
-    bool showed_its_mark; /* some cell could be read with only one decimal mark */
-    bool told_of_mark, told_of_match[MT_MATCHES];
-} mt_column_notes;
-
 typedef struct {
     char decimal; /* 0 until the file shows it */
+    char usual;   /* the mark that goes with the file's delimiter, or 0 */
     bool was_given;
-    size_t assumed_from;    /* the first line on which a point was taken for the mark without evidence, or 0 */
-    size_t looked_ahead_at; /* bytes that had been read then */
+    bool is_assumed, is_refuted; /* no cell has shown the usual point to be the mark; one has shown a comma */
+    bool *shown;                 /* for each feature: some cell is a number only with this mark */
+    size_t looked_ahead_at;      /* bytes that had been read then */
 } mt_decimal_marks;
+
+/* Which cells a writer puts in quotes. R quotes every text, so its bare NA is a null. */
+typedef enum { MT_QUOTES_AS_NEEDED, MT_QUOTES_TEXTS, MT_QUOTES_ALL } mt_quoting;
+
+/* What the file has used words such as NA for. Each set has a bit for each word. */
+typedef struct {
+    unsigned bare_nulls, quoted_nulls, bare_categories, quoted_categories;
+} mt_null_words;
+
+/* One thread's memory for the row at hand, and what it has found there. */
+typedef struct {
+    mt_buffer line;
+    mt_csv_cell *cells; /* a column has its text here, or else NULL here and its value in `numbers` */
+    double *numbers;
+    size_t kept_start;
+    bool is_malformed;   /* the line has the wrong number of cells */
+    mt_null_words words; /* the reader's, and this row's */
+    mt_buffer unseen;    /* of size_t: features with an unseen category, of which the user has not heard */
+} mt_row_workspace;
 
 typedef struct {
     const mt_schema *schema;
@@ -38,33 +52,37 @@ typedef struct {
     mt_names keep; /* columns to copy to the output */
     mt_header_mode header_mode;
     mt_decimal_marks marks; /* with any given `decimal` */
-    mt_lines lines;         /* with its descriptor and its quotes */
-    const char *records; /* the path, if this is the model owner's file. Warnings then name it and its option */
-    bool skips_bad_rows; /* they count as all missing. See mt_read_rows */
-    unsigned threads;    /* that may read at once; 0 counts as 1 */
+    mt_lines lines;         /* with its descriptor, its encoding and its quotes */
+    const char *records;    /* the path, if this is the model owner's file. Messages then name it */
+    bool skips_bad_rows;    /* they count as all missing. See mt_read_rows */
+    unsigned threads;       /* that may read at once; 0 counts as 1 */
 
+    /* What the start of the file settles. */
     mt_names header, untrimmed_header;
-    size_t header_line; /* or 0 */
-    char *header_text;  /* to know it again in joined files; or NULL */
+    size_t header_line;     /* or 0 */
+    char *header_text;      /* to know it again in joined files; or NULL */
+    bool header_may_be_row; /* by its form alone */
+    mt_quoting quoting;
     /* Lines that only the names show to be no rows. As many rows of missing values come first, if `is_watched`.
      * They are not among the `counts`, and the caller drops their answers. */
     size_t decoys, decoys_given;
-    size_t width;    /* cells in a row */
-    size_t *columns; /* of each feature, then of each kept column */
-    size_t id_column, last_column;
-    mt_categories *categories; /* NULL if the model has none */
-    mt_column_notes *notes;
-    struct mt_plain_rows *plain_rows; /* NULL before the first */
-    size_t blank_line;                /* the first one after the header, or 0 */
-    bool ended, seen_a_value, told_of_blank_line, told_of_id;
-    bool told_of_marker;
-    char last_marker[16]; /* the word for a missing number that was last met */
-    mt_failure bad_cell;  /* the first, if `is_watched` */
-    size_t good_rows;     /* before that */
-    mt_failure complaint; /* about the present row, if bad rows are skipped */
+    size_t width, least_width; /* cells in a row, with and without those at the end that have no heading */
+    size_t *places;            /* of each feature, then of each kept column */
+    mt_padding *paddings;      /* of the same */
+    size_t id_column;
+    size_t *numbers_from; /* for each column, how many from there on are wanted only as numbers */
+    mt_column *columns;   /* of each feature */
+
+    /* What the rows have shown so far. */
+    mt_null_words words;
+    bool *told_of_unseen; /* for each feature */
+    bool ended, seen_a_value, follows_a_footer, has_quoted_lines;
+    mt_failure bad_cell; /* the first, if `is_watched` */
+    size_t good_rows;    /* before that */
     mt_line_counts counts;
-    mt_buffer cells, spare;
-    mt_untrimmed_cells untrimmed;
+
+    mt_row_workspace work;
+    struct mt_plain_rows *plain_rows; /* NULL before the first */
     mt_scope memory;
 } mt_reader;
 
@@ -98,23 +116,5 @@ MT_CHECKED mt_status mt_read_rows_status(const mt_read_rows *rows);
 void mt_read_rows_free(mt_read_rows *rows);
 
 void mt_reader_free(mt_reader *reader);
-
-/* For the reader's own files. Only the user hears a message, so it may depend on the names. It never quotes a
- * cell, which is a secret. */
-void mt_reader_tell(const mt_reader *reader, const char *format, ...) MT_PRINTF(2, 3);
-
-static inline mt_spelling mt_spelling_of(const mt_reader *reader, size_t feature) {
-    return (mt_spelling){.blanks = reader->notes[feature].blanks, .decimal = reader->marks.decimal};
-}
-
-/* `marker` is how a column of numbers writes a missing value. It might be a category too. */
-static inline bool mt_must_look_up_marker(const mt_reader *reader, const char *marker) {
-    return reader->categories != NULL && !reader->told_of_marker && *marker != '\0' &&
-           strcmp(marker, reader->last_marker) != 0;
-}
-
-static inline bool mt_reads_categories(const mt_reader *reader, size_t feature) {
-    return reader->categories != NULL && reader->categories[feature].count > 0;
-}
 
 #endif

@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "base/text.h"
-#include "rows/cells.h"
+#include "columns/number.h"
 
 enum { LINES_COMPARED = 200 };
 
@@ -48,24 +48,15 @@ static mt_dialect dialect_of(const mt_sample *s, const mt_sampled_line *line) {
     return (mt_dialect){(char)(line->delimiter != 0 ? line->delimiter : ','), s->lines->dialect.quotes};
 }
 
-/* The cells share one allocation, since a line may have a million. */
+/* The cells lie in one copy of the line, since it may have a million. */
 static mt_status keep_cells(mt_sample *s, mt_names *kept, const char *text, mt_dialect dialect, bool trims) {
-    MT_BUFFER(copy);
     MT_BUFFER(cells);
-    MT_BUFFER(decoded);
-    mt_buffer_append(&copy, text, strlen(text) + 1);
-    MT_TRY(mt_buffer_status(&copy));
-    MT_TRY((trims ? mt_split_cells : mt_split_untrimmed)(&cells, (char *)copy.data, dialect));
-    kept->count = cells.size / sizeof(char *);
-    for (size_t i = 0; i < kept->count; i++)
-        mt_cell_decode(&decoded, ((char **)cells.data)[i]);
-    MT_TRY(mt_buffer_status(&decoded));
-    kept->items = mt_take(&s->memory, kept->count, sizeof(char *));
-    char *room = mt_take(&s->memory, decoded.size, 1);
+    char *copy = mt_take_text(&s->memory, text, strlen(text));
     MT_TRY(mt_scope_status(&s->memory));
-    memcpy(room, decoded.data, decoded.size);
-    for (size_t i = 0; i < kept->count; i++, room += strlen(room) + 1)
-        kept->items[i] = room;
+    MT_TRY((trims ? mt_split_cells : mt_split_untrimmed)(&cells, copy, dialect));
+    *kept = (mt_names){mt_take(&s->memory, cells.size, 1), cells.size / sizeof(char *)};
+    MT_TRY(mt_scope_status(&s->memory));
+    memcpy(kept->items, cells.data, cells.size);
     return MT_OK;
 }
 

@@ -78,10 +78,12 @@ def test_a_number_is_its_value_and_a_text_is_exact(tmp_path, names, cells, wante
     assert answers(every_third(tmp_path / "m.json", names, unseen="apart"), cells) == wanted
 
 
-@pytest.mark.parametrize(("names", "cell"), [(NAMES, " secret3"), (list(range(950, 1050)), "1.000")])
-def test_a_cell_that_may_be_misread_gets_a_warning(tmp_path, names, cell):
+@pytest.mark.parametrize(
+    ("names", "rows"), [(NAMES, "job; age\n secret3; 0\n"), (list(range(950, 1050)), "job;age\n1.000;0\n")]
+)
+def test_a_cell_that_may_be_misread_is_refused(tmp_path, names, rows):
     words = ["local", "--model", every_third(tmp_path / "m.json", names), "--input", "-"]
-    assert "line 2, column 1" in run(*words, input=f"job;age\n{cell};0\n").stderr
+    assert "line 2, column 1" in run(*words, input=rows, status=2).stderr
     assert "line 2" not in run(*words, input=f"job;age\n{names[3]};0\n").stderr
 
 

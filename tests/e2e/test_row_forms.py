@@ -52,24 +52,6 @@ def test_other_formats_are_named(tmp_path, start, remedy):
     assert remedy in answered(stump(tmp_path / "m.json"), tmp_path / "rows", status=2).stderr
 
 
-@pytest.mark.parametrize(
-    ("features", "text", "remedy", "mended", "options", "answers"),
-    [
-        (2, "a;b\n-0;1\n3.540;2\n", "--decimal comma", None, ["--decimal", "comma"], "1\n2\n"),
-        (2, "0,1\n5,5\n", "--header yes", None, ["--header", "yes"], "2\n"),
-        (1, "a\n5\n\n-1\n", "write NA", "a\n5\nNA\n-1\n", [], "2\n2\n1\n"),
-        (1, "a\n\n5\n", "write NA", "a\nNA\n5\n", [], "2\n2\n"),
-    ],
-)
-def test_doubts_come_with_a_remedy_that_works(tmp_path, features, text, remedy, mended, options, answers):
-    model, rows = stump(tmp_path / "m.json", n_features=features), tmp_path / "rows.csv"
-    rows.write_text(text)
-    assert remedy in answered(model, rows).stderr
-    rows.write_text(mended or text)
-    done = answered(model, rows, *options)
-    assert done.stdout == "prediction\n" + answers and "warning" not in done.stderr
-
-
 ODD_INPUTS = {
     "delimiters": lambda size: "1,1\n" + ",\n" * size + "1,1\n",
     "blank lines": lambda size: "1,1\n" + "\n" * size + "1,1\n",

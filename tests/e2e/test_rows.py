@@ -20,7 +20,7 @@ def predict(tmp_path, contents, *options, status=0, **members):
         *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", "\n\n", ",\n")),
         CLEAN.rstrip(),
         "dose,id,âge\n9,7,.25\n-0,8,1234.5\n0.,9,3\n",
-        CLEAN + ",\n,\r\n",
+        CLEAN.replace("\n", "\r\r\n"),
         CLEAN.replace("1234.5,NA", ","),
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", " , "),

@@ -1,4 +1,4 @@
-"""Seeded tables, as other programs write them. All commands read each rightly, or with the same message."""
+"""Seeded tables, as other programs write them. All commands read each rightly, or refuse it alike."""
 
 import io
 import re
@@ -82,14 +82,14 @@ def with_oddities(random, frame, kind):
 
 
 def messages(done):
-    """Without the closing line, and without notes on lines that no writer meant as rows."""
-    lines = done.stderr.splitlines()
+    """Without the count of rows that are done, and without notes on lines that no writer meant as rows."""
+    lines = re.sub(r"\. \d+ rows? (is|are) done", "", done.stderr).splitlines()
     return [line for line in lines if not re.search("a database's closing line|a line of dashes", line)]
 
 
 @pytest.mark.parametrize("seed", range(28 if SOAK else 7))
 @pytest.mark.filterwarnings("ignore")
-def test_every_table_is_right_or_told(mostree, trio, tmp_path, seed):
+def test_every_table_is_right_or_refused(mostree, trio, tmp_path, seed):
     random = np.random.default_rng(seed)
     library = ["catboost", "sklearn", "lightgbm", "xgboost"][seed % 4]
     categories = CATEGORIES[seed % len(CATEGORIES)]
@@ -119,7 +119,6 @@ def test_every_table_is_right_or_told(mostree, trio, tmp_path, seed):
         answers = [pd.read_csv(io.StringIO(done.stdout)).prediction for done in (clear, *private)]
         assert np.allclose(answers[1:], answers[0], rtol=1e-9)
         wanted = model.predict(prepare(typed))
-        is_right = len(answers[0]) == COUNT and np.allclose(answers[0], wanted, rtol=1e-5)
-        assert is_right or messages(clear), path
-        right += is_right
+        assert len(answers[0]) == COUNT and np.allclose(answers[0], wanted, rtol=1e-5), path
+        right += 1
     assert right >= len(WRITERS) // 2

@@ -15,8 +15,8 @@ static bool takes_plain_rows;
 static size_t plain_rows_taken;
 static mt_buffer *messages;
 
-WRAPPED_AS(bool, mt_take_plain_row, (mt_reader * reader, double *values, mt_read_rows *rows)) {
-    bool taken = takes_plain_rows && REAL(mt_take_plain_row)(reader, values, rows);
+WRAPPED_AS(bool, mt_take_plain_row, (mt_reader * reader, mt_read_rows *rows)) {
+    bool taken = takes_plain_rows && REAL(mt_take_plain_row)(reader, rows);
     plain_rows_taken += taken;
     return taken;
 }
@@ -64,7 +64,7 @@ static void write_note(mt_buffer *file, const habits *h, uint64_t *seed) {
 }
 
 static void write_table(mt_buffer *file, const habits *h, uint64_t seed) {
-    static const char *const sites[] = {"north", "south", "\"south\"", " north", "3", "3.0", "west", "", "NA"};
+    static const char *const sites[] = {"north", "south", "\"south\"", " north", "3", "None", "west", "", "NA"};
     char d = h->delimiter;
     mt_buffer_printf(file, "id%cage%cdose%csite%cnote%s", d, d, d, d, h->line_end);
     for (size_t row = 0; row < ROWS; row++) {
@@ -81,7 +81,7 @@ static void write_table(mt_buffer *file, const habits *h, uint64_t seed) {
 
 /* Everything that reading gives, end to end. */
 static void read_table(mt_buffer *outcome, const mt_buffer *file, const habits *h, unsigned threads) {
-    static const char *names[] = {"dose", "age", "site"}, *sites[] = {"north", "south", "3", "NA"};
+    static const char *names[] = {"dose", "age", "site"}, *sites[] = {"north", "south", "3", "None"};
     static const char *keep[] = {"note", "age"};
     mt_names categories[3] = {[2] = {sites, MT_COUNT(sites)}};
     mt_schema schema = {.features = 3,

@@ -1,0 +1,20 @@
+/* From one line to its row. The reader and its threads both call this, so it changes nothing in the reader. */
+#ifndef MT_ROWS_ROW_H
+#define MT_ROWS_ROW_H
+
+#include "rows/reader.h"
+
+/* Takes the arrays from `scope`, whose status the caller asks for. */
+void mt_row_workspace_init(mt_row_workspace *work, mt_scope *scope, const mt_reader *reader);
+
+void mt_row_workspace_free(mt_row_workspace *work);
+
+/* Adds the line's cells, ID and kept cells to `rows`, even if it fails with MT_BAD_INPUT: the cells are then
+ * all missing. An empty line has only empty cells. */
+MT_CHECKED mt_status mt_read_row(mt_read_rows *rows, mt_row_workspace *work, const mt_reader *reader,
+                                 const char *line, size_t length);
+
+/* Takes the row that the workspace has read last away again. */
+void mt_drop_row(mt_read_rows *rows, const mt_row_workspace *work, const mt_reader *reader);
+
+#endif
