@@ -43,6 +43,9 @@ static mt_status reserve_on_gpus(mt_session *session) {
             MT_FAULT,
             "the session needs %.0f MiB on the GPU, which has %.0f MiB free; lower --batch or --stride",
             ceil(ldexp(estimate.gpu_bytes, -20)), floor(ldexp(session->gpus.free_bytes, -20)));
+    if (estimate.memory > session->settings.memory)
+        return MT_FAIL(MT_FAULT, "beside a GPU the session needs %.0f MiB on the host; raise --memory",
+                       ceil(ldexp(estimate.memory, -20)));
     MT_TRY(open_engines(session));
     for (unsigned t = 0; t < session->plan.tracks; t++) {
         mt_track *track = &session->tracks[t];

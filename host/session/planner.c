@@ -32,7 +32,7 @@ typedef struct {
     mt_plan form;         /* the method, the stride, the matrix method's choices and the lookup's route */
     double modest_bytes;  /* of tables */
     size_t widest_block;  /* in bits, unless it is one row. Without `dpf` there is no limit */
-    unsigned fast_tracks; /* on a link that is not slow */
+    unsigned busy_tracks; /* the most that are taken in order to compute at once */
     bool may_deal; /* under `auto`: whether tables may take `dpf`, whose checks add rounds to every batch */
 } search;
 
@@ -95,16 +95,16 @@ static unsigned most_busy_tracks(const mt_conditions *c) {
 }
 
 /* On a fast link, a track pays only if there is a batch for it. On a slow one, tracks also fill each other's
- * waits, and a long job gets as many as can compute at once. */
+ * waits, and a long job may get more in order to compute. */
 static uint32_t tracks_for(const search *s, size_t batch) {
     const mt_conditions *c = s->conditions;
     if (c->request.tracks != 0)
         return c->request.tracks;
     if (!mt_link_is_slow(c))
-        return (uint32_t)MT_MIN(mt_ceil_div(c->rows, batch), (size_t)s->fast_tracks);
+        return (uint32_t)MT_MIN(mt_ceil_div(c->rows, batch), (size_t)s->busy_tracks);
     size_t least = c->request.batch != 0 ? c->request.batch : FEWEST_ROWS_A_TRACK;
     size_t waiting = MT_MIN(mt_ceil_div(c->rows, least), (size_t)SLOW_TRACKS);
-    size_t computing = MT_MIN(c->rows / FAST_BATCH, (size_t)most_busy_tracks(c));
+    size_t computing = MT_MIN(c->rows / FAST_BATCH, (size_t)s->busy_tracks);
     return (uint32_t)MT_MAX(waiting, computing);
 }
 
@@ -232,15 +232,17 @@ static void consider(ranking *best, const search *s) {
             .plan = plan, .seconds = seconds, .least_memory = best->least_memory, .is_modest = is_modest};
 }
 
-/* Tries one track, and then twice as many each time, for as long as the job has a word of rows for each. */
+/* Tries few tracks, and then twice as many each time, for as long as the job has rows enough for each. */
 static void consider_tracks(ranking *best, search s) {
     const mt_conditions *c = s.conditions;
-    bool is_settled = mt_link_is_slow(c) || c->request.tracks != 0;
-    size_t rows_for_two = c->rows > 1 ? 2 : 1;
-    size_t most = MT_MIN(MT_MAX(c->rows / MT_LANES_IN_A_WORD, rows_for_two), (size_t)most_busy_tracks(c));
-    for (s.fast_tracks = 1;; s.fast_tracks = (unsigned)MT_MIN(2 * (size_t)s.fast_tracks, most)) {
+    size_t fewest = mt_link_is_slow(c) ? SLOW_TRACKS : 1;
+    size_t most = mt_link_is_slow(c) ? c->rows / FAST_BATCH
+                                     : MT_MAX(c->rows / MT_LANES_IN_A_WORD, MT_MIN(c->rows, (size_t)2));
+    most = c->request.tracks != 0 ? fewest : MT_MAX(MT_MIN(most, (size_t)most_busy_tracks(c)), fewest);
+    for (size_t tracks = fewest;; tracks = MT_MIN(2 * tracks, most)) {
+        s.busy_tracks = (unsigned)tracks;
         consider(best, &s);
-        if (is_settled || s.fast_tracks == most)
+        if (tracks == most)
             return;
     }
 }
@@ -250,7 +252,7 @@ static void consider_tracks(ranking *best, search s) {
 static mt_lookup_route choose_lookup(const mt_shape *shape, const mt_conditions *c) {
     const size_t widest_block = 1 << 13;
     search s = {
-        .shape = shape, .conditions = c, .widest_block = widest_block, .fast_tracks = 1, .may_deal = true};
+        .shape = shape, .conditions = c, .widest_block = widest_block, .busy_tracks = 1, .may_deal = true};
     mt_plan plan = {.batch = (uint32_t)MT_MIN(largest_useful_batch(&s), (size_t)SHORT_JOB_BATCH), .tracks = 1};
     for (unsigned table = 0; table < MT_LOOKUP_TABLES; table++) {
         mt_table_use use = mt_lookup_use(shape, table, mt_usual_rows(&plan, c));
@@ -303,7 +305,7 @@ static ranking rank_matrices(const mt_shape *shape, const mt_conditions *c, doub
     search s = {.shape = shape,
                 .conditions = c,
                 .modest_bytes = fmax(modest_tables, near * smallest),
-                .fast_tracks = most_busy_tracks(c)};
+                .busy_tracks = most_busy_tracks(c)};
     mt_lookup_route lookup = choose_lookup(shape, c);
     for (size_t i = 0; i < count; i++) {
         s.form = forms[i];

@@ -62,7 +62,7 @@ static double cores_at_work(const mt_conditions *c, double sharing_tracks) {
 
 /* With GPUs, the busier of the host and the devices sets the pace. The other one's time and the delays are
  * hidden the better, the more tracks there are. */
-double mt_seconds_between_batches(const mt_cost *batch, const mt_conditions *c, double sharing_tracks) {
+static double computing_between_batches(const mt_cost *batch, const mt_conditions *c, double sharing_tracks) {
     double whole = mt_price(batch, c, sharing_tracks);
     if (c->gpus == 0)
         return whole / cores_at_work(c, sharing_tracks);
@@ -70,6 +70,12 @@ double mt_seconds_between_batches(const mt_cost *batch, const mt_conditions *c, 
     double on_hosts = (whole - on_one_gpu - delay) / cores_at_work(c, sharing_tracks);
     double on_gpus = on_one_gpu / fmin(sharing_tracks, c->gpus);
     return fmax(on_hosts, on_gpus) + (fmin(on_hosts, on_gpus) + delay) / sharing_tracks;
+}
+
+/* However many cores compute, the tracks share one link. A probe cannot tell the rate of a local one. */
+double mt_seconds_between_batches(const mt_cost *batch, const mt_conditions *c, double sharing_tracks) {
+    double on_the_link = mt_link_is_slow(c) ? (batch->bits + batch->offline_bits) / 8 / c->bytes_per_second : 0;
+    return fmax(computing_between_batches(batch, c, sharing_tracks), on_the_link);
 }
 
 size_t mt_usual_rows(const mt_plan *plan, const mt_conditions *c) {

@@ -48,6 +48,13 @@ def test_auto_leaves_a_gpu_that_its_events_show_to_be_slow(small):
     wait_for(lambda: f"answered {MANY} rows on cpu" in small.log("helper"))
 
 
+def test_auto_takes_the_cpu_if_the_host_has_no_memory_for_a_gpus_tracks(small):
+    serve(small, "--memory", 440, CAPACITY=80 << 30)
+    plan = ["--stride", 1, "--batch", MANY, "--in-flight", 16]
+    assert small.query("--backend", "cpu", *plan, rows="-", input="0,0\n" * MANY).stdout == ANSWERS
+    assert "MiB on the host" in small.log("helper")
+
+
 def test_auto_says_nothing_on_a_host_without_a_driver(small):
     serve(small, DRIVER=0)
     assert ask(small).stdout == ANSWERS

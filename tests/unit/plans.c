@@ -181,6 +181,22 @@ START_TEST(batches_follow_the_memory) {
 }
 END_TEST
 
+START_TEST(a_slow_link_gets_more_tracks_only_if_its_rate_and_the_memory_allow) {
+    mt_conditions job = job_of(1000000, true, 1.2e10);
+    mt_plan plan;
+    job.threads = 16;
+    OK(mt_plan_choose(&plan, &boosted, &job));
+    ck_assert_uint_eq(plan.tracks, 4);
+    job.latency = 5e-3;
+    job.bytes_per_second = 3e9;
+    OK(mt_plan_choose(&plan, &boosted, &job));
+    ck_assert_uint_eq(plan.tracks, 16);
+    job.memory = 64 << 20;
+    OK(mt_plan_choose(&plan, &boosted, &job));
+    ck_assert_uint_lt(plan.tracks, 16);
+}
+END_TEST
+
 /* Three parties of a trial must fit on the one device. */
 START_TEST(a_large_gpu_is_kept_full_whatever_the_cores) {
     const mt_shape *shape = _i % 2 ? &tuned : &boosted;
@@ -282,6 +298,7 @@ void add_tests(TCase *tests) {
     tcase_add_test(tests, a_gpu_is_taken_by_its_own_timings_against_all_cores);
     tcase_add_loop_test(tests, tracks_follow_the_cores, 0, 6);
     tcase_add_test(tests, batches_follow_the_memory);
+    tcase_add_test(tests, a_slow_link_gets_more_tracks_only_if_its_rate_and_the_memory_allow);
     tcase_add_loop_test(tests, a_large_gpu_is_kept_full_whatever_the_cores, 0, 4);
     tcase_add_test(tests, a_gpu_gets_larger_batches_unless_the_cpus_are_quicker);
     tcase_add_test(tests, auto_deals_for_large_tables_only);
