@@ -76,6 +76,7 @@ mt_status mt_note_opened_files(mt_opened_files *files, const char *cluster, cons
     note(files->cluster, cluster);
     note(files->key, key);
     note(files->model, model);
+    note(files->folder, ".");
     const mt_named_file read[] = {
         {"the cluster file", files->cluster}, {"the key", files->key}, {"the model", files->model}};
     return mt_check_no_overwrite((mt_named_file){"--stats", stats}, (mt_named_files){read, MT_COUNT(read)});

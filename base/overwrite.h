@@ -28,6 +28,7 @@ MT_CHECKED mt_status mt_check_distinct(mt_named_file written, mt_named_file othe
  * change its folder later. One that is empty stands for no file. */
 typedef struct {
     char cluster[PATH_MAX], key[PATH_MAX], model[PATH_MAX];
+    char folder[PATH_MAX]; /* the working folder at that time, from which the options' paths start */
 } mt_opened_files;
 
 /* Notes each of the three paths that is not NULL. Fails if `stats`, which may be empty, names a noted file. */

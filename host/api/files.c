@@ -5,6 +5,7 @@
 
 #include "api/caller_source.h"
 #include "api/read_files.h"
+#include "base/file.h"
 #include "job/job.h"
 #include "job/parts_sink.h"
 #include "job/paths.h"
@@ -17,12 +18,23 @@ mt_status mt_check_csv_paths(const char *output, const char *input, const mostre
     return mt_check_job_paths(output, input, options->resume ? "--resume" : NULL);
 }
 
+static mt_status make_absolute(char path[PATH_MAX], const char *folder) {
+    char relative[PATH_MAX];
+    if (*path == '\0' || *path == '/' || *folder == '\0')
+        return MT_OK;
+    memcpy(relative, path, sizeof relative);
+    return mt_join_path(path, folder, relative);
+}
+
+/* The process may have changed its folder since the handle was opened. */
 static mt_status check_overwrites(const mt_file_job *job) {
     const mt_opened_files *files = job->handle_files;
     const mt_named_file read[] = {
         {"the input", job->input}, {"the cluster file", files->cluster}, {"the key", files->key}};
-    return mt_check_read_files(job->output, (mt_named_files){read, MT_COUNT(read)}, files->model,
-                               job->handle_options);
+    mostree_options options = *job->handle_options;
+    MT_TRY(make_absolute(options.records, files->folder));
+    MT_TRY(make_absolute(options.models, files->folder));
+    return mt_check_read_files(job->output, (mt_named_files){read, MT_COUNT(read)}, files->model, &options);
 }
 
 /* The settings point into `keep` and into the job. */

@@ -26,6 +26,8 @@ typedef struct {
     mt_model_name name;
     mostree_options options;
     bool has_own_bands;
+    bool has_read_options;
+    uint8_t revealing_options[MT_DIGEST_SIZE]; /* see mt_served_model */
     char path[PATH_MAX];
     double memory, largest_session; /* that the other versions leave, and that they need */
 } version;
@@ -94,6 +96,7 @@ static mt_status identify(mt_served_model *served, const mostree_model *model, c
 static void take_over(mt_served_model *served, mostree_model *model, const version *v) {
     served->shares_cutoffs = model->options.cutoffs.count > 0 && !v->has_own_bands;
     memcpy(served->records_path, model->options.records, sizeof served->records_path);
+    memcpy(served->revealing_options, v->revealing_options, sizeof served->revealing_options);
     served->reveal = model->options.reveal;
     served->cutoffs = model->options.cutoffs;
     served->score_form = model->score_form;
@@ -153,13 +156,41 @@ static mt_status load_version(mt_served_model *served, const version *v) {
     return v->loader->writes_state ? mt_keep_record_columns(served, state) : MT_OK;
 }
 
+static mt_status digest_revealing_options(uint8_t digest[MT_DIGEST_SIZE], const mostree_options *options) {
+    MT_BUFFER(text);
+    mt_buffer_printf(&text, "%d %d %d %s\n", options->reveal, options->reveal_found, options->answer_unknown,
+                     options->bands);
+    mt_buffer_append(&text, options->revealed, sizeof options->revealed);
+    MT_TRY(mt_buffer_status(&text));
+    return mt_sha256(digest, text.data, text.size);
+}
+
+static mt_status read_options(version *v, const char *folder) {
+    MT_TRY(mt_read_version_options(&v->options, &v->has_own_bands, folder));
+    MT_TRY(digest_revealing_options(v->revealing_options, &v->options));
+    v->has_read_options = true;
+    return mt_check_version_folder(folder);
+}
+
+/* A version that fails to load stays as it was, but never under terms that its owner has meanwhile changed. */
+static void withdraw_if_terms_changed(mt_served_model **model, const version *v) {
+    char name[MT_MODEL_NAME_TEXT];
+    if (*model == NULL || !v->has_read_options ||
+        mt_same((*model)->revealing_options, v->revealing_options, MT_DIGEST_SIZE))
+        return;
+    mt_log("%s is withdrawn until it loads, since its options.ini has changed what it reveals",
+           mt_model_name_format(name, &v->name));
+    (void)mt_served_release(*model);
+    *model = NULL;
+}
+
 /* `model` comes as the present one, or NULL, and is kept. */
 static mt_status renew_version(mt_served_model **model, mt_buffer *stamps, version *v, const char *folder) {
     stamp now;
     char name[MT_MODEL_NAME_TEXT], fingerprint[MT_DIGEST_TEXT];
     if (folder != NULL) {
+        MT_TRY(read_options(v, folder));
         MT_TRY(mt_find_model_file(v->path, folder));
-        MT_TRY(mt_read_version_options(&v->options, &v->has_own_bands, folder));
     } else if (!v->options.is_trial) {
         MT_TRY(mt_check_lone_model(v->path));
     }
@@ -224,6 +255,8 @@ mt_status mt_load_catalog(mt_catalog *catalog, mt_loader *loader, const mt_catal
         if (status != MT_OK && failure.status != MT_OK)
             mt_log("%s", mt_error());
         mt_failure_keep(&failure, status);
+        if (status != MT_OK)
+            withdraw_if_terms_changed(&models[i], v); /* check: changed terms */
     }
     for (size_t i = 0; i < count; i++)
         if (models[i] != NULL)

@@ -214,14 +214,19 @@ static mt_status refuse_misnamed(void *context, const char *path, const char *na
     return looks_like_options(name) ? refuse_options(path) : MT_OK;
 }
 
+mt_status mt_check_version_folder(const char *folder) {
+    char path[PATH_MAX];
+    MT_TRY(mt_join_path(path, folder, "options.ini"));
+    bool has_options = !mt_is_absent(path);
+    return visit_entries(folder, refuse_misnamed, &has_options);
+}
+
 mt_status mt_read_version_options(mostree_options *options, bool *has_bands, const char *folder) {
     MT_BUFFER(text);
     char path[PATH_MAX];
     MT_TRY(mt_join_path(path, folder, "options.ini"));
-    bool has_options = !mt_is_absent(path);
     *has_bands = false;
-    MT_TRY(visit_entries(folder, refuse_misnamed, &has_options));
-    if (!has_options)
+    if (mt_is_absent(path))
         return MT_OK;
     MT_TRY(mt_file_read(&text, path, 1 << 16));
     return mt_at(lay_over(options, has_bands, &text, folder), path);

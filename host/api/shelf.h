@@ -25,4 +25,7 @@ MT_CHECKED mt_status mt_check_lone_model(const char *model_path);
 MT_CHECKED mt_status mt_read_version_options(mostree_options *options, bool *has_bands, const char *folder);
 MT_CHECKED mt_status mt_parse_version_options(mostree_options *options, mt_buffer *text, const char *folder);
 
+/* Fails if a version's folder has a file that looks like its options, but would not be read. */
+MT_CHECKED mt_status mt_check_version_folder(const char *folder);
+
 #endif

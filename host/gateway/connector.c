@@ -61,7 +61,11 @@ static bool settle_conflict(mt_connector *c, mt_columns_given *columns) {
 static mt_status match_columns(mt_connector *c, mt_line *line) {
     const mt_session *session = &line->session->session;
     __attribute__((cleanup(mt_order_file_close))) mt_order_file file;
-    MT_TRY(mt_order_file_open(&file, c->grounds->order_folder, &c->route));
+    /* Routes of one name may lead to different models, so the order goes by whose model it is. */
+    mt_public_key model_owner = mt_endpoint_server(c->grounds->endpoint, MT_MODEL_OWNER).key;
+    mt_model_name model = session->edition.model;
+    model.version = c->route.version;
+    MT_TRY(mt_order_file_open(&file, c->grounds->order_folder, &model_owner, &model));
     const mt_column_order *before = c->agreed != NULL ? &c->agreed->order : NULL;
     MT_TRY(mt_columns_create(&line->columns, &session->schema, &session->shape,
                              file.exists ? &file.order : before));

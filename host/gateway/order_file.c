@@ -122,13 +122,17 @@ static mt_status lock_folder(mt_order_file *file, const char *folder) {
     return MT_OK;
 }
 
-mt_status mt_order_file_open(mt_order_file *file, const char *folder, const mt_model_name *route) {
-    char route_text[MT_MODEL_NAME_TEXT], name[MT_MODEL_NAME_TEXT + sizeof ".columns"];
+mt_status mt_order_file_open(mt_order_file *file, const char *folder, const mt_public_key *model_owner,
+                             const mt_model_name *model) {
+    char model_text[MT_MODEL_NAME_TEXT], key_text[MT_PUBLIC_KEY_TEXT];
+    char name[MT_MODEL_NAME_TEXT + MT_PUBLIC_KEY_TEXT + sizeof ".columns"];
     *file = (mt_order_file){.lock = -1};
-    (void)snprintf(name, sizeof name, "%s.columns", mt_model_name_format(route_text, route));
+    mt_public_key_format(key_text, model_owner);
+    (void)snprintf(name, sizeof name, "%s.%.16s.columns", mt_model_name_format(model_text, model),
+                   key_text + strlen("ed25519:"));
     /* Some shared volumes allow no colon in a name, and no model's name has this sign. */
-    if (route->version != MT_ANY_VERSION)
-        name[strlen(route->name)] = '@';
+    if (model->version != MT_ANY_VERSION)
+        name[strlen(model->name)] = '@';
     MT_TRY(mt_join_path(file->path, folder, name));
     MT_TRY(lock_folder(file, folder));
     file->exists = !mt_is_absent(file->path);

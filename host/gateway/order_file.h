@@ -22,9 +22,10 @@ typedef struct {
 MT_CHECKED mt_status mt_order_folder_prepare(char folder[PATH_MAX], const char *state, const mt_public_key *key,
                                              const mt_public_key *former_key);
 
-/* Reads the route's file if there is one. Other gateways wait until it is closed, which it must be whatever the
- * outcome. */
-MT_CHECKED mt_status mt_order_file_open(mt_order_file *file, const char *folder, const mt_model_name *route);
+/* Reads the file of that owner's model, if there is one. Other gateways wait until it is closed, which it must
+ * be whatever the outcome. */
+MT_CHECKED mt_status mt_order_file_open(mt_order_file *file, const char *folder,
+                                        const mt_public_key *model_owner, const mt_model_name *model);
 /* Writes nothing if the file has this order already. */
 MT_CHECKED mt_status mt_order_file_save(mt_order_file *file, const mt_column_order *order);
 void mt_order_file_close(mt_order_file *file);

@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 #include <zlib.h>
 
@@ -16,9 +17,16 @@ enum { FORMAT = 2, LARGEST_FILE = 1 << 30, CRC_DIGITS = 8, BYTES_AT_ONCE = 256 <
 static const char *const fact_names[MT_JOB_FACTS] = {
     [MT_JOB_INPUT] = "input", [MT_JOB_MODEL] = "model", [MT_JOB_TERMS] = "terms", [MT_JOB_OPTIONS] = "options"};
 
+/* The file stands beside the answers themselves, so that no link to them can start the job over. One that an
+ * earlier job has left beside a link is still used. */
 void mt_resume_file_init(mt_resume_file *file, const char *output) {
     *file = (mt_resume_file){.descriptor = -1};
     (void)snprintf(file->path, sizeof file->path, "%s" MT_RESUME_ENDING, output);
+    struct stat facts;
+    char target[PATH_MAX];
+    bool is_link = lstat(output, &facts) == 0 && S_ISLNK(facts.st_mode);
+    if (is_link && mt_is_absent(file->path) && realpath(output, target) != NULL)
+        (void)snprintf(file->path, sizeof file->path, "%s" MT_RESUME_ENDING, target);
 }
 
 void mt_resume_file_free(mt_resume_file *file) {

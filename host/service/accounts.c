@@ -27,8 +27,8 @@ mt_status mt_accounts_open(mt_accounts *accounts) {
     if (accounts->directory_lock < 0)
         return MT_FAIL(MT_BAD_INPUT, "--state: %s: %s", accounts->directory, strerror(errno));
     if (flock(accounts->directory_lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
-        return MT_FAIL(MT_BAD_INPUT, "--state: another %s is using %s", mt_role_name(accounts->role),
-                       accounts->directory);
+        return MT_FAIL(MT_BAD_INPUT, "--state: another %s is using %s; give each its own --state",
+                       mt_role_name(accounts->role), accounts->directory);
     return MT_OK;
 }
 

@@ -1,6 +1,9 @@
 #include "service/record_columns.h"
 
+#include <errno.h>
+#include <libgen.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 
 #include "base/file.h"
@@ -57,9 +60,21 @@ static mt_status digest_of(char text[MT_DIGEST_TEXT], const char *name) {
     return MT_OK;
 }
 
+/* The same however the path is spelt. Its last part may be a link that moves to each new export, and so stays.
+ */
+static mt_status digest_of_place(char text[MT_DIGEST_TEXT], const char *records_path) {
+    char for_folder[PATH_MAX], for_name[PATH_MAX], folder[PATH_MAX], place[PATH_MAX];
+    memcpy(for_folder, records_path, sizeof for_folder);
+    memcpy(for_name, records_path, sizeof for_name);
+    if (realpath(dirname(for_folder), folder) == NULL)
+        return MT_FAIL(MT_BAD_INPUT, "%s", strerror(errno));
+    MT_TRY(mt_join_path(place, folder, basename(for_name)));
+    return digest_of(text, place);
+}
+
 static mt_status find_file(char path[PATH_MAX], const mt_served_model *model, const char *state) {
     char digest[MT_DIGEST_TEXT], name[MT_MODEL_NAME_TEXT + MT_DIGEST_TEXT];
-    MT_TRY(digest_of(digest, model->records_path));
+    MT_TRY(digest_of_place(digest, model->records_path));
     (void)snprintf(name, sizeof name, "records.%.*s.%llu.%.8s.columns", MT_LONGEST_MODEL_NAME,
                    model->edition.model.name, (unsigned long long)model->edition.model.version, digest);
     return mt_join_path(path, state, name);
@@ -96,14 +111,25 @@ static mt_status compare_with_state(const mt_served_model *loaded, const char *s
     return MT_OK;
 }
 
-/* A new version that reads the same file as an old one is held to that one's columns too. */
+/* A new version that has neither records nor the same model file is plainly meant to ask for all its columns.
+ */
+static bool succeeds(const mt_served_model *loaded, const mt_served_model *before) {
+    bool is_same_file = mt_same(loaded->forest.file_digest, before->forest.file_digest, MT_DIGEST_SIZE);
+    return strcmp(loaded->edition.model.name, before->edition.model.name) == 0 &&
+           (loaded->records.count > 0 || is_same_file);
+}
+
+/* A new version is held to the columns of its model's other versions, and of any that read the same records. */
 mt_status mt_check_record_columns(const mt_served_model *loaded, const mt_catalog *present, const char *state) {
     if (state != NULL && loaded->records.count > 0)
         MT_TRY(compare_with_state(loaded, state));
+    bool is_new = mt_catalog_find(present, &loaded->edition.model) == NULL;
     for (size_t i = 0; i < present->count; i++) {
         const mt_served_model *before = present->models[i];
         bool is_same_version = mt_model_name_covers(&before->edition.model, &loaded->edition.model);
-        if (before->records.count == 0 || !(is_same_version || read_one_file(before, loaded)))
+        bool is_bound =
+            is_same_version || read_one_file(before, loaded) || (is_new && succeeds(loaded, before));
+        if (before->records.count == 0 || !is_bound)
             continue;
         mt_status status = compare_with(loaded, before, is_same_version);
         if (status != MT_OK)

@@ -19,8 +19,9 @@ typedef struct {
     mt_edition edition;                   /* but for its `terms` */
     uint8_t terms_key[MT_DIGEST_SIZE];    /* a digest of all in them but what is revealed, keyed by the nonce */
     uint8_t terms_secret[MT_DIGEST_SIZE]; /* see mt_terms_secret */
-    uint8_t revealed_columns[MT_DIGEST_SIZE]; /* a digest of its --reveal-categories */
-    mt_reveal reveal;                         /* to a feature owner whose section does not say */
+    uint8_t revealed_columns[MT_DIGEST_SIZE];  /* a digest of its --reveal-categories */
+    uint8_t revealing_options[MT_DIGEST_SIZE]; /* a digest of all its options that say what is revealed */
+    mt_reveal reveal;                          /* to a feature owner whose section does not say */
     mt_cutoffs cutoffs;
     bool shares_cutoffs; /* they are the command line's, which other models may take too */
     mt_score_form score_form;

@@ -164,6 +164,26 @@ def test_a_job_advances_to_its_cap_and_never_starts_over(job, stop_at, tmp_path,
     assert list(out.iterdir()) == [output] and is_whole(output, 4)
 
 
+def test_a_link_to_an_unfinished_output_does_not_start_it_over(job, stop_at, tmp_path, out, mostree):
+    rows, output, link = write_rows(tmp_path / "rows.csv", 50), out / "answers.csv", out / "latest.csv"
+    stop_at(rows, output, 7)
+    link.symlink_to(output.name)
+    with pytest.raises(mostree.BadInputError, match="unfinished job"):
+        job(rows, link)
+    job(rows, link, 43, resume=True)
+    assert is_whole(output, 50)
+
+
+def test_a_change_of_folder_does_not_expose_the_records(tmp_path, out, mostree, monkeypatch):
+    model = with_records(tmp_path)[0]
+    (tmp_path / "rows.csv").write_text("id,amount\n7,0\n")
+    monkeypatch.chdir(tmp_path)
+    with mostree.local(model, records="records.csv", id="id") as session:
+        monkeypatch.chdir(out)
+        with pytest.raises(mostree.BadInputError, match="overwrite the records"):
+            session.predict_file("../rows.csv", "../records.csv")
+
+
 def test_neither_predict_nor_a_pipe_starts_over_on_an_unfinished_job(tmp_path, out):
     rows, output = write_rows(tmp_path / "rows.csv", 10), out / "answers.csv"
     words = ["--model", stump(tmp_path / "m.json", **NAMES), "--input=-", "--output", output]

@@ -6,7 +6,20 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from parties import INFER, SERVERS, first_answer, http, ready, request, run, split_on, stump, wait_for
+from parties import (
+    INFER,
+    SERVERS,
+    Trio,
+    first_answer,
+    http,
+    ready,
+    request,
+    run,
+    shelve,
+    split_on,
+    stump,
+    wait_for,
+)
 
 
 def by_name(**cells):
@@ -222,11 +235,30 @@ def test_gateways_with_one_state_give_one_order(small, tmp_path):
     assert first_answer(url, request([[1, 0]])) == 2
 
 
+def test_two_owners_models_of_one_name_keep_their_own_orders(small, tmp_path):
+    columns(small, "ab", "a")
+    ready(small.serve().gateway("--state", tmp_path / "state"))
+    with Trio(tmp_path / "other", tmp_path / "other.json") as other:
+        columns(other, "ba", "b")
+        url = ready(other.serve().gateway("--state", tmp_path / "state"))
+        assert first_answer(url, request([[1, 0]])) == 2
+
+
+def test_two_models_under_one_name_keep_their_own_orders(shelved, tmp_path):
+    for name, names in (("first", ["a", "b"]), ("second", ["b", "a"])):
+        shelve(shelved.model, name, 1, feature_names=names)
+    shelved.serve()
+    for name in ("first", "second"):
+        url = ready(shelved.gateway("--state", tmp_path / "state", "--model-name", name, "--name", "model"))
+        assert first_answer(url, request([[1, 0]])) == 11
+        shelved.stop("feature-owner")
+
+
 def test_a_damaged_state_is_refused(small, tmp_path):
     columns(small, "ab", "a")
     ready(small.serve().gateway("--state", tmp_path / "state"))
     small.stop("feature-owner")
-    file = tmp_path / "state/gateway/model.columns"
+    (file,) = (tmp_path / "state/gateway").glob("model.*.columns")
     whole = file.read_bytes()
     assert whole.startswith(b"mostree-columns 1\n") and file.stat().st_mode & 0o077 == 0
     for damaged in (b"", whole[:-1], whole.replace(b"a\0b\0", b"b\0a\0"), whole.replace(b" 1\n", b" 2\n")):

@@ -201,6 +201,21 @@ def test_sessions_end_when_their_version_reveals_less_or_is_withdrawn(shelved, m
             assert session.predict(row).tolist() == first[name]
 
 
+@pytest.mark.parametrize("fault", ["model.json", "options.ini.save"])
+def test_a_version_that_fails_to_load_does_not_keep_wider_terms(shelved, fault):
+    """check: changed terms"""
+    folder = shelve(shelved.model, "scored", 1, options="reveal = scores\n", **CLASSIFIER)
+    shelved.add("clinic")
+    shelved.serve()
+    (folder / fault).write_text("{")
+    shelved.reload()
+    assert answer(shelved, "scored").startswith("bad,")
+    (folder / "options.ini").write_text("reveal = label\n")
+    shelved.reload()
+    assert answer(shelved, "scored") is None and "scored:1 is withdrawn" in shelved.log("model-owner")
+    assert answer(shelved, "risk") == "21"
+
+
 def test_the_last_version_can_be_withdrawn(shelved):
     shelved.serve()
     for name in ("risk", "fraud"):
@@ -259,6 +274,10 @@ def test_a_reload_keeps_the_columns_of_the_records(shelved):
         assert is_refused(cause)
     shelve(shelved.model, "joined", 2, options=options, **names)
     assert is_refused("lost the column")
+    (shelved.model / "joined/2/own.csv").write_text(file.read_text())
+    (shelved.model / "joined/2/options.ini").write_text("records = own.csv\nid = id\n")
+    file.write_text(good)
+    assert is_refused("lost the column")
     shutil.rmtree(shelved.model / "joined/2")
     (folder / "options.ini").unlink()
     assert is_refused("lost the column")
@@ -278,6 +297,7 @@ def test_a_restart_keeps_them_too(small, tmp_path):
     with_records(tmp_path, "id,watchlist_v2,debt\n7,1,0\n", **names)
     (kept,) = (tmp_path / "state").glob("records.*")
     assert "lost the column" in check(small, *options) and f"remove {kept}" in refusal(small, *options)
+    assert "lost the column" in check(small, options[0], f"{tmp_path}/./records.csv", *options[2:])
     kept.write_text(kept.read_text()[:-9])
     assert "is damaged" in refusal(small, *options)
     kept.unlink()
