@@ -1,6 +1,7 @@
 /* Lookups give the answers of the joined rows, and the directory keeps to its bounds. */
 #include <math.h>
 
+#include "session/query.h"
 #include "tests/support/routes.h"
 
 static const mt_access accesses[] = {
@@ -46,6 +47,33 @@ START_TEST(answers_are_those_of_the_joined_rows) {
     trio_expect_right(&t);
     trio_free(&t);
     unstage_route(&stage);
+}
+END_TEST
+
+/* Blanking three scores takes 3 * 64 gates a row, in the round that the record's one missing flag would take.
+ */
+START_TEST(the_cost_of_blanking_is_what_is_sent) {
+    enum { ROWS = 512, MORE_GATES = ROWS * (3 * 64 - 1) };
+    mt_cost costs[2] = {0};
+    mt_tally sent[2];
+    for (int blanks = 0; blanks < 2; blanks++) {
+        route r = {.model = {.trees = 3, .features = 3, .classes = 3, .depth = 2},
+                   .rows = ROWS,
+                   .request = {.stride = 1, .tracks = 1},
+                   .disclosure = {.scores = true},
+                   .records = {MT_LOOKUP_OPEN, 9, 1, .reveals_found = true, .answers_unknown = !blanks}};
+        staged_route stage;
+        stage_route(&stage, &r);
+        trio t = stage.setting;
+        trio_expect_right(&t);
+        mt_query_cost(&costs[blanks], &t.shape, &t.plan, ROWS);
+        sent[blanks] = t.tally[MT_FEATURE_OWNER][MT_ONLINE];
+        trio_free(&t);
+        unstage_route(&stage);
+    }
+    ck_assert_double_eq_tol((costs[1].bits - costs[0].bits) / MORE_GATES, 1, 0.03);
+    ck_assert_double_eq_tol(8.0 * (double)(sent[1].bytes - sent[0].bytes) / MORE_GATES, 1, 0.03);
+    ck_assert(costs[1].rounds == costs[0].rounds && sent[1].rounds == sent[0].rounds);
 }
 END_TEST
 
@@ -120,6 +148,7 @@ END_TEST
 
 void add_tests(TCase *tests) {
     tcase_add_loop_test(tests, answers_are_those_of_the_joined_rows, 0, is_soak() ? 400 : 100);
+    tcase_add_test(tests, the_cost_of_blanking_is_what_is_sent);
     tcase_add_loop_test(tests, a_bucket_overflows_once_in_a_million_salts, 1, 33);
     tcase_add_test(tests, an_id_is_its_exact_text_less_its_blanks);
     tcase_add_test(tests, a_lookup_that_is_out_of_range_is_refused);
