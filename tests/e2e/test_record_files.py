@@ -107,12 +107,6 @@ def test_a_model_without_names_takes_xgboosts(tmp_path):
     assert "f0 to f1" in answers("predict", model, options, "", status=2).stderr
 
 
-def test_records_without_an_id_are_never_found_and_are_no_duplicates(tmp_path):
-    model, options = with_records(tmp_path, "id,score\n,0\n7,0\n ,1\n")
-    done = answers("local", model, options, "id,amount\n7,0\n,0\n")
-    assert done.stdout == "prediction,found\n1,1\n,0\n" and "warning" not in done.stderr
-
-
 @pytest.mark.parametrize(
     "text",
     [

@@ -71,6 +71,13 @@ def test_a_model_that_takes_no_missing_cell_cannot_answer_unknown_ids(tmp_path):
     assert 'leave "score" missing' in run(*words, "--answer-unknown", input=ROWS, status=2).stderr
 
 
+@pytest.mark.parametrize("null", ["NULL", "NaN", "\\N", " "])
+def test_a_null_finds_no_record_that_lacks_an_id_too(tmp_path, null):
+    model, records = with_records(tmp_path, f"id,score\n{null},0\n7,0\n{null},1\n")
+    done = run("local", "--model", model, *records, "--input=-", input=f"id,amount\n7,0\n{null},0\n")
+    assert done.stdout == "prediction,found\n1,1\n,0\n" and "warning" not in done.stderr
+
+
 def test_a_skipped_row_is_counted_once(tmp_path):
     model, records = with_records(tmp_path)
     done = run("local", "--model", model, *records, "--bad-rows=skip", "--input=-", input=ROWS + "9,x\n")
