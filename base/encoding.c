@@ -5,7 +5,7 @@
 
 #include "base/text.h"
 
-enum { LONGEST_CHARACTER = 4 };
+enum { LONGEST_CHARACTER = 4, BLOCK = 64 };
 
 void mt_buffer_drop_front(mt_buffer *buffer, size_t size) {
     buffer->size -= size;
@@ -73,16 +73,26 @@ static mt_status start(mt_text_decoder *decoder, mt_buffer *raw) {
     return MT_OK;
 }
 
+static bool is_ascii_block(const char *text) {
+    unsigned char bits = 0;
+    for (size_t i = 0; i < BLOCK; i++)
+        bits |= (unsigned char)text[i];
+    return bits < 0x80;
+}
+
 /* How many bytes at the start are well-formed UTF-8. Passing them through iconv would change nothing, and take
  * longer than reading the rows in them. */
 static size_t utf8_prefix(const char *text, size_t size) {
-    const uint64_t high_bits = 0x8080808080808080;
     size_t at = 0;
-    for (size_t length = 1; at < size && length > 0; at += length) {
-        uint64_t word = high_bits;
-        if (size - at >= sizeof word)
-            memcpy(&word, text + at, sizeof word);
-        length = (word & high_bits) == 0 ? sizeof word : mt_utf8_length(text + at, size - at);
+    while (at < size) {
+        size_t end = MT_MIN(at + BLOCK, size);
+        if (end - at == BLOCK && is_ascii_block(text + at))
+            at = end;
+        for (size_t length; at < end; at += length) {
+            length = (unsigned char)text[at] < 0x80 ? 1 : mt_utf8_length(text + at, size - at);
+            if (length == 0)
+                return at;
+        }
     }
     return at;
 }

@@ -26,6 +26,43 @@ static bool is_comment_or_nothing(const char *text) {
     return *text == '\0' || *text == '#' || *text == ';';
 }
 
+/* A remark such as "note: ask us first" has blanks between its words, and a value only after its commas. */
+static bool is_setting_with_a_colon(const char *text) {
+    text += strcspn(text, " \t:");
+    text += strspn(text, blanks);
+    if (*text != ':' || text[1] == '/')
+        return false;
+    do {
+        text += 1 + strspn(text + 1, blanks);
+        text += strcspn(text, " \t,");
+    } while (*text == ',');
+    return is_comment_or_nothing(text);
+}
+
+/* Only a # after a blank is plainly a comment. After any other mark, a number could be more of the value, and a
+ * name with = or a colon another setting. Neither is quoted in the message, since it may be a secret cut-off.
+ */
+static mt_status read_comment(char next_item[MT_INI_LINE], const char *comment) {
+    const char *mark = comment + strspn(comment, blanks);
+    *next_item = '\0';
+    if (*mark == '\0' || (*mark == '#' && strchr(blanks, mark[-1]) != NULL))
+        return MT_OK;
+    const char *word = mark + 1 + strspn(mark + 1, blanks);
+    size_t length = strcspn(word, " \t;,#=");
+    (void)snprintf(next_item, MT_INI_LINE, "%.*s", (int)length, word);
+    bool is_number = mt_parse_double(&(double){0}, next_item);
+    const char *follower = word + length + strspn(word + length, blanks);
+    if (*follower != '\0' && strchr(";,#", *follower) == NULL)
+        *next_item = '\0';
+    if (!is_number && *follower != '=' && !is_setting_with_a_colon(word))
+        return MT_OK;
+    return MT_FAIL(
+        MT_BAD_INPUT,
+        "what follows \"%c\" would be dropped as a comment; put commas between items, each setting on "
+        "a line of its own, and \" # \" before a comment",
+        *mark);
+}
+
 static mt_status check_section(const char *line) {
     const char *bracket = strchr(line, ']');
     if (*line != '[' || bracket == NULL)
@@ -34,7 +71,8 @@ static mt_status check_section(const char *line) {
         return MT_FAIL(MT_BAD_INPUT, "a section's name is over %d characters long", LONGEST_SECTION);
     if (!is_comment_or_nothing(bracket + 1))
         return MT_FAIL(MT_BAD_INPUT, "text follows the section's bracket; put it on a line of its own");
-    return MT_OK;
+    char next_item[MT_INI_LINE];
+    return read_comment(next_item, bracket + 1);
 }
 
 /* Text that is pasted from a web page has no-break spaces for blanks. Within quotes they stay as they are. */
@@ -91,27 +129,6 @@ static mt_status read_value(char value[MT_INI_LINE], const char **comment, const
     if (strchr(value, '"') != NULL || !is_comment_or_nothing(*comment))
         return MT_FAIL(MT_BAD_INPUT, "the quotes hold only a part of the value; put one pair round all of it");
     return MT_OK;
-}
-
-/* Only a # after a blank is plainly a comment. After any other mark, a number could be more of the value, and a
- * name with = another setting. Neither is quoted in the message, since it may be a secret cut-off. */
-static mt_status read_comment(char next_item[MT_INI_LINE], const char *comment) {
-    const char *mark = comment + strspn(comment, blanks);
-    *next_item = '\0';
-    if (*mark == '\0' || (*mark == '#' && strchr(blanks, mark[-1]) != NULL))
-        return MT_OK;
-    const char *word = mark + 1 + strspn(mark + 1, blanks);
-    size_t length = strcspn(word, " \t;,#=");
-    char follower = word[length + strspn(word + length, blanks)];
-    if (follower == '\0' || strchr(";,#", follower) != NULL)
-        (void)snprintf(next_item, MT_INI_LINE, "%.*s", (int)length, word);
-    if (follower != '=' && !mt_parse_double(&(double){0}, next_item))
-        return MT_OK;
-    return MT_FAIL(
-        MT_BAD_INPUT,
-        "what follows \"%c\" would be dropped as a comment; put commas between items, each setting on "
-        "a line of its own, and \" # \" before a comment",
-        *mark);
 }
 
 static mt_status take_setting(const parser *p, const char *section, const char *name) {

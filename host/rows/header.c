@@ -107,6 +107,9 @@ static mt_status pass_opening(mt_reader *r, const mt_opening *o, const mt_sample
     /* Only a header that the form shows is passed over again, since that changes the number of rows. */
     r->header_may_be_row = o->first_row != o->first_by_form;
     size_t shown_by_names = o->first_row - MT_MIN(o->first_row, o->first_by_form);
+    r->seen_a_value = shown_by_names > 0;
+    r->formal_width =
+        shown_by_names > 0 && o->header->reach <= r->schema->features ? r->schema->features : r->width;
     if (r->is_watched)
         r->decoys = shown_by_names; /* mask: a header that only names show */
     return mt_scope_status(&r->memory);
@@ -210,20 +213,25 @@ static void find_least_width(mt_reader *r) {
         r->least_width = MT_MAX(r->least_width, r->places[i] + 1);
 }
 
-/* A short decimal is finite and fits a float32, so most columns take it unchecked. */
+/* A short decimal is finite and fits a float32, so most columns take it unchecked. A column that has a second
+ * use is in no run. */
 static void find_runs_of_numbers(mt_reader *r) {
     const unsigned harmless = MT_REFUSES_MISSING | MT_REFUSES_INFINITE | MT_REFUSES_HUGE;
     size_t features = r->schema->features;
-    for (size_t feature = 0; feature < features; feature++)
-        r->numbers_from[r->places[feature]] = 1;
-    for (size_t i = 0; i < features + r->keep.count; i++)
-        if (i >= features || r->columns[i].count > 0 || (r->columns[i].refusals & ~harmless) != 0)
-            r->numbers_from[r->places[i]] = 0;
+    mt_number_run *runs = r->runs;
+    for (size_t f = 0; f < features; f++)
+        runs[r->places[f]] = (mt_number_run){f, 1};
+    for (size_t i = 0; i < features + r->keep.count; i++) {
+        mt_number_run *run = &runs[r->places[i]];
+        if (i >= features || run->first_feature != i || r->columns[i].count > 0 ||
+            (r->columns[i].refusals & ~harmless) != 0)
+            run->length = 0;
+    }
     if (r->schema->id != NULL)
-        r->numbers_from[r->id_column] = 0;
+        runs[r->id_column].length = 0;
     for (size_t column = r->width; column-- > 1;)
-        if (r->numbers_from[column - 1] > 0)
-            r->numbers_from[column - 1] += r->numbers_from[column];
+        if (runs[column - 1].length > 0 && runs[column - 1].first_feature + 1 == runs[column].first_feature)
+            runs[column - 1].length += runs[column].length;
 }
 
 static char usual_mark(const mt_reader *r) {
@@ -266,7 +274,7 @@ mt_status mt_reader_start(mt_reader *r) {
     if (r->ended)
         return MT_OK;
     MT_TRY(place_columns_or_go_on(r));
-    r->numbers_from = mt_take(&r->memory, r->width, sizeof *r->numbers_from);
+    r->runs = mt_take(&r->memory, r->width, sizeof *r->runs);
     mt_row_workspace_init(&r->work, &r->memory, r);
     MT_TRY(mt_scope_status(&r->memory));
     r->marks.usual = usual_mark(r);

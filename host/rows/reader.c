@@ -1,5 +1,7 @@
 #include "rows/reader.h"
 
+#include <stdarg.h>
+#include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
@@ -8,9 +10,17 @@
 #include "rows/row.h"
 
 /* Only the user hears a message, so it may depend on the names. It never quotes a cell, which is a secret. */
-#define TELL(r, format, ...)                                                                                  \
-    mt_log("%s%sline %zu" format, (r)->records != NULL ? (r)->records : "", (r)->records != NULL ? ": " : "", \
-           (r)->lines.line, __VA_ARGS__)
+static void MT_PRINTF(2, 3) tell_of_line(const mt_reader *r, const char *format, ...) {
+    char text[MT_ERROR_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    if (r->records != NULL)
+        mt_log("%s: line %zu%s", r->records, r->lines.line, text);
+    else
+        mt_log("line %zu%s", r->lines.line, text);
+}
 
 /* No answer is written from the present row on. If a peer counts the rows, the others are still read. */
 static mt_status stop_answers(mt_reader *r, mt_status status) {
@@ -27,7 +37,7 @@ static mt_status stop_answers(mt_reader *r, mt_status status) {
 static bool are_rows_if_unquoted(const mt_reader *r, const char *text) {
     for (size_t length; *text != '\0'; text += length + strspn(text + length, "\r\n")) {
         length = strcspn(text, "\r\n");
-        if (mt_count_byte(text, length, r->lines.dialect.delimiter) + 1 != r->width)
+        if (mt_count_byte(text, length, r->lines.dialect.delimiter) + 1 != r->formal_width)
             return false;
     }
     return true;
@@ -69,8 +79,8 @@ static void tell_of_unseen(mt_reader *r) {
         size_t feature = ((const size_t *)r->work.unseen.data)[i];
         r->told_of_unseen[feature] = true;
         if (r->bad_cell.status == MT_OK)
-            TELL(r, ", column %zu: a category that the model has not seen; such cells count as %s",
-                 r->places[feature] + 1, r->schema->unseen_apart ? "none of its own" : "missing");
+            tell_of_line(r, ", column %zu: a category that the model has not seen; such cells count as %s",
+                         r->places[feature] + 1, r->schema->unseen_apart ? "none of its own" : "missing");
     }
 }
 
@@ -134,21 +144,33 @@ static mt_status add_decoy(mt_reader *r, mt_read_rows *rows) {
 
 /* ---- Lines that may be no rows ---- */
 
+/* A spreadsheet leaves a run of lines of bare delimiters below a table, where no row of it is like them. */
+static bool starts_leftovers(const mt_reader *r) {
+    const char *ahead = (const char *)r->lines.text.data + r->lines.next;
+    return r->seen_a_value && !r->seen_an_empty_row && strchr(ahead, r->lines.dialect.delimiter) != NULL;
+}
+
 /* A line without a value is a row of nulls, as pandas and polars write it. At the edge of a file it may as well
  * be a spreadsheet's or an editor's. That is harmless where rows have IDs, since a null finds no record. */
 static mt_status take_empty_line(mt_reader *r, mt_read_rows *rows, const char *line) {
     bool is_blank = r->lines.dialect.delimiter == ' ' || strchr(line, r->lines.dialect.delimiter) == NULL;
+    bool is_row = !r->is_past_rows && (!is_blank || (r->formal_width == 1 && *line != '\x1a'));
     const char *rest = "";
-    bool is_row = !is_blank || (r->width == 1 && !r->follows_a_footer && *line != '\x1a');
     if (is_row)
         MT_TRY(mt_lines_after_filler(&r->lines, &rest));
+    if (rest == NULL && (r->schema->id != NULL || (!is_blank && starts_leftovers(r)))) {
+        r->is_past_rows = true;
+        if (!is_blank)
+            tell_of_line(r, ": from here to the end every cell is empty, so these lines get no answer");
+    }
     /* sqlcmd leaves a blank line before its count of rows. */
     if (is_blank && rest != NULL && *rest == '(' && memmem(rest, strnlen(rest, 32), " affected)", 10) != NULL)
-        is_row = false;
-    if (!is_row || (rest == NULL && r->schema->id != NULL)) {
+        r->is_past_rows = true;
+    if (!is_row || r->is_past_rows) {
         r->counts.blank++;
         return MT_OK;
     }
+    r->seen_an_empty_row = true;
     bool is_first_line = is_blank && r->header_line == 0 && r->counts.rows == 0;
     if (!is_first_line && !(rest == NULL && r->seen_a_value))
         return add_row(r, rows, "", NULL);
@@ -160,10 +182,11 @@ static mt_status take_empty_line(mt_reader *r, mt_read_rows *rows, const char *l
 /* What a line is, if it cannot be a row; else NULL. NumPy writes a footer as comments. */
 static const char *aside(const mt_reader *r, const char *line) {
     char delimiter = r->lines.dialect.delimiter;
-    if (strncmp(line, "# ", 2) == 0 && r->width > 1 && (delimiter == ' ' || strchr(line, delimiter) == NULL))
+    if (strncmp(line, "# ", 2) == 0 && r->formal_width > 1 &&
+        (delimiter == ' ' || strchr(line, delimiter) == NULL))
         return "a comment";
     bool is_below_header = r->counts.rows == 0 && r->header_text != NULL && !r->header_may_be_row;
-    if (mt_is_rule(line) && (is_below_header || (r->width > 1 && strchr(line, delimiter) == NULL)))
+    if (mt_is_rule(line) && (is_below_header || (r->formal_width > 1 && strchr(line, delimiter) == NULL)))
         return "a line of dashes";
     return mt_is_footer(line) ? "a database's closing line" : NULL;
 }
@@ -194,10 +217,10 @@ static mt_status take_line(mt_reader *r, mt_read_rows *rows, const char *line) {
         return take_empty_line(r, rows, line);
     bool is_header = r->header_text != NULL && strcmp(line, r->header_text) == 0;
     const char *kind = is_header && !r->header_may_be_row ? "the header again" : aside(r, line);
-    r->follows_a_footer = kind != NULL && mt_is_footer(line);
+    r->is_past_rows = kind != NULL && mt_is_footer(line);
     if (kind != NULL) {
         r->counts.passed_over++;
-        TELL(r, " is %s, and gets no answer", kind);
+        tell_of_line(r, " is %s, and gets no answer", kind);
         return MT_OK;
     }
     r->seen_a_value = true;

@@ -33,11 +33,16 @@ typedef struct {
     unsigned bare_nulls, quoted_nulls, bare_categories, quoted_categories;
 } mt_null_words;
 
+/* Neighbouring columns that are neighbouring features, and are wanted only as numbers. */
+typedef struct {
+    size_t first_feature, length;
+} mt_number_run;
+
 /* One thread's memory for the row at hand, and what it has found there. */
 typedef struct {
     mt_buffer line;
-    mt_csv_cell *cells; /* a column has its text here, or else NULL here and its value in `numbers` */
-    double *numbers;
+    mt_csv_cell *cells; /* of each column that is in no run */
+    bool *is_unread;    /* for each feature: no run has given its value */
     size_t kept_start;
     bool is_malformed;   /* the line has the wrong number of cells */
     mt_null_words words; /* the reader's, and this row's */
@@ -67,16 +72,18 @@ typedef struct {
      * They are not among the `counts`, and the caller drops their answers. */
     size_t decoys, decoys_given;
     size_t width, least_width; /* cells in a row, with and without those at the end that have no heading */
+    size_t formal_width;       /* as the form alone has it, for whatever changes the number of rows */
     size_t *places;            /* of each feature, then of each kept column */
     mt_padding *paddings;      /* of the same */
     size_t id_column;
-    size_t *numbers_from; /* for each column, how many from there on are wanted only as numbers */
-    mt_column *columns;   /* of each feature */
+    mt_number_run *runs; /* that start at each column */
+    mt_column *columns;  /* of each feature */
 
     /* What the rows have shown so far. */
     mt_null_words words;
     bool *told_of_unseen; /* for each feature */
-    bool ended, seen_a_value, follows_a_footer, has_quoted_lines;
+    bool ended, seen_a_value, seen_an_empty_row, has_quoted_lines;
+    bool is_past_rows;   /* a table has ended, so empty lines are no rows */
     mt_failure bad_cell; /* the first, if `is_watched` */
     size_t good_rows;    /* before that */
     mt_line_counts counts;

@@ -11,7 +11,7 @@
 
 void mt_row_workspace_init(mt_row_workspace *w, mt_scope *scope, const mt_reader *r) {
     w->cells = mt_take(scope, r->width, sizeof *w->cells);
-    w->numbers = mt_take(scope, r->width, sizeof *w->numbers);
+    w->is_unread = mt_take(scope, r->schema->features, sizeof *w->is_unread);
 }
 
 void mt_row_workspace_free(mt_row_workspace *w) {
@@ -19,19 +19,21 @@ void mt_row_workspace_free(mt_row_workspace *w) {
     mt_buffer_free(&w->unseen);
 }
 
-/* Runs of short decimals need no cutting, and are most of a wide table. Returns the number of cells, without
- * the empty ones that some programs add at the end. */
-static size_t cut_line(mt_row_workspace *w, const mt_reader *r) {
+/* Runs of short decimals go straight to `values`, and are most of a wide table. Returns the number of cells,
+ * without the empty ones that some programs add at the end. */
+static size_t cut_line(double *values, mt_row_workspace *w, const mt_reader *r) {
     char *rest = (char *)w->line.data;
     bool scans = mt_takes_points(&r->marks) || memchr(rest, '.', w->line.size) == NULL;
     size_t column = 0;
+    memset(w->is_unread, true, r->schema->features);
     while (column < r->width && rest != NULL) {
-        size_t count = mt_scan_short_decimals(w->numbers + column, scans ? r->numbers_from[column] : 0,
+        mt_number_run run = r->runs[column];
+        size_t count = mt_scan_short_decimals(values + run.first_feature, scans ? run.length : 0,
                                               (const char **)&rest, r->lines.dialect.delimiter);
+        memset(w->is_unread + run.first_feature, false, count);
+        column += count;
         if (count == 0)
             rest = mt_cut_cell(&w->cells[column++], rest, r->lines.dialect);
-        for (; count > 0; count--)
-            w->cells[column++].text = NULL;
     }
     size_t count = column;
     for (mt_csv_cell extra; rest != NULL; column++) {
@@ -126,12 +128,10 @@ static mt_status at_column(mt_status status, const mt_reader *r, size_t column) 
 /* Only a narrow key can refuse a number from a run. */
 static mt_status read_features(double *values, mt_row_workspace *w, const mt_reader *r) {
     size_t features = r->schema->features;
-    for (size_t feature = 0; feature < features; feature++) {
-        size_t column = r->places[feature];
-        if (w->cells[column].text == NULL)
-            values[feature] = w->numbers[column];
-        else
-            MT_TRY(at_column(read_feature(&values[feature], w, r, feature), r, column));
+    const bool *end = w->is_unread + features;
+    for (const bool *at = w->is_unread; (at = memchr(at, true, (size_t)(end - at))) != NULL; at++) {
+        size_t feature = (size_t)(at - w->is_unread);
+        MT_TRY(at_column(read_feature(&values[feature], w, r, feature), r, r->places[feature]));
     }
     if (mt_check_cells(values, features, r->schema->key_bits) == MT_OK)
         return MT_OK;
@@ -186,7 +186,7 @@ mt_status mt_read_row(mt_read_rows *rows, mt_row_workspace *w, const mt_reader *
     MT_TRY(mt_buffer_status(&w->line));
     MT_TRY(mt_buffer_status(&rows->cells));
     rows->count++;
-    size_t count = cut_line(w, r);
+    size_t count = cut_line(values, w, r);
     w->is_malformed = length > 0 && (count < r->least_width || count > r->width);
     if (length == 0 || w->is_malformed)
         empty_the_cells(w, r);

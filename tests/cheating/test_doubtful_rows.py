@@ -1,5 +1,7 @@
 """Whether a line is in doubt may depend on the model owner's names, so it must not show in the count of rows."""
 
+import re
+
 import pytest
 from parties import stump, wait_for
 
@@ -18,3 +20,13 @@ def test_a_refusal_leaves_the_count_of_rows_as_it_was(small, refused, accepted):
     assert small.query(rows="-", input=refused, status=2).stdout.split()[1:] == []
     small.query(rows="-", input=accepted)
     wait_for(lambda: small.log("model-owner").count("answered 3 rows") == 2)
+
+
+@pytest.mark.parametrize(("names", "rest"), [(["Smith"], ",\n\nJones\n"), (["Smith", "ill"], ",ill\n,\n,\n")])
+def test_empty_lines_count_alike_whether_or_not_names_show_a_header(small, names, rest):
+    stump(small.model, n_features=len(names), feature_names=names, category_names=[["Jones"]] * len(names))
+    small.serve()
+    for first in ("Smith", "Brown"):
+        small.query(rows="-", input=first + rest, status=None)
+    wait_for(lambda: small.log("model-owner").count(" answered ") == 2)
+    assert len(set(re.findall(r"answered \d+", small.log("model-owner")))) == 1

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from parties import run, stump, with_records
+from parties import run, shelve, stump, with_records
 
 
 def predict(tmp_path, contents, *options, status=0, **members):
@@ -70,6 +70,22 @@ def test_settings_may_have_no_break_spaces_and_any_bytes_in_comments(tmp_path):
     assert run(*words, input="0,0\n1,0\n").stdout == "prediction\n0\n1\n"
     (folder / "options.ini").write_bytes(b"reveal-categories = M\xfcller\n")
     assert "save the file as UTF-8" in run(*words, input="0,0\n", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "status"),
+    [
+        ("[options] ; reveal = label", 2),
+        ("pad-depth = 3 ; reveal: label", 2),
+        ("pad-depth = 3 ; bands : 0.2, 0.5", 2),
+        ("reveal = band\nbands = 0.2 ; 0.5 0.7", 2),
+        ("[options] ; for all\npad-depth = 3 ; note: ask us first", 0),
+    ],
+)
+def test_no_setting_is_dropped_as_a_comment(tmp_path, text, status):
+    shelve(tmp_path / "models", "risk", 1, options=text)
+    done = run("local", "--models", tmp_path / "models", "--input=-", input="0,0\n", status=status)
+    assert status == 0 or "dropped as a comment" in done.stderr
 
 
 def test_kept_cells_come_back_exactly_unless_they_could_run(tmp_path):

@@ -73,6 +73,7 @@ def test_what_is_sure_is_answered_in_silence(tmp_path, text, answers, members):
         (" x | y \n---+---\n 0 | 1\n(1 row)\n", "1", "line 4 is a database's closing line", NAMED),
         ("x,y\n---,---\n1,0\n\n(1 rows affected)\n", "2", "line 2 is a line of dashes", NAMED),
         ("x,y\n0,0\nx,y\n1,0\n", "12", "line 3 is the header again", NAMED),
+        ("x,y\n0,0\n,\n,\n", "1", "line 3: from here to the end", NAMED),
         ("x,y\nA,0\n", "2", "has not seen", KINDS),
         (" x \n---\n 0\n  \n(2 rows)\n\n", "12", "line 5 is a database's closing line", LONE),
         ("x\n---\n0\n\n(1 rows affected)\n", "1", "line 2 is a line of dashes", LONE),
@@ -109,6 +110,7 @@ def test_a_doubt_is_refused_with_an_option_that_settles_it(tmp_path, text, optio
     ("text", "message", "members"),
     [
         ("x,y\n0,0\n,\n", "line 3 has no value", NAMED),
+        ("x,y\n,\n0,0\n,\n,\n", "line 4 has no value", NAMED),
         ("x\n0\n\n", "line 3 has no value", LONE),
         ("\n5\n", "line 1 has no value", LONE),
         ("?,\n5,5\n", "line 1 may be a title or a row", NAMED),

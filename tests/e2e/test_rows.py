@@ -19,6 +19,7 @@ def predict(tmp_path, contents, *options, status=0, **members):
         *(CLEAN.encode(code) for code in ("utf-8", "utf-8-sig", "utf-16", "utf-32")),
         *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", "\n\n", ",\n")),
         CLEAN.rstrip(),
+        CLEAN + ",\n,\r\n",
         "dose,id,âge\n9,7,.25\n-0,8,1234.5\n0.,9,3\n",
         CLEAN.replace("\n", "\r\r\n"),
         CLEAN.replace("1234.5,NA", ","),

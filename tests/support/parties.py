@@ -119,6 +119,12 @@ def with_records(folder, text="id,score\n7,0\n8,1\n", **members):
     return stump(folder / "m.json", **members), ["--records", folder / "records.csv", "--id", "id"]
 
 
+def _unless_given(pairs, options):
+    """The program refuses an option that is given twice."""
+    given = {str(word).partition("=")[0] for word in options}
+    return [word for pair in zip(pairs[::2], pairs[1::2], strict=True) if pair[0] not in given for word in pair]
+
+
 def make_certificate(certificate, key):
     names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key]
     run(
@@ -150,7 +156,8 @@ class Trio(contextlib.AbstractContextManager):
         if "env" in keywords:
             keywords["env"] = {"XDG_STATE_HOME": os.environ["XDG_STATE_HOME"], **keywords["env"]}
         with (self.folder / f"{role}.log").open("a") as log:
-            words = [*self.launcher, program, command, *self.files(role), *model, *map(str, options)]
+            defaults = _unless_given([*self.files(role), *model], options)
+            words = [*self.launcher, program, command, *defaults, *map(str, options)]
             self.processes[role] = subprocess.Popen(words, stderr=log, text=True, **keywords)
         return self.processes[role]
 
@@ -166,7 +173,7 @@ class Trio(contextlib.AbstractContextManager):
         return f"http://{address}"
 
     def query(self, *options, rows=ROWS, name="feature-owner", **keywords):
-        return run("query", *self.files(name), "--input", rows, *options, **keywords)
+        return run("query", *_unless_given([*self.files(name), "--input", rows], options), *options, **keywords)
 
     def start_query(self, rows, *options, name="feature-owner", **keywords):
         return self.start(name, "--input", rows, *options, command="query", stdout=subprocess.PIPE, **keywords)
