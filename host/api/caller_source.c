@@ -18,7 +18,10 @@ int mostree_rows_add(mostree_rows *rows, const double *cells, const char *const 
     mt_batch_cells taken;
     if (count > rows->most - piece->count)
         return MT_FAIL(MT_BAD_INPUT, "the format gave more rows than it was asked for");
-    MT_TRY(mt_take_rows_of_caller(&scope, &taken, rows->caller->schema, cells, ids, count));
+    /* A bad row comes with missing values, even where the model refuses those. */
+    mt_schema lenient = mt_schema_view(rows->caller->schema);
+    lenient.refusals = NULL;
+    MT_TRY(mt_take_rows_of_caller(&scope, &taken, &lenient, cells, ids, count));
     mt_buffer_append(&piece->cells, taken.cells, count * rows->caller->schema->features * sizeof *taken.cells);
     if (taken.ids != NULL)
         mt_buffer_append(&piece->ids, taken.ids, count * sizeof *taken.ids);

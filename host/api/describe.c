@@ -14,15 +14,17 @@ static void write_names(mt_buffer *out, const mt_names *names) {
     }
 }
 
-static const char *const hidden_words[MT_HIDDEN_KINDS] = {[MT_HIDDEN_UNREAD] = "not read",
-                                                          [MT_HIDDEN_TEXTS] = "hidden texts",
-                                                          [MT_HIDDEN_NUMBERS] = "hidden numbers",
-                                                          [MT_HIDDEN_FLOAT32] = "hidden numbers",
-                                                          [MT_HIDDEN_NUMERALS] = "hidden numbers",
-                                                          [MT_HIDDEN_TIMES] = "hidden dates",
-                                                          [MT_HIDDEN_CATBOOST_TRUTHS] = "hidden truth values",
-                                                          [MT_HIDDEN_CATBOOST] =
-                                                              "hidden, as CatBoost reads them"};
+static const char *const hidden_words[MT_HIDDEN_KINDS] = {
+    [MT_HIDDEN_UNREAD] = "not read",
+    [MT_HIDDEN_TEXTS] = "hidden texts",
+    [MT_HIDDEN_NUMBERS] = "hidden numbers",
+    [MT_HIDDEN_FLOAT32] = "hidden numbers",
+    [MT_HIDDEN_DIGIT_TEXTS] = "hidden texts",
+    [MT_HIDDEN_CATBOOST_FLOATS] = "hidden, as CatBoost reads them",
+    [MT_HIDDEN_NUMERALS] = "hidden numbers",
+    [MT_HIDDEN_TIMES] = "hidden dates",
+    [MT_HIDDEN_CATBOOST_TRUTHS] = "hidden truth values",
+    [MT_HIDDEN_CATBOOST] = "hidden, as CatBoost reads them"};
 
 static void write_refusals(mt_buffer *out, unsigned refusals) {
     const char *before = "  refuses: ";

@@ -4,7 +4,6 @@
 #include "model/import/import.h"
 #include "model/native_out.h"
 #include "net/identity.h"
-#include "rows/categories.h"
 #include "session/offers.h"
 
 static const mt_schema *inner(const mostree_schema *schema) {
@@ -74,34 +73,11 @@ int mostree_schema_keeps_all_categories(const mostree_schema *schema, size_t fea
 int mostree_schema_hidden(const mostree_schema *schema, size_t feature) {
     const mt_schema *s = inner(schema);
     mt_hidden_kind kind = feature < s->features ? mt_hidden_kind_of(s, feature) : MT_NOT_HIDDEN;
-    if (kind == MT_HIDDEN_TEXTS || kind == MT_HIDDEN_TIMES)
+    if (mt_hides_texts(kind) || kind == MT_HIDDEN_TIMES)
         return MOSTREE_HIDDEN_TEXTS;
     if (mt_hides_catboost(kind))
         return MOSTREE_HIDDEN_CATBOOST;
     return mt_hides_numbers(kind) ? MOSTREE_HIDDEN_NUMBERS : MOSTREE_NOT_HIDDEN;
-}
-
-int mostree_schema_encode(const mostree_schema *schema, double *cells, size_t *unseen, size_t feature,
-                          const char *const *names, size_t count) {
-    return mostree_schema_match(schema, cells, unseen, &(size_t){0}, feature, names, count);
-}
-
-int mostree_schema_match(const mostree_schema *schema, double *cells, size_t *unseen, size_t *doubtful,
-                         size_t feature, const char *const *names, size_t count) {
-    MT_SCOPE(scope);
-    if (mostree_schema_category(schema, feature, 0) == NULL)
-        return MT_FAIL(MT_BAD_INPUT, "feature %zu has no categories", feature);
-    mt_categories categories;
-    MT_TRY(mt_categories_of_feature(&scope, &categories, inner(schema), feature));
-    *unseen = *doubtful = 0;
-    for (size_t i = 0; i < count; i++) {
-        mt_match match =
-            mt_match_category(&cells[i], &categories, names[i], (mt_spelling){.typed = true, .decimal = '.'});
-        bool is_lookalike = match == MT_MATCH_LOOKALIKE;
-        *unseen += match == MT_MATCH_UNSEEN || (is_lookalike && categories.kind != MT_CATEGORIES_TESTED);
-        *doubtful += match == MT_MATCH_RESPELT || is_lookalike;
-    }
-    return MT_OK;
 }
 
 int mostree_schema_digest(const mostree_schema *schema, char digest[MOSTREE_DIGEST_SIZE]) {

@@ -42,11 +42,35 @@ static mt_status place_by_name(size_t *places, const mt_names *headings, const m
     return mt_find_names(places, headings, names, "column", "the model needs");
 }
 
+/* Where one user has both files, a column in both could only be a mistake, and one value would be lost. */
+static mt_status refuse_columns_of_records(const mt_schema *schema, const mt_names *headings) {
+    MT_SCOPE(scope);
+    const mt_names *names = &schema->record_names;
+    if (names->count == 0 || headings->items == NULL)
+        return MT_OK;
+    /* The rows' own columns take their headings first, so that these are no loose match of another name. */
+    size_t own = schema->feature_names.count + 1;
+    mt_names wanted = {mt_take(&scope, own + names->count, sizeof(char *)), own + names->count};
+    long *places = mt_take(&scope, wanted.count, sizeof *places);
+    MT_TRY(mt_scope_status(&scope));
+    wanted.items[0] = schema->id_column;
+    for (size_t i = 1; i < wanted.count; i++)
+        wanted.items[i] = i < own ? schema->feature_names.items[i - 1] : names->items[i - own];
+    MT_TRY(mt_place_names(places, headings, &wanted));
+    for (size_t i = own; i < wanted.count; i++)
+        if (places[i] != MT_NAME_ABSENT && places[i] != places[0])
+            return MT_FAIL(MT_BAD_INPUT,
+                           "the rows bring \"%.80s\", and the records do too; remove it from one of them",
+                           wanted.items[i]);
+    return MT_OK;
+}
+
 mt_status mt_bind_columns(size_t *places, const mt_schema *schema, const mt_names *headings,
                           const bool *is_spare) {
     size_t features = schema->features;
     bool has_names = schema->feature_names.count > 0;
     const mt_names *names = has_names ? &schema->feature_names : &schema->likely_names;
+    MT_TRY(refuse_columns_of_records(schema, headings));
     if (features == 0)
         return MT_OK;
     mt_status by_name = MT_BAD_INPUT;

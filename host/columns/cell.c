@@ -1,5 +1,6 @@
 #include "columns/cell.h"
 
+#include <float.h>
 #include <math.h>
 #include <stdio.h>
 
@@ -76,6 +77,32 @@ mt_status mt_check_number(double cell, unsigned refusals, unsigned key_bits) {
     return mt_is_narrow(key_bits) ? mt_check_cells(&cell, 1, key_bits) : MT_OK;
 }
 
+mt_status mt_check_rows(uint8_t *is_bad, const mt_schema *schema, const double *cells, size_t rows) {
+    MT_SCOPE(scope);
+    const unsigned of_ordinary_numbers = MT_REFUSES_INEXACT | MT_REFUSES_NEGATIVE | MT_REFUSES_ZERO;
+    size_t features = schema->features;
+    uint8_t *refusals = mt_take(&scope, features, 1);
+    MT_TRY(mt_scope_status(&scope));
+    for (size_t f = 0; f < features; f++)
+        refusals[f] = mt_categories_of(schema, f)->count == 0 ? (uint8_t)mt_refusals_of(schema, f) : 0;
+    unsigned key_bits =
+        mt_check_cells(cells, rows * features, schema->key_bits) == MT_OK ? 0 : schema->key_bits;
+    if (is_bad == NULL && schema->refusals == NULL && key_bits == 0)
+        return MT_OK;
+    for (size_t row = 0; row < rows; row++) {
+        for (size_t f = 0; f < features; f++) {
+            double cell = cells[row * features + f];
+            bool is_plain = key_bits == 0 && (refusals[f] & of_ordinary_numbers) == 0 && fabs(cell) <= FLT_MAX;
+            bool is_good = is_plain || mt_check_number(cell, refusals[f], key_bits) == MT_OK;
+            if (is_bad != NULL)
+                is_bad[row * features + f] = !is_good;
+            else if (!is_good)
+                return MT_FAIL(MT_BAD_INPUT, "row %zu, feature %zu: %s", row, f, mt_error());
+        }
+    }
+    return MT_OK;
+}
+
 /* ---- Looking a category up ---- */
 
 static finding with_code(long code) {
@@ -130,6 +157,9 @@ static mt_status read_among_numbers(finding *found, const mt_column *column, con
     const char *text = strip(&room, value->text);
     if (!mt_is_huge_integer(text, strlen(text)))
         MT_TRY(parse_number(&number, &is_number, text, value));
+    /* pandas writes a Decimal with a point, whatever mark it gives to floats. */
+    if (!is_number && mt_is_untyped(value) && strpbrk(text, ".,") != NULL)
+        is_number = mt_cell_number(&number, text, value->decimal == ',' ? '.' : ',');
     if (is_number && isnan(number) && mt_is_untyped(value)) {
         *found = missing;
         return MT_OK;
@@ -163,18 +193,17 @@ static mt_status read_among_times(finding *found, const mt_column *column, const
 
 /* CatBoost takes a whole number for its digits. Other libraries do not, and 007 may have become 7. */
 static mt_status read_value_as_text(finding *found, const mt_column *column, const mt_value *value) {
-    char spelt[MT_SPELLING_SIZE + sizeof ".0"] = "";
+    char spelt[MT_SPELLING_SIZE];
     if (mt_has_number(value))
         mt_spell_value(spelt, column, value->number);
     const char *text = mt_has_number(value) ? spelt : value->text;
     *found = find_text(column, text);
     bool is_surely_known = found->state == KNOWN && !mt_column_is_hidden(column);
-    if (is_surely_known && column->kind == MT_CATEGORIES_UNTYPED)
-        return MT_OK;
-    if (mt_hides_catboost(column->compared_as) && text[1 + strspn(text + 1, "0123456789")] == '\0') {
-        memcpy(spelt + strlen(spelt), ".0", sizeof ".0");
-        if (found->state == KNOWN || !mt_has_number(value) || mt_code_of_text(column, spelt) < 0)
+    if (mt_hides_catboost(column->compared_as)) {
+        if (mt_is_digits_and(text, "") && (is_surely_known || column->compared_as != MT_HIDDEN_CATBOOST_FLOATS))
             return MT_OK;
+    } else if (is_surely_known && column->kind == MT_CATEGORIES_UNTYPED) {
+        return MT_OK;
     }
     return MT_FAIL(MT_BAD_INPUT,
                    "it holds %s, but its categories are texts; pass the texts themselves, as in training",
@@ -183,15 +212,16 @@ static mt_status read_value_as_text(finding *found, const mt_column *column, con
                                                    : "numbers");
 }
 
-/* pandas writes 7 as 7.0 in a column that has a gap. */
-static bool is_a_name_made_a_float(const mt_column *column, const char *text) {
-    char digits[MT_NUMBER_SIZE];
-    size_t length = strspn(text, "-0123456789");
-    if (length == 0 || length >= sizeof digits ||
-        (strcmp(text + length, ".0") != 0 && strcmp(text + length, ",0") != 0))
+/* pandas writes 7 as 7.0 in a column that has a gap. Of a hidden column only its kind tells whether 7 may be a
+ * name. */
+static bool may_be_a_name_made_a_float(const mt_column *column, const char *text) {
+    char digits[MT_SPELLING_SIZE];
+    if (!mt_is_digits_and(text, ".0") && !mt_is_digits_and(text, ",0"))
         return false;
-    (void)snprintf(digits, sizeof digits, "%.*s", (int)length, text);
-    return mt_code_of_text(column, digits) >= 0;
+    if (mt_column_is_hidden(column))
+        return column->compared_as != MT_HIDDEN_TEXTS && column->compared_as != MT_HIDDEN_CATBOOST_FLOATS;
+    (void)snprintf(digits, sizeof digits, "%.*s", (int)(strlen(text) - strlen(".0")), text);
+    return mt_code_of_text(column, text) < 0 && mt_code_of_text(column, digits) >= 0;
 }
 
 /* CatBoost has no missing category, and its own reader takes NA or an empty cell for that text. */
@@ -208,7 +238,7 @@ static mt_status read_untyped_text(finding *found, const mt_column *column, cons
         *found = find_text(column, text);
     if (found->state == UNSEEN && may_be_null)
         *found = missing;
-    if (found->state == UNSEEN && is_bare && is_a_name_made_a_float(column, text))
+    if (is_bare && may_be_a_name_made_a_float(column, text))
         return MT_FAIL(MT_BAD_INPUT,
                        "it is spelt as a float, but the category with those digits has no fraction; "
                        "write the column as in training, or quote the cell if it is another text");
@@ -265,16 +295,16 @@ static mt_status read_catboost_number(finding *found, const mt_column *column, c
     return MT_OK;
 }
 
-/* LightGBM and XGBoost take it for a code. An encoder, which sets unseen categories apart, takes its value. */
+/* LightGBM and XGBoost take it for a code. A file without kinds may come from another library. */
 static mt_status read_code(finding *found, const mt_column *column, const mt_value *value) {
     double code = value->number;
-    if (mt_hides_catboost(column->compared_as))
-        return read_catboost_number(found, column, value);
     if (mt_column_is_hidden(column))
         return MT_FAIL(MT_BAD_INPUT,
                        "the number could be a code, but these categories are hidden, and so have no "
-                       "codes; pass the categories themselves, in a data frame or an input for each column");
-    bool is_surely_code = column->kind != MT_CATEGORIES_UNTYPED && isnan(column->unseen);
+                       "codes; pass the categories themselves, in a data frame, or in an input for each column "
+                       "with texts as BYTES");
+    bool is_surely_code =
+        column->kind == MT_CATEGORIES_NUMBERS || (column->kind == MT_CATEGORIES_TEXTS && isnan(column->unseen));
     finding by_value = column->has_numerals && !is_surely_code ? find_number(column, code) : unseen;
     if (by_value.state == KNOWN && by_value.cell != code)
         return MT_FAIL(MT_BAD_INPUT,
@@ -291,8 +321,11 @@ static mt_status read_category(finding *found, const mt_column *column, const mt
     *found = missing;
     if (mt_is_null(value))
         return MT_OK;
-    if (value->may_be_code && mt_has_number(value))
+    bool may_be_code = value->may_be_code && mt_has_number(value);
+    if (may_be_code && mt_column_has_codes(column))
         return read_code(found, column, value);
+    if (may_be_code && mt_hides_catboost(column->compared_as))
+        return read_catboost_number(found, column, value);
     if (mt_hides_numbers(column->compared_as))
         return read_among_numbers(found, column, value);
     if (column->compared_as == MT_HIDDEN_TIMES)
@@ -304,8 +337,11 @@ mt_status mt_read_cell(double *cell, bool *is_unseen, const mt_column *column, c
     finding found;
     *cell = NAN;
     *is_unseen = false;
-    if (column->is_unread || column->hidden.kind == MT_HIDDEN_UNREAD)
+    if (column->is_unread)
         return MT_OK;
+    if (value->type >= MT_VALUE_OTHER)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "not a number, a text or a date, but something like a list or a complex number");
     if (value->type == MT_VALUE_BYTES && strlen(value->text) != value->size)
         return MT_FAIL(MT_BAD_INPUT, "its bytes are no text, since one of them is zero");
     if (column->count == 0) {

@@ -66,20 +66,11 @@ static mt_status index_plain_names(mt_scope *scope, mt_column *column, const mt_
     return mt_name_index_build(scope, &column->plain, &plain, false);
 }
 
-/* CatBoost's file may keep only hashes, so small numbers are tried on them. */
-static bool has_numerals(const mt_column *column, const mt_names *names) {
-    enum { NUMBERS_TRIED = 1000 };
+static bool has_numerals(const mt_names *names) {
     for (size_t i = 0; i < names->count; i++)
         if (mt_parse_double(&(double){0}, names->items[i]))
             return true;
-    int tried = mt_has_catboost_hashes(names) ? NUMBERS_TRIED : -1;
-    for (int number = -1; number < tried; number++) {
-        char digits[MT_NUMBER_SIZE];
-        (void)snprintf(digits, sizeof digits, "%d", number);
-        if (mt_code_of_text(column, digits) >= 0)
-            return true;
-    }
-    return false;
+    return mt_has_whole_numerals(names, false);
 }
 
 mt_status mt_column_build(mt_scope *scope, mt_column *column, const mt_schema *schema, size_t feature) {
@@ -91,12 +82,13 @@ mt_status mt_column_build(mt_scope *scope, mt_column *column, const mt_schema *s
                           .compared_as = mt_hidden_kind_of(schema, feature),
                           .hidden = mt_hasher_of(schema, feature),
                           .unseen = mt_unseen_cell(schema)};
+    column->has_numerals = mt_hides_numbers(column->compared_as) || mt_hides_catboost(column->compared_as);
     if (names->count == 0 || mt_column_is_hidden(column))
         return MT_OK;
     column->is_unread = names->count == 1 && *names->items[0] == '\0';
     column->compared_as = mt_kind_of_names(names, column->kind);
     MT_TRY(mt_name_index_build(scope, &column->exact, names, false));
-    column->has_numerals = has_numerals(column, names);
+    column->has_numerals = has_numerals(names);
     return index_plain_names(scope, column, names);
 }
 

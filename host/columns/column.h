@@ -12,11 +12,11 @@ typedef struct {
     mt_category_kind kind;
     mt_hidden_kind compared_as; /* whether or not the column is hidden */
     mt_hasher hidden;
-    double unseen; /* the cell for a category that is no name */
-    /* The rest is empty for a hidden column. */
+    double unseen;     /* the cell for a category that is no name */
+    bool has_numerals; /* some category is spelt like a number, or in a hidden column may be */
+    /* These are empty for a hidden column. */
     mt_name_index exact;
     mt_name_index plain; /* numbers and times by mt_spell_value, and texts without the blanks around them */
-    bool has_numerals;   /* some category is spelt like a number */
 } mt_column;
 
 /* Sets one for each feature. */
@@ -26,6 +26,13 @@ MT_CHECKED mt_status mt_column_build(mt_scope *scope, mt_column *column, const m
 
 static inline bool mt_column_is_hidden(const mt_column *column) {
     return mt_is_hashed(column->hidden.kind);
+}
+
+/* CatBoost takes a number for the category itself, even in an array. So does an encoder of numbers, which shows
+ * in that it sets unseen categories apart from missing ones. */
+static inline bool mt_column_has_codes(const mt_column *column) {
+    bool are_numbers = column->kind == MT_CATEGORIES_NUMBERS || column->compared_as == MT_HIDDEN_NUMBERS;
+    return !mt_hides_catboost(column->compared_as) && !(are_numbers && column->unseen < 0);
 }
 
 /* The code of the category that has exactly this text, or a negative number. */

@@ -103,11 +103,13 @@ static mt_status spell_text(const char **spelt, char room[MT_ID_ROOM], const mt_
     return is_decimal || !mt_is_huge_integer(room, strlen(room)) ? MT_OK : refuse_rounded();
 }
 
-/* A UUID's variant bits are never those of a printable character. */
+/* Sixteen bytes may also be a text. Fewer than one random UUID in a million is printable UTF-8. */
 static bool are_uuid_bytes(const mt_value *value) {
-    for (size_t i = 0; value->size == UUID_BYTES && i < UUID_BYTES; i++)
-        if (value->text[i] < ' ' || value->text[i] > '~')
+    for (size_t at = 0, length = 0; value->size == UUID_BYTES && at < UUID_BYTES; at += length) {
+        length = mt_utf8_length(value->text + at, UUID_BYTES - at);
+        if (length == 0 || (unsigned char)value->text[at] < ' ')
             return true;
+    }
     return false;
 }
 
@@ -116,8 +118,10 @@ mt_status mt_spell_id(const char **text, char room[MT_ID_ROOM], const mt_value *
     *text = room;
     if (mt_is_null(value))
         return MT_OK;
-    if (value->type == MT_VALUE_TRUTH)
-        return MT_FAIL(MT_BAD_INPUT, "an ID is a text, an integer or a UUID, and not a truth value");
+    if (value->type == MT_VALUE_TRUTH || value->type >= MT_VALUE_OTHER)
+        return MT_FAIL(
+            MT_BAD_INPUT,
+            "an ID is a text, an integer or a UUID, and not a truth value, a list or a float of 16 bits");
     if (mt_has_number(value))
         return spell_float(room, value->number, value->type == MT_VALUE_FLOAT32 ? 0x1p24 : 0x1p53);
     if (value->type == MT_VALUE_BYTES && are_uuid_bytes(value)) {

@@ -19,7 +19,8 @@ typedef enum {
     MT_VALUE_BYTES,   /* with a `size` */
     /* These have a `text` from a source without types, so it may spell a null or any value above. */
     MT_VALUE_BARE,
-    MT_VALUE_QUOTED /* it is never a null ID, and if it is empty it may be the category "" */
+    MT_VALUE_QUOTED, /* it is never a null ID, and if it is empty it may be the category "" */
+    MT_VALUE_OTHER   /* such as a list, which is refused wherever it is read */
 } mt_value_type;
 
 /* What the blanks around a file's cell are. */

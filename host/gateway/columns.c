@@ -1,7 +1,6 @@
 #include "gateway/columns.h"
 
 #include "base/text.h"
-#include "model/catboost_hash.h"
 #include "model/json/json_out.h"
 
 static mt_status map_features(mt_columns_given *c) {
@@ -14,31 +13,15 @@ static mt_status map_features(mt_columns_given *c) {
     return MT_OK;
 }
 
-/* CatBoost's files may name a category only by a hash of its text, which cannot be made into a hidden cell. */
-static bool lack_their_texts(const mt_names *names) {
-    for (size_t i = 0; i < names->count; i++)
-        if (strncmp(names->items[i], MT_HASHED_NAME_PREFIX, strlen(MT_HASHED_NAME_PREFIX)) == 0)
-            return true;
-    return false;
-}
-
-/* A code means what its category's name would. So one that the model has lost is like any that it has not seen.
- */
 static mt_status map_codes(mt_columns_given *c) {
-    const mt_spelling exactly = {.typed = true, .blanks = MT_BLANKS_BELONG, .decimal = '.'};
     c->codes = mt_take(&c->memory, c->served.features, sizeof *c->codes);
     MT_TRY(mt_scope_status(&c->memory));
     for (size_t i = 0; i < c->served.features; i++) {
         const mt_names *names = mt_categories_of(&c->order.lists, c->fit.place[i]);
-        mt_codes *codes = &c->codes[i];
-        bool is_hidden = mt_has_hashed_cells(&c->categories[i]);
-        codes->count = is_hidden && lack_their_texts(names) ? 0 : names->count;
-        if (codes->count == 0 || (!is_hidden && mt_names_equal(names, mt_categories_of(&c->served, i))))
-            continue;
-        codes->cells = mt_take(&c->memory, names->count, sizeof *codes->cells);
-        MT_TRY(mt_scope_status(&c->memory));
-        for (size_t code = 0; code < names->count; code++)
-            (void)mt_match_category(&codes->cells[code], &c->categories[i], names->items[code], exactly);
+        const mt_column *column = &c->categories[i];
+        bool are_own = !mt_column_is_hidden(column) && mt_names_equal(names, mt_categories_of(&c->served, i));
+        if (!are_own && mt_column_has_codes(column))
+            c->codes[i] = *names;
     }
     return MT_OK;
 }
@@ -82,8 +65,7 @@ static mt_status measure_labels(mt_columns_given *c) {
 static mt_status fill(mt_columns_given *c, const mt_schema *schema, const mt_column_order *before) {
     MT_TRY(mt_schema_copy(&c->served, schema));
     MT_TRY(mt_schema_digest(c->digest, schema));
-    MT_TRY(mt_name_index_build(&c->memory, &c->exact, &c->served.feature_names, false));
-    MT_TRY(mt_categories_build(&c->memory, &c->categories, &c->served));
+    MT_TRY(mt_columns_build(&c->memory, &c->categories, &c->served));
     MT_TRY(mt_order_extend(&c->order, &c->fit, before, &c->served, c->categories));
     MT_TRY(map_features(c));
     MT_TRY(map_codes(c));

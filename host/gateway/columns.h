@@ -11,12 +11,6 @@
 
 #define MT_DROPPED SIZE_MAX
 
-/* What the callers' codes stand for in one of the model's features. */
-typedef struct {
-    size_t count;
-    double *cells; /* for each code; NULL if the codes are the model's own */
-} mt_codes;
-
 typedef struct {
     atomic_size_t users;
     mt_edition edition; /* whoever makes it sets this */
@@ -29,9 +23,9 @@ typedef struct {
      * is NULL if the classes are in the model's order. */
     size_t *feature_at, *class_at;
     /* By the model's features. */
-    mt_name_index exact;
-    mt_categories *categories;
-    mt_codes *codes;
+    mt_column *categories;
+    mt_names
+        *codes; /* the category that each of the callers' codes stands for; none if they are the model's own */
     bool integer_labels;
     size_t longest_label; /* as JSON */
     mt_scope memory;

@@ -9,7 +9,7 @@ typedef struct {
     mt_order_fit *fit;
     const mt_column_order *before;
     const mt_schema *served;
-    const mt_categories *categories;
+    const mt_column *categories;
 } extension;
 
 bool mt_names_equal(const mt_names *a, const mt_names *b) {
@@ -107,29 +107,29 @@ static mt_status keep_column(const extension *x, size_t column, size_t known) {
     return set_column(x->order, column, x->before->meanings[known], mt_categories_of(&x->before->lists, known));
 }
 
-static mt_number_meaning meaning_in(const mt_categories *categories) {
-    if (categories->ignored)
+static mt_number_meaning meaning_in(const mt_column *categories) {
+    if (categories->is_unread)
         return MT_NUMBER_IS_UNREAD;
     if (categories->count == 0)
         return MT_NUMBER_IS_VALUE;
-    bool are_numbers = categories->kind == MT_CATEGORIES_TESTED || categories->has_numerals;
+    bool are_numbers = !mt_column_has_codes(categories) || categories->has_numerals;
     return are_numbers ? MT_NUMBER_IS_CATEGORY : MT_NUMBER_IS_CODE;
 }
 
 /* A column whose names are hidden or unread has no codes, but only one empty name that stands in for them. */
 static const mt_names *codes_of(const extension *x, size_t feature) {
     static const mt_names none = {NULL, 0};
-    const mt_categories *categories = &x->categories[feature];
-    return categories->ignored || mt_has_hashed_cells(categories) ? &none
-                                                                  : mt_categories_of(x->served, feature);
+    const mt_column *categories = &x->categories[feature];
+    return categories->is_unread || mt_column_is_hidden(categories) ? &none
+                                                                    : mt_categories_of(x->served, feature);
 }
 
 /* A list of texts may gain or lose a numeral, and the callers' numbers still mean what they did. */
-static bool can_keep_meaning(mt_number_meaning old, const mt_categories *now) {
+static bool can_keep_meaning(mt_number_meaning old, const mt_column *now) {
     mt_number_meaning meaning = meaning_in(now);
     if (old == MT_NUMBER_IS_CODE && meaning == MT_NUMBER_IS_CATEGORY)
         return (now->kind == MT_CATEGORIES_TEXTS || now->kind == MT_CATEGORIES_UNTYPED) &&
-               !mt_has_hashed_cells(now);
+               !mt_column_is_hidden(now);
     return old == meaning || (old == MT_NUMBER_IS_CATEGORY && meaning == MT_NUMBER_IS_CODE);
 }
 
@@ -142,15 +142,15 @@ static mt_status start_column(const extension *x, size_t feature, bool had_codes
 
 /* Old codes keep their categories, and new categories get the codes after them. */
 static mt_status extend_column(const extension *x, size_t feature, size_t known) {
-    const mt_categories *now = &x->categories[feature];
-    if (now->ignored)
+    const mt_column *now = &x->categories[feature];
+    if (now->is_unread)
         return keep_column(x, x->fit->place[feature], known);
     MT_SCOPE(scope);
     mt_number_meaning meaning = x->before->meanings[known];
     const mt_names *old = mt_categories_of(&x->before->lists, known);
     /* No number can change its meaning if all were refused before, or if none is taken for a code now. */
     bool were_refused = meaning == MT_NUMBER_IS_CODE && old->count == 0;
-    if (were_refused || (meaning == MT_NUMBER_IS_UNREAD && mt_has_hashed_cells(now)))
+    if (were_refused || (meaning == MT_NUMBER_IS_UNREAD && mt_column_is_hidden(now)))
         return start_column(x, feature, false);
     mt_names codes = {NULL, 0};
     mt_status status =
@@ -244,7 +244,7 @@ static mt_status compare_ids(const char *old, const char *now) {
 }
 
 mt_status mt_order_extend(mt_column_order *order, mt_order_fit *fit, const mt_column_order *before,
-                          const mt_schema *served, const mt_categories *categories) {
+                          const mt_schema *served, const mt_column *categories) {
     extension x = {order, fit, before, served, categories};
     fit->id_changed = before != NULL && compare_ids(before->lists.id, served->id) != MT_OK;
     if (fit->id_changed)

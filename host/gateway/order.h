@@ -4,13 +4,13 @@
 #ifndef MT_GATEWAY_ORDER_H
 #define MT_GATEWAY_ORDER_H
 
-#include "rows/categories.h"
+#include "columns/column.h"
 
 /* What a number means in an input that has a column's name. These values are stored. */
 typedef enum {
     MT_NUMBER_IS_VALUE = 0,
     MT_NUMBER_IS_CODE = 1,
-    MT_NUMBER_IS_CATEGORY = 2, /* the category itself; in a tensor of all columns it is still a code */
+    MT_NUMBER_IS_CATEGORY = 2, /* the category itself; in a tensor of all columns it may be a code */
     MT_NUMBER_IS_UNREAD = 3,   /* no model has read the column, so callers may be sending anything */
     MT_NUMBER_MEANINGS
 } mt_number_meaning;
@@ -36,7 +36,7 @@ typedef struct {
 /* Makes the order for the model with `served` and its `categories`, and keeps as much of `before` as it can.
  * `before` may be NULL. `order` and `fit` come zeroed, and end together. */
 MT_CHECKED mt_status mt_order_extend(mt_column_order *order, mt_order_fit *fit, const mt_column_order *before,
-                                     const mt_schema *served, const mt_categories *categories);
+                                     const mt_schema *served, const mt_column *categories);
 
 bool mt_names_equal(const mt_names *a, const mt_names *b);
 

@@ -144,23 +144,10 @@ static double seconds_a_value(const output *o, const mt_columns_given *columns) 
                : (double)MT_MAX(columns->longest_label, label_size(o, columns)) * seconds_a_byte;
 }
 
-static void write_doubts(mt_buffer *out, const mt_inference *request) {
-    size_t unseen = request->matches[MT_MATCH_UNSEEN];
-    size_t misspelt = request->matches[MT_MATCH_RESPELT] + request->matches[MT_MATCH_LOOKALIKE];
-    if (unseen + misspelt + request->doubtful_codes == 0)
-        return;
-    mt_buffer_printf(out, ",\"warning\":\"cells of categories:");
-    if (unseen > 0)
-        mt_buffer_printf(out, " %zu that the model has not seen.", unseen);
-    if (misspelt > 0)
-        mt_buffer_printf(out,
-                         " %zu that resemble a known one but are spelt otherwise; spell them as in training.",
-                         misspelt);
-    if (request->doubtful_codes > 0)
-        mt_buffer_printf(
-            out, " %zu taken for codes that could be values; for values, send an input for each column.",
-            request->doubtful_codes);
-    mt_buffer_printf(out, "\"");
+static void write_unseen(mt_buffer *out, const mt_inference *request) {
+    if (request->unseen > 0)
+        mt_buffer_printf(out, ",\"warning\":\"cells of categories: %zu that the model has not seen.\"",
+                         request->unseen);
 }
 
 static void write_answers(mt_buffer *out, mt_buffer *binary, const mt_inference *request, const char *name,
@@ -170,7 +157,7 @@ static void write_answers(mt_buffer *out, mt_buffer *binary, const mt_inference 
                      columns->edition.model.version);
     mt_buffer_printf(out, "\"parameters\":{\"fingerprint\":\"%s\"",
                      mt_digest_text(fingerprint, columns->edition.fingerprint));
-    write_doubts(out, request);
+    write_unseen(out, request);
     mt_buffer_printf(out, "},");
     if (request->id != NULL) {
         mt_buffer_printf(out, "\"id\":");

@@ -1,11 +1,14 @@
 #include "gateway/request.h"
 
 #include <math.h>
+#include <strings.h>
 
 #include "base/text.h"
+#include "columns/binding.h"
+#include "columns/cell.h"
+#include "columns/id.h"
+#include "gateway/parameters.h"
 #include "gateway/tensor.h"
-#include "model/keys.h"
-#include "rows/cells.h"
 
 const char *const mt_output_names[MT_OUTPUT_KINDS + 1] = {"prediction", "probabilities", "found", NULL};
 
@@ -39,6 +42,7 @@ static mt_status read_outputs(mt_inference *request, const mt_schema *schema, co
                 ask_for(request, kind, all_binary);
     for (size_t i = 0; i < mt_json_length(outputs); i++) {
         mt_json output = mt_json_item(outputs, i);
+        MT_TRY(mt_at_index(mt_check_parameters(&output, MT_OF_OUTPUT), "output", i));
         const char *name = mt_json_text(&output, "name", "");
         int kind = mt_text_find(mt_output_names, name);
         if (kind < 0)
@@ -60,67 +64,33 @@ static mt_status refuse_if_changed(mt_inference *request, const mt_columns_given
     return request->awaits_approval ? MT_BAD_INPUT : MT_OK;
 }
 
-static mt_status refuse_hidden_number(const reading *r, size_t feature) {
-    return MT_FAIL(MT_BAD_INPUT,
-                   "the categories of column %zu are hidden, so they have no codes; send the categories "
-                   "themselves, in an input with the column's name, and texts as BYTES",
-                   r->columns->fit.place[feature] + 1);
-}
-
-static mt_status read_code(reading *r, double *cell, size_t feature, double code) {
-    const mt_categories *categories = &r->columns->categories[feature];
-    const mt_codes *codes = &r->columns->codes[feature];
-    bool is_listed = code >= 0 && code < (double)codes->count;
-    if (!is_listed && mt_has_hashed_cells(categories))
-        return refuse_hidden_number(r, feature);
-    /* A code that callers were never given is none of the model's either, since it has no more than they. */
-    *cell = is_listed && codes->cells != NULL ? codes->cells[(size_t)code] : code;
-    /* Where categories are themselves numbers, the caller may have meant one of those. */
-    if (categories->has_numerals || categories->kind == MT_CATEGORIES_TESTED) {
-        double by_value;
-        (void)mt_match_number(&by_value, categories, code);
-        r->request->doubtful_codes += (by_value >= 0 || mt_has_hashed_cells(categories)) && by_value != *cell;
-    }
-    r->request->matches[MT_MATCH_UNSEEN] +=
-        categories->kind != MT_CATEGORIES_TESTED && code >= (double)codes->count;
-    return MT_OK;
-}
-
-static mt_status read_number(reading *r, double *cell, size_t feature, double number, bool is_named) {
+/* A code means what its category's name would. So one that the model has lost is like any unseen category. */
+static mt_status follow_order(const reading *r, mt_value *value, size_t feature, bool is_named) {
     const mt_columns_given *columns = r->columns;
-    mt_number_meaning meaning = columns->order.meanings[columns->fit.place[feature]];
-    const mt_categories *categories = &columns->categories[feature];
-    *cell = categories->ignored ? NAN : number;
-    if (isnan(*cell))
-        return MT_OK;
+    const mt_names *codes = &columns->codes[feature];
     MT_TRY(refuse_if_changed(r->request, columns, columns->fit.numbers_changed[feature]));
-    if (meaning == MT_NUMBER_IS_VALUE)
-        return MT_OK;
-    if (meaning == MT_NUMBER_IS_CODE || !is_named)
-        return read_code(r, cell, feature, number);
-    if (mt_has_hashed_cells(categories) && !categories->has_numerals)
-        return refuse_hidden_number(r, feature);
-    r->request->matches[mt_match_number(cell, categories, number)]++;
+    value->may_be_code = !is_named || columns->order.meanings[columns->fit.place[feature]] == MT_NUMBER_IS_CODE;
+    if (value->may_be_code && value->number >= 0 && value->number < (double)codes->count)
+        *value = (mt_value){.type = MT_VALUE_TEXT, .text = codes->items[(size_t)value->number]};
     return MT_OK;
 }
 
-static mt_status next_element(reading *r, mt_element *element, mt_tensor *tensor) {
-    mt_status status = mt_tensor_next(tensor, element, &r->spare);
+static mt_status next_value(reading *r, mt_value *value, mt_tensor *tensor) {
+    mt_status status = mt_tensor_next(tensor, value, &r->spare);
     return mt_at_index(status != MT_OK ? MT_BAD_INPUT : MT_OK, "data: item", tensor->next - 1);
 }
 
-/* `is_named` says that the tensor is one column. Messages never quote a cell. */
+/* `is_named` says that the tensor is one column. */
 static mt_status read_cell(reading *r, double *cell, mt_tensor *tensor, size_t feature, bool is_named) {
-    const mt_categories *categories = &r->columns->categories[feature];
-    mt_element element;
-    MT_TRY(next_element(r, &element, tensor));
-    if (element.text == NULL)
-        MT_TRY(read_number(r, cell, feature, element.number, is_named));
-    else if (categories->count > 0)
-        r->request->matches[mt_match_category(cell, categories, element.text, (mt_spelling){.decimal = '.'})]++;
-    else if (!mt_cell_number(cell, element.text, '.') || strchr(element.text, ',') != NULL)
-        return MT_FAIL(MT_BAD_INPUT, "data: item %zu is not a number, nor a missing value", tensor->next - 1);
-    return mt_at_index(mt_check_cells(cell, 1, r->columns->served.key_bits), "data: item", tensor->next - 1);
+    const mt_column *column = &r->columns->categories[feature];
+    mt_value value;
+    bool is_unseen;
+    MT_TRY(next_value(r, &value, tensor));
+    if (mt_has_number(&value) && !mt_is_null(&value) && !column->is_unread)
+        MT_TRY(follow_order(r, &value, feature, is_named));
+    MT_TRY(mt_at_index(mt_read_cell(cell, &is_unseen, column, &value), "data: item", tensor->next - 1));
+    r->request->unseen += is_unseen;
+    return MT_OK;
 }
 
 static mt_status take_cells(reading *r, size_t rows) {
@@ -140,7 +110,7 @@ static mt_status read_matrix_row(reading *r, double *cells, mt_tensor *tensor) {
     for (size_t column = 0; column < r->columns->order.lists.features; column++) {
         size_t feature = r->columns->feature_at[column];
         if (feature == MT_DROPPED)
-            MT_TRY(next_element(r, &(mt_element){0}, tensor));
+            MT_TRY(next_value(r, &(mt_value){0}, tensor));
         else
             MT_TRY(read_cell(r, &cells[feature], tensor, feature, false));
     }
@@ -169,26 +139,23 @@ static mt_status list_names(mt_scope *scope, mt_names *names, const mt_tensor *t
     return MT_OK;
 }
 
-/* Sets for each feature the tensor that holds it. As in a file, others are ignored if names decide. */
-static mt_status match_columns(reading *r, mt_tensor **of_feature, mt_tensor *tensors, size_t count) {
-    const mt_columns_given *columns = r->columns;
-    const mt_schema *served = &columns->served;
+/* Whether all the features are found by their names. */
+static bool are_named(const mt_schema *served, const mt_names *headings, size_t *places) {
+    return served->feature_names.count > 0 ||
+           (served->likely_names.count > 0 &&
+            mt_find_names(places, headings, &served->likely_names, "", "") == MT_OK);
+}
+
+/* Sets for each feature the tensor that holds it. */
+static mt_status bind_tensors(reading *r, mt_tensor **of_feature, mt_tensor *tensors, size_t count) {
+    const mt_schema *served = &r->columns->served;
     MT_SCOPE(scope);
-    mt_names names;
+    mt_names headings;
     size_t *places = mt_take(&scope, served->features, sizeof *places);
-    MT_TRY(list_names(&scope, &names, tensors, count));
-    const mt_names *likely = &columns->served.likely_names;
-    if (served->feature_names.count > 0) {
-        MT_TRY(mt_find_names(places, &names, &served->feature_names, "input", "the model needs"));
-    } else if (likely->count == 0 || mt_find_names(places, &names, likely, "input", "") != MT_OK) {
-        MT_TRY(refuse_if_changed(r->request, columns, true));
-        if (count != served->features)
-            return MT_FAIL(MT_BAD_INPUT,
-                           "%zu inputs, but the model has %zu features and no names to find them by", count,
-                           served->features);
-        for (size_t i = 0; i < count; i++)
-            places[i] = i;
-    }
+    MT_TRY(list_names(&scope, &headings, tensors, count));
+    bool has_numbers = strcmp(tensors->name, "0") == 0 || strcmp(tensors->name, "column_0") == 0;
+    MT_TRY(refuse_if_changed(r->request, r->columns, has_numbers || !are_named(served, &headings, places)));
+    MT_TRY(mt_at(mt_bind_columns(places, served, &headings, NULL), "inputs"));
     for (size_t i = 0; i < served->features; i++)
         of_feature[i] = &tensors[places[i]];
     return MT_OK;
@@ -205,7 +172,7 @@ static mt_status read_columns(reading *r, mt_tensor *tensors, size_t count) {
     size_t features = r->columns->served.features;
     mt_tensor **of_feature = mt_take(r->scratch, features, sizeof(mt_tensor *));
     MT_TRY(mt_scope_status(r->scratch));
-    MT_TRY(match_columns(r, of_feature, tensors, count));
+    MT_TRY(bind_tensors(r, of_feature, tensors, count));
     size_t rows = of_feature[0]->rows;
     for (size_t i = 0; i < features; i++)
         if (of_feature[i]->rows != rows || of_feature[i]->columns != 1)
@@ -218,12 +185,26 @@ static mt_status read_columns(reading *r, mt_tensor *tensors, size_t count) {
     return MT_OK;
 }
 
-/* One tensor is all the columns, unless it has the name of the only one. */
+static bool has_name_of_a_column(const mt_schema *served, const mt_tensor *tensor) {
+    const char *name = tensor->name;
+    long place = MT_NAME_ABSENT;
+    const mt_names *names = served->feature_names.count > 0 ? &served->feature_names : &served->likely_names;
+    return mt_place_names(&place, names, &(mt_names){&name, 1}) != MT_OK || place != MT_NAME_ABSENT;
+}
+
+/* A tensor of one dimension could be a row or a column. It is a row only under a name that says so. */
 static mt_status read_cells(reading *r, mt_tensor *tensors, size_t count) {
-    const mt_columns_given *columns = r->columns;
-    bool is_matrix =
-        count == 1 && (columns->served.features > 1 || mt_name_index_find(&columns->exact, tensors->name) < 0);
-    return is_matrix ? read_matrix(r, tensors) : read_columns(r, tensors, count);
+    const mt_schema *served = &r->columns->served;
+    if (count > 1 || (tensors->columns == 1 && has_name_of_a_column(served, tensors)))
+        return read_columns(r, tensors, count);
+    bool is_called_input = *tensors->name == '\0' || strncasecmp(tensors->name, "input", strlen("input")) == 0;
+    if (tensors->dimensions == 1 && tensors->rows == r->columns->order.lists.features && tensors->rows > 1 &&
+        !is_called_input)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "input \"%.80s\" could be one row or one column; give a row the shape [1, %zu], "
+                       "or send an input for each column",
+                       tensors->name, tensors->rows);
+    return read_matrix(r, tensors);
 }
 
 static mt_status read_ids(reading *r, mt_tensor tensor) {
@@ -234,9 +215,9 @@ static mt_status read_ids(reading *r, mt_tensor tensor) {
     request->row_ids = mt_take(&request->memory, request->rows, sizeof *request->row_ids);
     MT_TRY(mt_scope_status(&request->memory));
     for (size_t row = 0; row < request->rows; row++) {
-        const char *text;
-        MT_TRY(mt_at_index(mt_tensor_next_text(&tensor, &text, &r->spare), "data: item", row));
-        MT_TRY(mt_id_of(&request->row_ids[row], text));
+        mt_value value;
+        MT_TRY(mt_at_index(mt_tensor_next_id(&tensor, &value, &r->spare), "data: item", row));
+        MT_TRY(mt_at_index(mt_read_id(&request->row_ids[row], &value), "data: item", row));
     }
     return MT_OK;
 }
@@ -244,15 +225,14 @@ static mt_status read_ids(reading *r, mt_tensor tensor) {
 /* The IDs are an input of their own, which may also be one of the model's columns. */
 static mt_status read_cells_and_ids(reading *r, mt_tensor *tensors, size_t count) {
     const mt_columns_given *columns = r->columns;
-    const char *id = columns->served.id_column;
     mt_names names;
     size_t place;
     MT_TRY(list_names(r->scratch, &names, tensors, count));
-    MT_TRY(mt_find_names(&place, &names, &(mt_names){&id, 1}, "input", "should hold the ID"));
+    MT_TRY(mt_at(mt_bind_id(&place, &columns->served, &names), "inputs"));
     mt_tensor *other = count == 2 ? &tensors[1 - place] : NULL;
     if (columns->served.features == 0)
         MT_TRY(take_cells(r, tensors[place].rows));
-    else if (other != NULL && mt_name_index_find(&columns->exact, other->name) < 0)
+    else if (other != NULL && (other->columns > 1 || !has_name_of_a_column(&columns->served, other)))
         MT_TRY(read_matrix(r, other));
     else
         MT_TRY(read_columns(r, tensors, count));
@@ -283,6 +263,7 @@ mt_status mt_inference_parse(mt_inference *request, const mt_columns_given *colu
     if (count > request->most_bytes / sizeof(mt_tensor))
         return MT_FAIL(MT_BAD_INPUT, "more inputs than the gateway's --memory has room for");
     MT_TRY(refuse_if_changed(request, columns, columns->fit.id_changed));
+    MT_TRY(mt_check_parameters(&root, MT_OF_REQUEST));
     MT_TRY(keep_id(request, &root));
     MT_TRY(read_outputs(request, &columns->served, &root));
     MT_TRY(

@@ -16,10 +16,10 @@ typedef struct {
     bool awaits_approval;         /* it was refused because the model's columns have changed */
     const char *id;               /* or NULL */
     size_t rows;
-    double *cells;                              /* the model's own, in its order */
-    mt_id *row_ids;                             /* if the model has a lookup */
-    size_t matches[MT_MATCHES], doubtful_codes; /* how many cells of categories were taken in each way */
-    mt_output_kind wanted[MT_OUTPUT_KINDS];     /* in the order asked */
+    double *cells;                          /* the model's own, in its order */
+    mt_id *row_ids;                         /* if the model has a lookup */
+    size_t unseen;                          /* cells with a category that the model has not seen */
+    mt_output_kind wanted[MT_OUTPUT_KINDS]; /* in the order asked */
     size_t wanted_count;
     bool asks_for_found;          /* by name, so its caller can tell which rows have no answer */
     bool binary[MT_OUTPUT_KINDS]; /* by kind */

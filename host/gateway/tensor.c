@@ -6,14 +6,15 @@
 
 #include "base/bits.h"
 #include "base/text.h"
+#include "gateway/parameters.h"
 
-typedef enum { UNSIGNED, SIGNED, HALF, BRAIN, SINGLE, DOUBLE, TEXT } kind;
+typedef enum { TRUTH, UNSIGNED, SIGNED, HALF, BRAIN, SINGLE, DOUBLE, TEXT } kind;
 
 static const struct mt_datatype {
     const char *name;
     kind kind;
     size_t size; /* of a text, its length's */
-} datatypes[] = {{"BOOL", UNSIGNED, 1},   {"UINT8", UNSIGNED, 1},  {"UINT16", UNSIGNED, 2},
+} datatypes[] = {{"BOOL", TRUTH, 1},      {"UINT8", UNSIGNED, 1},  {"UINT16", UNSIGNED, 2},
                  {"UINT32", UNSIGNED, 4}, {"UINT64", UNSIGNED, 8}, {"INT8", SIGNED, 1},
                  {"INT16", SIGNED, 2},    {"INT32", SIGNED, 4},    {"INT64", SIGNED, 8},
                  {"FP16", HALF, 2},       {"BF16", BRAIN, 2},      {"FP32", SINGLE, 4},
@@ -68,6 +69,8 @@ static bool bytes_fit(const mt_tensor *tensor) {
 
 mt_status mt_tensor_open(mt_tensor *tensor, mt_cursor *binary, const mt_json *input, bool only) {
     *tensor = (mt_tensor){.name = mt_json_text(input, "name", ""), .data = mt_json_find(input, "data")};
+    tensor->content_type = mt_json_text(input, "parameters.content_type", "");
+    MT_TRY(mt_check_parameters(input, MT_OF_INPUT));
     MT_TRY(read_type(tensor, input));
     MT_TRY(read_shape(tensor, input));
     double size = only ? (double)binary->left : mt_json_number(input, "parameters.binary_data_size", 0);
@@ -114,63 +117,106 @@ static double from_bits(const struct mt_datatype *type, uint64_t bits) {
     }
 }
 
-static mt_status take_text(mt_element *element, mt_buffer *spare, const void *text, size_t length) {
+static mt_status keep_text(mt_value *value, mt_buffer *spare, mt_value_type type, const void *text,
+                           size_t size) {
     spare->size = 0;
-    mt_buffer_append(spare, text, length);
+    mt_buffer_append(spare, text, size);
     MT_TRY(mt_buffer_status(spare));
-    element->text = (const char *)spare->data;
-    return strlen(element->text) == length ? MT_OK : MT_FAIL(MT_BAD_INPUT, "a text holds a zero byte");
+    *value = (mt_value){.type = type, .text = (const char *)spare->data, .size = size, .decimal = '.'};
+    return MT_OK;
 }
 
-/* A double would round a huge integer onto another category, so it is passed on in digits. */
-static mt_status take_binary_number(mt_element *element, mt_buffer *spare, const struct mt_datatype *type,
-                                    uint64_t bits) {
-    char digits[MT_NUMBER_SIZE];
-    element->number = from_bits(type, bits);
-    if ((type->kind != SIGNED && type->kind != UNSIGNED) || fabs(element->number) < 0x1p53)
+/* MLServer writes each value of a column as JSON, if one of them is no text. */
+static mt_status take_json(mt_value *value, mt_buffer *spare, const char *text, size_t size) {
+    MT_SCOPE(scope);
+    mt_json item;
+    size_t room = 64 * size + (1 << 20);
+    if (size > 0 && (*text == '[' || *text == '{'))
+        return MT_FAIL(MT_BAD_INPUT, "a list or an object is no cell");
+    if (mt_is_huge_integer(text, size))
+        return keep_text(value, spare, MT_VALUE_DECIMAL, text, size);
+    if (mt_json_parse_within(&scope, &item, &room, text, size) != MT_OK)
+        return MT_FAIL(MT_BAD_INPUT, "its \"content_type\" says JSON, but it is none");
+    if (item.type == MT_JSON_TEXT)
+        return keep_text(value, spare, MT_VALUE_TEXT, item.text, item.count);
+    *value = (mt_value){.type = item.type == MT_JSON_NUMBER ? MT_VALUE_NUMBER
+                                : item.type == MT_JSON_NULL ? MT_VALUE_NULL
+                                                            : MT_VALUE_OTHER,
+                        .number = item.number};
+    return MT_OK;
+}
+
+/* Without a content type, clients write a null or a number as its text. A comma is never part of a number. */
+static mt_status take_text(mt_value *value, mt_buffer *spare, const mt_tensor *tensor, const char *text,
+                           size_t size) {
+    if (strcmp(tensor->content_type, "pd_json") == 0)
+        return take_json(value, spare, text, size);
+    bool is_surely_text =
+        strcmp(tensor->content_type, "str") == 0 || (size > 0 && memchr(text, ',', size) != NULL);
+    return keep_text(value, spare, is_surely_text ? MT_VALUE_TEXT : MT_VALUE_QUOTED, text, size);
+}
+
+static mt_value number_of(const struct mt_datatype *type, double number) {
+    if (type->kind == SINGLE)
+        return (mt_value){.type = MT_VALUE_FLOAT32, .number = (float)number};
+    return (mt_value){.type = type->kind == TRUTH ? MT_VALUE_TRUTH : MT_VALUE_NUMBER, .number = number};
+}
+
+static bool is_integer(const struct mt_datatype *type) {
+    return type->kind == SIGNED || type->kind == UNSIGNED;
+}
+
+static mt_status take_binary(mt_value *value, mt_buffer *spare, mt_tensor *tensor) {
+    uint64_t bits = mt_read_number(&tensor->bytes, tensor->type->size);
+    if (tensor->type->kind == TEXT)
+        return take_text(value, spare, tensor, (const char *)mt_read_bytes(&tensor->bytes, bits), bits);
+    *value = number_of(tensor->type, from_bits(tensor->type, bits));
+    if (!is_integer(tensor->type) || fabs(value->number) < 0x1p53)
         return MT_OK;
-    bool negative = element->number < 0;
+    /* A double would round a huge integer onto its neighbour, so it is passed on in digits. */
+    char digits[MT_NUMBER_SIZE];
+    bool negative = value->number < 0;
     (void)snprintf(digits, sizeof digits, "%s%" PRIu64, negative ? "-" : "", negative ? -bits : bits);
-    return take_text(element, spare, digits, strlen(digits));
+    return keep_text(value, spare, MT_VALUE_DECIMAL, digits, strlen(digits));
 }
 
-mt_status mt_tensor_next(mt_tensor *tensor, mt_element *element, mt_buffer *spare) {
+static mt_status take_element(mt_tensor *tensor, mt_value *value, mt_buffer *spare) {
     size_t index = tensor->next++;
-    *element = (mt_element){NAN, NULL};
-    if (tensor->binary) {
-        uint64_t bits = mt_read_number(&tensor->bytes, tensor->type->size);
-        if (tensor->type->kind == TEXT)
-            return take_text(element, spare, mt_read_bytes(&tensor->bytes, bits), bits);
-        return take_binary_number(element, spare, tensor->type, bits);
-    }
+    *value = (mt_value){.type = MT_VALUE_NULL};
+    if (tensor->binary)
+        return take_binary(value, spare, tensor);
     mt_json item = tensor->nested
                        ? mt_json_item(&tensor->data->items[index / tensor->columns], index % tensor->columns)
                        : mt_json_item(tensor->data, index);
-    if (item.type == MT_JSON_TEXT && (tensor->type->kind == TEXT || mt_is_huge_integer(item.text, item.count)))
-        return take_text(element, spare, item.text, item.count);
-    if (item.type == MT_JSON_NUMBER)
-        element->number = tensor->type->kind == SINGLE ? (float)item.number : item.number;
+    bool is_huge = item.type == MT_JSON_TEXT && mt_is_huge_integer(item.text, item.count);
+    if (item.type == MT_JSON_TEXT && tensor->type->kind == TEXT)
+        return take_text(value, spare, tensor, item.text, item.count);
+    if (is_huge && is_integer(tensor->type))
+        return keep_text(value, spare, MT_VALUE_DECIMAL, item.text, item.count);
+    double number = item.type == MT_JSON_NUMBER ? item.number : NAN;
+    if (item.type == MT_JSON_NUMBER || (is_huge && mt_parse_double(&number, item.text)))
+        *value = number_of(tensor->type, number);
     else if (item.type != MT_JSON_NULL)
         return MT_FAIL(MT_BAD_INPUT, "not a number, nor null");
     return MT_OK;
 }
 
-mt_status mt_tensor_next_text(mt_tensor *tensor, const char **text, mt_buffer *spare) {
-    kind of_type = tensor->type->kind;
-    if ((of_type != TEXT && of_type != SIGNED && of_type != UNSIGNED) ||
-        strcmp(tensor->type->name, "BOOL") == 0)
-        return MT_FAIL(MT_BAD_INPUT, "an ID's \"datatype\" must be BYTES or an integer");
-    mt_element element;
-    MT_TRY(mt_tensor_next(tensor, &element, spare));
-    if (element.text == NULL) {
-        char digits[MT_NUMBER_SIZE] = "";
-        bool is_exact = element.number == floor(element.number) && fabs(element.number) < 0x1p53;
-        if (!is_exact && !isnan(element.number))
-            return MT_FAIL(MT_BAD_INPUT, "not a whole number in digits");
-        if (is_exact)
-            (void)snprintf(digits, sizeof digits, "%" PRId64, (int64_t)element.number);
-        MT_TRY(take_text(&element, spare, digits, strlen(digits)));
-    }
-    *text = element.text;
+static mt_status check_text(const mt_value *value) {
+    bool has_zero = value->text != NULL && strlen(value->text) != value->size;
+    return has_zero ? MT_FAIL(MT_BAD_INPUT, "a text holds a zero byte") : MT_OK;
+}
+
+mt_status mt_tensor_next(mt_tensor *tensor, mt_value *value, mt_buffer *spare) {
+    MT_TRY(take_element(tensor, value, spare));
+    return check_text(value);
+}
+
+mt_status mt_tensor_next_id(mt_tensor *tensor, mt_value *value, mt_buffer *spare) {
+    MT_TRY(take_element(tensor, value, spare));
+    if (tensor->type->kind == HALF || tensor->type->kind == BRAIN)
+        value->type = MT_VALUE_OTHER;
+    if (!tensor->binary || tensor->type->kind != TEXT || value->text == NULL)
+        return check_text(value);
+    value->type = MT_VALUE_BYTES;
     return MT_OK;
 }

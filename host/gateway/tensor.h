@@ -4,12 +4,14 @@
 #define MT_GATEWAY_TENSOR_H
 
 #include "base/cursor.h"
+#include "columns/value.h"
 #include "model/json/json.h"
 
 typedef struct {
     const char *name;
     const struct mt_datatype *type;
     size_t dimensions, rows, columns; /* one dimension is `rows`, with one column */
+    const char *content_type;         /* or the empty text */
     bool binary;
     mt_cursor bytes;
     const mt_json *data;
@@ -17,18 +19,11 @@ typedef struct {
     size_t next;
 } mt_tensor;
 
-/* A null is NaN. `text` is NULL for a number, and else holds until the next element is read. */
-typedef struct {
-    double number;
-    const char *text;
-} mt_element;
-
 /* Takes the tensor's bytes from `binary`, if it has any there. The `only` tensor has all of them. */
 MT_CHECKED mt_status mt_tensor_open(mt_tensor *tensor, mt_cursor *binary, const mt_json *input, bool only);
-/* `spare` is room for a text. */
-MT_CHECKED mt_status mt_tensor_next(mt_tensor *tensor, mt_element *element, mt_buffer *spare);
-/* The same for an ID: an integer becomes its digits, and a null is empty. A float may have been rounded onto
- * somebody else's, so it is refused. */
-MT_CHECKED mt_status mt_tensor_next_text(mt_tensor *tensor, const char **text, mt_buffer *spare);
+/* `spare` is room for a text, which holds until the next element is read. */
+MT_CHECKED mt_status mt_tensor_next(mt_tensor *tensor, mt_value *value, mt_buffer *spare);
+/* The same for an ID, whose bytes may be a UUID's, and whose type must show whether it has been rounded. */
+MT_CHECKED mt_status mt_tensor_next_id(mt_tensor *tensor, mt_value *value, mt_buffer *spare);
 
 #endif

@@ -45,25 +45,6 @@ static mt_status pass_rows(mt_row_source *source, size_t *passed, size_t count) 
     return status;
 }
 
-/* The record's value would silently take the place of the row's. */
-static mt_status refuse_columns_of_records(const mt_reader *reader) {
-    MT_SCOPE(scope);
-    const mt_names *names = &reader->schema->record_names;
-    long *places = mt_take(&scope, names->count, sizeof *places);
-    MT_TRY(mt_scope_status(&scope));
-    MT_TRY(mt_place_names(places, &reader->untrimmed_header, names));
-    for (size_t i = 0; i < names->count; i++) {
-        bool is_used = places[i] == (long)reader->id_column;
-        for (size_t f = 0; f < reader->schema->features; f++)
-            is_used |= places[i] == (long)reader->places[f];
-        if (places[i] != MT_NAME_ABSENT && !is_used)
-            return MT_FAIL(MT_BAD_INPUT,
-                           "the rows bring \"%.80s\", and the records do too; remove it from one of them",
-                           names->items[i]);
-    }
-    return MT_OK;
-}
-
 mt_status mt_csv_source_open(mt_csv_source *csv, const mt_answerer *answerer, const mt_job_settings *settings) {
     bool is_standard_input = strcmp(settings->input, "-") == 0;
     *csv = (mt_csv_source){
@@ -90,7 +71,6 @@ mt_status mt_csv_source_open(mt_csv_source *csv, const mt_answerer *answerer, co
     /* A cell takes at least a byte, unless the file is packed. */
     csv->source.most_cells = csv->file_size;
     MT_TRY(mt_at(mt_reader_start(&csv->reader), csv->source.name));
-    MT_TRY(mt_at(refuse_columns_of_records(&csv->reader), csv->source.name));
     csv->source.decoys = csv->reader.decoys;
     return MT_OK;
 }

@@ -1,7 +1,9 @@
 #include "model/category_names.h"
 
 #include <math.h>
+#include <pthread.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <time.h>
 
 #include "base/text.h"
@@ -111,13 +113,69 @@ static bool have_float32_fractions(const mt_names *names) {
     return has_fractions;
 }
 
+bool mt_is_digits_and(const char *text, const char *ending) {
+    text += *text == '-';
+    size_t digits = strspn(text, "0123456789");
+    return digits > 0 && strcmp(text + digits, ending) == 0;
+}
+
+static int by_hash(const void *a, const void *b) {
+    return (*(const uint32_t *)a > *(const uint32_t *)b) - (*(const uint32_t *)a < *(const uint32_t *)b);
+}
+
+enum { NUMBERS_TRIED = 2100 };
+
+/* CatBoost's hashes of the numbers from -1 up, in order, as 7 and as 7.0. They reach to today's years. */
+static uint32_t tried_hashes[2][NUMBERS_TRIED];
+
+static void hash_small_numbers(void) {
+    for (size_t as_float = 0; as_float < 2; as_float++) {
+        for (int i = 0; i < NUMBERS_TRIED; i++) {
+            char text[MT_NUMBER_SIZE];
+            (void)snprintf(text, sizeof text, "%d%s", i - 1, as_float ? ".0" : "");
+            tried_hashes[as_float][i] = mt_catboost_hash(text, strlen(text));
+        }
+        qsort(tried_hashes[as_float], NUMBERS_TRIED, sizeof(uint32_t), by_hash);
+    }
+}
+
+bool mt_has_whole_numerals(const mt_names *names, bool as_floats) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    for (size_t i = 0; i < names->count; i++) {
+        uint64_t hash;
+        if (mt_is_digits_and(names->items[i], as_floats ? ".0" : ""))
+            return true;
+        if (!mt_read_catboost_hash(&hash, names->items[i]))
+            continue;
+        pthread_once(&once, hash_small_numbers);
+        if (bsearch(&(uint32_t){(uint32_t)hash}, tried_hashes[as_floats], NUMBERS_TRIED, sizeof(uint32_t),
+                    by_hash) != NULL)
+            return true;
+    }
+    return false;
+}
+
+static mt_hidden_kind kind_of_catboost_names(const mt_names *names) {
+    if (holds_for_all(names, is_catboost_truth))
+        return MT_HIDDEN_CATBOOST_TRUTHS;
+    return mt_has_whole_numerals(names, true) ? MT_HIDDEN_CATBOOST_FLOATS : MT_HIDDEN_CATBOOST;
+}
+
+static bool is_digits(const char *name) {
+    return mt_is_digits_and(name, "");
+}
+
+static mt_hidden_kind kind_of_texts(const mt_names *names) {
+    return holds_for_all(names, is_digits) ? MT_HIDDEN_DIGIT_TEXTS : MT_HIDDEN_TEXTS;
+}
+
 mt_hidden_kind mt_kind_of_names(const mt_names *names, mt_category_kind kind) {
     if (kind == MT_CATEGORIES_TESTED || mt_has_catboost_hashes(names))
-        return holds_for_all(names, is_catboost_truth) ? MT_HIDDEN_CATBOOST_TRUTHS : MT_HIDDEN_CATBOOST;
+        return kind_of_catboost_names(names);
     if (kind == MT_CATEGORIES_TEXTS)
-        return MT_HIDDEN_TEXTS;
+        return kind_of_texts(names);
     if (kind == MT_CATEGORIES_UNTYPED && !holds_for_all(names, is_plain_number))
-        return holds_for_all(names, is_exported_time) ? MT_HIDDEN_TIMES : MT_HIDDEN_TEXTS;
+        return holds_for_all(names, is_exported_time) ? MT_HIDDEN_TIMES : kind_of_texts(names);
     if (have_float32_fractions(names))
         return MT_HIDDEN_FLOAT32;
     return kind == MT_CATEGORIES_NUMBERS ? MT_HIDDEN_NUMBERS : MT_HIDDEN_NUMERALS;

@@ -12,6 +12,12 @@ mt_hidden_kind mt_kind_of_names(const mt_names *names, mt_category_kind kind);
 bool mt_read_catboost_hash(uint64_t *hash, const char *name);
 bool mt_has_catboost_hashes(const mt_names *names);
 
+/* Whether the text is a whole number in digits, and then `ending`. */
+bool mt_is_digits_and(const char *text, const char *ending);
+
+/* Whether some name is spelt like 7, or `as_floats` like 7.0. Of CatBoost's hashes only small numbers show. */
+bool mt_has_whole_numerals(const mt_names *names, bool as_floats);
+
 /* False for NaN, and for a huge integer, which a double would round onto its neighbour. */
 bool mt_read_exact_number(double *value, const char *text);
 

@@ -17,7 +17,7 @@ const char *const mt_missing_words[MT_MISSING_WORDS + 1] = {
 
 mt_hasher mt_hasher_of(const mt_schema *schema, size_t feature) {
     mt_hasher hasher = {.kind = mt_hidden_kind_of(schema, feature), .float32 = schema->float32};
-    hasher.words_apart = schema->unseen_apart && hasher.kind == MT_HIDDEN_TEXTS;
+    hasher.words_apart = schema->unseen_apart && mt_hides_texts(hasher.kind);
     if (hasher.kind != MT_NOT_HIDDEN)
         memcpy(hasher.salt, schema->hidden[feature].salt, sizeof hasher.salt);
     return hasher;

@@ -84,6 +84,8 @@ typedef enum {
     MT_HIDDEN_TIMES,
     MT_HIDDEN_CATBOOST_TRUTHS, /* the only categories are 0 and 1 */
     MT_HIDDEN_NUMERALS,        /* numbers, or texts that are spelt like them; the file does not say */
+    MT_HIDDEN_DIGIT_TEXTS,     /* texts that are all digits */
+    MT_HIDDEN_CATBOOST_FLOATS, /* some are spelt like 7.0 */
     MT_HIDDEN_KINDS
 } mt_hidden_kind;
 
@@ -96,7 +98,11 @@ static inline bool mt_hides_numbers(mt_hidden_kind kind) {
 }
 
 static inline bool mt_hides_catboost(mt_hidden_kind kind) {
-    return kind == MT_HIDDEN_CATBOOST || kind == MT_HIDDEN_CATBOOST_TRUTHS;
+    return kind == MT_HIDDEN_CATBOOST || kind == MT_HIDDEN_CATBOOST_TRUTHS || kind == MT_HIDDEN_CATBOOST_FLOATS;
+}
+
+static inline bool mt_hides_texts(mt_hidden_kind kind) {
+    return kind == MT_HIDDEN_TEXTS || kind == MT_HIDDEN_DIGIT_TEXTS;
 }
 
 enum { MT_SALT_SIZE = 16 };

@@ -88,8 +88,7 @@ int mostree_schema_answers_unknown(const mostree_schema *schema);
  * the model does not know; their cells say so in the way that the model expects. */
 int mostree_schema_encode(const mostree_schema *schema, double *cells, size_t *unseen, size_t feature,
                           const char *const *names, size_t count);
-/* The same. `doubtful` becomes the number of names that resemble a known one but are spelt otherwise, such
- * as 2.10 beside 2.1. Their cells could be wrong, so tell the user. */
+/* The same. `doubtful` becomes 0, since a name that is in doubt makes either call fail. */
 int mostree_schema_match(const mostree_schema *schema, double *cells, size_t *unseen, size_t *doubtful,
                          size_t feature, const char *const *names, size_t count);
 /* 0 if the feature has no categories, or only those that a split names. Codes then mean nothing to a user. */
@@ -106,6 +105,56 @@ enum { MOSTREE_DIGEST_SIZE = 65 };
 /* Stands for the columns, categories and classes, how cells are read, and any ID's name and lookup. The option
  * "schema" accepts only a model that has it. */
 int mostree_schema_digest(const mostree_schema *schema, char digest[MOSTREE_DIGEST_SIZE]);
+
+/* ---- A table of the caller's own, read by the rules of docs/columns.md ---- */
+
+/* Sets the place of each feature among `count` columns. `headings` is NULL if they have no names. If they go by
+ * position and are too many, those that `is_spare` marks are passed over; it may be NULL. */
+int mostree_schema_bind(const mostree_schema *schema, size_t *places, const char *const *headings,
+                        const unsigned char *is_spare, size_t count);
+/* Sets the place of the column of IDs. */
+int mostree_schema_bind_id(const mostree_schema *schema, size_t *place, const char *const *headings,
+                           size_t count);
+
+enum {
+    MOSTREE_NULL,
+    /* These have a `number`. */
+    MOSTREE_NUMBER,
+    MOSTREE_FLOAT32,
+    MOSTREE_TRUTH,
+    /* These have a `text`. */
+    MOSTREE_DECIMAL, /* an integer or a decimal, in digits */
+    MOSTREE_TIME,    /* in ISO 8601. Its `number` is what a column of numbers takes it for, or NaN */
+    MOSTREE_TEXT,
+    MOSTREE_BYTES,
+    MOSTREE_BARE, /* a text that may spell any of the above, as in CSV */
+    MOSTREE_QUOTED,
+    MOSTREE_OTHER /* none of the above, and so refused */
+};
+
+typedef struct {
+    int type;
+    int is_in_array; /* some libraries take a number in an array for the code of a category */
+    double number;
+    const char *text; /* followed by a zero byte */
+    size_t size;      /* of MOSTREE_BYTES */
+} mostree_value;
+
+/* The next three calls fail at the first bad value, and say why. If `verdicts` is not NULL, they go on, and set
+ * one of these for each value. */
+enum { MOSTREE_GOOD, MOSTREE_BAD, MOSTREE_UNSEEN };
+
+/* The cell for each of `count` values of one feature. */
+int mostree_schema_read(const mostree_schema *schema, double *cells, unsigned char *verdicts, size_t feature,
+                        const mostree_value *values, size_t count);
+/* Checks the numbers in rows of cells, as a prediction would. */
+int mostree_schema_check(const mostree_schema *schema, unsigned char *verdicts, const double *cells,
+                         size_t rows);
+/* Points each of `ids` to a text that a prediction takes as the value's ID. That is the value's own, or lies in
+ * `room`, which has MOSTREE_ID_ROOM bytes for each value. It is empty for a null or a bad value. */
+enum { MOSTREE_ID_ROOM = 40 };
+int mostree_spell_ids(const char **ids, char *room, unsigned char *verdicts, const mostree_value *values,
+                      size_t count);
 
 /* ---- A model in the clear, for its owner. ---- */
 
@@ -207,7 +256,8 @@ int mostree_session_predict_file_with(mostree_session *session, const char *outp
                                       const mostree_options *options);
 /* Rows on their way from a file of the caller's own format. */
 typedef struct mostree_rows mostree_rows;
-/* Copies `count` rows, as mostree_session_predict_ids takes them. */
+/* Copies `count` rows, as mostree_session_predict_ids takes them. Find bad ones first, by mostree_schema_check.
+ */
 int mostree_rows_add(mostree_rows *rows, const double *cells, const char *const *ids, size_t count);
 /* Says why a row cannot be read. No row that is added from now on gets an answer, and the job will fail with
  * this text. If this call succeeds, go on adding all rows, with missing values for bad cells: the model owner

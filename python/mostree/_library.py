@@ -65,10 +65,11 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "schema_full_width": (c_size_t, [c_void_p]),
     "schema_answers_unknown": (c_int, [c_void_p]),
     "schema_has_found": (c_int, [c_void_p]),
-    "schema_likely_feature": (c_char_p, [c_void_p, c_size_t]),
-    "schema_keeps_all_categories": (c_int, [c_void_p, c_size_t]),
-    "schema_hidden": (c_int, [c_void_p, c_size_t]),
-    "schema_match": (c_int, [c_void_p, c_void_p, c_void_p, c_void_p, c_size_t, c_void_p, c_size_t]),
+    "schema_bind": (c_int, [c_void_p, c_void_p, c_void_p, c_char_p, c_size_t]),
+    "schema_bind_id": (c_int, [c_void_p, c_void_p, c_void_p, c_size_t]),
+    "schema_read": (c_int, [c_void_p, c_void_p, c_void_p, c_size_t, c_void_p, c_size_t]),
+    "schema_check": (c_int, [c_void_p, c_void_p, c_void_p, c_size_t]),
+    "spell_ids": (c_int, [c_void_p, c_void_p, c_void_p, c_void_p, c_size_t]),
     "schema_digest": (c_int, [c_void_p, c_char_p]),
     "model_read": (c_int, [c_void_p, c_char_p, c_void_p]),
     "model_schema": (c_void_p, [c_void_p]),
@@ -116,10 +117,17 @@ def _spelt(value: Option) -> bytes:
     return os.fsencode(value if isinstance(value, os.PathLike) else str(value))
 
 
+def c_text(text: str) -> bytes:
+    """C would end a text at a zero byte, and so take it for a shorter one."""
+    try:
+        encoded = text.encode(errors="surrogateescape")
+    except UnicodeEncodeError:
+        encoded = text.encode(errors="surrogatepass")
+    return encoded.replace(b"\0", b"\xff")
+
+
 def c_texts(texts: list[str]) -> ctypes.Array[c_char_p]:
-    # C would end a text at a zero byte, and so take it for a shorter one.
-    encoded = [text.encode(errors="surrogatepass").replace(b"\0", b"\xff") for text in texts]
-    return (c_char_p * len(encoded))(*encoded)
+    return (c_char_p * len(texts))(*map(c_text, texts))
 
 
 class Options:

@@ -1,16 +1,16 @@
 """What a model takes and gives, as the library tells it."""
 
 import ctypes
-import enum
 import functools
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._library import c_texts, check, library
+from ._values import Values, typed
 
 
 def _names(name_at: Callable[[int], bytes | None]) -> list[str]:
@@ -18,32 +18,20 @@ def _names(name_at: Callable[[int], bytes | None]) -> list[str]:
     return [(name or b"").decode(errors="replace") for name in names]
 
 
-class Hidden(enum.IntEnum):
-    """What the categories of a column are, if the model owner keeps their names to itself."""
-
-    NO = 0
-    TEXTS = 1
-    NUMBERS = 2
-    CATBOOST = 3
-
-
 class Matches(NamedTuple):
     cells: NDArray[np.float64]
-    unseen: int  # names that the model has not seen
-    doubtful: int  # names that resemble a known one, but are spelt otherwise
 
 
 class Schema:
-    """`match` may be called only while the model or session behind `handle` lives."""
+    """ctypes passes it as the library's handle, which lasts only as long as its model or session."""
 
     def __init__(self, handle: int) -> None:
         lib = library()
-        self._handle = handle
+        self._as_parameter_ = ctypes.c_void_p(handle)
         self.features: int = lib.mostree_schema_features(handle)
         self.width: int = lib.mostree_schema_full_width(handle)
         self.targets: int = lib.mostree_schema_targets(handle)
         self.names = _names(functools.partial(lib.mostree_schema_feature, handle))
-        self.likely_names = _names(functools.partial(lib.mostree_schema_likely_feature, handle))
         id_name = lib.mostree_schema_id(handle)
         self.id: str | None = None if id_name is None else id_name.decode(errors="replace")
         self.prediction_width: int = lib.mostree_schema_width(handle) - lib.mostree_schema_has_found(handle)
@@ -54,20 +42,31 @@ class Schema:
             _names(functools.partial(lib.mostree_schema_category, handle, feature))
             for feature in range(self.features)
         ]
-        self.hidden = [Hidden(lib.mostree_schema_hidden(handle, feature)) for feature in range(self.features)]
-        self.has_codes = [
-            bool(lib.mostree_schema_keeps_all_categories(handle, feature)) for feature in range(self.features)
-        ]
 
     def unanswered(self, answers: NDArray[np.float64]) -> NDArray[np.bool_]:
         """Which rows have no prediction, because their ID has no record."""
         is_unknown: NDArray[np.bool_] = answers[:, -1] == 0
         return is_unknown & self.blanks_unknown
 
+    def bind(self, headings: list[Any], is_spare: list[bool] | None = None) -> list[int]:
+        """The place of each feature among a table's columns."""
+        places = (ctypes.c_size_t * self.features)()
+        texts, flags = c_texts([str(name) for name in headings]), None if is_spare is None else bytes(is_spare)
+        check(library().mostree_schema_bind(self, places, texts, flags, len(headings)))
+        return list(places)
+
+    def bind_id(self, headings: list[Any]) -> int:
+        place, texts = ctypes.c_size_t(), c_texts([str(name) for name in headings])
+        check(library().mostree_schema_bind_id(self, ctypes.byref(place), texts, len(headings)))
+        return place.value
+
+    def read(self, feature: int, values: Values) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
+        """The cell and the verdict for each value."""
+        cells, verdicts = np.empty(len(values)), np.empty(len(values), dtype=np.uint8)
+        outputs = cells.ctypes.data, verdicts.ctypes.data
+        check(library().mostree_schema_read(self, *outputs, feature, values.address(), len(values)))
+        return cells, verdicts
+
     def match(self, feature: int, names: list[str]) -> Matches:
-        """The cell for each name of a category, by the same function that reads files."""
-        cells, unseen, doubtful = np.empty(len(names)), ctypes.c_size_t(), ctypes.c_size_t()
-        counts = ctypes.byref(unseen), ctypes.byref(doubtful)
-        match = library().mostree_schema_match
-        check(match(self._handle, cells.ctypes.data, *counts, feature, c_texts(names), len(names)))
-        return Matches(cells, unseen.value, doubtful.value)
+        """The cell for each name of a category."""
+        return Matches(self.read(feature, Values(map(typed, names)))[0])

@@ -30,7 +30,8 @@ from ._library import (
     library,
     own_errors,
 )
-from ._parquet import Model, is_parquet, parquet_files
+from ._parquet import Model, parquet_files
+from ._parquet_input import is_parquet
 from ._schema import Schema
 from ._waiting import call_and_wait
 from .exporting import export
@@ -169,25 +170,28 @@ class Session:
     def predict_file(
         self, input: str | os.PathLike[str], output: str | os.PathLike[str], **settings: Option
     ) -> None:
-        """From Parquet to Parquet, or from CSV to CSV, a piece at a time. Parquet needs pyarrow.
+        """From Parquet to Parquet, or from CSV to CSV, a piece at a time. Parquet needs pyarrow, and may be
+        a folder of parts.
 
         The settings are `keep`, with the columns to copy, `resume` and `bad_rows`; and for CSV also `header`
         and `decimal`. They default to those of the session.
         """
         settings = {**self._settings, **settings}
         options = Options(settings)
-        with self._in_use(), own_errors("the file cannot be answered"):
-            parquet = None
-            if is_parquet(input) or os.fspath(output).lower().endswith(".parquet"):
-                model = Model(self._schema, self.classes_, self.model, self._cells)
-                parquet = FileFormat(parquet_files(model, input, output, settings), self._schema.width)
+        with self._in_use(), own_errors("the file cannot be answered"), contextlib.ExitStack() as stack:
+            parquet, path = None, os.fspath(input)
+            if is_parquet(input) or os.path.isdir(input) or os.fspath(output).lower().endswith(".parquet"):
+                files = parquet_files(Model(self._schema, self.classes_, self.model), input, output, settings)
+                parquet = FileFormat(files, self._schema.width)
+                path = stack.enter_context(files.input.identifying_file())
             predict = library().mostree_session_predict_file_as
             try:
-                _call(self._handle, predict, os.fsencode(output), os.fsencode(input), parquet, options)
+                _call(self._handle, predict, os.fsencode(output), os.fsencode(path), parquet, options)
             except Error as error:
                 if parquet is not None and parquet.foreign_error and not isinstance(error, CheatError):
                     raise parquet.foreign_error from error
-                raise type(error)(str(error).replace("--resume", "resume=True")) from None
+                message = str(error).replace("--resume", "resume=True").replace(path, os.fspath(input))
+                raise type(error)(message) from None
 
     def close(self) -> None:
         """Says goodbye to the peers. Closing again does nothing, and neither does closing in a forked child."""

@@ -196,7 +196,7 @@ def test_a_code_is_refused_but_for_a_short_column_that_no_tree_tests(mostree, sm
         assert session.predict([["6", 1]]).tolist() == [2]
     with (
         mostree.local(every_third(small.model)) as session,
-        pytest.raises(mostree.BadInputError, match="hidden"),
+        pytest.raises(mostree.BadInputError, match="categories are texts"),
     ):
         session.predict(pd.DataFrame({"job": [3], "age": [0]}))
 
@@ -207,7 +207,7 @@ def test_a_c_programs_cells_outlive_a_restart_but_not_the_model(mostree, small):
 
     def predict():
         assert lib.mostree_session_connect(session) == 0
-        status = lib.mostree_session_predict_ids(session, ctypes.byref(answer), cells, None, 1)
+        status = lib.mostree_session_predict_found(session, ctypes.byref(answer), cells, None, 1)
         return answer.value if status == 0 else lib.mostree_error().decode()
 
     every_third(small.model, unseen="apart")
@@ -216,7 +216,8 @@ def test_a_c_programs_cells_outlive_a_restart_but_not_the_model(mostree, small):
     assert "no codes" in predict()
     schema, names = lib.mostree_session_schema(session), (ctypes.c_char_p * 1)(b"secret3")
     assert lib.mostree_schema_category(schema, 0, 0) == b""
-    assert lib.mostree_schema_match(schema, cells, ctypes.byref(count), ctypes.byref(count), 0, names, 1) == 0
+    counts, sizes = (ctypes.byref(count),) * 2, (ctypes.c_size_t(0), names, ctypes.c_size_t(1))
+    assert lib.mostree_schema_match(ctypes.c_void_p(schema), cells, *counts, *sizes) == 0
     assert predict() == 1
     restart(small)
     assert predict() == 1

@@ -37,7 +37,7 @@ def test_the_feature_owner_must_ask_for_the_same_width(small, mostree):
     url = ready(small.gateway("--key-bits", 8))
     assert [first_answer(url, request([[cell, 0]])) for cell in (1, 256, None)] == [2, -400, 2]
     with mostree.connect(*small.files("feature-owner")[1::2], key_bits=8) as session:
-        with pytest.raises(mostree.BadInputError, match="row 1, feature 0"):
+        with pytest.raises(mostree.BadInputError, match="row 1, column 0"):
             session.predict([[0, 0], [0.5, 0]])
         assert session.predict([[0, 0]]).tolist() == [1]
 

@@ -69,21 +69,21 @@ def test_catboost_takes_an_arrays_numbers_for_categories(mostree, form, frame):
 
 
 @pytest.mark.parametrize("model", [lgb.LGBMRegressor(**LIGHT), xgb.XGBRegressor(enable_categorical=True)])
-def test_codes_that_could_be_categories_are_told(mostree, model):
+def test_an_arrays_numbers_are_codes_as_in_the_library(mostree, model):
     rows = NUMBERS.assign(visits=pd.Categorical(FRAME.visits + 1))
     codes = rows.assign(visits=rows.visits.cat.codes).to_numpy()
     with mostree.local(model.fit(rows, RISK)) as session:
-        with pytest.warns(UserWarning, match="taken for codes"):
-            assert_numbers(session.predict(codes), model.predict(rows))
+        assert_numbers(session.predict(codes), model.predict(rows))
         assert_numbers(session.predict(rows.astype(str).to_numpy()), model.predict(rows))
 
 
 @pytest.mark.parametrize("container", [lambda rows: rows, polars.from_pandas, pd.DataFrame.to_numpy])
-def test_a_text_that_resembles_a_category_is_told(mostree, container):
+def test_a_text_that_resembles_a_category_is_unseen(mostree, container):
     rows = NUMBERS.assign(visits=FRAME.visits.astype(str).astype("category"))
     model = lgb.LGBMRegressor(**LIGHT).fit(rows, RISK)
-    with mostree.local(model) as session, pytest.warns(UserWarning, match="spelt otherwise"):
-        session.predict(container(rows.assign(visits="02")))
+    with mostree.local(model) as session, pytest.warns(mostree.UnseenCategoryWarning):
+        asked = rows.assign(visits="02")
+        assert_numbers(session.predict(container(asked)), model.predict(asked.astype({"visits": "category"})))
 
 
 def test_a_flag_for_missing_values_is_folded_once_rows_show_that_it_is_no_more(mostree):
@@ -103,11 +103,11 @@ def test_numbered_columns_go_by_number_where_the_library_knows_them_so(mostree, 
             assert_numbers(session.predict(rows[order]), model.predict(rows))
 
 
-def test_numbered_columns_out_of_order_are_told_elsewhere(mostree):
+def test_numbered_columns_out_of_order_are_refused_elsewhere(mostree):
     with mostree.local(small_tree().fit(NUMBERS.to_numpy(), RISK)) as session:
         shuffled = [pd.DataFrame(NUMBERS.to_numpy())[[2, 0, 1]], polars.DataFrame(NUMBERS.to_numpy())[:, ::-1]]
         for rows in shuffled:
-            with pytest.warns(UserWarning, match="go by position"):
+            with pytest.raises(mostree.BadInputError, match="out of order"):
                 session.predict(rows)
 
 

@@ -82,8 +82,8 @@ def test_the_gateway_takes_ids_as_text_or_integers(bureau, lookup):
 
     for bad, message in [
         (tensor("other", "BYTES", ["7"]), "should hold the ID"),
-        (tensor(name, "FP64", [7]), "BYTES or an integer"),
-        (tensor(name, "INT64", [7.5]), "not a whole number"),
+        (tensor(name, "FP32", [2**24]), "may have been rounded"),
+        (tensor(name, "INT64", [7.5]), "may have been rounded"),
         (tensor(name, "INT64", [7, 8]), "must have the shape [1]"),
     ]:
         status, text = http(url + INFER, {"inputs": [tensor("amount", "FP64", [0]), bad]})

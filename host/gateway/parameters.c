@@ -1,0 +1,34 @@
+#include "gateway/parameters.h"
+
+#include <string.h>
+
+#include "base/text.h"
+
+/* The content types are MLServer's. */
+static const struct {
+    const char *binary;
+    const char *content_types[5];
+} honoured[] = {[MT_OF_REQUEST] = {"binary_data_output", {"np", "pd", "str", NULL}},
+                [MT_OF_INPUT] = {"binary_data_size", {"np", "str", "pd_json", "datetime", NULL}},
+                [MT_OF_OUTPUT] = {"binary_data", {NULL}}};
+
+mt_status mt_check_parameters(const mt_json *object, mt_parameters_of owner) {
+    const mt_json *parameters = mt_json_find(object, "parameters");
+    if (parameters != NULL && parameters->type != MT_JSON_OBJECT)
+        return MT_FAIL(MT_BAD_INPUT, "\"parameters\" must be an object");
+    for (size_t i = 0; parameters != NULL && i < parameters->count; i++) {
+        const mt_json *parameter = &parameters->items[i];
+        if (parameter->type == MT_JSON_NULL || strcmp(parameter->key, honoured[owner].binary) == 0)
+            continue;
+        if (strcmp(parameter->key, "content_type") != 0)
+            return MT_FAIL(MT_BAD_INPUT, "the gateway does not honour the parameter \"%.40s\"; leave it out",
+                           parameter->key);
+        const char *type = parameter->type == MT_JSON_TEXT ? parameter->text : "";
+        if (mt_text_find(honoured[owner].content_types, type) < 0)
+            return MT_FAIL(MT_BAD_INPUT,
+                           "the gateway does not honour the content_type \"%.40s\" here; send plain "
+                           "numbers and texts, without it",
+                           type);
+    }
+    return MT_OK;
+}
