@@ -52,9 +52,10 @@ static mt_status read_comment(char next_item[MT_INI_LINE], const char *comment) 
     (void)snprintf(next_item, MT_INI_LINE, "%.*s", (int)length, word);
     bool is_number = mt_parse_double(&(double){0}, next_item);
     const char *follower = word + length + strspn(word + length, blanks);
-    if (*follower != '\0' && strchr(";,#", *follower) == NULL)
+    if (*follower != '\0' && strchr(is_number ? ";,#0123456789.-" : ";,#", *follower) == NULL)
         *next_item = '\0';
-    if (!is_number && *follower != '=' && !is_setting_with_a_colon(word))
+    bool is_more_of_a_list = is_number && *next_item != '\0';
+    if (!is_more_of_a_list && *follower != '=' && !is_setting_with_a_colon(word))
         return MT_OK;
     return MT_FAIL(
         MT_BAD_INPUT,

@@ -429,7 +429,7 @@ def released(small, tmp_path, mostree):
     }
 
     def resume(name, ending, *changes, **settings):
-        small.start("model-owner", *served.get(name, []), *changes, "--rows-per-hour=4")
+        small.start("model-owner", *(changes or served.get(name, [])), "--rows-per-hour=4")
         small.start("helper")
         column = {"id_column": "customer"} if name == "lookup" else {}
         try:
@@ -461,7 +461,7 @@ def test_a_job_of_release_0_3_resumes_only_as_it_began(released, mostree, ending
     for name, changes, settings, cause in [
         ("plain", [], {"resume": False}, "unfinished job"),
         ("plain", [], {"keep": "amount"}, "other columns are kept"),
-        ("bands", ["--bands=1.25"], {}, "what it reveals"),
+        ("bands", ["--reveal=band", "--bands=1.25"], {}, "what it reveals"),
     ]:
         with pytest.raises(mostree.BadInputError, match=cause):
             released(name, ending, *changes, **settings)
