@@ -22,7 +22,7 @@ include(cmake/cuda.cmake)
 
 file(GLOB core_sources CONFIGURE_DEPENDS
   base/*.c kernels/*.c kernels/check/*.c net/*.c host/mpc/*.c host/mpc/proof/*.c host/mpc/circuits/*.c host/select/*.c host/walk/*.c host/matrix/*.c
-  host/session/*.c host/service/*.c host/model/*.c host/model/*/*.c host/columns/*.c host/rows/*.c host/records/*.c host/lookup/*.c host/job/*.c host/api/*.c)
+  host/session/*.c host/service/*.c host/model/*.c host/model/*/*.c host/columns/*.c host/csv/*.c host/records/*.c host/lookup/*.c host/job/*.c host/api/*.c)
 include(cmake/cpu_kernels.cmake)
 
 # Everything but the GPU's part, so that tests can link the model of CUDA in its place.

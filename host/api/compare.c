@@ -9,8 +9,8 @@
 #include "api/handles.h"
 #include "base/text.h"
 #include "columns/number.h"
+#include "csv/reader.h"
 #include "job/csv_text.h"
-#include "rows/reader.h"
 
 enum { ROWS_LISTED = 5 };
 

@@ -4,12 +4,12 @@
 
 #include <limits.h>
 
+#include "csv/reader.h"
 #include "model/bands.h"
 #include "model/tables/disclosure.h"
 #include "mostree/mostree.h"
 #include "net/endpoint.h"
 #include "records/load.h"
-#include "rows/reader.h"
 #include "session/session.h"
 
 /* Who an option is for. */

@@ -2,8 +2,8 @@
 #ifndef MT_JOB_SETTINGS_H
 #define MT_JOB_SETTINGS_H
 
+#include "csv/reader.h"
 #include "model/keys.h"
-#include "rows/reader.h"
 #include "session/edition.h"
 
 typedef struct {

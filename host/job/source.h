@@ -2,7 +2,7 @@
 #ifndef MT_JOB_SOURCE_H
 #define MT_JOB_SOURCE_H
 
-#include "rows/reader.h"
+#include "csv/reader.h"
 
 /* Rows that are handed to the answerer together. */
 typedef struct {

@@ -4,9 +4,9 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "csv/reader.h"
 #include "model/keys.h"
 #include "records/split.h"
-#include "rows/reader.h"
 
 typedef struct {
     const mt_records_request *request;

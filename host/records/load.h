@@ -2,9 +2,9 @@
 #ifndef MT_RECORDS_LOAD_H
 #define MT_RECORDS_LOAD_H
 
+#include "csv/dialect.h"
 #include "model/forest.h"
 #include "records/records.h"
-#include "rows/dialect.h"
 
 /* The model owner's choices. */
 typedef struct {

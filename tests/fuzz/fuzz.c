@@ -7,6 +7,7 @@
 
 #include "api/shelf.h"
 #include "base/file.h"
+#include "csv/reader.h"
 #include "gateway/request.h"
 #include "job/csv_text.h"
 #include "model/import/import.h"
@@ -14,7 +15,6 @@
 #include "net/cluster.h"
 #include "net/frames.h"
 #include "records/load.h"
-#include "rows/reader.h"
 #include "service/catalog.h"
 #include "service/usage.h"
 

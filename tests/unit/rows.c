@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "rows/plain_rows.h"
+#include "csv/plain_rows.h"
 #include "tests/support/support.h"
 
 enum { ROWS = 12000 };

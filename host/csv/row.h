@@ -1,8 +1,8 @@
 /* From one line to its row. The reader and its threads both call this, so it changes nothing in the reader. */
-#ifndef MT_ROWS_ROW_H
-#define MT_ROWS_ROW_H
+#ifndef MT_CSV_ROW_H
+#define MT_CSV_ROW_H
 
-#include "rows/reader.h"
+#include "csv/reader.h"
 
 /* Takes the arrays from `scope`, whose status the caller asks for. */
 void mt_row_workspace_init(mt_row_workspace *work, mt_scope *scope, const mt_reader *reader);

@@ -1,4 +1,4 @@
-#include "rows/lines.h"
+#include "csv/lines.h"
 
 #include <string.h>
 

@@ -1,13 +1,13 @@
-#include "rows/reader.h"
+#include "csv/reader.h"
 
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
-#include "rows/marks.h"
-#include "rows/plain_rows.h"
-#include "rows/row.h"
+#include "csv/marks.h"
+#include "csv/plain_rows.h"
+#include "csv/row.h"
 
 /* Only the user hears a message, so it may depend on the names. It never quotes a cell, which is a secret. */
 static void MT_PRINTF(2, 3) tell_of_line(const mt_reader *r, const char *format, ...) {

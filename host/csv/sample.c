@@ -1,4 +1,4 @@
-#include "rows/sample.h"
+#include "csv/sample.h"
 
 #include <math.h>
 #include <stdio.h>

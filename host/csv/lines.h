@@ -1,10 +1,10 @@
 /* The lines of a CSV file, whatever its encoding and line endings. */
-#ifndef MT_ROWS_LINES_H
-#define MT_ROWS_LINES_H
+#ifndef MT_CSV_LINES_H
+#define MT_CSV_LINES_H
 
 #include "base/encoding.h"
-#include "rows/dialect.h"
-#include "rows/intake.h"
+#include "csv/dialect.h"
+#include "csv/intake.h"
 
 enum { MT_MAX_LINE = 64 << 20 };
 

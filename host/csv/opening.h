@@ -3,11 +3,11 @@
  * The file's form decides first, with no more of the model than its number of columns and whether it has names
  * or categories at all. Where the form leaves a doubt, it says "row". Names may then show such a line to be a
  * header, which costs a decoy; see mt_reader. */
-#ifndef MT_ROWS_OPENING_H
-#define MT_ROWS_OPENING_H
+#ifndef MT_CSV_OPENING_H
+#define MT_CSV_OPENING_H
 
-#include "rows/reader.h"
-#include "rows/sample.h"
+#include "csv/reader.h"
+#include "csv/sample.h"
 
 typedef struct {
     const mt_sampled_line *header; /* or NULL */

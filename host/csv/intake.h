@@ -1,6 +1,6 @@
 /* The bytes of a file or a pipe, unpacked if they are gzip's. Other binary forms are refused by name. */
-#ifndef MT_ROWS_INTAKE_H
-#define MT_ROWS_INTAKE_H
+#ifndef MT_CSV_INTAKE_H
+#define MT_CSV_INTAKE_H
 
 #include "base/memory.h"
 

@@ -1,4 +1,4 @@
-#include "rows/row.h"
+#include "csv/row.h"
 
 #include <math.h>
 
@@ -6,8 +6,8 @@
 #include "columns/cell.h"
 #include "columns/id.h"
 #include "columns/number.h"
+#include "csv/marks.h"
 #include "model/keys.h"
-#include "rows/marks.h"
 
 void mt_row_workspace_init(mt_row_workspace *w, mt_scope *scope, const mt_reader *r) {
     w->cells = mt_take(scope, r->width, sizeof *w->cells);

@@ -1,9 +1,9 @@
-#include "rows/plain_rows.h"
+#include "csv/plain_rows.h"
 
 #include <string.h>
 
 #include "base/parallel.h"
-#include "rows/row.h"
+#include "csv/row.h"
 
 /* A thread's stretch of text starts short, since the first rows still teach the reader much. Its rows should
  * stay in the core's cache. */

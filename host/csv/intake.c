@@ -1,4 +1,4 @@
-#include "rows/intake.h"
+#include "csv/intake.h"
 
 #include <errno.h>
 #include <poll.h>

@@ -1,4 +1,4 @@
-#include "rows/opening.h"
+#include "csv/opening.h"
 
 #include <string.h>
 #include <strings.h>

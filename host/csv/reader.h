@@ -1,12 +1,12 @@
 /* Rows of a CSV file, in the model's order of features. docs/rows.md has the rules. Every command reads through
  * this, and in the same way. */
-#ifndef MT_ROWS_READER_H
-#define MT_ROWS_READER_H
+#ifndef MT_CSV_READER_H
+#define MT_CSV_READER_H
 
 #include "columns/column.h"
 #include "columns/value.h"
+#include "csv/lines.h"
 #include "model/id.h"
-#include "rows/lines.h"
 
 typedef enum { MT_HEADER_AUTO, MT_HEADER_YES, MT_HEADER_NO } mt_header_mode;
 

@@ -1,4 +1,4 @@
-#include "rows/dialect.h"
+#include "csv/dialect.h"
 
 #include <string.h>
 

@@ -1,8 +1,8 @@
 /* The decimal mark of a file, which is learnt from the columns that are read. docs/rows.md has the rule. */
-#ifndef MT_ROWS_MARKS_H
-#define MT_ROWS_MARKS_H
+#ifndef MT_CSV_MARKS_H
+#define MT_CSV_MARKS_H
 
-#include "rows/reader.h"
+#include "csv/reader.h"
 
 /* The decimal mark by which a cell of `feature` is read, or 0 if that is not settled. */
 char mt_mark_for(const mt_decimal_marks *marks, size_t feature, const char *cell);

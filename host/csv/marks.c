@@ -1,4 +1,4 @@
-#include "rows/marks.h"
+#include "csv/marks.h"
 
 #include <string.h>
 

@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "columns/binding.h"
-#include "rows/opening.h"
-#include "rows/row.h"
+#include "csv/opening.h"
+#include "csv/row.h"
 
 /* What has been written within a moment is looked at before anything is decided. */
 enum { BYTES_LOOKED_AT = 256 << 10 };

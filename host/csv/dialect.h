@@ -1,6 +1,6 @@
 /* How a file marks its cells, and cutting a line into them. */
-#ifndef MT_ROWS_DIALECT_H
-#define MT_ROWS_DIALECT_H
+#ifndef MT_CSV_DIALECT_H
+#define MT_CSV_DIALECT_H
 
 #include "base/memory.h"
 

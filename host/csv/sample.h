@@ -1,10 +1,10 @@
 /* The first lines of a file, as far as they have come, and what each holds. Nothing here knows a model's names.
  */
-#ifndef MT_ROWS_SAMPLE_H
-#define MT_ROWS_SAMPLE_H
+#ifndef MT_CSV_SAMPLE_H
+#define MT_CSV_SAMPLE_H
 
+#include "csv/lines.h"
 #include "model/schema.h"
-#include "rows/lines.h"
 
 enum { MT_MOST_TITLES = 20 };
 
