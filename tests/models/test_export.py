@@ -11,6 +11,7 @@ import category_encoders
 import lightgbm as lgb
 import numpy as np
 import pandas as pd
+import polars
 import pytest
 import scipy.sparse
 import xgboost as xgb
@@ -100,7 +101,7 @@ def test_float32_categories_match_their_spelling_in_a_file(mostree, tmp_path, mo
 
 
 class Discount(base.TransformerMixin, base.BaseEstimator):
-    """Changes one code, and no number that a trial could hit."""
+    """Changes one code, which is none of the usual trials."""
 
     def fit(self, rows, target=None):
         self.n_features_in_ = rows.shape[1]
@@ -126,18 +127,43 @@ class Discount(base.TransformerMixin, base.BaseEstimator):
 )
 def test_a_step_that_looks_values_up_is_refused(mostree, tmp_path, step, rows, cause):
     model = make_pipeline(step, small_tree()).fit(rows, RISK)
-    with pytest.raises(mostree.BadInputError, match=ASKS_FOR_ROWS):
+    with pytest.raises(mostree.BadInputError, match=f"{ASKS_FOR_ROWS}|{cause}"):
         mostree.export(model, tmp_path / "m.json")
     with pytest.raises(mostree.BadInputError, match=cause):
         mostree.export(model, tmp_path / "m.json", rows=rows)
 
 
 def test_rows_show_what_trials_miss(mostree, tmp_path):
-    model = make_pipeline(Discount(), small_tree()).fit(SHOPS.to_numpy(), RISK)
+    step = pre.FunctionTransformer(lambda rows: np.where(rows == float("8801"), 1.0, rows))
+    model = make_pipeline(step, small_tree()).fit(SHOPS.to_numpy(), RISK)
     with pytest.raises(mostree.BadInputError, match=ASKS_FOR_ROWS):
         mostree.export(model, tmp_path / "m.json")
-    with pytest.raises(mostree.BadInputError, match="Discount is not monotone"):
+    with pytest.raises(mostree.BadInputError, match="FunctionTransformer is not monotone"):
         mostree.export(model, tmp_path / "m.json", rows=SHOPS.to_numpy())
+
+
+NO_ANSWER = [-1, 55555]
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        Discount(),
+        pre.FunctionTransformer(lambda rows: rows.replace({77777: 0})),
+        pre.FunctionTransformer(lambda rows: rows.mask(rows.isin(NO_ANSWER[1:]))),
+        pre.FunctionTransformer(lambda rows, code: rows.mask(rows == code, 0), kw_args={"code": 88888}),
+    ],
+)
+def test_a_value_that_a_step_singles_out_need_not_be_in_the_rows(mostree, exported, step):
+    with pytest.raises(mostree.BadInputError, match="not monotone"):
+        exported(make_pipeline(step, small_tree()).fit(NUMBERS, RISK), NUMBERS)
+
+
+@pytest.mark.parametrize("kind", ["float32", "float64"])
+def test_the_rows_reach_each_member_of_a_bag(exported, kind):
+    rows = NUMBERS.astype(kind)
+    model = ensemble.BaggingRegressor(make_pipeline(pre.StandardScaler(), small_tree()), 3, max_features=2)
+    assert_numbers(predicted(exported(model.fit(rows, RISK), rows), rows), model.predict(rows))
 
 
 def test_a_refusal_names_the_row_and_the_step(mostree, tmp_path):
@@ -232,6 +258,55 @@ def test_memory_does_not_grow_with_the_square_of_the_categories(mostree, exporte
     assert_numbers(predicted(path, rows), target)
 
 
+WARDS = FRAME[["age", "dose", "ward"]]
+PLAIN = FRAME[["age", "dose"]]
+
+
+@pytest.mark.parametrize(
+    ("model", "rows"),
+    [
+        (small_tree(), PLAIN),
+        (ensemble.GradientBoostingRegressor(n_estimators=3), PLAIN),
+        (lgb.LGBMRegressor(**LIGHT), PLAIN),
+        (extreme(enable_categorical=True), WARDS.astype({"ward": "category"})),
+        (on(["ward"], pre.OrdinalEncoder()), WARDS),
+        (on(["ward"], pre.OneHotEncoder(handle_unknown="ignore"), extreme()), WARDS),
+        (on(["age"], impute.SimpleImputer(), ensemble.GradientBoostingRegressor(n_estimators=3)), PLAIN),
+        (on(["dose"], pre.PowerTransformer("box-cox")), PLAIN),
+    ],
+)
+def test_a_cell_is_refused_just_where_the_estimator_raises(exported, model, rows):
+    path = exported(model.fit(rows, RISK), rows)
+    changes = [
+        {"age": np.nan},
+        {"age": np.inf},
+        {"age": 1e300},
+        {"dose": np.nan},
+        {"dose": 0.0},
+        {"dose": -2.0},
+    ]
+    if "ward" in rows:
+        changes += [{"ward": pd.Categorical(["North"] * 2)}, {"ward": pd.Categorical([np.nan] * 2, ["x"])}]
+    for change in changes:
+        odd = rows[:2].assign(**change)
+        try:
+            wanted = model.predict(odd)
+        except ValueError:
+            assert next(iter(change)) in predicted(path, odd, status=2)
+        else:
+            assert_numbers(predicted(path, odd), wanted)
+
+
+@pytest.mark.parametrize("form", [lambda rows: rows, pd.DataFrame.to_numpy], ids=["frame", "array"])
+def test_a_strict_encoder_of_numbers_takes_only_those(mostree, exported, form):
+    rows = NUMBERS.assign(visits=np.array([1, 2, 3, 5, 8])[FRAME.visits])
+    model = on([2], pre.OneHotEncoder()).fit(form(rows), RISK)
+    with mostree.local(exported(model)) as session:
+        assert_numbers(session.predict(rows.to_numpy()), model.predict(form(rows)))
+        with pytest.raises(mostree.BadInputError):
+            session.predict(form(rows.assign(visits=4)))
+
+
 @pytest.mark.parametrize(
     ("values", "kind"),
     [
@@ -298,6 +373,14 @@ def test_a_step_that_turns_dates_into_days_is_refused_with_a_recipe(mostree, tmp
     recipe = str(caught.value).partition("Export the rest with ")[2].partition(", and send")[0]
     eval(recipe, {"mostree": mostree, "pipeline": pipeline, "path": path, "training_frame": rows})
     assert_numbers(predicted(path, pipeline[:1].transform(rows)), pipeline.predict(rows))
+
+
+@pytest.mark.parametrize("steps", [[], [pre.StandardScaler()]])
+def test_a_polars_date_is_a_number_of_days(mostree, steps):
+    rows = polars.DataFrame({"day": polars.Series(DAYS).cast(polars.Date), "dose": FRAME.dose.to_numpy()})
+    model = make_pipeline(*steps, small_tree()).fit(rows, RISK)
+    with mostree.local(model, rows=rows) as session:
+        assert_numbers(session.predict(rows), model.predict(rows))
 
 
 SIGNED = NUMBERS.assign(age=np.round((FRAME.age - 50) / 20)).to_numpy()

@@ -72,8 +72,13 @@ def bagging(model: Any, parts: list[Forest]) -> Forest:
                 tree.value = spread
     base = np.zeros(len(classes)) if classes else np.mean([part.base for part in parts], axis=0)
     trees = [tree for part in parts for tree in part.trees]
-    return Forest(
-        _number_columns(model), trees, base, unit * len(parts), link, parts[0].float32, classes=classes
+    first = parts[0]
+    columns = [
+        Column(float32=first.columns[0].float32, sparse=first.columns[0].sparse)
+        for _ in range(model.n_features_in_)
+    ]
+    return replace(
+        first, columns=columns, names=[], trees=trees, base=base, divisor=unit * len(parts), classes=classes
     )
 
 

@@ -28,7 +28,7 @@ def _fitted(model: Any, name: str) -> Any:
     return getattr(model, name)
 
 
-def _forest(model: Any, rows: Any = None) -> Forest:
+def _forest(model: Any, rows: Any) -> Forest:
     return convert(model, rows).forest
 
 
@@ -49,6 +49,14 @@ def _voting(model: Any, rows: Any) -> Forest:
         raise BadInputError("a hard vote counts labels, which is no sum of leaves; fit it with voting='soft'")
     parts = [_forest(part, rows) for part in _fitted(model, "estimators_")]
     return averages.average(parts, model._weights_not_none, getattr(model, "classes_", np.empty(0)).tolist())
+
+
+def _bagging(model: Any, rows: Any) -> Forest:
+    """Each member gets its own columns of one array."""
+    table = rows if rows is None or is_sparse(rows) else np.asarray(rows)
+    members = zip(_fitted(model, "estimators_"), model.estimators_features_, strict=True)
+    parts = [_forest(part, None if table is None else table[:, features]) for part, features in members]
+    return ensembles.bagging(model, parts)
 
 
 def _pipeline(model: Any, rows: Any) -> Forest:
@@ -76,7 +84,7 @@ def _wrapper(model: Any, kinds: list[str], rows: Any) -> Forest:
     if "_BaseVoting" in kinds:
         return _voting(model, rows)
     if "BaggingClassifier" in kinds or "BaggingRegressor" in kinds:
-        return ensembles.bagging(model, [_forest(part) for part in _fitted(model, "estimators_")])
+        return _bagging(model, rows)
     if "_MultiOutputEstimator" in kinds:
         return ensembles.one_for_each_target([_forest(part, rows) for part in _fitted(model, "estimators_")])
     if "AdaBoostRegressor" in kinds:

@@ -1,6 +1,10 @@
 """Finding out by experiment what a step does, where its class does not tell."""
 
 import contextlib
+import inspect
+import itertools
+import types
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +21,8 @@ _SIZES = np.concatenate([np.arange(1025), np.geomspace(1e-9, 1e12, 2000), 10.0 *
 # Small integers and runs of nines are the usual stand-ins for a missing value.
 _MANY_NUMBERS = np.unique(np.concatenate([-_SIZES, _SIZES]))
 _BACKGROUNDS = 3
+_DEEPEST_SEARCH = 6
+_MOST_NAMED_ITEMS = 1000
 _MOST_GIVEN_NUMBERS = 20_000
 
 
@@ -93,13 +99,34 @@ def _given_numbers(raw: RawColumns, wanted: set[int]) -> Cells:
     return numbers[:: len(numbers) // _MOST_GIVEN_NUMBERS + 1]
 
 
-def require_monotone(raw: RawColumns, stage: Stage, name: str) -> None:
+def _named_numbers(thing: Any, depth: int = _DEEPEST_SEARCH) -> Iterator[float]:
+    """The numbers in a step's attributes and in its code. One that it singles out may be in no given row."""
+    if isinstance(thing, int | float | np.integer | np.floating):
+        if abs(thing) < FARTHEST:
+            yield float(thing)
+        return
+    parts: Iterable[Any] = ()
+    if isinstance(thing, types.FunctionType):
+        outer = inspect.getclosurevars(thing)
+        parts = [thing.__code__, thing.__defaults__, *outer.nonlocals.values(), *outer.globals.values()]
+    elif isinstance(thing, types.CodeType):
+        parts = thing.co_consts
+    elif isinstance(thing, dict):
+        parts = [*thing, *thing.values()]
+    elif isinstance(thing, list | tuple | set | frozenset):
+        parts = thing
+    elif hasattr(thing, "transform") and hasattr(thing, "fit"):
+        parts = [getattr(thing, "__dict__", None), inspect.unwrap(type(thing).transform)]
+    for part in itertools.islice(parts, _MOST_NAMED_ITEMS if depth else 0):
+        yield from _named_numbers(part, depth - 1)
+
+
+def require_monotone(raw: RawColumns, stage: Stage, step: Any) -> None:
     """On each stretch, an output must be NaN throughout, or never rise, or never fall."""
     outputs = [index for index, origin in enumerate(stage.origins) if not raw.columns[origin.column].categories]
     raw.cut_at(stage, {output: [] for output in outputs})
-    numbers = np.union1d(
-        _MANY_NUMBERS, _given_numbers(raw, {stage.origins[output].column for output in outputs})
-    )
+    given = _given_numbers(raw, {stage.origins[output].column for output in outputs})
+    numbers = np.unique(np.concatenate([_MANY_NUMBERS, given, list(_named_numbers(step))]))
     asked = np.repeat(np.array(outputs, dtype=np.intp), len(numbers))
     table = raw.values(stage, asked, np.tile(numbers, len(outputs))).reshape(-1, len(numbers))
     for output, values in zip(outputs, table, strict=True):
@@ -110,6 +137,6 @@ def require_monotone(raw: RawColumns, stage: Stage, name: str) -> None:
         for part in np.split(values, np.searchsorted(rank_of(numbers), last, side="right")):
             if not (np.isnan(part).all() or (part[1:] >= part[:-1]).all() or (part[1:] <= part[:-1]).all()):
                 raise BadInputError(
-                    f"the step {name} is not monotone in column {column + 1}, so it cannot be folded into "
-                    "the trees"
+                    f"the step {type(step).__name__} is not monotone in column {column + 1}, so it cannot be "
+                    "folded into the trees"
                 )

@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._frames import spelling
 from .._library import BadInputError
 from .columns import UNSEEN, Cells, Column, estimator_rows
 from .forest import Forest
 from .own_answers import own_answers
+from .splits import code_ranges, goes_left, set_ranges
 
 # One number of each kind that the native format can refuse, in a column without categories.
 _ODD_NUMBERS = {"infinite": math.inf, "huge": 1e300, "negative": -1e-6, "zero": 0.0}
 _ORDINARY_NUMBERS = (1.0, 0.5, 100.0, -1.0)
+# A column with more names is hidden. The feature owner could not tell an unseen one, so names gain nothing.
+_MOST_NAMED_NUMBERS = 64
 
 
 def _odd_cells(column: Column) -> dict[str, float]:
@@ -64,6 +68,19 @@ class _Asker:
         return self.refusing(dict(items[:middle])) + self.refusing(dict(items[middle:]))
 
 
+def _name_numbers(forest: Forest, feature: int) -> None:
+    """Only a column with names can refuse an unseen category, so its allowed numbers become its names."""
+    column = forest.columns[feature]
+    if column.float32:
+        column.allowed = np.array(column.allowed, dtype=np.float32).tolist()
+    column.values = list(column.allowed)
+    column.categories = [spelling(number) for number in column.allowed]
+    forest.unseen_apart = True
+    cells = np.array([math.nan, *column.allowed])
+    for tree, node in forest.tests_of(feature):
+        set_ranges(tree, node, code_ranges(goes_left(tree, node, cells)))
+
+
 def note_refusals(estimator: Any, forest: Forest) -> bool:
     """Marks the columns of `forest`, and returns whether that changed any."""
     asker = _Asker(estimator, forest)
@@ -76,7 +93,9 @@ def note_refusals(estimator: Any, forest: Forest) -> bool:
     for kind, feature in found:
         column = forest.columns[feature]
         if kind == "unseen" and not column.values:
-            continue
+            if len(column.allowed) > _MOST_NAMED_NUMBERS or not forest.step_width:
+                continue
+            _name_numbers(forest, feature)
         changed |= kind not in column.refuses
         column.refuses.add(kind)
     return changed

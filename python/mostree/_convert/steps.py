@@ -173,7 +173,7 @@ def _unknown(raw: RawColumns, step: Any, stage: Stage) -> list[Origin]:
         changed = [origin for origin in after.origins if not origin.untouched]
         # An output that never changed may come from any column.
         require_numbers(raw, stage.origins if any(origin.constant_in for origin in changed) else changed, name)
-        require_monotone(raw, after, name)
+        require_monotone(raw, after, step)
     except BadInputError:
         raise
     except Exception as error:
