@@ -21,7 +21,7 @@ def _checked_contents(estimator: Any, rows: Any) -> bytes:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         converted = convert(estimator, rows)
-        if note_refusals(estimator, converted.forest):
+        if note_refusals(estimator, converted.forest, rows):
             converted.contents = None
         contents = converted.contents or to_native(converted.forest)
         check_export(estimator, contents, converted.forest, rows)

@@ -84,16 +84,16 @@ def test_small_integers_are_float32_only_beside_a_float32(exported):
     assert_numbers(predicted(exported(model, rows), rows), model.predict(rows))
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        *(
-            make_pipeline(kind(), small_tree())
-            for kind in (pre.OneHotEncoder, pre.OrdinalEncoder, pre.TargetEncoder)
-        ),
-        ensemble.HistGradientBoostingRegressor(max_iter=4, categorical_features=[0]),
-    ],
-)
+ENCODING = [
+    *(
+        make_pipeline(kind(), small_tree())
+        for kind in (pre.OneHotEncoder, pre.OrdinalEncoder, pre.TargetEncoder)
+    ),
+    ensemble.HistGradientBoostingRegressor(max_iter=4, categorical_features=[0]),
+]
+
+
+@pytest.mark.parametrize("model", ENCODING)
 def test_float32_categories_match_their_spelling_in_a_file(mostree, tmp_path, model):
     rows = pd.DataFrame({"size": np.float32([0.1, 0.3, 2.7, 5.55, 8])[FRAME.visits]})
     path = mostree.export(model.fit(rows, RISK), tmp_path / "m.json")
@@ -178,16 +178,7 @@ def test_a_refusal_names_the_row_and_the_step(mostree, tmp_path):
     assert "of its own" not in str(caught.value) and "newer" not in str(caught.value)
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        *(
-            make_pipeline(kind(), small_tree())
-            for kind in (pre.OneHotEncoder, pre.OrdinalEncoder, pre.TargetEncoder)
-        ),
-        ensemble.HistGradientBoostingRegressor(max_iter=4, categorical_features=[0]),
-    ],
-)
+@pytest.mark.parametrize("model", ENCODING)
 def test_none_that_is_kept_apart_from_nan_is_refused(mostree, tmp_path, model):
     rows = pd.DataFrame(
         {"ward": np.array(["a", None, np.nan, "b", "c"], dtype=object)[FRAME.visits]}, dtype=object
@@ -273,6 +264,10 @@ PLAIN = FRAME[["age", "dose"]]
         (on(["ward"], pre.OneHotEncoder(handle_unknown="ignore"), extreme()), WARDS),
         (on(["age"], impute.SimpleImputer(), ensemble.GradientBoostingRegressor(n_estimators=3)), PLAIN),
         (on(["dose"], pre.PowerTransformer("box-cox")), PLAIN),
+        (
+            on(["dose"], pre.FunctionTransformer(np.log1p), ensemble.GradientBoostingRegressor(n_estimators=3)),
+            PLAIN,
+        ),
     ],
 )
 def test_a_cell_is_refused_just_where_the_estimator_raises(exported, model, rows):
@@ -413,11 +408,22 @@ def test_a_booster_that_stopped_early_answers_with_all_its_trees(exported):
     assert_numbers(predicted(exported(booster), NUMBERS), booster.predict(train))
 
 
-def test_xgboost_that_knows_only_codes_asks_for_rows(mostree, exported):
+def test_xgboost_that_knows_only_codes(mostree, exported):
     model = extreme(enable_categorical=True, feature_types=["q", "q", "c"]).fit(NUMBERS.to_numpy(), RISK)
+    wanted = model.predict(NUMBERS.to_numpy())
+    assert_numbers(predicted(exported(model), NUMBERS), wanted)
+    model.get_booster().feature_names = list(NUMBERS)
     with pytest.raises(mostree.BadInputError, match=ASKS_FOR_ROWS):
         exported(model)
-    assert_numbers(predicted(exported(model, NUMBERS.to_numpy()), NUMBERS), model.predict(NUMBERS.to_numpy()))
+    rows = NUMBERS.assign(visits=pd.Categorical.from_codes(FRAME.visits, [3, 1, 40, 2, 0]))
+    assert_numbers(predicted(exported(model, rows), rows), wanted)
+
+
+def test_the_export_of_a_newer_library_needs_no_option(exported, monkeypatch):
+    model = lgb.LGBMRegressor(**LIGHT).fit(NUMBERS, RISK)
+    newer = model.booster_.model_to_string().replace("version=v4", "version=v9")
+    monkeypatch.setattr(model.booster_, "model_to_string", lambda: newer)
+    assert_numbers(predicted(exported(model), NUMBERS), model.predict(NUMBERS))
 
 
 class SquaredError:

@@ -86,11 +86,12 @@ def _from_xgboost(model: Any, rows: Any) -> Converted:
     stored = _stored_categories(booster)
     knows_only_codes = "c" in (booster.feature_types or []) and not stored
     if knows_only_codes:
-        if rows is None:
+        # Without names of columns it was fitted on an array, which holds the codes themselves.
+        if rows is None and booster.feature_names:
             raise rows_needed("this XGBoost model has columns of categories, but does not record their names")
         booster.feature_types = None
-    contents = bytes(booster.save_raw("ubj"))
-    converted = Converted(Loaded(contents).forest(), None if knows_only_codes else contents)
+    loaded = Loaded(bytes(booster.save_raw("ubj")))
+    converted = Converted(loaded.forest(), None if knows_only_codes else loaded.servable)
     forest = converted.forest
     for column, encoding in zip(forest.columns, stored, strict=False):
         # XGBoost tells texts from integers; only texts are stored with offsets.
@@ -120,7 +121,8 @@ def _from_lightgbm(model: Any, rows: Any) -> Converted:
         facts["category_features"] = list(_pandas_categories(rows))
     if facts:
         text = text.replace("\nend of trees\n", f"\nend of trees\nmostree:{json.dumps(facts)}\n")
-    forest = Loaded(text.encode()).forest()
+    loaded = Loaded(text.encode())
+    forest = loaded.forest()
     named = [column for column in forest.columns if column.categories]
     if len(named) != len(lists):
         raise rows_needed("LightGBM does not record which columns its lists of categories belong to")
@@ -130,7 +132,7 @@ def _from_lightgbm(model: Any, rows: Any) -> Converted:
     if forest.classes and hasattr(model, "booster_") and not hasattr(model, "classes_"):
         forest.classes = []
         return Converted(forest)
-    return Converted(forest, text.encode())
+    return Converted(forest, loaded.servable)
 
 
 def _catboost_values(loaded: Loaded, feature: int, series: Any, column: Column) -> None:
@@ -142,15 +144,6 @@ def _catboost_values(loaded: Loaded, feature: int, series: Any, column: Column) 
     column.missing = ""
 
 
-def _with_known_loss(model: Any, contents: bytes) -> bytes:
-    """With a loss of the user's own, the estimator's class decides what the sums mean, and no file has that."""
-    loss = b"RMSE"
-    if type(model).__name__ != "CatBoost" and hasattr(model, "predict_proba"):
-        loss = b"Logloss" if len(model.classes_) <= 2 else b"MultiClass"
-    contents = contents.replace(b"PythonUserDefinedMultiTarget", b"MultiRMSE")
-    return contents.replace(b"PythonUserDefinedPerObject", loss)
-
-
 def _from_catboost(model: Any, rows: Any) -> Converted:
     if not model.is_fitted():
         raise BadInputError(f"this {type(model).__name__} is not fitted")
@@ -159,8 +152,7 @@ def _from_catboost(model: Any, rows: Any) -> Converted:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.json")
         model.save_model(str(path), format="json")
-        contents = _with_known_loss(model, path.read_bytes())
-    loaded = Loaded(contents)
+        loaded = Loaded(path.read_bytes())
     forest = loaded.forest()
     features = model.get_cat_feature_indices()
     given = series_at(rows, forest.names) if features and rows is not None and not is_sparse(rows) else None
@@ -170,7 +162,7 @@ def _from_catboost(model: Any, rows: Any) -> Converted:
     if type(model).__name__ == "CatBoost" and not forest.classes and forest.link != "identity":
         forest.link = "identity"
         return Converted(forest)
-    return Converted(forest, contents)
+    return Converted(forest, loaded.servable)
 
 
 def convert(model: Any, rows: Any) -> Converted:

@@ -7,10 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .._library import BadInputError, Options, check, library
+from .._library import BadInputError, Option, Options, check, library
 from .._schema import Schema
 from .columns import Cells
 from .forest import Forest, from_library_text
+
+# These settle what a library's file leaves in doubt. Export may choose them, since it checks the result.
+_VOUCHING: dict[str, Option] = {"newer_library": True, "raw_scores": True}
 
 
 class Loaded:
@@ -20,12 +23,15 @@ class Loaded:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "model")
             path.write_bytes(contents)
+
+            def read(choices: dict[str, Option]) -> int:
+                options = Options({"reveal": "scores", **choices})
+                return int(lib.mostree_model_read(ctypes.byref(self._handle), bytes(path), options))
+
+            # The file itself, if it can be served without options.
+            self.servable = contents if read({}) == 0 else None
             try:
-                check(
-                    lib.mostree_model_read(
-                        ctypes.byref(self._handle), bytes(path), Options({"reveal": "scores"})
-                    )
-                )
+                check(0 if self.servable else read(_VOUCHING))
             except BadInputError as error:
                 raise BadInputError(str(error).removeprefix(f"{path}: ")) from None
         weakref.finalize(self, lib.mostree_model_free, self._handle)

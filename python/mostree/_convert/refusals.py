@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._frames import spelling
+from .._frames import number_cells, spelling
 from .._library import BadInputError
 from .columns import UNSEEN, Cells, Column, estimator_rows
 from .forest import Forest
+from .given import is_sparse, series_at
 from .own_answers import own_answers
 from .splits import code_ranges, goes_left, set_ranges
 
 # One number of each kind that the native format can refuse, in a column without categories.
 _ODD_NUMBERS = {"infinite": math.inf, "huge": 1e300, "negative": -1e-6, "zero": 0.0}
+_FAR_NEGATIVE = -1e6
 _ORDINARY_NUMBERS = (1.0, 0.5, 100.0, -1.0)
 # A column with more names is hidden. The feature owner could not tell an unseen one, so names gain nothing.
 _MOST_NAMED_NUMBERS = 64
@@ -81,13 +83,29 @@ def _name_numbers(forest: Forest, feature: int) -> None:
         set_ranges(tree, node, code_ranges(goes_left(tree, node, cells)))
 
 
-def note_refusals(estimator: Any, forest: Forest) -> bool:
+def _never_negative(forest: Forest, rows: Any) -> list[int]:
+    """The columns of plain numbers in a pipeline's rows that hold no negative one."""
+    if rows is None or is_sparse(rows) or not forest.step_width:
+        return []
+    columns = enumerate(zip(forest.columns, series_at(rows, forest.names), strict=False))
+    return [
+        feature
+        for feature, (column, series) in columns
+        if "negative" in _odd_cells(column) and not (number_cells(feature, series) < 0).any()
+    ]
+
+
+def note_refusals(estimator: Any, forest: Forest, rows: Any) -> bool:
     """Marks the columns of `forest`, and returns whether that changed any."""
     asker = _Asker(estimator, forest)
     questions: dict[str, dict[int, float]] = defaultdict(dict)
     for feature, column in enumerate(forest.columns):
         for kind, cell in _odd_cells(column).items():
             questions[kind][feature] = cell
+    # The format has no limit but 0. So a column that ends below it, as behind log1p, refuses all negative
+    # numbers, unless training had some.
+    for feature in _never_negative(forest, rows):
+        questions["negative"][feature] = _FAR_NEGATIVE
     found = [(kind, feature) for kind, cells in questions.items() for feature in asker.refusing(cells)]
     changed = False
     for kind, feature in found:
