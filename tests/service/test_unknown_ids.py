@@ -106,6 +106,20 @@ def test_a_column_that_both_files_bring_is_refused(tmp_path, command):
     assert run(*words, input="id,amount,note\n7,0,y\n").stdout == "prediction,found\n1,1\n"
 
 
+def test_a_column_of_the_records_is_refused_from_other_sources_too(mostree, tmp_path):
+    model, records = with_records(tmp_path)
+    frame, refusal = pd.DataFrame(FRAME).assign(score=1), "and the records do too"
+    (expected := tmp_path / "expected.csv").write_text("prediction\n1\n")
+    words = ["predict", "--model", model, *records, "--input=-", "--expect", expected]
+    assert refusal in run(*words, input="id,amount,score\n7,0,1\n", status=2).stderr
+    frame.to_parquet(tmp_path / "rows.parquet")
+    with mostree.local(model, records=records[1], id="id") as session:
+        with pytest.raises(mostree.BadInputError, match=refusal):
+            session.predict(frame)
+        with pytest.raises(mostree.BadInputError, match=refusal):
+            session.predict_file(tmp_path / "rows.parquet", tmp_path / "answers.parquet")
+
+
 def test_a_server_that_names_its_columns_cannot_probe_a_header(small, tmp_path):
     """check: a trial's names"""
     small.model, records = with_records(tmp_path)
