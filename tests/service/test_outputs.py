@@ -462,6 +462,7 @@ def test_a_job_of_release_0_3_resumes_only_as_it_began(released, mostree, ending
         ("plain", [], {"resume": False}, "unfinished job"),
         ("plain", [], {"keep": "amount"}, "other columns are kept"),
         ("bands", ["--reveal=band", "--bands=1.25"], {}, "what it reveals"),
+        ("lookup", ["--records", released.folder / "records.csv", "--id=id"], {}, "--answer-unknown"),
     ]:
         with pytest.raises(mostree.BadInputError, match=cause):
             released(name, ending, *changes, **settings)
