@@ -1,4 +1,4 @@
-"""Whether a line is in doubt may depend on the model owner's names, so it must not show in the count of rows."""
+"""Whether a line is in doubt may depend on the owner's names, so it must not show in the count of rows."""
 
 import re
 

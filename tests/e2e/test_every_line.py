@@ -1,4 +1,4 @@
-"""Every line is the header, an answered row, or passed over for a reason; and `predict` and `local` read it alike."""
+"""Every line is the header, an answered row, or surely no row; and `predict` and `local` read it alike."""
 
 import bz2
 import io
