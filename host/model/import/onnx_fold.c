@@ -31,9 +31,10 @@ static int by_value(const void *a, const void *b) {
 
 static bool has_text(const mt_onnx_fold *fold, size_t column, const char *wanted, double *number) {
     const char *const *known = (const char **)fold->graph->steps.texts.data;
+    size_t count = fold->graph->steps.texts.size / sizeof *known;
     const double *texts = (const double *)fold->texts[column].data;
     for (size_t i = 0; i < fold->texts[column].size / sizeof *texts; i++) {
-        bool is_known = texts[i] >= 0 && texts[i] < (double)(fold->graph->steps.texts.size / sizeof *known);
+        bool is_known = texts[i] >= 0 && texts[i] < (double)count;
         if (is_known && strcmp(known[(size_t)texts[i]], wanted) == 0) {
             *number = texts[i];
             return true;
