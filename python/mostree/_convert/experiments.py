@@ -102,7 +102,7 @@ def _given_numbers(raw: RawColumns, wanted: set[int]) -> Cells:
 def _named_numbers(thing: Any, depth: int = _DEEPEST_SEARCH) -> Iterator[float]:
     """The numbers in a step's attributes and in its code. One that it singles out may be in no given row."""
     if isinstance(thing, int | float | np.integer | np.floating):
-        if abs(thing) < FARTHEST:
+        if -FARTHEST < thing < FARTHEST:
             yield float(thing)
         return
     parts: Iterable[Any] = ()
