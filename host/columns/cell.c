@@ -11,8 +11,8 @@
 
 /* What a value comes to. */
 typedef struct {
-    enum { KNOWN, UNSEEN, MISSING } state;
-    double cell; /* if it is known. A hidden column takes every category for known */
+    enum { KNOWN, UNSEEN, UNSEEN_CODE, MISSING } state;
+    double cell; /* unless it is unseen or missing. A hidden column takes every category for known */
 } finding;
 
 static const finding unseen = {UNSEEN, NAN}, missing = {MISSING, NAN};
@@ -310,8 +310,8 @@ static mt_status read_code(finding *found, const mt_column *column, const mt_val
         return MT_FAIL(MT_BAD_INPUT,
                        "the number could be a category, or the code of another; pass the categories "
                        "themselves, in a data frame or an input for each column");
-    /* The trees take any other number as their library does. */
-    *found = code < (double)column->count ? (finding){KNOWN, code} : unseen;
+    /* The trees take any other number as their library does, which refuses no code. */
+    *found = (finding){code < (double)column->count ? KNOWN : UNSEEN_CODE, code};
     return MT_OK;
 }
 
@@ -356,7 +356,7 @@ mt_status mt_read_cell(double *cell, bool *is_unseen, const mt_column *column, c
                        "the model has not seen this category, and its training library refuses such "
                        "a one; mend the cell, or train with handle_unknown");
     /* CatBoost keeps only the categories that some split names, so training may have had this one. */
-    *is_unseen = found.state == UNSEEN && !mt_hides_catboost(column->compared_as);
-    *cell = found.state == KNOWN ? found.cell : column->unseen;
+    *is_unseen = found.state != KNOWN && !mt_hides_catboost(column->compared_as);
+    *cell = found.state == UNSEEN ? column->unseen : found.cell;
     return mt_check_number(*cell, 0, column->key_bits);
 }

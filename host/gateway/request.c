@@ -125,7 +125,7 @@ static mt_status read_matrix(reading *r, mt_tensor *tensor) {
     if (width != listed && !(one_row && count == 0))
         return MT_FAIL(MT_BAD_INPUT, "rows have %zu features, but the model has %zu in its metadata", width,
                        listed);
-    MT_TRY(take_cells(r, count / listed));
+    MT_TRY(take_cells(r, one_row ? count > 0 : tensor->rows));
     for (size_t row = 0; row < r->request->rows; row++)
         MT_TRY(read_matrix_row(r, &r->request->cells[row * r->columns->served.features], tensor));
     return MT_OK;

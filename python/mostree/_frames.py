@@ -14,6 +14,8 @@ from ._library import BadInputError
 
 Column = tuple[Any, Any]  # a name and a series
 
+_PLAIN_TYPES = {float, int, bool, type(None), np.float64, np.float32, np.int64, np.int32}
+
 
 class UnseenCategoryWarning(UserWarning):
     """Rows hold a category that the model was not trained on."""
@@ -104,7 +106,9 @@ def plain_numbers(series: Any) -> NDArray[np.float64] | None:
     scikit-learn takes a date for its days since 1970, and a time of NumPy's or polars' for a count of its unit.
     pandas and Parquet choose a time's unit by themselves, so theirs are no numbers.
     """
-    if isinstance(series, list | tuple | np.ma.MaskedArray):
+    if isinstance(series, list | tuple):
+        return np.array(series, dtype=np.float64) if set(map(type, series)) <= _PLAIN_TYPES else None
+    if isinstance(series, np.ma.MaskedArray):
         return None
     if hasattr(series, "to_pylist") and series.null_count > 0 and hasattr(series.type, "value_type"):
         return None  # pyarrow may give a dictionary's nulls the value of another entry
@@ -114,6 +118,8 @@ def plain_numbers(series: Any) -> NDArray[np.float64] | None:
         return None
     if array.dtype.kind in "biuf":
         return array.astype(np.float64)
+    if array.dtype.kind == "O":
+        return plain_numbers(array.tolist())
     keeps_unit = type(series).__module__.startswith(("numpy", "polars"))
     if array.dtype.kind in "mM" and (keeps_unit or array.dtype == "datetime64[D]"):
         return np.where(np.isnat(array), np.nan, array.astype(np.int64))

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._frames import Column, UnseenCategoryWarning, is_sequence, plain_numbers, values_of
-from ._library import BadInputError, library
+from ._library import BadInputError, c_text, library
 from ._schema import Schema
 from ._values import Type, Value, Values, typed
 
@@ -47,6 +47,19 @@ def _type_of_floats(series: Any) -> Type:
     return Type.FLOAT32 if re.search(r"float32|\bfloat\b", name) else Type.NUMBER
 
 
+def _values_of_ids(series: Any) -> Values:
+    """IDs are seldom repeated, so the two usual kinds of column are typed at once."""
+    ids = values_of(series)
+    types = set(map(type, ids))
+    if types == {int}:
+        return Values(Type.DECIMAL, np.nan, [b"%d" % number for number in ids])
+    if types == {str}:
+        return Values(Type.TEXT, np.nan, list(map(c_text, ids)))
+    values = Values.of(map(typed, ids))
+    values.array["type"][values.array["type"] == Type.NUMBER] = _type_of_floats(series)
+    return values
+
+
 class Reading:
     """The cells and IDs of some rows, and what is wrong with the bad ones among them."""
 
@@ -69,7 +82,7 @@ class Reading:
             self.cells[:, feature] = numbers
             return
         distinct, indices = _distinct(series)
-        values = Values(distinct, is_in_array)
+        values = Values.of(distinct, is_in_array)
         cells, verdicts = self._schema.read(feature, values)
         self.cells[:, feature] = cells[indices]
 
@@ -95,7 +108,7 @@ class Reading:
 
         def explain(row: int) -> str:
             feature = int(verdicts[row].argmax())
-            values, cell = Values([typed(self.cells[row, feature])]), np.empty(1)
+            values, cell = Values.of([typed(self.cells[row, feature])]), np.empty(1)
             status = library().mostree_schema_read(
                 self._schema, cell.ctypes.data, None, feature, values.address(), 1
             )
@@ -107,8 +120,7 @@ class Reading:
         if not is_sequence(series):
             raise BadInputError("ids must be a sequence, with one ID for each row")
         self._check_length("IDs", series)
-        values = Values(map(typed, values_of(series)))
-        values.array["type"][values.array["type"] == Type.NUMBER] = _type_of_floats(series)
+        values = _values_of_ids(series)
         texts, room = (
             (ctypes.c_char_p * len(values))(),
             ctypes.create_string_buffer(_ID_ROOM * (len(values) + 1)),
@@ -116,7 +128,7 @@ class Reading:
         verdicts = np.empty(len(values), dtype=np.uint8)
         spell = library().mostree_spell_ids
         spell(texts, room, verdicts.ctypes.data, values.address(), len(values))
-        self.ids = [text.decode(errors="surrogateescape") for text in texts[:]]
+        self.ids = [(text or b"").decode(errors="surrogateescape") for text in texts[:]]
         self._faults.append(
             (verdicts == _BAD, lambda row: _reason(spell(texts, room, None, values.address(row), 1)))
         )

@@ -69,4 +69,4 @@ class Schema:
 
     def match(self, feature: int, names: list[str]) -> Matches:
         """The cell for each name of a category."""
-        return Matches(self.read(feature, Values(map(typed, names)))[0])
+        return Matches(self.read(feature, Values.of(map(typed, names)))[0])

@@ -5,10 +5,11 @@ import decimal
 import enum
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._frames import is_missing
 from ._library import c_text
@@ -87,14 +88,20 @@ def typed(value: Any) -> Value:
 class Values:
     """An array of `mostree_value`, with the memory that its texts lie in."""
 
-    def __init__(self, values: Iterable[Value], is_in_array: bool = False) -> None:
-        types, floats, texts = tuple(zip(*values, strict=True)) or ((), (), ())
+    def __init__(
+        self, types: ArrayLike, floats: ArrayLike, texts: Sequence[bytes], is_in_array: bool = False
+    ) -> None:
         self._texts = np.frombuffer(b"\0".join([*texts, b""]), dtype=np.uint8)
         sizes = np.fromiter(map(len, texts), dtype=np.uintp, count=len(texts))
         self.array = np.empty(len(texts), dtype=_STRUCTURE)
         self.array["type"], self.array["number"], self.array["size"] = types, floats, sizes
         self.array["is_in_array"] = is_in_array
         self.array["text"] = self._texts.ctypes.data + np.cumsum(sizes + 1) - (sizes + 1)
+
+    @classmethod
+    def of(cls, values: Iterable[Value], is_in_array: bool = False) -> "Values":
+        types, floats, texts = tuple(zip(*values, strict=True)) or ((), (), ())
+        return cls(types, floats, texts, is_in_array)
 
     def __len__(self) -> int:
         return len(self.array)
