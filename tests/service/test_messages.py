@@ -75,7 +75,7 @@ def test_ctrl_c_ends_a_wait_in_python(small, mostree, stage):
     start = time.monotonic()
     errors = process.communicate(timeout=SOON)[1]
     print(f"ended after {time.monotonic() - start:.2f} s")
-    assert f"mostree_session_{stage}" in errors or "in _ask" in errors
+    assert f"mostree_session_{stage}" in errors or "in _answers" in errors
     assert errors.endswith("KeyboardInterrupt\n")
 
 
