@@ -34,6 +34,7 @@ mt_status mt_run_csv_job(const mt_answerer *answerer, char counts[MT_COUNTS_TEXT
     mt_failure failure = {0};
     mt_failure_keep(&failure, mt_csv_source_open(&rows, answerer, settings));
     mt_csv_sink_init(&answers, answerer, &rows.source, settings);
+    rows.resumed_format = &answers.output.resume.format;
     if (failure.status == MT_OK)
         mt_failure_keep(&failure, mt_run_job(answerer, &answers.sink, &rows.source, settings));
     else if (answerer->end != NULL) /* A bad header is no reason to leave the servers without a goodbye. */

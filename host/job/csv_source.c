@@ -42,7 +42,12 @@ static mt_status pass_rows(mt_row_source *source, size_t *passed, size_t count) 
     reader->skips_bad_rows = skips_bad_rows;
     mt_read_rows_free(&rows);
     note_progress(csv);
-    return status;
+    MT_TRY(status);
+    if (*csv->resumed_format == 1 && reader->formal_width == 1 && reader->seen_an_empty_row)
+        return MT_FAIL(MT_BAD_INPUT,
+                       "release 0.3 began this job, and gave its empty lines no answer. They are "
+                       "missing values of the only column, so move the output away to start over");
+    return MT_OK;
 }
 
 mt_status mt_csv_source_open(mt_csv_source *csv, const mt_answerer *answerer, const mt_job_settings *settings) {

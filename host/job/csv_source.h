@@ -10,6 +10,7 @@ typedef struct {
     mt_reader reader;
     size_t file_size; /* 0 if the input is no regular file */
     bool owns_descriptor;
+    const int *resumed_format; /* of the OUTPUT.resume that counted the rows which are passed */
 } mt_csv_source;
 
 /* Reads up to the first row. It must be closed whatever the outcome. */

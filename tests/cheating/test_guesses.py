@@ -13,10 +13,11 @@ def hidden_cells(mostree, trio):
     files = [bytes(path) for path in trio.files("feature-owner")[1::2]]
     assert lib.mostree_session_open(ctypes.byref(session), *files, None) == 0
     assert lib.mostree_session_connect(session) == 0
-    schema, names = lib.mostree_session_schema(session), (ctypes.c_char_p * 1)(b"name3")
+    schema, names = ctypes.c_void_p(lib.mostree_session_schema(session)), (ctypes.c_char_p * 1)(b"name3")
     cell, count, cells = (ctypes.c_double * 1)(), ctypes.byref(ctypes.c_size_t()), []
     for column in range(COLUMNS):
-        assert lib.mostree_schema_match(schema, cell, count, count, column, names, 1) == 0
+        place, one = ctypes.c_size_t(column), ctypes.c_size_t(1)
+        assert lib.mostree_schema_match(schema, cell, count, count, place, names, one) == 0
         cells.append(cell[0])
     lib.mostree_session_free(session)
     return cells

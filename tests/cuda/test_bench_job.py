@@ -51,7 +51,7 @@ def test_without_a_gpu_it_gives_the_cpu_and_the_reason(job):
 
 
 @pytest.mark.parametrize(
-    "text", ["a,b\n0,0\n1,0\n0,1", "\ufeff0,0\r\n1,0\r\n0,1\r\n\r\n", "\ufeffa;b\n0;0\n\n1;0\n0;1\n;\n"]
+    "text", ["a,b\n0,0\n1,0\n0,1", "\ufeff0,0\r\n1,0\r\n0,1\r\n\r\n", "\ufeffa;b\n0;0\n\n1;0\n0;1\n;\n;\n"]
 )
 def test_rows_are_repeated_for_as_long_as_asked(job, tmp_path, text):
     (tmp_path / "rows.csv").write_bytes(text.encode())

@@ -469,6 +469,15 @@ def test_a_job_of_release_0_3_resumes_only_as_it_began(released, mostree, ending
     assert contents(released.folder) == before
 
 
+def test_a_job_of_release_0_3_that_passed_over_a_null_does_not_go_on(released):
+    """The release has answered the first and third of four lines. The second is empty."""
+    folder = released.folder / "lone-column"
+    before = contents(folder)
+    words = ["--model", folder / "m.json", "--input", folder / "rows.csv", "--output", folder / "answers.csv"]
+    assert "gave its empty lines no answer" in run("local", *words, "--resume", status=2).stderr
+    assert contents(folder) == before
+
+
 def test_only_well_formed_lines_of_release_0_3_count(released, mostree):
     output = released.folder / "plain.csv"
     text = output.read_text()

@@ -4,32 +4,33 @@
 
 #include "tests/support/routes.h"
 
-static const char pinned_name[] = "mostree/7";
+static const char pinned_name[] = "mostree/8";
 
 /* By the routes' names. */
 static const struct {
     const char *route, *digest;
 } pinned[] = {
-    {"one level", "ba3805becf31774a"},
-    {"two levels, sums and a label", "245decead2e8c4ec"},
-    {"a ripple on sliced features", "12e770465b0b4cce"},
-    {"sliced features with spare lanes", "aa41fb1fa019cdc2"},
-    {"a long stride, wide keys and scores", "ac4fc08f85d55b7b"},
-    {"a label from a sign", "cecbab4202874a01"},
-    {"bands", "47566bd485f3c4de"},
-    {"vectors made ahead", "c0f36077ed515d14"},
-    {"dealt keys", "001f1e7efb88dbf8"},
-    {"the paper's keys", "22fe341f1acc92e2"},
-    {"both sources in two levels", "04799adadc165510"},
-    {"many lanes", "22b13ef51797cb73"},
-    {"many lanes with a dealer", "8b7240fed603d010"},
-    {"a complete matrix", "22afe47e477b1a94"},
-    {"slots, digits and sets", "e84fa853ad3ead63"},
-    {"a symmetric matrix with narrow keys", "cc9c141452c991f4"},
-    {"a wide matrix", "a13d435c86a794d5"},
-    {"a hidden lookup with dealt keys", "b691a51d07e541ed"},
-    {"a hidden lookup without a dealer", "7e6b20f89ea00fa2"},
-    {"an open lookup into sliced features", "376363ca00923122"},
+    {"one level", "248921f638896b2e"},
+    {"two levels, sums and a label", "02abf5881c8ea487"},
+    {"a ripple on sliced features", "eb0649e3bae4cfa2"},
+    {"sliced features with spare lanes", "6678531b02bed5b3"},
+    {"a long stride, wide keys and scores", "e4ba112f7b1b46c3"},
+    {"a label from a sign", "3e23f7b1d4fabfce"},
+    {"bands", "e50db707c491dd66"},
+    {"vectors made ahead", "f8d130adf0cafddf"},
+    {"dealt keys", "362e0debb16fd061"},
+    {"the paper's keys", "f9d24f3bc2b88d19"},
+    {"both sources in two levels", "7b29179d10573dd6"},
+    {"many lanes", "364ff3cbc9e026c1"},
+    {"many lanes with a dealer", "0bf63096816b9b62"},
+    {"a complete matrix", "67418379e5057619"},
+    {"slots, digits and sets", "0eae8ee5e62bbd0e"},
+    {"a symmetric matrix with narrow keys", "47c86b8565f6d6eb"},
+    {"a wide matrix", "2ca6b6808385a678"},
+    {"a hidden lookup with dealt keys", "aed68b93534c4bb9"},
+    {"a hidden lookup without a dealer", "1c1232fcb11ea798"},
+    {"an open lookup into sliced features", "1e73d05c7bbd7784"},
+    {"blanked scores", "6713e8e6716a6424"},
 };
 
 static const char *pinned_digest(const char *name) {
