@@ -224,7 +224,11 @@ static bool may_give_up(mt_connector *c, bool no_room) {
 static mt_status stay_connected(mt_connector *c, bool *is_asleep) {
     bool no_room;
     mt_status status;
-    while ((status = take_a_place(c, &no_room)) != MT_OK) {
+    for (bool was_wanted = is_wanted(c); (status = take_a_place(c, &no_room)) != MT_OK;
+         was_wanted = is_wanted(c)) {
+        /* A request that came during this try has not had an idle route's place claimed for it yet. */
+        if (no_room && !was_wanted && is_wanted(c))
+            continue;
         if (!may_give_up(c, no_room))
             return status;
         /* This fails if a request has come just now, which is then worth another try. */

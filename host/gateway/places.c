@@ -10,6 +10,9 @@ static const double least_idle_seconds = 0.25;
 /* A claim waits this long for some session to be that idle. */
 static const double claiming_seconds = 2;
 
+/* The servers may hold the place of a session or a try that has just ended for this long. */
+static const double releasing_seconds = 1;
+
 typedef struct mt_place_claim {
     bool is_answered, is_granted;
     uint8_t kept[MT_PLACE_SIZE];
@@ -25,6 +28,8 @@ void mt_places_end_opening(mt_places *places, mt_place_holder *holder) {
     places->opening--;
     if (holder != NULL)
         LIST_INSERT_HEAD(&places->holders, holder, others);
+    else
+        places->releasing_until = mt_now() + releasing_seconds;
 }
 
 /* The lock is held. */
@@ -44,6 +49,7 @@ static void answer_claim(mt_places *places, mt_place_holder *holder, const uint8
 void mt_places_leave(mt_places *places, mt_place_holder *holder, const uint8_t *kept) {
     MT_LOCKED(&places->lock);
     LIST_REMOVE(holder, others);
+    places->releasing_until = mt_now() + releasing_seconds;
     answer_claim(places, holder, kept);
 }
 
@@ -84,11 +90,20 @@ static mt_place_holder *idle_longest(const mt_places *places) {
     return found;
 }
 
+/* Two routes that open at once can each get the last place of one server, and both fail. Those places come free
+ * by themselves, so another try is worth a moment's wait. The lock is held. */
+static bool awaits_release(mt_places *places) {
+    if (mt_now() >= places->releasing_until)
+        return false;
+    mt_wait_until(&places->changed, &places->lock, mt_now() + MT_TICK);
+    return true;
+}
+
 bool mt_places_claim(mt_places *places, uint8_t kept[MT_PLACE_SIZE]) {
     MT_LOCKED(&places->lock);
     for (double end = mt_now() + claiming_seconds; mt_now() < end;) {
         if (LIST_EMPTY(&places->holders) && places->opening == 1)
-            return false;
+            return awaits_release(places);
         mt_place_holder *holder = idle_longest(places);
         if (holder == NULL) {
             mt_wait_until(&places->changed, &places->lock, mt_now() + MT_TICK);

@@ -25,7 +25,8 @@ typedef struct {
     pthread_mutex_t lock; /* guards the members below, and the holders' claims */
     pthread_cond_t changed;
     LIST_HEAD(, mt_place_holder) holders;
-    size_t opening; /* routes that are trying to open a session */
+    size_t opening;         /* routes that are trying to open a session */
+    double releasing_until; /* the servers may still count a session or a try of ours that has ended */
 } mt_places;
 
 /* These two stand around a try to open a session. `holder` is NULL if it has failed. */
@@ -43,7 +44,8 @@ mt_place_verdict mt_places_review(mt_places *places, const mt_place_holder *hold
 void mt_places_decline(mt_places *places, mt_place_holder *holder);
 
 /* For a route that is opening: has the session that is idle longest close, and gives the place that the servers
- * then keep. False if all are at work. */
+ * then keep. If one of ours has only just closed, it waits a moment instead, and leaves `kept` alone. False if
+ * another try would be of no use. */
 bool mt_places_claim(mt_places *places, uint8_t kept[MT_PLACE_SIZE]);
 
 #endif

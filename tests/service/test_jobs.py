@@ -135,7 +135,9 @@ def test_bad_rows_are_skipped_and_named(tmp_path, command):
         "line 3, column 2" in done.stderr and "line 4: 2 columns" in done.stderr and "secret" not in done.stderr
     )
     assert run(*words, input=text).stdout == 'prediction\n1\n""\n""\n2\n'
-    assert "cannot be skipped" in run(*words, input='n,a,b\n1,"0,0\n2,0,0\n3,0",0\n', status=2).stderr
+    joined = 'n,a,b\n1,"0,0\n2,0,0\n3,0",0\n'
+    assert "may be several rows" in run(*words, input=joined, status=2).stderr
+    assert "cannot be skipped" in run(*words, "--quotes=doubled", input=joined, status=2).stderr
 
 
 def test_the_servers_count_a_skipped_row_like_any_other(job):

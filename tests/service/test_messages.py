@@ -18,7 +18,8 @@ SOON = 10
 @pytest.mark.parametrize("paths", [["--input", "absent.csv"], ["--input", "-", "--output", "absent/out.csv"]])
 def test_a_mistyped_path_is_named_before_any_wait(small, paths):
     done = run("query", *small.files("feature-owner"), *paths, status=2)
-    assert done.stderr == f"mostree: {paths[-1]}: No such file or directory\n"
+    cause = "no file can be made in its folder: " if "--output" in paths else ""
+    assert done.stderr == f"mostree: {paths[-1]}: {cause}No such file or directory\n"
 
 
 def test_an_absent_helper_is_named_by_both_others(small):
