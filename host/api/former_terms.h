@@ -1,5 +1,6 @@
 /* Release 0.3 keyed the digest of cut-offs and records by the nonce, so an auditor could have guessed them. Its
- * unfinished jobs hold that digest. The model owner no longer sends it, but will confirm one that it is shown. */
+ * unfinished jobs hold that digest. The model owner no longer sends it, but will confirm one that it is shown.
+ */
 #ifndef MT_API_FORMER_TERMS_H
 #define MT_API_FORMER_TERMS_H
 

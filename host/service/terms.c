@@ -52,7 +52,8 @@ mt_status mt_check_reveal(const mt_schema *schema, mt_reveal reveal) {
                    schema->members);
 }
 
-static mt_status find_cutoffs(mt_served_terms *terms, const mt_member *feature_owner, const mt_served_model *model) {
+static mt_status find_cutoffs(mt_served_terms *terms, const mt_member *feature_owner,
+                              const mt_served_model *model) {
     const mt_stated_terms *stated = stated_for(feature_owner, model);
     MT_TRY(mt_failure_raise(&model->score_form.unfit));
     if (*stated->model != '\0' && *stated->bands != '\0')
@@ -70,9 +71,9 @@ static mt_status find_cutoffs(mt_served_terms *terms, const mt_member *feature_o
 mt_status mt_find_terms(mt_served_terms *terms, const mt_member *feature_owner, const mt_served_model *model) {
     const char *name = model->edition.model.name;
     *terms = (mt_served_terms){.reveal = reveal_for(stated_for(feature_owner, model), model),
-                        .has_records = model->records.count > 0,
-                        .opens_found = mt_shape_opens_found(&model->shape),
-                        .blanks_unknown = mt_shape_blanks_unknown(&model->shape)};
+                               .has_records = model->records.count > 0,
+                               .opens_found = mt_shape_opens_found(&model->shape),
+                               .blanks_unknown = mt_shape_blanks_unknown(&model->shape)};
     if (terms->reveal == MT_REVEAL_BAND)
         return find_cutoffs(terms, feature_owner, model);
     if (terms->reveal == MT_REVEAL_LABEL && !model->shape.classifier)
@@ -108,7 +109,8 @@ static bool scores_a_probability(const mt_served_model *model) {
     return model->shape.classifier || model->forest.schema.link == MT_LINK_SIGMOID;
 }
 
-/* Nothing says in what unit a regression predicts. Only the versions of one model are taken to agree on that. */
+/* Nothing says in what unit a regression predicts. Only the versions of one model are taken to agree on that.
+ */
 bool mt_have_one_scale(const mt_served_model *a, const mt_served_model *b) {
     if (scores_a_probability(a) || scores_a_probability(b))
         return scores_a_probability(a) && scores_a_probability(b);

@@ -1,5 +1,6 @@
-/* A feature owner's terms: which versions it may use, and what their answers hold. They come from its section of
- * the cluster file, and else from the version's options. They are taken exactly, or the version is refused. */
+/* A feature owner's terms: which versions it may use, and what their answers hold. They come from its section
+ * of the cluster file, and else from the version's options. They are taken exactly, or the version is refused.
+ */
 #ifndef MT_SERVICE_TERMS_H
 #define MT_SERVICE_TERMS_H
 
