@@ -12,8 +12,8 @@ typedef struct {
     mt_endpoint *endpoint;
     pthread_t watch; /* sends heartbeats, and hears of a peer's end however long the protocol computes */
     bool watching;
+    atomic_bool is_ending; /* it has been aborted or interrupted, or a connection has failed */
     atomic_size_t most_unsent;
-    atomic_bool is_ending;       /* it has been aborted or interrupted, or a connection has failed */
     _Atomic double serves_until; /* see mt_mesh_wind_down; else 0 */
     pthread_mutex_t lock;        /* guards the members below */
     pthread_cond_t changed;

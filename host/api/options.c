@@ -85,8 +85,8 @@ const mt_option mt_option_list[MT_OPTIONS] = {
                     MT_FOR_MODEL},
     [NEWER_LIBRARY] = {"newer-library", NULL, "take a file from a newer library than was tested", MT_FOR_MODEL},
     [REVEAL_CATEGORIES] = {"reveal-categories", "COLUMN",
-                           "send this column's category names to feature owners; may be repeated", MT_FOR_MODEL,
-                           .repeats = true},
+                           "send this column's category names to feature owners; may be repeated",
+                           MT_FOR_MODEL},
     [RECORDS] = {"records", "FILE", "the model owner's own columns as CSV, a line for each ID", MT_FOR_MODEL},
     [ID] = {"id", "COLUMN", "the records' column of IDs", MT_FOR_MODEL},
     [LOOKUP] = {"lookup", "hidden|open", "whether the model owner learns who is asked about (hidden)",
@@ -120,8 +120,7 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [SLOTS] = {"slots", "auto|1|2|4|8|16|complete", "matrix method: a tree's tests in one step (auto)",
                MT_FOR_CLIENT},
     [IN_FLIGHT] = {"in-flight", "auto|1..16", "batches under way at once (auto)", MT_FOR_CLIENT},
-    [KEEP] = {"keep", "COLUMN", "copy this column to the output; may be repeated", MT_FOR_ROWS,
-              .repeats = true},
+    [KEEP] = {"keep", "COLUMN", "copy this column to the output; may be repeated", MT_FOR_ROWS},
     [ENCODING] = {"encoding", "NAME", "the input's encoding, by iconv's name (UTF-8)", MT_FOR_ROWS},
     [HEADER] = {"header", "auto|yes|no", "whether the input has a header (auto)", MT_FOR_ROWS},
     [QUOTES] = {"quotes", "auto|doubled|backslash|none", "how the input writes a quote within quotes (auto)",
@@ -144,6 +143,10 @@ const mt_option mt_option_list[MT_OPTIONS] = {
     [STATE] = {"state", "DIR", "keep what must outlive a restart here (under $XDG_STATE_HOME/mostree)",
                MT_FOR_SERVER | MT_FOR_STATE},
 };
+
+bool mt_option_repeats(const mt_option *option) {
+    return option == &mt_option_list[REVEAL_CATEGORIES] || option == &mt_option_list[KEEP];
+}
 
 const char *mostree_version(void) {
     return MOSTREE_VERSION;

@@ -30,11 +30,13 @@ enum {
 typedef struct {
     const char *name, *value, *help; /* a switch has no `value` */
     unsigned audience;
-    bool repeats; /* each value is added. Any other option may be given only once */
 } mt_option;
 
 enum { MT_OPTIONS = 52, MT_MOST_KEPT = 32, MT_MOST_REVEALED = 64, MT_COLUMN_TEXT = 256, MT_OPTION_TEXT = 64 };
 extern const mt_option mt_option_list[MT_OPTIONS];
+
+/* Whether each of its values is added. Any other option may be given only once. */
+bool mt_option_repeats(const mt_option *option);
 
 struct mostree_options {
     /* The model owner's. A text that is not given is empty. */

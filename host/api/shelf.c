@@ -175,7 +175,7 @@ static mt_status take_option(void *context, const mt_ini_line *line) {
         return MT_FAIL(MT_BAD_INPUT, "\"%.40s\" is not one of the options that `inspect` takes for a model",
                        name);
     name = mt_option_list[index].name;
-    bool may_be_repeated = mt_option_list[index].repeats;
+    bool may_be_repeated = mt_option_repeats(&mt_option_list[index]);
     if (may_be_repeated && *line->next_item != '\0')
         return MT_FAIL(MT_BAD_INPUT, "\"%s\" would be dropped as a comment; give each column a line of its own",
                        line->next_item);

@@ -143,7 +143,7 @@ static mt_status take_option(mt_arguments *arguments, bool *given, const struct 
         const char *value = equals != NULL ? equals + 1 : option->value == NULL ? "yes" : *++*words;
         if (value == NULL)
             return MT_FAIL(MT_BAD_INPUT, "--%s needs a value: %s", option->name, option->value);
-        if (given[i] && !option->repeats)
+        if (given[i] && !mt_option_repeats(option))
             return MT_FAIL(MT_BAD_INPUT, "--%s is given twice; give it once%s", option->name,
                            advice_on_two(option));
         given[i] = true;

@@ -205,7 +205,7 @@ static size_t class_of_fixed_sums(const mt_schema *schema, const uint64_t *sums,
 
 void mt_answer_of_fixed_sums(const mt_schema *schema, double *answer, const uint64_t *sums) {
     double rounded[MT_MAX_OUTPUTS];
-    rounded[0] = 0;
+    memset(rounded, 0, schema->outputs * sizeof *rounded);
     for (size_t i = 0; i < schema->outputs; i++)
         rounded[i] = (double)(int64_t)sums[i] * schema->unit;
     mt_answer_of_sums(schema, answer, rounded);

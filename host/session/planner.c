@@ -130,7 +130,8 @@ static size_t largest_useful_batch(const search *s) {
         return c->open_ended ? c->request.batch : MT_MIN((size_t)c->request.batch, c->rows);
     if (c->open_ended)
         return OPEN_ENDED_BATCH;
-    size_t rows = mt_ceil_div(c->rows, tracks_for(s, LANES_IN_A_PASS));
+    uint32_t tracks = tracks_for(s, LANES_IN_A_PASS);
+    size_t rows = tracks > 1 ? mt_ceil_div(c->rows, tracks) : c->rows;
     size_t most = mt_link_is_slow(c) ? MT_MAX_BATCH : c->gpus > 0 ? GPU_BATCH : largest_batch_on_cpus(rows);
     return MT_MIN(rows > MT_LANES_IN_A_WORD ? mt_ceil_div(rows, MT_LANES_IN_A_WORD) * MT_LANES_IN_A_WORD : rows,
                   most);

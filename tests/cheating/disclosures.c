@@ -171,7 +171,8 @@ START_TEST(a_padded_owner_does_not_announce_how_many_names_it_hides) {
         take_announcement(&told[i], &forest, padding);
         mt_forest_free(&forest);
     }
-    ck_assert(told[0].size == told[1].size && memcmp(told[0].data, told[1].data, told[0].size) == 0);
+    ck_assert(told[0].data && told[1].data && told[0].size == told[1].size);
+    ck_assert_mem_eq(told[0].data, told[1].data, told[0].size);
     for (size_t i = 0; i < MT_COUNT(counts); i++)
         mt_buffer_free(&told[i]);
 }
