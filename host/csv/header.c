@@ -13,7 +13,7 @@ static mt_status read_ahead(mt_lines *lines) {
     size_t wanted = MT_MAX(2 * mt_lines_bytes_ahead(lines), (size_t)BYTES_LOOKED_AT);
     do
         MT_TRY(mt_lines_read_more(lines));
-    while (!lines->ended && mt_lines_bytes_ahead(lines) < wanted && mt_intake_ready(&lines->intake));
+    while (!lines->intake.ended && mt_lines_bytes_ahead(lines) < wanted && mt_intake_ready(&lines->intake));
     return mt_failure_raise(&lines->failure);
 }
 
@@ -24,7 +24,7 @@ static mt_status await_opening(mt_opening *o, mt_sample *s, mt_reader *r) {
         *s = (mt_sample){.lines = &r->lines,
                          .least_cells = r->schema->id != NULL ? SIZE_MAX : r->schema->features};
         MT_TRY(mt_find_opening(o, s, r));
-        if (o->is_settled || r->lines.ended || mt_lines_bytes_ahead(&r->lines) > MT_MAX_LINE)
+        if (o->is_settled || r->lines.intake.ended || mt_lines_bytes_ahead(&r->lines) > MT_MAX_LINE)
             return MT_OK;
     }
 }

@@ -3,7 +3,7 @@
 #include <string.h>
 
 static mt_status decode(mt_lines *lines) {
-    mt_status status = mt_decode(&lines->decoder, &lines->text, &lines->raw, lines->ended);
+    mt_status status = mt_decode(&lines->decoder, &lines->text, &lines->raw, lines->intake.ended);
     if (status != MT_BAD_INPUT)
         return status;
     size_t breaks = mt_count_byte((const char *)lines->text.data, lines->text.size, '\n');
@@ -33,7 +33,7 @@ static mt_status read_more(mt_lines *lines) {
     lines->filler_until -= MT_MIN(lines->filler_until, lines->next);
     lines->next = 0;
     size_t raw_before = lines->raw.size, text_before = lines->text.size;
-    MT_TRY(mt_intake_read(&lines->intake, &lines->raw, &lines->ended));
+    MT_TRY(mt_intake_read(&lines->intake, &lines->raw));
     lines->bytes_read += lines->raw.size - raw_before;
     mt_status status = decode(lines);
     note_whole_lines(lines, text_before);
@@ -47,14 +47,14 @@ mt_status mt_lines_read_more(mt_lines *lines) {
 }
 
 void mt_lines_fill(mt_lines *lines, size_t bytes) {
-    while (!lines->ended && mt_lines_bytes_ahead(lines) < bytes && mt_intake_is_file(&lines->intake) &&
+    while (!lines->intake.ended && mt_lines_bytes_ahead(lines) < bytes && mt_intake_is_file(&lines->intake) &&
            mt_lines_read_more(lines) == MT_OK)
         continue;
 }
 
 /* A read that fails may have reached the end too, but then the text is not all of the file. */
 static bool has_ended(const mt_lines *lines) {
-    return lines->ended && lines->failure.status == MT_OK;
+    return lines->intake.ended && lines->failure.status == MT_OK;
 }
 
 /* Files that were joined have one at the start of a later line. */
@@ -122,7 +122,7 @@ mt_status mt_lines_next(mt_lines *lines, char **line) {
     lines->line = lines->next_line + 1;
     for (line_so_far so_far = {0};;) {
         bool ends_in_return = mt_lines_bytes_ahead(lines) == 1 && lines->text.data[lines->next] == '\r';
-        if (lines->after_return && ends_in_return && !lines->ended) {
+        if (lines->after_return && ends_in_return && !lines->intake.ended) {
             MT_TRY(mt_lines_read_more(lines));
             continue;
         }
@@ -196,14 +196,15 @@ mt_status mt_lines_after_filler(mt_lines *lines, const char **rest) {
         lines->filler_until += strspn(text + lines->filler_until, filler);
         bool all_filler = lines->filler_until == lines->text.size;
         *rest = all_filler && has_ended(lines) ? NULL : text + lines->filler_until;
-        if (lines->ended || !all_filler || lines->text.size > MT_MAX_LINE || !mt_intake_ready(&lines->intake))
+        if (lines->intake.ended || !all_filler || lines->text.size > MT_MAX_LINE ||
+            !mt_intake_ready(&lines->intake))
             return MT_OK;
         MT_TRY(mt_lines_read_more(lines));
     }
 }
 
 bool mt_lines_ready(const mt_lines *lines) {
-    return lines->ended || lines->next < lines->whole_until || mt_intake_ready(&lines->intake);
+    return lines->intake.ended || lines->next < lines->whole_until || mt_intake_ready(&lines->intake);
 }
 
 double mt_lines_bytes_used(const mt_lines *lines) {

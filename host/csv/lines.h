@@ -18,7 +18,7 @@ typedef struct {
     mt_dialect dialect;
     mt_text_decoder decoder;
     bool is_records; /* so its options are --records-encoding and the like */
-    bool ended, after_return;
+    bool after_return;
     mt_buffer raw, text; /* not yet decoded; decoded */
     size_t next;         /* in `text` */
     size_t discarded;    /* bytes that have left the front of `text` */
