@@ -20,8 +20,9 @@ static mt_status read_ahead(mt_lines *lines) {
 static mt_status await_opening(mt_opening *o, mt_sample *s, mt_reader *r) {
     for (;;) {
         MT_TRY(read_ahead(&r->lines));
-        mt_scope_end(&s->memory);
+        mt_scope_end(&r->sample_memory);
         *s = (mt_sample){.lines = &r->lines,
+                         .memory = &r->sample_memory,
                          .least_cells = r->schema->id != NULL ? SIZE_MAX : r->schema->features};
         MT_TRY(mt_find_opening(o, s, r));
         if (o->is_settled || r->lines.intake.ended || mt_lines_bytes_ahead(&r->lines) > MT_MAX_LINE)
@@ -115,47 +116,36 @@ static mt_status pass_opening(mt_reader *r, const mt_opening *o, const mt_sample
     return mt_scope_status(&r->memory);
 }
 
-static mt_status keep_names(mt_scope *scope, mt_names *kept, const mt_names *names) {
-    size_t bytes = 0;
-    for (size_t i = 0; i < names->count; i++)
-        bytes += strlen(names->items[i]) + 1;
-    *kept = (mt_names){mt_take(scope, names->count, sizeof(char *)), names->count};
-    char *room = mt_take(scope, bytes, 1);
-    MT_TRY(mt_scope_status(scope));
-    for (size_t i = 0; i < names->count; i++) {
-        kept->items[i] = room;
-        room = stpcpy(room, names->items[i]) + 1;
-    }
-    return MT_OK;
-}
-
-static mt_status adopt_opening(mt_reader *r, mt_opening *o, mt_sample *s) {
-    MT_TRY(await_opening(o, s, r));
+static mt_status read_opening(mt_reader *r) {
+    mt_opening opening;
+    mt_sample sample;
+    r->lines.is_records = r->records != NULL;
+    MT_TRY(await_opening(&opening, &sample, r));
     /* With names, the fullest line is tried as the header, and the message then says which column it lacks. */
     bool has_names = r->schema->feature_names.count > 0 && r->header_mode != MT_HEADER_NO;
-    if (!has_names && mt_sample_line(s, o->first_row) == NULL && o->header == NULL && s->count > MT_MOST_TITLES)
+    if (!has_names && mt_sample_line(&sample, opening.first_row) == NULL && opening.header == NULL &&
+        sample.count > MT_MOST_TITLES)
         return MT_FAIL(MT_BAD_INPUT, "line %zu: still no header or row of %zu columns",
-                       s->first[s->count - 1].number, r->schema->features);
-    find_narrow_header(o, s, r);
-    const mt_sampled_line *line = o->header != NULL ? o->header : mt_sample_line(s, o->first_row);
+                       sample.first[sample.count - 1].number, r->schema->features);
+    find_narrow_header(&opening, &sample, r);
+    const mt_sampled_line *line =
+        opening.header != NULL ? opening.header : mt_sample_line(&sample, opening.first_row);
     /* Below a lone heading, a comma can only be a decimal mark. */
     char otherwise =
-        o->header != NULL || (r->schema->categories != NULL && r->schema->features == 1) ? ';' : ',';
+        opening.header != NULL || (r->schema->categories != NULL && r->schema->features == 1) ? ';' : ',';
     r->width = r->schema->features;
-    if (o->header != NULL) {
-        mt_names headings;
-        MT_TRY(mt_headings(&s->memory, &headings, o->header, r));
-        MT_TRY(keep_names(&r->memory, &r->untrimmed_header, &headings));
-        MT_TRY(keep_names(&r->memory, &r->header, &o->header->cells));
-        r->header_line = o->header->number;
+    if (opening.header != NULL) {
+        MT_TRY(mt_headings(&r->memory, &r->untrimmed_header, opening.header, r));
+        r->header = opening.header->cells;
+        r->header_line = opening.header->number;
         r->width = r->header.count;
         r->counts.headers = 1;
     }
-    MT_TRY(pass_opening(r, o, s));
+    MT_TRY(pass_opening(r, &opening, &sample));
     r->lines.dialect.delimiter = (char)(line != NULL && line->delimiter != 0 ? line->delimiter : otherwise);
     r->quoting = find_quoting(r);
-    if (o->doubt != NULL && line != NULL)
-        refuse_line(r, line, o->doubt);
+    if (opening.doubt != NULL && line != NULL)
+        refuse_line(r, line, opening.doubt);
     return MT_OK;
 }
 
@@ -241,15 +231,6 @@ static char usual_mark(const mt_reader *r) {
     return delimiter == ';' ? ',' : 0;
 }
 
-static mt_status read_opening(mt_reader *r) {
-    mt_opening opening;
-    mt_sample sample = {0};
-    r->lines.is_records = r->records != NULL;
-    mt_status status = adopt_opening(r, &opening, &sample);
-    mt_scope_end(&sample.memory);
-    return status;
-}
-
 mt_status mt_reader_read_header(mt_reader *r) {
     if (r->header_mode == MT_HEADER_NO)
         return MT_FAIL(MT_BAD_INPUT, "--header no: rows with an ID need a header that names their columns");
@@ -275,7 +256,6 @@ mt_status mt_reader_start(mt_reader *r) {
         return MT_OK;
     MT_TRY(place_columns_or_go_on(r));
     r->runs = mt_take(&r->memory, r->width, sizeof *r->runs);
-    mt_row_workspace_init(&r->work, &r->memory, r);
     MT_TRY(mt_scope_status(&r->memory));
     r->marks.usual = usual_mark(r);
     find_paddings(r);

@@ -17,7 +17,6 @@ typedef struct {
 /* One thread's work. */
 typedef struct {
     const char *text, *end; /* whole lines */
-    size_t start;           /* of `text`, in the file's text */
     mt_read_rows rows;
     mt_buffer prepared; /* of prepared_row */
     size_t passed;      /* rows that the reader has taken or gone past */
@@ -30,8 +29,12 @@ typedef struct mt_plain_rows {
     size_t until; /* in the file's text */
     char decimal; /* the mark by which the rows were read */
     stretch stretches[MOST_THREADS];
-    mt_scope memory;
 } mt_plain_rows;
+
+/* Where a byte that has been read lies in the file's text. */
+static size_t offset_of(const mt_lines *lines, const char *at) {
+    return lines->discarded + (size_t)(at - (const char *)lines->text.data);
+}
 
 static void add_if_plain(stretch *s, const mt_reader *r, const char *line, size_t length) {
     const mt_row_workspace *work = &s->work;
@@ -40,7 +43,7 @@ static void add_if_plain(stretch *s, const mt_reader *r, const char *line, size_
                     memcmp(&work->words, &r->words, sizeof r->words) == 0;
     prepared_row *row = is_plain ? mt_buffer_extend(&s->prepared, sizeof *row) : NULL;
     if (row != NULL)
-        *row = (prepared_row){.line = {s->start + (size_t)(line - s->text), length},
+        *row = (prepared_row){.line = {offset_of(&r->lines, line), length},
                               .kept_start = work->kept_start,
                               .kept_size = s->rows.kept.size - work->kept_start};
     else if (s->rows.count > before)
@@ -66,27 +69,32 @@ static const char *next_line_start(const char *at, const char *end) {
 }
 
 /* Gives each thread about as many bytes, in whole lines. */
-static mt_status divide_text(mt_plain_rows *plain, const mt_lines *lines, size_t threads) {
+static void divide_text(mt_plain_rows *plain, const mt_lines *lines, size_t threads) {
     const char *ahead = (const char *)lines->text.data + lines->next;
-    size_t whole_bytes = lines->whole_until - MT_MIN(lines->whole_until, lines->next);
+    size_t whole_bytes = lines->whole_until - lines->next;
     size_t bytes = MT_MIN(whole_bytes, threads * plain->stretch_bytes);
     const char *text = ahead, *end = ahead + whole_bytes;
     plain->count = MT_MIN(mt_ceil_div(bytes, LEAST_FOR_A_THREAD), threads);
     for (size_t part = 0; part < plain->count; part++) {
         stretch *s = &plain->stretches[part];
-        if (s->work.cells == NULL)
-            mt_row_workspace_init(&s->work, &plain->memory, plain->reader);
         s->text = text;
-        s->start = lines->discarded + lines->next + (size_t)(text - ahead);
         s->end = text = next_line_start(MT_MAX(ahead + bytes * (part + 1) / plain->count, text), end);
     }
-    plain->until = lines->discarded + lines->next + (size_t)(text - ahead);
-    return mt_scope_status(&plain->memory);
+    plain->until = offset_of(lines, text);
+}
+
+static void free_stretches(void *record) {
+    mt_plain_rows *plain = record;
+    for (stretch *s = plain->stretches; s < plain->stretches + MOST_THREADS; s++) {
+        mt_read_rows_free(&s->rows);
+        mt_buffer_free(&s->prepared);
+        mt_row_workspace_free(&s->work);
+    }
 }
 
 mt_status mt_prepare_plain_rows(mt_reader *r) {
     if (r->plain_rows == NULL)
-        r->plain_rows = mt_alloc(1, sizeof *r->plain_rows);
+        r->plain_rows = mt_take_record(&r->memory, sizeof *r->plain_rows, free_stretches);
     mt_plain_rows *plain = r->plain_rows;
     if (plain == NULL)
         return MT_OUT_OF_MEMORY();
@@ -102,7 +110,7 @@ mt_status mt_prepare_plain_rows(mt_reader *r) {
     mt_lines_fill(&r->lines, threads * plain->stretch_bytes);
     if (r->lines.whole_until <= r->lines.next)
         return MT_OK;
-    MT_TRY(divide_text(plain, &r->lines, threads));
+    divide_text(plain, &r->lines, threads);
     mt_in_parallel(plain->count, read_stretch, plain);
     return MT_OK;
 }
@@ -120,7 +128,7 @@ static stretch *pass_rows_before(mt_plain_rows *plain, size_t start) {
 
 bool mt_take_plain_row(mt_reader *r, mt_read_rows *rows) {
     mt_span line = r->lines.last_line;
-    const stretch *s = r->plain_rows != NULL ? pass_rows_before(r->plain_rows, line.start) : NULL;
+    const stretch *s = pass_rows_before(r->plain_rows, line.start);
     const prepared_row *row = s != NULL ? (const prepared_row *)s->prepared.data + s->passed : NULL;
     if (row == NULL || row->line.start != line.start || row->line.length != line.length)
         return false;
@@ -133,16 +141,4 @@ bool mt_take_plain_row(mt_reader *r, mt_read_rows *rows) {
     if (row->kept_size > 0)
         mt_buffer_append(&rows->kept, s->rows.kept.data + row->kept_start, row->kept_size);
     return true;
-}
-
-void mt_plain_rows_free(mt_plain_rows *plain) {
-    if (plain == NULL)
-        return;
-    for (stretch *s = plain->stretches; s < plain->stretches + MOST_THREADS; s++) {
-        mt_read_rows_free(&s->rows);
-        mt_buffer_free(&s->prepared);
-        mt_row_workspace_free(&s->work);
-    }
-    mt_scope_end(&plain->memory);
-    mt_free(plain);
 }

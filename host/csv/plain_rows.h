@@ -15,6 +15,4 @@ MT_CHECKED mt_status mt_prepare_plain_rows(mt_reader *reader);
 /* If the present line was prepared, this adds its row and returns true. */
 bool mt_take_plain_row(mt_reader *reader, mt_read_rows *rows);
 
-void mt_plain_rows_free(struct mt_plain_rows *plain);
-
 #endif

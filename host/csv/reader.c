@@ -62,8 +62,8 @@ static mt_status check_joined_lines(mt_reader *r, const char *line) {
 /* A writer that puts quotes round the category NA means a null by the bare word. */
 static mt_status check_null_words(const mt_reader *r) {
     const mt_null_words *words = &r->words;
-    if ((words->bare_categories & (words->bare_nulls | words->quoted_categories)) == 0 &&
-        (words->quoted_categories & words->quoted_nulls) == 0)
+    if ((words->bare.categories & (words->bare.nulls | words->quoted.categories)) == 0 &&
+        (words->quoted.categories & words->quoted.nulls) == 0)
         return MT_OK;
     return MT_FAIL(MT_BAD_INPUT,
                    "line %zu: the file writes missing values with a word that is also a category, so that word "
@@ -233,7 +233,7 @@ static mt_status take_line(mt_reader *r, mt_read_rows *rows, const char *line) {
 
 mt_status mt_reader_read(mt_reader *r, mt_read_rows *rows, size_t most) {
     size_t before = rows->count;
-    for (; r->decoys_given < r->decoys && rows->count < most; r->decoys_given++)
+    for (; r->decoys > 0 && rows->count < most; r->decoys--)
         MT_TRY(add_decoy(r, rows));
     while (rows->count < most && !r->ended && (rows->count == before || mt_lines_ready(&r->lines))) {
         char *line;
@@ -261,6 +261,6 @@ void mt_read_rows_free(mt_read_rows *rows) {
 void mt_reader_free(mt_reader *reader) {
     mt_lines_free(&reader->lines);
     mt_row_workspace_free(&reader->work);
-    mt_plain_rows_free(reader->plain_rows);
+    mt_scope_end(&reader->sample_memory);
     mt_scope_end(&reader->memory);
 }

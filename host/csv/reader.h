@@ -30,7 +30,11 @@ typedef enum { MT_QUOTES_AS_NEEDED, MT_QUOTES_TEXTS, MT_QUOTES_ALL } mt_quoting;
 
 /* What the file has used words such as NA for. Each set has a bit for each word. */
 typedef struct {
-    unsigned bare_nulls, quoted_nulls, bare_categories, quoted_categories;
+    unsigned nulls, categories;
+} mt_word_uses;
+
+typedef struct {
+    mt_word_uses bare, quoted;
 } mt_null_words;
 
 /* Neighbouring columns that are neighbouring features, and are wanted only as numbers. */
@@ -38,7 +42,7 @@ typedef struct {
     size_t first_feature, length;
 } mt_number_run;
 
-/* One thread's memory for the row at hand, and what it has found there. */
+/* One thread's memory for the row at hand, and what it has found there. It starts as zeros. */
 typedef struct {
     mt_buffer line;
     mt_csv_cell *cells; /* of each column that is in no run */
@@ -47,6 +51,7 @@ typedef struct {
     bool is_malformed;   /* the line has the wrong number of cells */
     mt_null_words words; /* the reader's, and this row's */
     mt_buffer unseen;    /* of size_t: features with an unseen category, of which the user has not heard */
+    mt_scope memory;
 } mt_row_workspace;
 
 typedef struct {
@@ -70,7 +75,7 @@ typedef struct {
     mt_quoting quoting;
     /* Lines that only the names show to be no rows. As many rows of missing values come first, if `is_watched`.
      * They are not among the `counts`, and the caller drops their answers. */
-    size_t decoys, decoys_given;
+    size_t decoys;             /* that have yet to be given out */
     size_t width, least_width; /* cells in a row, with and without those at the end that have no heading */
     size_t formal_width;       /* as the form alone has it, for whatever changes the number of rows */
     size_t *places;            /* of each feature, then of each kept column */
@@ -91,6 +96,7 @@ typedef struct {
     mt_row_workspace work;
     struct mt_plain_rows *plain_rows; /* NULL before the first */
     mt_scope memory;
+    mt_scope sample_memory; /* of the first lines, where the header's cells lie */
 } mt_reader;
 
 /* Reads up to the first row. The first nine members are set, and the rest are zero. */

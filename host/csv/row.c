@@ -9,14 +9,10 @@
 #include "csv/marks.h"
 #include "model/keys.h"
 
-void mt_row_workspace_init(mt_row_workspace *w, mt_scope *scope, const mt_reader *r) {
-    w->cells = mt_take(scope, r->width, sizeof *w->cells);
-    w->is_unread = mt_take(scope, r->schema->features, sizeof *w->is_unread);
-}
-
 void mt_row_workspace_free(mt_row_workspace *w) {
     mt_buffer_free(&w->line);
     mt_buffer_free(&w->unseen);
+    mt_scope_end(&w->memory);
 }
 
 /* Runs of short decimals go straight to `values`, and are most of a wide table. Returns the number of cells,
@@ -82,10 +78,9 @@ static mt_status read_number(double *number, mt_row_workspace *w, const mt_reade
     mt_status status = mt_read_cell(number, &(bool){false}, &r->columns[feature], &value);
     if (status != MT_OK && value.decimal != 0 && !mt_cell_number(number, text, value.decimal))
         return mt_refuse_marked_cell(r, text);
-    if (isnan(*number) && cell->is_quoted)
-        w->words.quoted_nulls |= bit_of_null_word(cell);
-    else if (isnan(*number))
-        w->words.bare_nulls |= bit_of_null_word(cell);
+    mt_word_uses *uses = cell->is_quoted ? &w->words.quoted : &w->words.bare;
+    if (isnan(*number))
+        uses->nulls |= bit_of_null_word(cell);
     return status;
 }
 
@@ -100,13 +95,9 @@ static mt_status read_category(double *code, mt_row_workspace *w, const mt_reade
     if (word != 0 && !cell->is_quoted && r->quoting != MT_QUOTES_AS_NEEDED)
         value.type = MT_VALUE_NULL;
     MT_TRY(mt_read_cell(code, &is_unseen, column, &value));
-    if (word != 0 && !isnan(*code) && !mt_column_is_hidden(column) &&
-        mt_code_of_text(column, cell->text) >= 0) {
-        if (cell->is_quoted)
-            w->words.quoted_categories |= word;
-        else
-            w->words.bare_categories |= word;
-    }
+    mt_word_uses *uses = cell->is_quoted ? &w->words.quoted : &w->words.bare;
+    if (word != 0 && !isnan(*code) && !mt_column_is_hidden(column) && mt_code_of_text(column, cell->text) >= 0)
+        uses->categories |= word;
     if (is_unseen && !r->told_of_unseen[feature])
         mt_buffer_append(&w->unseen, &feature, sizeof feature);
     return MT_OK;
@@ -178,6 +169,11 @@ static mt_status refuse_width(const mt_reader *r, size_t count, bool has_quotes)
 
 mt_status mt_read_row(mt_read_rows *rows, mt_row_workspace *w, const mt_reader *r, const char *line,
                       size_t length) {
+    if (w->cells == NULL) {
+        w->cells = mt_take(&w->memory, r->width, sizeof *w->cells);
+        w->is_unread = mt_take(&w->memory, r->schema->features, sizeof *w->is_unread);
+    }
+    MT_TRY(mt_scope_status(&w->memory));
     w->line.size = w->unseen.size = 0;
     w->words = r->words;
     w->kept_start = rows->kept.size;

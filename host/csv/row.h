@@ -4,9 +4,6 @@
 
 #include "csv/reader.h"
 
-/* Takes the arrays from `scope`, whose status the caller asks for. */
-void mt_row_workspace_init(mt_row_workspace *work, mt_scope *scope, const mt_reader *reader);
-
 void mt_row_workspace_free(mt_row_workspace *work);
 
 /* Adds the line's cells, ID and kept cells to `rows`, even if it fails with MT_BAD_INPUT: the cells are then

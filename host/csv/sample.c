@@ -51,11 +51,11 @@ static mt_dialect dialect_of(const mt_sample *s, const mt_sampled_line *line) {
 /* The cells lie in one copy of the line, since it may have a million. */
 static mt_status keep_cells(mt_sample *s, mt_names *kept, const char *text, mt_dialect dialect, bool trims) {
     MT_BUFFER(cells);
-    char *copy = mt_take_text(&s->memory, text, strlen(text));
-    MT_TRY(mt_scope_status(&s->memory));
+    char *copy = mt_take_text(s->memory, text, strlen(text));
+    MT_TRY(mt_scope_status(s->memory));
     MT_TRY((trims ? mt_split_cells : mt_split_untrimmed)(&cells, copy, dialect));
-    *kept = (mt_names){mt_take(&s->memory, cells.size, 1), cells.size / sizeof(char *)};
-    MT_TRY(mt_scope_status(&s->memory));
+    *kept = (mt_names){mt_take(s->memory, cells.size, 1), cells.size / sizeof(char *)};
+    MT_TRY(mt_scope_status(s->memory));
     memcpy(kept->items, cells.data, cells.size);
     return MT_OK;
 }
@@ -120,8 +120,8 @@ mt_evidence mt_sample_evidence(mt_sample *s, const mt_sampled_line *line) {
     MT_BUFFER(cells);
     mt_evidence evidence = {0};
     mt_peek peek = line->after;
-    uint8_t *seen = mt_take(&s->memory, line->cells.count, 1);
-    mt_failure_keep(&s->failure, mt_scope_status(&s->memory));
+    uint8_t *seen = mt_take(s->memory, line->cells.count, 1);
+    mt_failure_keep(&s->failure, mt_scope_status(s->memory));
     if (seen == NULL)
         return evidence;
     for (size_t i = 0; i < LINES_COMPARED && mt_lines_peek(s->lines, &peek, &text); i++)

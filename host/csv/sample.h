@@ -21,12 +21,12 @@ typedef struct {
 
 typedef struct {
     const mt_lines *lines;
+    mt_scope *memory;
     size_t least_cells; /* for mt_guess_delimiter */
     /* The rest start as zero. */
     mt_sampled_line first[MT_MOST_TITLES + 2];
     size_t count;
     mt_failure failure;
-    mt_scope memory;
 } mt_sample;
 
 /* Line `index` of those that are not blank; NULL if it has not come, or is too far down, or on failure. */
