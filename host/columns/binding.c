@@ -38,10 +38,6 @@ static size_t place_by_position(size_t *places, size_t features, const mt_names 
     return placed;
 }
 
-static mt_status place_by_name(size_t *places, const mt_names *headings, const mt_names *names) {
-    return mt_find_names(places, headings, names, "column", "the model needs");
-}
-
 /* Where one user has both files, a column in both could only be a mistake, and one value would be lost. */
 static mt_status refuse_columns_of_records(const mt_schema *schema, const mt_names *headings) {
     MT_SCOPE(scope);
@@ -75,7 +71,7 @@ mt_status mt_bind_columns(size_t *places, const mt_schema *schema, const mt_name
         return MT_OK;
     mt_status by_name = MT_BAD_INPUT;
     if (headings->items != NULL && names->count > 0)
-        by_name = place_by_name(places, headings, names);
+        by_name = mt_find_names(places, headings, names, "column", "the model needs");
     if (by_name != MT_BAD_INPUT)
         return by_name;
     size_t count = place_by_position(places, features, headings, is_spare);

@@ -59,18 +59,16 @@ static mt_status read_number(double *cell, const mt_value *value) {
     bare_text room;
     bool is_number;
     *cell = value->type == MT_VALUE_NULL ? NAN : value->number;
-    if (value->type == MT_VALUE_NULL || mt_has_number(value))
-        return MT_OK;
     if (value->type == MT_VALUE_TIME && isnan(value->number))
         return MT_FAIL(MT_BAD_INPUT, "a time is not numeric until it has a unit; turn it into the number that "
                                      "training had");
-    if (value->type == MT_VALUE_TIME)
+    if (!is_text(value) && value->type != MT_VALUE_DECIMAL)
         return MT_OK;
     MT_TRY(parse_number(cell, &is_number, strip(&room, value->text), value));
     return is_number ? MT_OK : MT_FAIL(MT_BAD_INPUT, "not a number, nor a missing value");
 }
 
-mt_status mt_check_number(double cell, unsigned refusals, unsigned key_bits) {
+static mt_status check_number(double cell, unsigned refusals, unsigned key_bits) {
     const char *reason = refusals != 0 ? mt_refusal_of_number(refusals, cell) : NULL;
     if (reason != NULL)
         return MT_FAIL(MT_BAD_INPUT, "%s", reason);
@@ -93,7 +91,7 @@ mt_status mt_check_rows(uint8_t *is_bad, const mt_schema *schema, const double *
         for (size_t f = 0; f < features; f++) {
             double cell = cells[row * features + f];
             bool is_plain = key_bits == 0 && (refusals[f] & of_ordinary_numbers) == 0 && fabs(cell) <= FLT_MAX;
-            bool is_good = is_plain || mt_check_number(cell, refusals[f], key_bits) == MT_OK;
+            bool is_good = is_plain || check_number(cell, refusals[f], key_bits) == MT_OK;
             if (is_bad != NULL)
                 is_bad[row * features + f] = !is_good;
             else if (!is_good)
@@ -346,11 +344,11 @@ mt_status mt_read_cell(double *cell, bool *is_unseen, const mt_column *column, c
         return MT_FAIL(MT_BAD_INPUT, "its bytes are no text, since one of them is zero");
     if (column->count == 0) {
         MT_TRY(read_number(cell, value));
-        return mt_check_number(*cell, column->refusals, column->key_bits);
+        return check_number(*cell, column->refusals, column->key_bits);
     }
     MT_TRY(read_category(&found, column, value));
     if (found.state == MISSING)
-        return mt_check_number(NAN, column->refusals, column->key_bits);
+        return check_number(NAN, column->refusals, column->key_bits);
     if (found.state == UNSEEN && (column->refusals & MT_REFUSES_UNSEEN) != 0)
         return MT_FAIL(MT_BAD_INPUT,
                        "the model has not seen this category, and its training library refuses such "
@@ -358,5 +356,5 @@ mt_status mt_read_cell(double *cell, bool *is_unseen, const mt_column *column, c
     /* CatBoost keeps only the categories that some split names, so training may have had this one. */
     *is_unseen = found.state != KNOWN && !mt_hides_catboost(column->compared_as);
     *cell = found.state == UNSEEN ? column->unseen : found.cell;
-    return mt_check_number(*cell, 0, column->key_bits);
+    return check_number(*cell, 0, column->key_bits);
 }

@@ -13,11 +13,8 @@
 MT_CHECKED mt_status mt_read_cell(double *cell, bool *is_unseen, const mt_column *column,
                                   const mt_value *value);
 
-/* The last step of that for a column of numbers, for a source that has them as doubles already. */
-MT_CHECKED mt_status mt_check_number(double cell, unsigned refusals, unsigned key_bits);
-
-/* The same for rows of cells that a caller has made. A NaN among categories may be an unseen one, so it passes.
- * If `is_bad` is not NULL, it gets a flag for each cell, and nothing fails. */
+/* Checks rows of cells that a caller has made, as mt_read_cell checks a number. A NaN among categories may be
+ * an unseen one, so it passes. If `is_bad` is not NULL, it gets a flag for each cell, and nothing fails. */
 MT_CHECKED mt_status mt_check_rows(uint8_t *is_bad, const mt_schema *schema, const double *cells, size_t rows);
 
 #endif

@@ -15,8 +15,10 @@ const char *const mt_output_names[MT_OUTPUT_KINDS + 1] = {"prediction", "probabi
 typedef struct {
     mt_inference *request;
     const mt_columns_given *columns;
-    mt_scope *scratch;
-    mt_buffer spare;
+    mt_tensor *tensors;
+    mt_names names; /* of the tensors */
+    size_t *places; /* of each feature among them */
+    mt_buffer *spare;
 } reading;
 
 static bool wants(const mt_inference *request, mt_output_kind kind) {
@@ -76,7 +78,7 @@ static mt_status follow_order(const reading *r, mt_value *value, size_t feature,
 }
 
 static mt_status next_value(reading *r, mt_value *value, mt_tensor *tensor) {
-    mt_status status = mt_tensor_next(tensor, value, &r->spare);
+    mt_status status = mt_tensor_next(tensor, value, r->spare);
     return mt_at_index(status != MT_OK ? MT_BAD_INPUT : MT_OK, "data: item", tensor->next - 1);
 }
 
@@ -101,9 +103,9 @@ static mt_status take_cells(reading *r, size_t rows) {
     if (rows * r->columns->served.features > request->most_bytes / sizeof(double))
         return MT_FAIL(MT_BAD_INPUT, "more cells than the gateway's --memory has room for; send fewer at once");
     request->is_too_large = false;
-    r->request->rows = rows;
-    r->request->cells = mt_take(&r->request->memory, rows * r->columns->served.features, sizeof(double));
-    return mt_scope_status(&r->request->memory);
+    request->rows = rows;
+    request->cells = mt_take(&request->memory, rows * r->columns->served.features, sizeof(double));
+    return mt_scope_status(&request->memory);
 }
 
 static mt_status read_matrix_row(reading *r, double *cells, mt_tensor *tensor) {
@@ -131,14 +133,6 @@ static mt_status read_matrix(reading *r, mt_tensor *tensor) {
     return MT_OK;
 }
 
-static mt_status list_names(mt_scope *scope, mt_names *names, const mt_tensor *tensors, size_t count) {
-    *names = (mt_names){mt_take(scope, count, sizeof(char *)), count};
-    MT_TRY(mt_scope_status(scope));
-    for (size_t i = 0; i < count; i++)
-        names->items[i] = tensors[i].name;
-    return MT_OK;
-}
-
 /* Whether all the features are found by their names. */
 static bool are_named(const mt_schema *served, const mt_names *headings, size_t *places) {
     return served->feature_names.count > 0 ||
@@ -146,19 +140,11 @@ static bool are_named(const mt_schema *served, const mt_names *headings, size_t 
             mt_find_names(places, headings, &served->likely_names, "", "") == MT_OK);
 }
 
-/* Sets for each feature the tensor that holds it. */
-static mt_status bind_tensors(reading *r, mt_tensor **of_feature, mt_tensor *tensors, size_t count) {
+static mt_status bind_tensors(reading *r) {
     const mt_schema *served = &r->columns->served;
-    MT_SCOPE(scope);
-    mt_names headings;
-    size_t *places = mt_take(&scope, served->features, sizeof *places);
-    MT_TRY(list_names(&scope, &headings, tensors, count));
-    bool has_numbers = strcmp(tensors->name, "0") == 0 || strcmp(tensors->name, "column_0") == 0;
-    MT_TRY(refuse_if_changed(r->request, r->columns, has_numbers || !are_named(served, &headings, places)));
-    MT_TRY(mt_at(mt_bind_columns(places, served, &headings, NULL), "inputs"));
-    for (size_t i = 0; i < served->features; i++)
-        of_feature[i] = &tensors[places[i]];
-    return MT_OK;
+    bool has_numbers = strcmp(r->tensors->name, "0") == 0 || strcmp(r->tensors->name, "column_0") == 0;
+    MT_TRY(refuse_if_changed(r->request, r->columns, has_numbers || !are_named(served, &r->names, r->places)));
+    return mt_at(mt_bind_columns(r->places, served, &r->names, NULL), "inputs");
 }
 
 static mt_status read_column(reading *r, mt_tensor tensor, size_t feature) {
@@ -168,24 +154,26 @@ static mt_status read_column(reading *r, mt_tensor tensor, size_t feature) {
     return MT_OK;
 }
 
-static mt_status read_columns(reading *r, mt_tensor *tensors, size_t count) {
+static mt_status read_columns(reading *r) {
     size_t features = r->columns->served.features;
-    mt_tensor **of_feature = mt_take(r->scratch, features, sizeof(mt_tensor *));
-    MT_TRY(mt_scope_status(r->scratch));
-    MT_TRY(bind_tensors(r, of_feature, tensors, count));
-    size_t rows = of_feature[0]->rows;
-    for (size_t i = 0; i < features; i++)
-        if (of_feature[i]->rows != rows || of_feature[i]->columns != 1)
+    MT_TRY(bind_tensors(r));
+    size_t rows = r->tensors[r->places[0]].rows;
+    for (size_t i = 0; i < features; i++) {
+        const mt_tensor *tensor = &r->tensors[r->places[i]];
+        if (tensor->rows != rows || tensor->columns != 1)
             return MT_FAIL(MT_BAD_INPUT, "input \"%.80s\": each column must have the shape [%zu] or [%zu, 1]",
-                           of_feature[i]->name, rows, rows);
+                           tensor->name, rows, rows);
+    }
     MT_TRY(take_cells(r, rows));
     for (size_t i = 0; i < features; i++)
-        if (read_column(r, *of_feature[i], i) != MT_OK)
-            return MT_FAIL(MT_BAD_INPUT, "input \"%.80s\": %s", of_feature[i]->name, mt_error());
+        if (read_column(r, r->tensors[r->places[i]], i) != MT_OK)
+            return MT_FAIL(MT_BAD_INPUT, "input \"%.80s\": %s", r->names.items[r->places[i]], mt_error());
     return MT_OK;
 }
 
-static bool has_name_of_a_column(const mt_schema *served, const mt_tensor *tensor) {
+static bool is_a_column(const mt_schema *served, const mt_tensor *tensor) {
+    if (tensor->columns > 1)
+        return false;
     const char *name = tensor->name;
     long place = MT_NAME_ABSENT;
     const mt_names *names = served->feature_names.count > 0 ? &served->feature_names : &served->likely_names;
@@ -193,10 +181,10 @@ static bool has_name_of_a_column(const mt_schema *served, const mt_tensor *tenso
 }
 
 /* A tensor of one dimension could be a row or a column. It is a row only under a name that says so. */
-static mt_status read_cells(reading *r, mt_tensor *tensors, size_t count) {
-    const mt_schema *served = &r->columns->served;
-    if (count > 1 || (tensors->columns == 1 && has_name_of_a_column(served, tensors)))
-        return read_columns(r, tensors, count);
+static mt_status read_cells(reading *r) {
+    mt_tensor *tensors = r->tensors;
+    if (r->names.count > 1 || is_a_column(&r->columns->served, tensors))
+        return read_columns(r);
     bool is_called_input = *tensors->name == '\0' || strncasecmp(tensors->name, "input", strlen("input")) == 0;
     if (tensors->dimensions == 1 && tensors->rows == r->columns->order.lists.features && tensors->rows > 1 &&
         !is_called_input)
@@ -216,28 +204,46 @@ static mt_status read_ids(reading *r, mt_tensor tensor) {
     MT_TRY(mt_scope_status(&request->memory));
     for (size_t row = 0; row < request->rows; row++) {
         mt_value value;
-        MT_TRY(mt_at_index(mt_tensor_next_id(&tensor, &value, &r->spare), "data: item", row));
+        MT_TRY(mt_at_index(mt_tensor_next_id(&tensor, &value, r->spare), "data: item", row));
         MT_TRY(mt_at_index(mt_read_id(&request->row_ids[row], &value), "data: item", row));
     }
     return MT_OK;
 }
 
 /* The IDs are an input of their own, which may also be one of the model's columns. */
-static mt_status read_cells_and_ids(reading *r, mt_tensor *tensors, size_t count) {
+static mt_status read_cells_and_ids(reading *r) {
     const mt_columns_given *columns = r->columns;
-    mt_names names;
+    mt_tensor *tensors = r->tensors;
     size_t place;
-    MT_TRY(list_names(r->scratch, &names, tensors, count));
-    MT_TRY(mt_at(mt_bind_id(&place, &columns->served, &names), "inputs"));
-    mt_tensor *other = count == 2 ? &tensors[1 - place] : NULL;
+    MT_TRY(mt_at(mt_bind_id(&place, &columns->served, &r->names), "inputs"));
+    mt_tensor *other = r->names.count == 2 ? &tensors[1 - place] : NULL;
     if (columns->served.features == 0)
         MT_TRY(take_cells(r, tensors[place].rows));
-    else if (other != NULL && (other->columns > 1 || !has_name_of_a_column(&columns->served, other)))
+    else if (other != NULL && !is_a_column(&columns->served, other))
         MT_TRY(read_matrix(r, other));
     else
-        MT_TRY(read_columns(r, tensors, count));
+        MT_TRY(read_columns(r));
     mt_status status = read_ids(r, tensors[place]);
     return status == MT_OK ? MT_OK : MT_FAIL(status, "input \"%.80s\": %s", tensors[place].name, mt_error());
+}
+
+static mt_status read_inputs(mt_inference *request, const mt_columns_given *columns, const mt_json *inputs,
+                             mt_cursor binary) {
+    MT_SCOPE(scope);
+    MT_BUFFER(spare);
+    size_t count = inputs->count;
+    reading r = {.request = request, .columns = columns, .spare = &spare};
+    r.tensors = mt_take(&scope, count, sizeof *r.tensors);
+    r.names = (mt_names){mt_take(&scope, count, sizeof(char *)), count};
+    r.places = mt_take(&scope, columns->served.features, sizeof *r.places);
+    MT_TRY(mt_scope_status(&scope));
+    for (size_t i = 0; i < count; i++) {
+        MT_TRY(mt_at_index(mt_tensor_open(&r.tensors[i], &binary, &inputs->items[i], count == 1), "input", i));
+        r.names.items[i] = r.tensors[i].name;
+    }
+    if (binary.left > 0)
+        return MT_FAIL(MT_BAD_INPUT, "the body has %zu bytes that belong to no input", binary.left);
+    return columns->served.id != NULL ? read_cells_and_ids(&r) : read_cells(&r);
 }
 
 static mt_status keep_id(mt_inference *request, const mt_json *root) {
@@ -268,16 +274,6 @@ mt_status mt_inference_parse(mt_inference *request, const mt_columns_given *colu
     MT_TRY(read_outputs(request, &columns->served, &root));
     MT_TRY(
         refuse_if_changed(request, columns, columns->fit.classes_changed && wants(request, MT_PROBABILITIES)));
-    mt_tensor *tensors = mt_take(&scratch, count, sizeof *tensors);
-    MT_TRY(mt_scope_status(&scratch));
     mt_cursor binary = {body + json_size, size - json_size, false};
-    for (size_t i = 0; i < count; i++)
-        MT_TRY(mt_at_index(mt_tensor_open(&tensors[i], &binary, &inputs->items[i], count == 1), "input", i));
-    if (binary.left > 0)
-        return MT_FAIL(MT_BAD_INPUT, "the body has %zu bytes that belong to no input", binary.left);
-    reading r = {request, columns, &scratch, {0}};
-    status =
-        columns->served.id != NULL ? read_cells_and_ids(&r, tensors, count) : read_cells(&r, tensors, count);
-    mt_buffer_free(&r.spare);
-    return status;
+    return read_inputs(request, columns, inputs, binary);
 }
