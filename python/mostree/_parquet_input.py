@@ -102,18 +102,17 @@ class ParquetInput:
         with open_parquet(self._parts[index]) as file:
             for group in range(file.num_row_groups):
                 size = file.metadata.row_group(group).num_rows
-                for batch in (
-                    file.iter_batches(rows, row_groups=[group], columns=stored) if first < size else ()
-                ):
+                if first >= size:
+                    first -= size
+                    continue
+                for batch in file.iter_batches(rows, row_groups=[group], columns=stored):
                     block = pa.table(batch)
                     for name in self.partition_names:
                         text = pa.scalar(self._partitions[index][name], pa.string())
                         block = block.append_column(name, pa.repeat(text, len(batch)))
                     if first < len(batch):
                         yield block.slice(first)
-                    size -= len(batch)
                     first = max(first - len(batch), 0)
-                first -= size
 
     def blocks(self, names: list[str], first: int) -> Iterator[Any]:
         """The rows from `first` on, in tables that are small enough to be converted at once."""

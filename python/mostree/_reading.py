@@ -74,6 +74,12 @@ class Reading:
         if len(series) != len(self.cells):
             raise BadInputError(f"there are {len(self.cells)} rows, but {len(series)} {name}")
 
+    def _refusal(self, feature: int, name: Any, values: Values, index: int) -> str:
+        """Without a place for verdicts, the library fails on a bad value and says why."""
+        read, cell = library().mostree_schema_read, np.empty(1)
+        status = read(self._schema, cell.ctypes.data, None, feature, values.address(index), 1)
+        return f"column {name!r}: {_reason(status)}"
+
     def read_column(self, feature: int, column: Column, is_in_array: bool = False) -> None:
         name, series = column
         self._check_length(f"values in column {name!r}", series)
@@ -85,13 +91,8 @@ class Reading:
         values = Values.of(distinct, is_in_array)
         cells, verdicts = self._schema.read(feature, values)
         self.cells[:, feature] = cells[indices]
-
-        def explain(row: int) -> str:
-            read, cell = library().mostree_schema_read, np.empty(1)
-            status = read(self._schema, cell.ctypes.data, None, feature, values.address(indices[row]), 1)
-            return f"column {name!r}: {_reason(status)}"
-
-        self._faults.append((verdicts[indices] == _BAD, explain))
+        is_bad = verdicts[indices] == _BAD
+        self._faults.append((is_bad, lambda row: self._refusal(feature, name, values, indices[row])))
         # The categories themselves are secret, and a warning may reach a log.
         if unseen := int((verdicts == _UNSEEN).sum()):
             total = sum(value.type != Type.NULL for value in distinct)
@@ -108,11 +109,7 @@ class Reading:
 
         def explain(row: int) -> str:
             feature = int(verdicts[row].argmax())
-            values, cell = Values.of([typed(self.cells[row, feature])]), np.empty(1)
-            status = library().mostree_schema_read(
-                self._schema, cell.ctypes.data, None, feature, values.address(), 1
-            )
-            return f"column {names[feature]!r}: {_reason(status)}"
+            return self._refusal(feature, names[feature], Values.of([typed(self.cells[row, feature])]), 0)
 
         self._faults.append((verdicts.max(axis=1) == _BAD, explain))
 
@@ -121,10 +118,8 @@ class Reading:
             raise BadInputError("ids must be a sequence, with one ID for each row")
         self._check_length("IDs", series)
         values = _values_of_ids(series)
-        texts, room = (
-            (ctypes.c_char_p * len(values))(),
-            ctypes.create_string_buffer(_ID_ROOM * (len(values) + 1)),
-        )
+        texts = (ctypes.c_char_p * len(values))()
+        room = ctypes.create_string_buffer(_ID_ROOM * (len(values) + 1))
         verdicts = np.empty(len(values), dtype=np.uint8)
         spell = library().mostree_spell_ids
         spell(texts, room, verdicts.ctypes.data, values.address(), len(values))

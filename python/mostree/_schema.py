@@ -4,7 +4,7 @@ import ctypes
 import functools
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,6 @@ from ._values import Values, typed
 def _names(name_at: Callable[[int], bytes | None]) -> list[str]:
     names = itertools.takewhile(lambda name: name is not None, map(name_at, itertools.count()))
     return [(name or b"").decode(errors="replace") for name in names]
-
-
-class Matches(NamedTuple):
-    cells: NDArray[np.float64]
 
 
 class Schema:
@@ -67,6 +63,6 @@ class Schema:
         check(library().mostree_schema_read(self, *outputs, feature, values.address(), len(values)))
         return cells, verdicts
 
-    def match(self, feature: int, names: list[str]) -> Matches:
+    def match(self, feature: int, names: list[str]) -> NDArray[np.float64]:
         """The cell for each name of a category."""
-        return Matches(self.read(feature, Values.of(map(typed, names)))[0])
+        return self.read(feature, Values.of(map(typed, names)))[0]

@@ -138,7 +138,7 @@ def _from_lightgbm(model: Any, rows: Any) -> Converted:
 def _catboost_values(loaded: Loaded, feature: int, series: Any, column: Column) -> None:
     """The model has only hashes, which say all that it needs. A category can be tried if the rows have it."""
     texts = [] if series is None else list({spelling(value) for value in values_of(series)})
-    cells = loaded.schema.match(feature, texts).cells
+    cells = loaded.schema.match(feature, texts)
     found = {int(cell): text for cell, text in zip(cells, texts, strict=True) if cell >= 0}
     column.values = [found.get(code, "") for code in range(len(column.categories))]
     column.missing = ""
