@@ -45,25 +45,13 @@ static bool append_plain_name(mt_buffer *texts, const mt_column *column, const c
     return length != strlen(name) || memcmp(plain, name, length) != 0;
 }
 
-/* The copies share one allocation, since a peer may send millions of names. */
 static mt_status index_plain_names(mt_scope *scope, mt_column *column, const mt_names *names) {
-    MT_SCOPE(scratch);
     MT_BUFFER(texts);
     bool any_differs = false;
     for (size_t i = 0; i < names->count; i++)
         any_differs |= append_plain_name(&texts, column, names->items[i]);
-    MT_TRY(mt_buffer_status(&texts));
     column->plain = column->exact;
-    if (!any_differs)
-        return MT_OK;
-    mt_names plain = {mt_take(&scratch, names->count, sizeof(char *)), names->count};
-    char *text = mt_take(scope, texts.size, 1);
-    MT_TRY(mt_scope_status(&scratch));
-    MT_TRY(mt_scope_status(scope));
-    memcpy(text, texts.data, texts.size);
-    for (size_t i = 0; i < names->count; i++, text += strlen(text) + 1)
-        plain.items[i] = text;
-    return mt_name_index_build(scope, &column->plain, &plain, false);
+    return any_differs ? mt_name_index_of_texts(scope, &column->plain, &texts, names->count, false) : MT_OK;
 }
 
 static bool has_numerals(const mt_names *names) {

@@ -53,6 +53,19 @@ mt_status mt_name_index_build(mt_scope *scope, mt_name_index *index, const mt_na
     return MT_OK;
 }
 
+mt_status mt_name_index_of_texts(mt_scope *scope, mt_name_index *index, const mt_buffer *texts, size_t count,
+                                 bool loose) {
+    MT_SCOPE(scratch);
+    MT_TRY(mt_buffer_status(texts));
+    mt_names names = {mt_take(&scratch, count, sizeof(char *)), count};
+    const char *text = mt_take_text(scope, (const char *)texts->data, texts->size);
+    MT_TRY(mt_scope_status(&scratch));
+    MT_TRY(mt_scope_status(scope));
+    for (size_t i = 0; i < count; i++, text += strlen(text) + 1)
+        names.items[i] = text;
+    return mt_name_index_build(scope, index, &names, loose);
+}
+
 long mt_name_index_find(const mt_name_index *index, const char *name) {
     int (*compare)(const void *, const void *) = index->loose ? compare_loosely : compare_exactly;
     struct mt_indexed_name key = {name, 0},
@@ -87,7 +100,6 @@ static void append_as_identifier(mt_buffer *texts, const char *name) {
 /* Each form of a name matches more loosely than the one before. */
 typedef enum { AS_WRITTEN, BARE, BARE_IN_ANY_CASE, AS_IDENTIFIER, FORMS } form;
 
-/* The copies share one allocation, since a line may have a million. */
 static mt_status index_in_form(mt_scope *scope, mt_name_index *index, const mt_names *names, form f) {
     MT_BUFFER(texts);
     if (f == AS_WRITTEN)
@@ -98,15 +110,7 @@ static mt_status index_in_form(mt_scope *scope, mt_name_index *index, const mt_n
         else
             (void)bare_copy(&texts, names->items[i]);
     }
-    MT_TRY(mt_buffer_status(&texts));
-    mt_names copies = {mt_take(scope, names->count, sizeof(char *)), names->count};
-    char *text = mt_take(scope, texts.size + 1, 1);
-    MT_TRY(mt_scope_status(scope));
-    if (texts.size > 0)
-        memcpy(text, texts.data, texts.size);
-    for (size_t i = 0; i < names->count; i++, text += strlen(text) + 1)
-        copies.items[i] = text;
-    return mt_name_index_build(scope, index, &copies, f >= BARE_IN_ANY_CASE);
+    return mt_name_index_of_texts(scope, index, &texts, names->count, f >= BARE_IN_ANY_CASE);
 }
 
 /* A place that one name has taken is never the loose match of a different one. */

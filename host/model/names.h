@@ -15,6 +15,10 @@ enum { MT_NAME_ABSENT = -1, MT_NAME_REPEATED = -2 };
 
 MT_CHECKED mt_status mt_name_index_build(mt_scope *scope, mt_name_index *index, const mt_names *names,
                                          bool loose);
+/* The same for `count` names that lie in `texts`, each with its terminator. Their copies share one allocation,
+ * since a peer or a line may bring millions. */
+MT_CHECKED mt_status mt_name_index_of_texts(mt_scope *scope, mt_name_index *index, const mt_buffer *texts,
+                                            size_t count, bool loose);
 long mt_name_index_find(const mt_name_index *index, const char *name);
 
 /* Sets where each of the `wanted` names is among those `present`, or one of the two values above. An exact
