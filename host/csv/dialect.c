@@ -78,25 +78,17 @@ char *mt_trim_cell(mt_csv_cell *cell) {
     return cell->text;
 }
 
-static mt_status split(mt_buffer *cells, char *line, mt_dialect dialect, bool trims) {
+mt_status mt_split_cells(mt_buffer *cells, char *line, mt_dialect dialect) {
     cells->size = 0;
     for (size_t count = 0; line != NULL; count++) {
         mt_csv_cell cell;
         if (count == MT_MAX_COLUMNS)
             return MT_FAIL(MT_BAD_INPUT, "over the limit of %d columns", MT_MAX_COLUMNS);
         line = mt_cut_cell(&cell, line, dialect);
-        char *text = trims ? mt_trim_cell(&cell) : cell.text;
+        char *text = mt_trim_cell(&cell);
         mt_buffer_append(cells, &text, sizeof text);
     }
     return mt_buffer_status(cells);
-}
-
-mt_status mt_split_cells(mt_buffer *cells, char *line, mt_dialect dialect) {
-    return split(cells, line, dialect, true);
-}
-
-mt_status mt_split_untrimmed(mt_buffer *cells, char *line, mt_dialect dialect) {
-    return split(cells, line, dialect, false);
 }
 
 bool mt_is_rule(const char *line) {

@@ -35,8 +35,6 @@ char *mt_trim_cell(mt_csv_cell *cell);
 
 /* Cuts `line` up in place, and fills `cells` with a char * for the trimmed text of each. */
 MT_CHECKED mt_status mt_split_cells(mt_buffer *cells, char *line, mt_dialect dialect);
-/* The same, but nothing is trimmed. */
-MT_CHECKED mt_status mt_split_untrimmed(mt_buffer *cells, char *line, mt_dialect dialect);
 
 /* Lines that database shells draw around a table: ----+----, and (20 rows). */
 bool mt_is_rule(const char *line);

@@ -48,15 +48,22 @@ static mt_dialect dialect_of(const mt_sample *s, const mt_sampled_line *line) {
     return (mt_dialect){(char)(line->delimiter != 0 ? line->delimiter : ','), s->lines->dialect.quotes};
 }
 
-/* The cells lie in one copy of the line, since it may have a million. */
-static mt_status keep_cells(mt_sample *s, mt_names *kept, const char *text, mt_dialect dialect, bool trims) {
+/* The cells lie in two copies of the line, since it may have a million, and trimming spoils one. */
+static mt_status keep_cells(mt_sample *s, mt_sampled_line *line, const char *text) {
     MT_BUFFER(cells);
-    char *copy = mt_take_text(s->memory, text, strlen(text));
+    char *trimmed = mt_take_text(s->memory, text, strlen(text));
+    char *rest = mt_take_text(s->memory, text, strlen(text));
     MT_TRY(mt_scope_status(s->memory));
-    MT_TRY((trims ? mt_split_cells : mt_split_untrimmed)(&cells, copy, dialect));
-    *kept = (mt_names){mt_take(s->memory, cells.size, 1), cells.size / sizeof(char *)};
+    MT_TRY(mt_split_cells(&cells, trimmed, dialect_of(s, line)));
+    line->cells = (mt_names){mt_take(s->memory, cells.size, 1), cells.size / sizeof(char *)};
+    line->untrimmed = (mt_names){mt_take(s->memory, cells.size, 1), line->cells.count};
     MT_TRY(mt_scope_status(s->memory));
-    memcpy(kept->items, cells.data, cells.size);
+    memcpy(line->cells.items, cells.data, cells.size);
+    for (size_t i = 0; i < line->cells.count; i++) {
+        mt_csv_cell cell;
+        rest = mt_cut_cell(&cell, rest, dialect_of(s, line));
+        line->untrimmed.items[i] = cell.text;
+    }
     return MT_OK;
 }
 
@@ -69,8 +76,7 @@ static mt_status examine(mt_sample *s, mt_sampled_line *line, char *text) {
         line->delimiter = ' ';
         text = mt_text_trim(text + (*text == '#'));
     }
-    MT_TRY(keep_cells(s, &line->cells, text, dialect_of(s, line), true));
-    MT_TRY(keep_cells(s, &line->untrimmed, text, dialect_of(s, line), false));
+    MT_TRY(keep_cells(s, line, text));
     for (size_t i = 0; i < line->cells.count; i++) {
         const char *cell = line->cells.items[i];
         if (*cell == '\0')

@@ -79,7 +79,7 @@ static mt_status follow_order(const reading *r, mt_value *value, size_t feature,
 
 static mt_status next_value(reading *r, mt_value *value, mt_tensor *tensor) {
     mt_status status = mt_tensor_next(tensor, value, r->spare);
-    return mt_at_index(status != MT_OK ? MT_BAD_INPUT : MT_OK, "data: item", tensor->next - 1);
+    return mt_at_index(status, "data: item", tensor->next - 1);
 }
 
 /* `is_named` says that the tensor is one column. */
@@ -200,11 +200,12 @@ static mt_status read_ids(reading *r, mt_tensor tensor) {
     if (tensor.rows != request->rows || tensor.columns != 1)
         return MT_FAIL(MT_BAD_INPUT, "the IDs must have the shape [%zu] or [%zu, 1]", request->rows,
                        request->rows);
+    tensor.has_ids = true;
     request->row_ids = mt_take(&request->memory, request->rows, sizeof *request->row_ids);
     MT_TRY(mt_scope_status(&request->memory));
     for (size_t row = 0; row < request->rows; row++) {
         mt_value value;
-        MT_TRY(mt_at_index(mt_tensor_next_id(&tensor, &value, r->spare), "data: item", row));
+        MT_TRY(next_value(r, &value, &tensor));
         MT_TRY(mt_at_index(mt_read_id(&request->row_ids[row], &value), "data: item", row));
     }
     return MT_OK;

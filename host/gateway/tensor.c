@@ -201,22 +201,15 @@ static mt_status take_element(mt_tensor *tensor, mt_value *value, mt_buffer *spa
     return MT_OK;
 }
 
-static mt_status check_text(const mt_value *value) {
-    bool has_zero = value->text != NULL && strlen(value->text) != value->size;
-    return has_zero ? MT_FAIL(MT_BAD_INPUT, "a text holds a zero byte") : MT_OK;
-}
-
 mt_status mt_tensor_next(mt_tensor *tensor, mt_value *value, mt_buffer *spare) {
     MT_TRY(take_element(tensor, value, spare));
-    return check_text(value);
-}
-
-mt_status mt_tensor_next_id(mt_tensor *tensor, mt_value *value, mt_buffer *spare) {
-    MT_TRY(take_element(tensor, value, spare));
-    if (tensor->type->kind == HALF || tensor->type->kind == BRAIN)
+    if (tensor->has_ids && (tensor->type->kind == HALF || tensor->type->kind == BRAIN))
         value->type = MT_VALUE_OTHER;
-    if (!tensor->binary || tensor->type->kind != TEXT || value->text == NULL)
-        return check_text(value);
-    value->type = MT_VALUE_BYTES;
+    if (value->text == NULL)
+        return MT_OK;
+    if (tensor->has_ids && tensor->binary && tensor->type->kind == TEXT)
+        value->type = MT_VALUE_BYTES;
+    else if (strlen(value->text) != value->size)
+        return MT_FAIL(MT_BAD_INPUT, "a text holds a zero byte");
     return MT_OK;
 }

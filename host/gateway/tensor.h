@@ -13,6 +13,7 @@ typedef struct {
     size_t dimensions, rows, columns; /* one dimension is `rows`, with one column */
     const char *content_type;         /* or the empty text */
     bool binary;
+    bool has_ids; /* the caller sets it. An ID's bytes may be a UUID's, and its type must show any rounding */
     mt_cursor bytes;
     const mt_json *data;
     bool nested; /* the data is an array for each row */
@@ -23,7 +24,5 @@ typedef struct {
 MT_CHECKED mt_status mt_tensor_open(mt_tensor *tensor, mt_cursor *binary, const mt_json *input, bool only);
 /* `spare` is room for a text, which holds until the next element is read. */
 MT_CHECKED mt_status mt_tensor_next(mt_tensor *tensor, mt_value *value, mt_buffer *spare);
-/* The same for an ID, whose bytes may be a UUID's, and whose type must show whether it has been rounded. */
-MT_CHECKED mt_status mt_tensor_next_id(mt_tensor *tensor, mt_value *value, mt_buffer *spare);
 
 #endif
