@@ -47,6 +47,14 @@ const char *mostree_schema_id(const mostree_schema *schema) {
     return inner(schema)->id_column;
 }
 
+int mostree_schema_is_float32(const mostree_schema *schema) {
+    return inner(schema)->float32;
+}
+
+int mostree_schema_counts_times(const mostree_schema *schema) {
+    return inner(schema)->counts_times;
+}
+
 int mostree_schema_has_found(const mostree_schema *schema) {
     return inner(schema)->reveals_found;
 }

@@ -55,13 +55,14 @@ static mt_status parse_number(double *number, bool *is_number, const char *text,
     return MT_OK;
 }
 
-static mt_status read_number(double *cell, const mt_value *value) {
+static mt_status read_number(double *cell, const mt_column *column, const mt_value *value) {
     bare_text room;
     bool is_number;
     *cell = value->type == MT_VALUE_NULL ? NAN : value->number;
-    if (value->type == MT_VALUE_TIME && isnan(value->number))
-        return MT_FAIL(MT_BAD_INPUT, "a time is not numeric until it has a unit; turn it into the number that "
-                                     "training had");
+    if (value->type == MT_VALUE_TIME && (isnan(value->number) || !column->counts_times))
+        return MT_FAIL(MT_BAD_INPUT,
+                       "a date or a time is not numeric until it has a unit; turn it into the number that "
+                       "training had, or if scikit-learn was trained on such a frame, export with it as rows");
     if (!is_text(value) && value->type != MT_VALUE_DECIMAL)
         return MT_OK;
     MT_TRY(parse_number(cell, &is_number, strip(&room, value->text), value));
@@ -164,6 +165,11 @@ static mt_status read_among_numbers(finding *found, const mt_column *column, con
     }
     *found = is_number && !isnan(number) ? find_number(column, number) : find_plain(column, text);
     bool may_be_a_text = column->compared_as == MT_HIDDEN_NUMERALS && is_text(value) && is_number;
+    if (is_number && is_text(value) && !mt_is_untyped(value) && !may_be_a_text &&
+        has_needless_digits(text, '.'))
+        return MT_FAIL(
+            MT_BAD_INPUT,
+            "it is a text with needless digits, but its categories are numbers; pass numbers, as in training");
     if (may_be_a_text && found->state == KNOWN && has_needless_digits(text, value->decimal))
         return MT_FAIL(MT_BAD_INPUT,
                        "it is a number with needless digits, and the model's file does not say whether its "
@@ -234,6 +240,11 @@ static mt_status read_untyped_text(finding *found, const mt_column *column, cons
         *found = hashed(column, (mt_category_value){.form = MT_FORM_TEXT_OF_FILE, .text = text});
     else
         *found = find_text(column, text);
+    /* Among names of mixed types, a truth value has the name 0 or 1. A lone t or f is more likely a text. */
+    bool may_be_mixed =
+        is_bare && column->kind == MT_CATEGORIES_UNTYPED && !mt_hides_catboost(column->compared_as);
+    if (found->state == UNSEEN && may_be_mixed && strlen(text) > 1 && mt_read_truth(&truth, text))
+        *found = find_text(column, truth != 0 ? "1" : "0");
     if (found->state == UNSEEN && may_be_null)
         *found = missing;
     if (is_bare && may_be_a_name_made_a_float(column, text))
@@ -343,7 +354,7 @@ mt_status mt_read_cell(double *cell, bool *is_unseen, const mt_column *column, c
     if (value->type == MT_VALUE_BYTES && strlen(value->text) != value->size)
         return MT_FAIL(MT_BAD_INPUT, "its bytes are no text, since one of them is zero");
     if (column->count == 0) {
-        MT_TRY(read_number(cell, value));
+        MT_TRY(read_number(cell, column, value));
         return check_number(*cell, column->refusals, column->key_bits);
     }
     MT_TRY(read_category(&found, column, value));

@@ -28,6 +28,13 @@ long mt_code_of_text(const mt_column *column, const char *text) {
     return mt_name_index_find(&column->exact, name);
 }
 
+bool mt_may_be_name(const mt_column *column, const char *word) {
+    if (!mt_column_is_hidden(column))
+        return mt_code_of_text(column, word) >= 0;
+    /* These two are common names. To doubt NULL as well would refuse most files from databases. */
+    return column->compared_as == MT_HIDDEN_TEXTS && (strcmp(word, "NA") == 0 || strcmp(word, "None") == 0);
+}
+
 /* Returns whether the plain form differs from the name. */
 static bool append_plain_name(mt_buffer *texts, const mt_column *column, const char *name) {
     char spelt[MT_SPELLING_SIZE];
@@ -66,6 +73,7 @@ mt_status mt_column_build(mt_scope *scope, mt_column *column, const mt_schema *s
     *column = (mt_column){.refusals = mt_refusals_of(schema, feature),
                           .key_bits = schema->key_bits,
                           .count = names->count,
+                          .counts_times = schema->counts_times,
                           .kind = mt_category_kind_of(schema, feature),
                           .compared_as = mt_hidden_kind_of(schema, feature),
                           .hidden = mt_hasher_of(schema, feature),

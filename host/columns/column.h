@@ -9,6 +9,7 @@ typedef struct {
     unsigned refusals, key_bits; /* see model/schema.h */
     size_t count;                /* of names; 0 for a column of numbers */
     bool is_unread;              /* it has categories, but the model reads none */
+    bool counts_times;           /* see model/schema.h */
     mt_category_kind kind;
     mt_hidden_kind compared_as; /* whether or not the column is hidden */
     mt_hasher hidden;
@@ -37,6 +38,9 @@ static inline bool mt_column_has_codes(const mt_column *column) {
 
 /* The code of the category that has exactly this text, or a negative number. */
 long mt_code_of_text(const mt_column *column, const char *text);
+
+/* For a word such as NA. A hidden column does not tell, since its names are secret. */
+bool mt_may_be_name(const mt_column *column, const char *word);
 
 /* The one spelling of a number in this column. A whole number is in digits. */
 enum { MT_SPELLING_SIZE = 48 };

@@ -76,7 +76,10 @@ static mt_status spell_with_exponent(char room[MT_ID_ROOM], const char *text, si
     (void)snprintf(room, MT_ID_ROOM, "%.*s", (int)length, text);
     if (*parts->mark == ',')
         room[parts->mark - text] = '.';
-    return mt_parse_double(&number, room) ? spell_float(room, number, 0x1p53) : refuse_rounded();
+    if (!mt_parse_double(&number, room))
+        return refuse_rounded();
+    /* The writer's number may have been a float32, if one holds it. */
+    return spell_float(room, number, (float)number == number ? 0x1p24 : 0x1p53);
 }
 
 static mt_status spell_text(const char **spelt, char room[MT_ID_ROOM], const mt_value *value) {

@@ -3,7 +3,7 @@
 
 #include "columns/binding.h"
 #include "csv/opening.h"
-#include "csv/row.h"
+#include "csv/quoting.h"
 
 /* What has been written within a moment is looked at before anything is decided. */
 enum { BYTES_LOOKED_AT = 256 << 10 };
@@ -74,22 +74,6 @@ static void pass_title(mt_reader *r, const mt_opening *o, const mt_sampled_line 
         refuse_line(r, line, "may be a title or a row; remove a title, and put a header above all rows");
 }
 
-/* The header and the first row show which cells the file's writer quotes. */
-static mt_quoting find_quoting(const mt_reader *r) {
-    MT_BUFFER(row);
-    const char *header = r->header_text;
-    if (header == NULL || *header != '"' || header[strlen(header) - 1] != '"' ||
-        !mt_lines_peek(&r->lines, &(mt_peek){0}, &row))
-        return MT_QUOTES_AS_NEEDED;
-    size_t cells = 0, quoted = 0;
-    for (char *rest = (char *)row.data; rest != NULL; cells++) {
-        mt_csv_cell cell;
-        rest = mt_cut_cell(&cell, rest, r->lines.dialect);
-        quoted += cell.is_quoted;
-    }
-    return quoted == 0 ? MT_QUOTES_AS_NEEDED : quoted < cells ? MT_QUOTES_TEXTS : MT_QUOTES_ALL;
-}
-
 static mt_status pass_opening(mt_reader *r, const mt_opening *o, const mt_sample *s) {
     for (size_t index = 0; index < o->first_row;) {
         char *text;
@@ -116,6 +100,14 @@ static mt_status pass_opening(mt_reader *r, const mt_opening *o, const mt_sample
     return mt_scope_status(&r->memory);
 }
 
+static const char *longest_of(const mt_names *names) {
+    const char *longest = "";
+    for (size_t i = 0; i < names->count; i++)
+        if (strlen(names->items[i]) > strlen(longest) && !mt_is_number_cell(names->items[i]))
+            longest = names->items[i];
+    return *longest != '\0' ? longest : NULL;
+}
+
 static mt_status read_opening(mt_reader *r) {
     mt_opening opening;
     mt_sample sample;
@@ -140,10 +132,11 @@ static mt_status read_opening(mt_reader *r) {
         r->header_line = opening.header->number;
         r->width = r->header.count;
         r->counts.headers = 1;
+        r->longest_heading = longest_of(&r->header);
     }
     MT_TRY(pass_opening(r, &opening, &sample));
     r->lines.dialect.delimiter = (char)(line != NULL && line->delimiter != 0 ? line->delimiter : otherwise);
-    r->quoting = find_quoting(r);
+    r->quoting = mt_find_quoting(r);
     if (opening.doubt != NULL && line != NULL)
         refuse_line(r, line, opening.doubt);
     return MT_OK;
@@ -168,6 +161,7 @@ static mt_status place_columns_or_go_on(mt_reader *r) {
     r->bad_cell.status = MT_OK;
     mt_failure_keep(&r->bad_cell, status);
     r->header = r->untrimmed_header = (mt_names){0};
+    r->longest_heading = NULL;
     r->width = r->schema->features;
     memset(r->places + r->width, 0, r->keep.count * sizeof *r->places);
     return mt_bind_columns(r->places, r->schema, &(mt_names){NULL, r->width}, NULL);
@@ -258,6 +252,7 @@ mt_status mt_reader_start(mt_reader *r) {
     r->runs = mt_take(&r->memory, r->width, sizeof *r->runs);
     MT_TRY(mt_scope_status(&r->memory));
     r->marks.usual = usual_mark(r);
+    r->quoted_words = mt_find_quoted_words(r);
     find_paddings(r);
     find_least_width(r);
     find_runs_of_numbers(r);

@@ -1,5 +1,6 @@
 #include "csv/reader.h"
 
+#include <ctype.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -59,6 +60,51 @@ static mt_status check_joined_lines(mt_reader *r, const char *line) {
     return MT_OK;
 }
 
+/* Every line is asked, so this is quick. It looks for the heading's start, as a word in either case. */
+static bool may_hold_heading(const char *line, const char *heading) {
+    enum { COMPARED = 32 };
+    size_t length = strnlen(heading, COMPARED);
+    const char initials[] = {(char)tolower((unsigned char)*heading), (char)toupper((unsigned char)*heading),
+                             '\0'};
+    for (const char *at = line; (at = strpbrk(at, initials)) != NULL; at++) {
+        bool starts_word = at == line || !isalnum((unsigned char)at[-1]);
+        if (starts_word && strncasecmp(at, heading, length) == 0 &&
+            (length == COMPARED || !isalnum((unsigned char)at[length])))
+            return true;
+    }
+    return false;
+}
+
+/* Files that were joined may differ in the order of their columns. No later row can then be read, so skipping
+ * the line would not do. `is_header` says whether it has the headings in their own order. */
+static mt_status check_later_header(bool *is_header, const mt_reader *r, const char *line) {
+    if (r->longest_heading == NULL || r->header.count < 2 || !may_hold_heading(line, r->longest_heading))
+        return MT_OK;
+    MT_SCOPE(scope);
+    MT_BUFFER(cells);
+    char *copy = mt_take_text(&scope, line, strlen(line));
+    long *places = mt_take(&scope, r->header.count, sizeof *places);
+    MT_TRY(mt_scope_status(&scope));
+    MT_TRY(mt_split_cells(&cells, copy, r->lines.dialect));
+    MT_TRY(
+        mt_place_names(places, &(mt_names){(const char **)cells.data, cells.size / sizeof copy}, &r->header));
+    bool is_in_order = true;
+    for (size_t i = 0; i < r->header.count; i++) {
+        if (*r->header.items[i] == '\0')
+            continue;
+        if (places[i] == MT_NAME_ABSENT)
+            return MT_OK;
+        is_in_order &= places[i] == (long)i || places[i] == MT_NAME_REPEATED;
+    }
+    *is_header = is_in_order;
+    if (is_in_order)
+        return MT_OK;
+    return MT_FAIL(MT_BAD_INPUT,
+                   "line %zu is the header again, with its columns in another order; answer the files apart "
+                   "that were joined here",
+                   r->lines.line);
+}
+
 /* A writer that puts quotes round the category NA means a null by the bare word. */
 static mt_status check_null_words(const mt_reader *r) {
     const mt_null_words *words = &r->words;
@@ -66,7 +112,8 @@ static mt_status check_null_words(const mt_reader *r) {
         (words->quoted.categories & words->quoted.nulls) == 0)
         return MT_OK;
     return MT_FAIL(MT_BAD_INPUT,
-                   "line %zu: the file writes missing values with a word that is also a category, so that word "
+                   "line %zu: the file writes missing values with a word that is also a category, or may be a "
+                   "hidden one, so that word "
                    "could be either, in earlier rows too; write the file with missing cells empty and unquoted",
                    r->lines.line);
 }
@@ -225,6 +272,7 @@ static mt_status take_line(mt_reader *r, mt_read_rows *rows, const char *line) {
     }
     r->seen_a_value = true;
     MT_TRY(check_joined_lines(r, line));
+    MT_TRY(stop_answers(r, check_later_header(&is_header, r, line)));
     if (starts_like_totals(r, line))
         return take_possible_totals(r, rows, line);
     return add_row(r, rows, line,

@@ -28,6 +28,9 @@ typedef struct {
 /* Which cells a writer puts in quotes. R quotes every text, so its bare NA is a null. */
 typedef enum { MT_QUOTES_AS_NEEDED, MT_QUOTES_TEXTS, MT_QUOTES_ALL } mt_quoting;
 
+/* What "NA" and "" in quotes are. They are texts if the file leaves its nulls bare. */
+typedef enum { MT_WORDS_IN_DOUBT, MT_WORDS_ARE_TEXTS, MT_WORDS_ARE_NULLS } mt_quoted_words;
+
 /* What the file has used words such as NA for. Each set has a bit for each word. */
 typedef struct {
     unsigned nulls, categories;
@@ -69,10 +72,12 @@ typedef struct {
 
     /* What the start of the file settles. */
     mt_names header, untrimmed_header;
-    size_t header_line;     /* or 0 */
-    char *header_text;      /* to know it again in joined files; or NULL */
-    bool header_may_be_row; /* by its form alone */
+    size_t header_line;          /* or 0 */
+    char *header_text;           /* to know it again in joined files; or NULL */
+    bool header_may_be_row;      /* by its form alone */
+    const char *longest_heading; /* that is no number; or NULL */
     mt_quoting quoting;
+    mt_quoted_words quoted_words;
     /* Lines that only the names show to be no rows. As many rows of missing values come first, if `is_watched`.
      * They are not among the `counts`, and the caller drops their answers. */
     size_t decoys;             /* that have yet to be given out */

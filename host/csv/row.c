@@ -84,6 +84,13 @@ static mt_status read_number(double *number, mt_row_workspace *w, const mt_reade
     return status;
 }
 
+/* Taking a quoted word for a null would change its answer, if it is a text that the model has not seen. */
+static bool may_be_an_unseen_text(const mt_column *column, const char *text) {
+    bool is_name = !mt_column_is_hidden(column) && mt_code_of_text(column, text) >= 0;
+    return mt_hides_texts(column->compared_as) && !column->is_unread && !is_name && !isnan(column->unseen) &&
+           (column->refusals & MT_REFUSES_UNSEEN) == 0;
+}
+
 static mt_status read_category(double *code, mt_row_workspace *w, const mt_reader *r, size_t feature) {
     const mt_csv_cell *cell = &w->cells[r->places[feature]];
     const mt_column *column = &r->columns[feature];
@@ -94,9 +101,16 @@ static mt_status read_category(double *code, mt_row_workspace *w, const mt_reade
     value.padding = cell->is_quoted ? MT_UNPADDED : r->paddings[feature];
     if (word != 0 && !cell->is_quoted && r->quoting != MT_QUOTES_AS_NEEDED)
         value.type = MT_VALUE_NULL;
+    bool is_quoted_word = word != 0 && cell->is_quoted;
+    if (is_quoted_word && r->quoted_words == MT_WORDS_ARE_TEXTS && mt_hides_texts(column->compared_as))
+        value.type = MT_VALUE_TEXT;
+    if (is_quoted_word && r->quoted_words == MT_WORDS_IN_DOUBT && may_be_an_unseen_text(column, cell->text))
+        return MT_FAIL(MT_BAD_INPUT,
+                       "it may be a text or a missing value, and the file does not show which its quotes mean; "
+                       "write missing cells empty and unquoted, or use Parquet");
     MT_TRY(mt_read_cell(code, &is_unseen, column, &value));
     mt_word_uses *uses = cell->is_quoted ? &w->words.quoted : &w->words.bare;
-    if (word != 0 && !isnan(*code) && !mt_column_is_hidden(column) && mt_code_of_text(column, cell->text) >= 0)
+    if (word != 0 && !isnan(*code) && mt_may_be_name(column, cell->text))
         uses->categories |= word;
     if (is_unseen && !r->told_of_unseen[feature])
         mt_buffer_append(&w->unseen, &feature, sizeof feature);
@@ -139,6 +153,13 @@ static mt_status read_id(mt_read_rows *rows, const mt_row_workspace *w, const mt
     if (r->quoting == MT_QUOTES_ALL)
         value.type = MT_VALUE_BARE;
     mt_status status = check_quotes(r, cell);
+    /* A writer that quotes its texts may quote its word for a null, and two of those would find each other. */
+    bool may_be_null = r->quoting == MT_QUOTES_TEXTS && r->quoted_words != MT_WORDS_ARE_TEXTS;
+    if (may_be_null && cell->is_quoted && *cell->text != '\0' &&
+        mt_is_null_word(cell->text, strlen(cell->text)))
+        status =
+            MT_FAIL(MT_BAD_INPUT, "the ID is a word for a missing value, and the file quotes all its texts; "
+                                  "write missing IDs empty, and quote only the cells that need it");
     if (status == MT_OK)
         status = mt_read_id(&id, &value);
     mt_buffer_append(&rows->ids, &id, sizeof id);

@@ -72,6 +72,11 @@ static mt_status follow_order(const reading *r, mt_value *value, size_t feature,
     const mt_names *codes = &columns->codes[feature];
     MT_TRY(refuse_if_changed(r->request, columns, columns->fit.numbers_changed[feature]));
     value->may_be_code = !is_named || columns->order.meanings[columns->fit.place[feature]] == MT_NUMBER_IS_CODE;
+    bool is_whole = value->type != MT_VALUE_TRUTH && value->number == floor(value->number);
+    if (is_named && value->may_be_code && columns->categories[feature].count > 0 && !is_whole)
+        return MT_FAIL(
+            MT_BAD_INPUT,
+            "a truth value or a fraction is no code of a category; send the texts themselves, as BYTES");
     if (value->may_be_code && value->number >= 0 && value->number < (double)codes->count)
         *value = (mt_value){.type = MT_VALUE_TEXT, .text = codes->items[(size_t)value->number]};
     return MT_OK;
@@ -87,6 +92,10 @@ static mt_status read_cell(reading *r, double *cell, mt_tensor *tensor, size_t f
     const mt_column *column = &r->columns->categories[feature];
     mt_value value;
     bool is_unseen;
+    if (column->count == 0 && *tensor->content_type != '\0' && strcmp(tensor->content_type, "datetime") == 0)
+        return MT_FAIL(
+            MT_BAD_INPUT,
+            "its \"content_type\" says dates, but the column is numeric; send the numbers that training had");
     MT_TRY(next_value(r, &value, tensor));
     if (mt_has_number(&value) && !mt_is_null(&value) && !column->is_unread)
         MT_TRY(follow_order(r, &value, feature, is_named));

@@ -80,6 +80,8 @@ static void write_names(mt_buffer *out, const mt_schema *schema) {
         mt_buffer_printf(out, ",\"targets\":%zu,\"classes\":", mt_label_count(schema));
         mt_json_quote_all(out, &schema->classes);
     }
+    if (schema->counts_times)
+        mt_buffer_printf(out, ",\"times\":\"counted\"");
     mt_buffer_printf(out, ",\"unseen\":\"%s\",\"category_names\":[",
                      schema->unseen_apart ? "apart" : "missing");
     for (size_t i = 0; schema->categories != NULL && i < schema->features; i++) {

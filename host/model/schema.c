@@ -198,6 +198,8 @@ static void encode_reading_rules(mt_buffer *out, const mt_schema *schema) {
         mt_buffer_printf(out, "empty lists of categories\n");
     if (schema->unseen_apart)
         mt_buffer_printf(out, "unseen apart\n");
+    if (schema->counts_times)
+        mt_buffer_printf(out, "times counted\n");
     if (mt_is_narrow(schema->key_bits))
         mt_buffer_printf(out, "keys of %u bits\n", schema->key_bits);
     if (schema->shows_id)
@@ -289,7 +291,7 @@ static mt_status decode_members(mt_schema *schema, mt_cursor *in) {
     return MT_OK;
 }
 
-enum { FLOAT32 = 1, UNSEEN_APART = 2, CALIBRATED = 4, HAS_MEMBERS = 8, HAS_REFUSALS = 16 };
+enum { FLOAT32 = 1, UNSEEN_APART = 2, CALIBRATED = 4, HAS_MEMBERS = 8, HAS_REFUSALS = 16, COUNTS_TIMES = 32 };
 
 void mt_schema_encode(mt_buffer *out, const mt_schema *schema) {
     /* The unit hints at the size of the leaves, so a feature owner who gets only labels is not told it. */
@@ -297,7 +299,7 @@ void mt_schema_encode(mt_buffer *out, const mt_schema *schema) {
     bool calibrated = numbers && schema->calibration.used;
     bool has_members = numbers && schema->members > 0;
     unsigned flags = FLOAT32 * schema->float32 + UNSEEN_APART * schema->unseen_apart;
-    flags += HAS_REFUSALS * has_refusals(schema);
+    flags += HAS_REFUSALS * has_refusals(schema) + COUNTS_TIMES * schema->counts_times;
     mt_write_number(out, flags + CALIBRATED * calibrated + HAS_MEMBERS * has_members, 1);
     mt_write_number(out, numbers ? schema->link : MT_LINK_IDENTITY, 1);
     mt_write_number(out, mt_double_bits(numbers ? schema->unit : 1), 8);
@@ -371,6 +373,7 @@ mt_status mt_schema_decode(mt_schema *schema, mt_cursor in, bool classifier) {
     uint64_t flags = mt_read_number(&in, 1);
     schema->float32 = (flags & FLOAT32) != 0;
     schema->unseen_apart = (flags & UNSEEN_APART) != 0;
+    schema->counts_times = (flags & COUNTS_TIMES) != 0;
     schema->calibration.used = (flags & CALIBRATED) != 0;
     uint64_t link = mt_read_number(&in, 1);
     schema->unit = mt_bits_double(mt_read_number(&in, 8));

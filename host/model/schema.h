@@ -145,6 +145,7 @@ typedef struct {
      * the score of class c for target t. 0 stands for one target. */
     size_t targets;
     bool unseen_apart; /* an unseen category is the cell -1, and not a missing one */
+    bool counts_times; /* a column of numbers takes a date for its days, and a time for a count of its unit */
     mt_calibration calibration;
     size_t members; /* or 0. Their average is no sum, so no label can be opened without their scores */
     mt_member_output *member_outputs;

@@ -78,6 +78,10 @@ const char *mostree_schema_feature(const mostree_schema *schema, size_t index);
 const char *mostree_schema_category(const mostree_schema *schema, size_t feature, size_t index);
 /* The name of the column of IDs, or NULL if rows need none. */
 const char *mostree_schema_id(const mostree_schema *schema);
+/* Whether the model rounds its cells to float32. */
+int mostree_schema_is_float32(const mostree_schema *schema);
+/* Whether a column of numbers takes a date for its days since 1970, and a time for a count of its unit. */
+int mostree_schema_counts_times(const mostree_schema *schema);
 /* Whether the last double of an answer says if its ID was found, as 0 or 1. It does under "reveal-found". */
 int mostree_schema_has_found(const mostree_schema *schema);
 /* The doubles in a full answer. That always ends with "found" if a row can be left without a prediction. */

@@ -24,12 +24,24 @@ def _as_array(rows: Any) -> NDArray[Any]:
     return np.array(rows, dtype=object) if array.dtype.kind in "US" else array
 
 
+def _check_integers(array: NDArray[Any], schema: Schema) -> None:
+    """LightGBM rounds an array of integers to float32, though its trees take doubles."""
+    if schema.is_float32 or array.dtype.kind not in "iu":
+        return
+    if (array.astype(np.float32) != array.astype(np.float64)).any():
+        raise BadInputError(
+            "LightGBM rounds large integers in an array to float32, and other libraries do not; "
+            "pass rows.astype(numpy.float32) or rows.astype(numpy.float64), whichever the library saw"
+        )
+
+
 def _read_array(rows: Any, schema: Schema) -> Reading:
     array = _as_array(rows)
     if array.ndim == 0:
         raise BadInputError(f"rows must be an array or a data frame, not a {type(rows).__name__}")
     if array.ndim != 2 or array.shape[1] != schema.features:
         raise BadInputError(f"rows have the shape {array.shape}, and the model needs (rows, {schema.features})")
+    _check_integers(array, schema)
     if array.dtype.kind in "biuf" and not any(schema.categories):
         reading = Reading(schema, np.ascontiguousarray(array, dtype=np.float64))
         reading.check_numbers(list(range(schema.features)))

@@ -64,6 +64,11 @@ def _columns_of_dict(rows: Mapping[Any, Any]) -> list[Column]:
     return list(rows.items())
 
 
+def _with_its_meaning(column: Any) -> Any:
+    """Arrow holds one of pandas' periods as a bare count."""
+    return column.to_pandas() if getattr(column.type, "extension_name", "").startswith("pandas.") else column
+
+
 def columns_of(rows: Any) -> list[Column] | None:
     """Each column's name and series; None unless `rows` is a table with named columns."""
     if isinstance(rows, np.ndarray):
@@ -77,7 +82,7 @@ def columns_of(rows: Any) -> list[Column] | None:
         import pyarrow
 
         table = pyarrow.table(rows)
-        return list(zip(table.column_names, table.columns, strict=True))
+        return list(zip(table.column_names, map(_with_its_meaning, table.columns), strict=True))
     frame = nw.from_native(rows, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
@@ -100,7 +105,7 @@ def values_of(series: Any) -> list[Any]:
     return list(series.to_list() if hasattr(series, "to_list") else series)
 
 
-def plain_numbers(series: Any) -> NDArray[np.float64] | None:
+def plain_numbers(series: Any, counts_times: bool = True) -> NDArray[np.float64] | None:
     """The whole column at once, if its type is one of numbers.
 
     scikit-learn takes a date for its days since 1970, and a time of NumPy's or polars' for a count of its unit.
@@ -121,9 +126,21 @@ def plain_numbers(series: Any) -> NDArray[np.float64] | None:
     if array.dtype.kind == "O":
         return plain_numbers(array.tolist())
     keeps_unit = type(series).__module__.startswith(("numpy", "polars"))
-    if array.dtype.kind in "mM" and (keeps_unit or array.dtype == "datetime64[D]"):
+    if counts_times and array.dtype.kind in "mM" and (keeps_unit or array.dtype == "datetime64[D]"):
         return np.where(np.isnat(array), np.nan, array.astype(np.int64))
     return None
+
+
+def has_counted_times(rows: Any) -> bool:
+    """Whether `plain_numbers` takes some column of dates or times for numbers."""
+    if hasattr(rows, "iloc"):
+        return False
+    if isinstance(rows, np.ndarray) and rows.dtype.kind in "mM":
+        return True
+    return any(
+        plain_numbers(series, counts_times=False) is None and plain_numbers(series) is not None
+        for _, series in columns_of(rows) or []
+    )
 
 
 def number_cells(name: Any, series: Any) -> NDArray[np.float64]:

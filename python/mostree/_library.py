@@ -64,6 +64,8 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "schema_id": (c_char_p, [c_void_p]),
     "schema_full_width": (c_size_t, [c_void_p]),
     "schema_answers_unknown": (c_int, [c_void_p]),
+    "schema_is_float32": (c_int, [c_void_p]),
+    "schema_counts_times": (c_int, [c_void_p]),
     "schema_has_found": (c_int, [c_void_p]),
     "schema_bind": (c_int, [c_void_p, c_void_p, c_void_p, c_char_p, c_size_t]),
     "schema_bind_id": (c_int, [c_void_p, c_void_p, c_void_p, c_size_t]),

@@ -75,6 +75,7 @@ class ParquetFiles:
         is_spare = [name in self._keep or name in self.input.index_names for name in names]
         self._features = [names[place] for place in schema.bind(names, is_spare)]
         self._id = [] if schema.id is None else [names[schema.bind_id(names)]]
+        self.input.check_types(self._features + self._id)
         self._kept_types = self.input.schema_of(self._keep)
         no_rows = self._kept_types.empty_table()
         output = self._with_answers(no_rows, np.empty((0, schema.width)), np.empty(0, dtype=bool)).schema

@@ -94,6 +94,18 @@ class ParquetInput:
         schemas = [pa.schema([field(schema, name) for name in names]) for schema in self._schemas]
         return pa.unify_schemas(schemas, promote_options="permissive")
 
+    def check_types(self, names: list[str]) -> None:
+        """Parquet holds one of pandas' periods as a bare count. Its type is known only if pandas is loaded."""
+        wanted = set(names)
+        for field in (field for schema in self._schemas for field in schema if field.name in wanted):
+            stored = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode(errors="replace")
+            kind = getattr(field.type, "extension_name", stored)
+            if kind.startswith("pandas."):
+                raise BadInputError(
+                    f"column {field.name!r} is a {kind}, which Parquet keeps as mere numbers; "
+                    "save it with astype(str), or pass the data frame"
+                )
+
     def _blocks_of_part(self, index: int, names: list[str], first: int) -> Iterator[Any]:
         import pyarrow as pa
 

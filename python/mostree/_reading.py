@@ -83,12 +83,15 @@ class Reading:
     def read_column(self, feature: int, column: Column, is_in_array: bool = False) -> None:
         name, series = column
         self._check_length(f"values in column {name!r}", series)
-        numbers = None if self._schema.categories[feature] else plain_numbers(series)
+        numbers = None if self._schema.categories[feature] else plain_numbers(series, self._schema.counts_times)
         if numbers is not None:
             self.cells[:, feature] = numbers
             return
         distinct, indices = _distinct(series)
         values = Values.of(distinct, is_in_array)
+        if hasattr(series, "iloc"):
+            # No library counts the days of the date objects in a column of pandas.
+            values.array["number"][values.array["type"] == Type.TIME] = np.nan
         cells, verdicts = self._schema.read(feature, values)
         self.cells[:, feature] = cells[indices]
         is_bad = verdicts[indices] == _BAD

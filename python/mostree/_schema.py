@@ -27,6 +27,8 @@ class Schema:
         self.features: int = lib.mostree_schema_features(handle)
         self.width: int = lib.mostree_schema_full_width(handle)
         self.targets: int = lib.mostree_schema_targets(handle)
+        self.is_float32 = bool(lib.mostree_schema_is_float32(handle))
+        self.counts_times = bool(lib.mostree_schema_counts_times(handle))
         self.names = _names(functools.partial(lib.mostree_schema_feature, handle))
         id_name = lib.mostree_schema_id(handle)
         self.id: str | None = None if id_name is None else id_name.decode(errors="replace")

@@ -13,6 +13,7 @@ from ._convert.estimators import convert
 from ._convert.forest import to_native
 from ._convert.given import readable, unquoted_errors
 from ._convert.refusals import note_refusals
+from ._frames import has_counted_times
 from ._library import own_errors
 
 
@@ -21,6 +22,9 @@ def _checked_contents(estimator: Any, rows: Any) -> bytes:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         converted = convert(estimator, rows)
+        # Only scikit-learn takes dates for numbers, and only the rows show that training had some.
+        if type(estimator).__module__.startswith("sklearn") and has_counted_times(rows):
+            converted.forest.counts_times, converted.contents = True, None
         if note_refusals(estimator, converted.forest, rows):
             converted.contents = None
         contents = converted.contents or to_native(converted.forest)

@@ -153,7 +153,9 @@ def test_what_the_library_refuses_is_a_bad_cell_in_parquet_too(mostree, tmp_path
 def test_a_date_is_its_days_and_a_time_needs_a_unit(mostree, tmp_path):
     days = [datetime.date(1970, 1, 1), datetime.date(1970, 1, 2)]
     rows = pl.DataFrame({"day": days, "size": [0.0, 0.0]})
-    with mostree.local(stump(tmp_path / "m.json", feature_names=["day", "size"])) as session:
+    with mostree.local(
+        stump(tmp_path / "m.json", feature_names=["day", "size"], version=4, times="counted")
+    ) as session:
         for same in (
             rows,
             rows.to_arrow(),

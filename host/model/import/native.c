@@ -243,12 +243,17 @@ static mt_status read_input_type(mt_schema *schema, const mt_json *root) {
 static mt_status read_options(mt_schema *schema, const mt_json *root) {
     static const char *const unseen_words[] = {"missing", "apart", NULL};
     int unseen = mt_text_find(unseen_words, mt_json_text(root, "unseen", "missing"));
+    static const char *const times_words[] = {"refused", "counted", NULL};
+    int times = mt_text_find(times_words, mt_json_text(root, "times", "refused"));
     double targets = mt_json_number(root, "targets", 1);
+    if (times < 0)
+        return MT_FAIL(MT_BAD_INPUT, "\"times\" is neither \"refused\" nor \"counted\"");
     if (unseen < 0)
         return MT_FAIL(MT_BAD_INPUT, "\"unseen\" is neither \"missing\" nor \"apart\"");
     if (!(targets >= 1 && targets <= MT_MAX_OUTPUTS && targets == floor(targets)))
         return MT_FAIL(MT_BAD_INPUT, "\"targets\" is not a whole number from 1 to %d", MT_MAX_OUTPUTS);
     schema->unseen_apart = unseen == 1;
+    schema->counts_times = times == 1;
     schema->targets = targets > 1 && mt_json_find(root, "classes") != NULL ? (size_t)targets : 0;
     return MT_OK;
 }

@@ -42,6 +42,7 @@ class Forest:
     classes: list[Any] = field(default_factory=list)
     targets: int = 1
     unseen_apart: bool = False
+    counts_times: bool = False
     calibration: Document | None = None
     # With members, each has its own sums and link, and their probabilities are averaged.
     members: list[Document] = field(default_factory=list)
@@ -102,6 +103,8 @@ def to_native(forest: Forest) -> bytes:
         "input_type": "float32" if forest.float32 else "float64",
         "refuses": [sorted(column.refuses) or None for column in forest.columns],
     }
+    if forest.counts_times:
+        document["times"] = "counted"
     if forest.names:
         document["feature_names"] = forest.names
     if forest.classes:
