@@ -1,6 +1,9 @@
 /* What no transcript shows by itself: that a key is as strong as it is long, and that freed memory keeps no
  * secret. */
 #include <malloc.h>
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#endif
 
 #include "net/frames.h"
 #include "tests/support/trio.h"
@@ -58,6 +61,10 @@ static atomic_size_t blocks_freed, marked_blocks_freed;
 
 WRAPPED_AS(void, free, (void *memory)) {
     if (memory != NULL) {
+#ifdef __SANITIZE_ADDRESS__
+        /* The allocator poisons a block's slack, which is searched too. */
+        ASAN_UNPOISON_MEMORY_REGION(memory, malloc_usable_size(memory));
+#endif
         blocks_freed++;
         marked_blocks_freed +=
             memmem(memory, malloc_usable_size(memory), &marked_word, sizeof marked_word) != NULL;
