@@ -6,7 +6,7 @@ target_link_libraries(test_support PRIVATE test_settings)
 target_link_libraries(no_gpu PRIVATE test_settings)
 
 if(MOSTREE_FUZZ)
-  set(request_readers columns.c order.c request.c tensor.c)
+  set(request_readers columns.c order.c parameters.c request.c tensor.c)
   list(TRANSFORM request_readers PREPEND ../host/gateway/)
   foreach(target IN ITEMS cluster models options records rows wire requests state)
     add_executable(fuzz_${target} fuzz/fuzz.c ${request_readers})
