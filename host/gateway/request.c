@@ -174,9 +174,11 @@ static mt_status read_columns(reading *r) {
                            tensor->name, rows, rows);
     }
     MT_TRY(take_cells(r, rows));
-    for (size_t i = 0; i < features; i++)
-        if (read_column(r, r->tensors[r->places[i]], i) != MT_OK)
-            return MT_FAIL(MT_BAD_INPUT, "input \"%.80s\": %s", r->names.items[r->places[i]], mt_error());
+    for (size_t i = 0; i < features; i++) {
+        mt_status status = read_column(r, r->tensors[r->places[i]], i);
+        if (status != MT_OK)
+            return MT_FAIL(status, "input \"%.80s\": %s", r->names.items[r->places[i]], mt_error());
+    }
     return MT_OK;
 }
 
