@@ -228,6 +228,23 @@ static bool may_be_a_name_made_a_float(const mt_column *column, const char *text
     return mt_code_of_text(column, text) < 0 && mt_code_of_text(column, digits) >= 0;
 }
 
+/* A column of truth values reaches CatBoost as Python's texts, and most writers spell those otherwise. CatBoost
+ * keeps only some of its names, so such a cell would pass for one of the others without a notice. */
+static mt_status respell_truth(finding *found, const mt_column *column, const char *text) {
+    double truth;
+    if (!mt_read_truth(&truth, text))
+        return MT_OK;
+    long code = mt_code_of_text(column, truth != 0 ? "True" : "False");
+    if (code < 0)
+        return MT_OK;
+    bool has_opposite = mt_code_of_text(column, truth != 0 ? "False" : "True") >= 0;
+    if (column->count > (has_opposite ? 2 : 1))
+        return MT_FAIL(MT_BAD_INPUT, "it could be the category True or False, or another text; spell truth "
+                                     "values as in training");
+    *found = with_code(code);
+    return MT_OK;
+}
+
 /* CatBoost has no missing category, and its own reader takes NA or an empty cell for that text. */
 static mt_status read_untyped_text(finding *found, const mt_column *column, const char *text, bool is_bare) {
     double truth;
@@ -247,11 +264,28 @@ static mt_status read_untyped_text(finding *found, const mt_column *column, cons
         *found = find_text(column, truth != 0 ? "1" : "0");
     if (found->state == UNSEEN && may_be_null)
         *found = missing;
+    if (found->state == UNSEEN && mt_hides_catboost(column->compared_as))
+        MT_TRY(respell_truth(found, column, text));
     if (is_bare && may_be_a_name_made_a_float(column, text))
         return MT_FAIL(MT_BAD_INPUT,
                        "it is spelt as a float, but the category with those digits has no fraction; "
                        "write the column as in training, or quote the cell if it is another text");
     return MT_OK;
+}
+
+/* CatBoost's names are hashes, so each way to keep some of the cell's blanks has to be tried. */
+static bool is_a_name_with_some_blanks(const mt_column *column, const char *padded) {
+    bare_text room;
+    const char *text = padded;
+    size_t length = mt_text_bare(&text), before = (size_t)(text - padded), after = strlen(text + length);
+    for (size_t left = 0; left <= before && left + length <= MT_MAX_NAME; left++) {
+        for (size_t right = left == 0; right <= after && left + length + right <= MT_MAX_NAME; right++) {
+            (void)snprintf(room.text, sizeof room.text, "%.*s", (int)(left + length + right), text - left);
+            if (mt_code_of_text(column, room.text) >= 0)
+                return true;
+        }
+    }
+    return false;
 }
 
 /* Padding hides the blanks that a name has of its own. */
@@ -265,6 +299,9 @@ static mt_status read_padded_text(finding *found, const mt_column *column, const
         MT_TRY(read_untyped_text(found, column, value->text, value->type == MT_VALUE_BARE));
         is_doubtful =
             has_blanks && (is_hidden || (found->state == UNSEEN && mt_code_of_text(column, text) >= 0));
+    } else if (!is_hidden && mt_hides_catboost(column->compared_as) &&
+               is_a_name_with_some_blanks(column, value->text)) {
+        is_doubtful = true;
     } else if (code >= 0) {
         *found = with_code(code);
     } else {

@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 
+import catboost
 import lightgbm
 import numpy as np
 import pandas as pd
@@ -137,6 +138,14 @@ def test_a_typed_text_with_needless_digits_is_no_number(mostree, tmp_path):
         for text in ("007", "7.00", b"+7"):
             with pytest.raises(mostree.BadInputError, match="needless digits"):
                 session.predict({"the kind": [text], "the size": [0]})
+
+
+def test_catboost_takes_no_respelt_truth_among_other_names(mostree, tmp_path):
+    frame = pd.DataFrame({"kind": ["True", "False", "maybe", "never"] * 10, "size": range(40)})
+    model = catboost.CatBoostRegressor(25, verbose=0, one_hot_max_size=9, allow_writing_files=False)
+    model.fit(frame, [0, 10, 20, 30] * 10, cat_features=["kind"])
+    path = mostree.export(model, tmp_path / "model", rows=frame)
+    assert "spell truth values" in answers(path, "kind,size\nTRUE,1\n", status=2)
 
 
 def test_the_gateway_takes_no_lookalike(tmp_path):

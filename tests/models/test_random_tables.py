@@ -87,7 +87,8 @@ def messages(done):
     return [line for line in lines if not re.search("a database's closing line|a line of dashes", line)]
 
 
-@pytest.mark.parametrize("seed", range(28 if SOAK else 7))
+# The last two are for CatBoost, whose names are hashes: categories with blanks, and truth values.
+@pytest.mark.parametrize("seed", range(28) if SOAK else [*range(7), 16, 20])
 @pytest.mark.filterwarnings("ignore")
 def test_every_table_is_right_or_refused(mostree, trio, tmp_path, seed):
     random = np.random.default_rng(seed)
