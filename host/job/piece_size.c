@@ -1,6 +1,10 @@
 #include "job/piece_size.h"
 
-enum { SAMPLE_BYTES = 16 << 20, SAMPLE_ROWS = 4096, USUAL_KEPT_CELL = 32 };
+enum { SAMPLE_BYTES = 16 << 20, SAMPLE_ROWS = 4096 };
+
+/* No size may follow from the kept cells themselves. So speed is planned for usual ones, and --memory for long
+ * ones. */
+enum { USUAL_KEPT_CELL = 32, LONG_KEPT_CELL = 512 };
 
 /* At the end of a piece the tracks wait for the slowest, and that wait is shared out over so many batches of
  * each. A lone track waits for nobody. Tiny batches come in larger numbers, up to the size of a sample. */
@@ -20,7 +24,8 @@ static size_t bytes_in_a_row(const mt_schema *schema, const mt_job_settings *set
 }
 
 static size_t rows_that_fit(const mt_schema *schema, const mt_job_settings *settings) {
-    return (size_t)(share_for_a_piece * settings->memory) / bytes_in_a_row(schema, settings);
+    size_t if_long = settings->keep.count * (LONG_KEPT_CELL - USUAL_KEPT_CELL);
+    return (size_t)(share_for_a_piece * settings->memory) / (bytes_in_a_row(schema, settings) + if_long);
 }
 
 /* It takes only half of a piece's memory, since it is then filled up to a whole unit. */
