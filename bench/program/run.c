@@ -14,7 +14,11 @@ mt_status mt_bench_find_gpus(const mt_bench *bench, mt_gpus *gpus) {
     mt_backend_request request = bench->options->backend;
     request.quiet = true;
     MT_TRY(mt_find_gpus(gpus, &request, true));
-    if (gpus->usable.count == 0 && request.choice == MT_BACKEND_AUTO)
+    if (gpus->usable.count > 0 || request.choice != MT_BACKEND_AUTO)
+        return MT_OK;
+    /* Without a driver `auto` does not look, and so has no cause to give. */
+    request.choice = MT_BACKEND_CUDA;
+    if (mt_find_gpus(gpus, &request, true) != MT_OK)
         mt_log("no GPU is measured: %s", mt_error());
     return MT_OK;
 }

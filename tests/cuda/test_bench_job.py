@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import subprocess
 import threading
 
 import pytest
@@ -89,6 +90,15 @@ def test_wrong_answers_get_no_speed(job, tmp_path, right_loads, value, timed, co
     done = run(*job, program=ON_MODEL, status=1)
     assert [entry["run"] for entry in json.loads(done.stdout or "[]")] == timed
     assert complaint in done.stderr
+
+
+def test_the_kernels_say_why_no_gpu_is_measured():
+    words = [BUILD / "mostree", "bench", "kernels", "--series=small"]
+    without_gpus = os.environ | {"CUDA_VISIBLE_DEVICES": ""}
+    with subprocess.Popen(words, env=without_gpus, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as bench:
+        line = bench.stderr.readline()
+        bench.kill()
+    assert b"no GPU is measured: no usable GPU: " in line
 
 
 def test_bad_requests_are_refused(job, tmp_path):
