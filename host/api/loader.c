@@ -6,7 +6,6 @@
 #include "api/handles.h"
 #include "api/shelf.h"
 #include "base/file.h"
-#include "model/stored_digest.h"
 #include "service/fingerprint.h"
 #include "service/record_columns.h"
 

@@ -210,8 +210,8 @@ static void encode_reading_rules(mt_buffer *out, const mt_schema *schema) {
     }
 }
 
-/* Users keep digests in their settings, so these bytes must never change. */
-mt_status mt_schema_digest(char text[MT_SCHEMA_DIGEST_TEXT], const mt_schema *schema) {
+/* Users keep digests in their settings and in unfinished jobs, so these bytes must never change. */
+static mt_status digest_schema(char text[MT_SCHEMA_DIGEST_TEXT], const mt_schema *schema, bool as_served) {
     MT_BUFFER(bytes);
     uint8_t digest[MT_DIGEST_SIZE];
     mt_buffer_printf(&bytes, "mostree schema 1\n");
@@ -219,15 +219,25 @@ mt_status mt_schema_digest(char text[MT_SCHEMA_DIGEST_TEXT], const mt_schema *sc
     mt_write_number(&bytes, schema->classes.count > 0 ? mt_label_count(schema) - 1 : schema->outputs, 4);
     encode_names(&bytes, &schema->feature_names);
     encode_names(&bytes, &schema->classes);
-    for (size_t i = 0; i < schema->features; i++)
-        encode_names(&bytes, hidden_when_served(schema, i) != MT_NOT_HIDDEN ? &mt_no_names
-                                                                            : mt_categories_of(schema, i));
+    for (size_t i = 0; i < schema->features; i++) {
+        bool is_hidden = as_served && hidden_when_served(schema, i) != MT_NOT_HIDDEN;
+        encode_names(&bytes, is_hidden ? &mt_no_names : mt_categories_of(schema, i));
+    }
     encode_id(&bytes, schema);
-    encode_reading_rules(&bytes, schema);
+    if (as_served)
+        encode_reading_rules(&bytes, schema);
     MT_TRY(mt_buffer_status(&bytes));
     MT_TRY(mt_sha256(digest, bytes.data, bytes.size));
     (void)mt_digest_text(text, digest);
     return MT_OK;
+}
+
+mt_status mt_schema_digest(char text[MT_SCHEMA_DIGEST_TEXT], const mt_schema *schema) {
+    return digest_schema(text, schema, true);
+}
+
+mt_status mt_stored_columns_digest(char text[MT_SCHEMA_DIGEST_TEXT], const mt_schema *schema) {
+    return digest_schema(text, schema, false);
 }
 
 static void encode_calibration(mt_buffer *out, const mt_calibration *calibration) {

@@ -277,4 +277,9 @@ enum { MT_NAMES_GROWTH = 16 };
 enum { MT_SCHEMA_DIGEST_TEXT = 65 };
 MT_CHECKED mt_status mt_schema_digest(char text[MT_SCHEMA_DIGEST_TEXT], const mt_schema *schema);
 
+/* The digest of the columns that goes into the digest of a model's terms. Unfinished jobs keep that on their
+ * disks, so it leaves out whatever --schema comes to cover. `schema` has all its categories' names, also those
+ * that are not sent. */
+MT_CHECKED mt_status mt_stored_columns_digest(char text[MT_SCHEMA_DIGEST_TEXT], const mt_schema *schema);
+
 #endif
