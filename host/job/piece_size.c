@@ -1,5 +1,7 @@
 #include "job/piece_size.h"
 
+#include "session/planner.h"
+
 enum { SAMPLE_BYTES = 16 << 20, SAMPLE_ROWS = 4096 };
 
 /* No size may follow from the kept cells themselves. So speed is planned for usual ones, and --memory for long
@@ -14,9 +16,6 @@ enum { BATCHES_FOR_A_TRACK = 4, MOST_BATCHES_FOR_A_TRACK = 64 };
  * while it is small, or is so small a share of the job that its memory is used several times. */
 enum { SMALL_PIECE_BYTES = 64 << 20, PIECES_IN_A_JOB = 8 };
 
-/* Of --memory. One piece is read while another is answered. */
-static const double share_for_a_piece = 1.0 / 16;
-
 static size_t bytes_in_a_row(const mt_schema *schema, const mt_job_settings *settings) {
     size_t numbers = schema->features + mt_answer_width(schema);
     size_t id = schema->id != NULL ? sizeof(mt_id) : 0;
@@ -25,7 +24,7 @@ static size_t bytes_in_a_row(const mt_schema *schema, const mt_job_settings *set
 
 static size_t rows_that_fit(const mt_schema *schema, const mt_job_settings *settings) {
     size_t if_long = settings->keep.count * (LONG_KEPT_CELL - USUAL_KEPT_CELL);
-    return (size_t)(share_for_a_piece * settings->memory) / (bytes_in_a_row(schema, settings) + if_long);
+    return (size_t)(mt_share_for_a_piece * settings->memory) / (bytes_in_a_row(schema, settings) + if_long);
 }
 
 /* It takes only half of a piece's memory, since it is then filled up to a whole unit. */

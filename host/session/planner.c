@@ -11,9 +11,6 @@ static const double budget_of_a_track = 160e6, budget_beside_a_gpu = 320e6, mode
 /* Of the room on a GPU, so that other sessions, or the other parties of a trial, find some too. */
 static const double share_of_a_gpu_for_batches = 1.0 / 3;
 
-/* Of --memory: what a job holds of rows that it has read. */
-static const double share_for_rows = 1.0 / 16;
-
 enum {
     SHORT_JOB_BATCH = 2048,
     FAST_BATCH = 8192,
@@ -173,7 +170,7 @@ static double share_that_fits(const search *s, const mt_plan *plan) {
     double with_links = own + plan->tracks * MT_SIDES * estimate.link_bytes;
     double cells = (double)plan->tracks * plan->batch * s->shape->features * sizeof(double);
     double share = fmin(budget_for(c, plan) / own, room_for_batches(c, &estimate) / with_links);
-    share = fmin(share, share_for_rows * c->memory / cells);
+    share = fmin(share, mt_share_for_a_piece * c->memory / cells);
     if (c->gpus == 0)
         return share;
     share = fmin(share, c->gpu_bytes / estimate.gpu_bytes);

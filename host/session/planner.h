@@ -5,6 +5,9 @@
 
 #include "session/prices.h"
 
+/* Of --memory, for the rows that a job hands over at a time. A batch for each track has to fit in them. */
+static const double mt_share_for_a_piece = 1.0 / 16;
+
 /* The request has been through mt_fit_request. */
 MT_CHECKED mt_status mt_plan_choose(mt_plan *plan, const mt_shape *shape, const mt_conditions *conditions);
 
